@@ -1,0 +1,127 @@
+"""Small array helpers, and the base class of everything that has a batch axis."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+TINY = 1e-12
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(a: Array) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def unit(a: Array) -> Array:
+    """Normalised along the last axis; a zero vector stays zero."""
+    return a / np.maximum(norm(a), 1e-300)[..., None]
+
+
+def cross(a: Array, b: Array) -> Array:
+    """As `np.cross` on the last axis, without its large cost per call."""
+    ax, ay, az, bx, by, bz = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
+    first = ay * bz - az * by
+    out = np.empty((*first.shape, 3), first.dtype)
+    out[..., 0], out[..., 1], out[..., 2] = first, az * bx - ax * bz, ax * by - ay * bx
+    return out
+
+
+def across(vector: Array, axis: Array) -> Array:
+    """The part of `vector` at right angles to a unit `axis`."""
+    return vector - dot(vector, axis)[..., None] * axis
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def place(matrix: Array, point: Array) -> Array:
+    """A point through 4x4 transforms."""
+    return apply(matrix[..., :3, :3], point) + matrix[..., :3, 3]
+
+
+def transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-1, -2)
+
+
+def determinant(matrix: Array) -> Array:
+    """Of the 3x3 part."""
+    return dot(cross(matrix[..., :3, 0], matrix[..., :3, 1]), matrix[..., :3, 2])
+
+
+def compose(linear: Array, origin: Array) -> Array:
+    """4x4 transforms from their 3x3 parts and their translations."""
+    out = np.zeros((*np.broadcast_shapes(linear.shape[:-2], origin.shape[:-1]), 4, 4))
+    out[..., :3, :3], out[..., :3, 3], out[..., 3, 3] = linear, origin, 1
+    return out
+
+
+def inverse(matrix: Array) -> Array:
+    """Inverse of affine 4x4 transforms. One that is scaled to zero gives a finite result."""
+    x, y, z = (matrix[..., :3, i] for i in range(3))
+    volume = determinant(matrix)[..., None, None]
+    linear = np.stack([cross(y, z), cross(z, x), cross(x, y)], -2) / np.where(volume == 0, 1, volume)
+    return compose(linear, -apply(linear, matrix[..., :3, 3]))
+
+
+def smoothstep(t: Array) -> Array:
+    t = np.clip(t, 0, 1)
+    return t * t * (3 - 2 * t)
+
+
+def wrapped(angle: Array) -> Array:
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """(start, stop) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(np.int8), [0]])))
+    return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def widened(mask: Array, by: int) -> Array:
+    """A mask with `by` more entries set on both sides of each True."""
+    count = np.concatenate([[0], np.cumsum(mask)])
+    index = np.arange(len(mask))
+    return count[np.minimum(index + by + 1, len(mask))] > count[np.maximum(index - by, 0)]
+
+
+def squeezed(array: Array) -> Array:
+    """One row, if all rows are the same: it then costs nothing to pick rows from."""
+    if len(array) > 1 and (array[-1] == array[0]).all() and (array == array[0]).all():
+        return array[:1].copy()
+    return array
+
+
+def rows_of(array: Array, count: int) -> Array:
+    """A read-only view with the batch axis spelled out."""
+    return np.broadcast_to(array, (count, *array.shape[1:]))
+
+
+class Batched:
+    """An object whose attributes named in `batched` have a batch axis, or hold such objects."""
+
+    batched: ClassVar[tuple[str, ...]] = ()
+
+    def but(self, **changes: Any) -> Self:
+        """A shallow copy with some attributes replaced."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__, **changes)
+        return copy
+
+    def take(self, rows: Array | slice) -> Self:
+        """The same object for the given rows only."""
+        return self.but(**{name: _take(getattr(self, name), rows) for name in self.batched})
+
+
+def _take(value: Any, rows: Array | slice) -> Any:
+    if isinstance(value, np.ndarray):
+        return value if len(value) == 1 else value[rows]
+    if isinstance(value, list):
+        return [_take(item, rows) for item in value]
+    return None if value is None else value.take(rows)

@@ -1,0 +1,71 @@
+"""A goal as the solvers see it: terms, the joints that may serve them, and when it counts."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .arrays import Array, Batched, norm
+from .goals import Term
+from .handles import Point
+from .joints import Joint
+from .motion import Motion
+from .skeleton import Skeleton
+
+TOLERANCE = 1e-4  # of the chain's length
+ANGLE_TOLERANCE = np.radians(0.1)
+
+
+@dataclass(eq=False)
+class Goal(Batched):
+    name: str
+    terms: list[Term]
+    joints: list[Joint]
+    length: float  # of its chain, in scene units
+    hard: bool = False
+    weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
+    fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
+
+    batched = ("terms", "weight", "fade")
+
+    @property
+    def bones(self) -> list[int]:
+        return [bone for term in self.terms for bone in term.bones]
+
+    def tolerance(self, term: Term) -> float:
+        return ANGLE_TOLERANCE if term.angular else TOLERANCE * self.length
+
+
+def chain_length(motion: Motion, joints: list[int], point: Point) -> float:
+    """Head to head down to the point, since bones need not point at their children."""
+    sample = motion.take(slice(None, None, max(1, len(motion) // 16)))
+    line = [bone for bone in motion.skeleton.lineage(point.bone) if bone in joints]
+    stops = np.stack([sample.point(point.bone, point.local), *map(sample.head, line)], 1)
+    length = float(np.median(norm(np.diff(stops, axis=1)).sum(1)))
+    own = float(np.median(norm(sample.world[:, point.bone, :3, 1]))) * motion.skeleton.bones[point.bone].length
+    return length if length > 1e-3 * own else own or 1.0
+
+
+def merged_joints(joints: list[Joint]) -> list[Joint]:
+    """Each bone once, with every freedom that any of its entries gives it."""
+    found: dict[int, Joint] = {}
+    for joint in joints:
+        known = found.setdefault(joint.bone, joint)
+        if known is not joint:
+            turning = known if any(known.turns) else joint
+            sliding = known if sum(known.slides) >= sum(joint.slides) else joint
+            found[joint.bone] = replace(
+                turning, slides=sliding.slides, slide_lower=sliding.slide_lower, slide_upper=sliding.slide_upper
+            )
+    return [found[bone] for bone in sorted(found)]
+
+
+def independent(skeleton: Skeleton, goals: list[Goal]) -> list[list[Goal]]:
+    """Groups of goals such that no joint moves a handle of another group."""
+    free = {joint.bone for goal in goals for joint in goal.joints}
+    groups: list[tuple[set[int], list[int]]] = []
+    for index, goal in enumerate(goals):
+        used = free.intersection(bone for own in goal.bones for bone in skeleton.lineage(own))
+        linked = [group for group in groups if group[0] & used]
+        groups = [group for group in groups if not group[0] & used]
+        groups.append((used.union(*(bones for bones, _ in linked)), [index, *(i for _, old in linked for i in old)]))
+    return [[goals[index] for index in members] for members in sorted(sorted(members) for _, members in groups)]

@@ -1,0 +1,32 @@
+"""The term that keeps the centre of mass over the feet."""
+
+import numpy as np
+
+from ..arrays import Array, dot, norm, rows_of, unit
+from ..handles import Fixed, Handle
+from ..kinematics import Posed
+from .term import Term
+
+
+class Balance(Term):
+    """Seen from above, a point stays inside the convex hull of the support points (T, K, 3)."""
+
+    def __init__(self, centre: Handle, support: Array) -> None:
+        self.handles = [centre, Fixed(support[..., :2])]
+        self.edges = np.triu_indices(support.shape[1])
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        (centre, moves), (support, _) = (handle.evaluate(posed) for handle in self.handles)
+        centre, rows = centre[:, :2], np.arange(len(centre))
+        support = rows_of(support, len(centre))
+        start, edge = support[:, self.edges[0]], support[:, self.edges[1]] - support[:, self.edges[0]]
+        along = np.clip(dot(centre[:, None] - start, edge) / np.maximum(dot(edge, edge), 1e-300), 0, 1)
+        gaps = centre[:, None] - start - along[..., None] * edge
+        best = norm(gaps).argmin(1)
+        gap, along = gaps[rows, best], along[rows, best]
+        # From inside the hull, some support point lies beyond the nearest line between two of them.
+        beyond = dot(support - (centre - gap)[:, None], unit(gap)[:, None]).max(1)
+        outside = (beyond <= 1e-7 * posed.length)[:, None]
+        free = unit(edge[rows, best]) * ((along > 0) & (along < 1))[:, None]
+        rate = moves[:, :2] - free[..., None] * (free[:, None] @ moves[:, :2])
+        return gap * outside, rate * outside[..., None]

@@ -1,0 +1,42 @@
+"""The base of all goal terms."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from ..arrays import Array, Batched
+from ..handles import Handle
+from ..kinematics import Posed
+
+
+class Pull(NamedTuple):
+    """Two points, or two directions, that should coincide, and the bone that carries each (-1: none)."""
+
+    a: Array
+    b: Array
+    bone_a: int
+    bone_b: int = -1
+    direction: bool = False
+
+
+class Term(Batched, ABC):
+    """The residual's norm is the miss: in scene units, or in radians if `angular`."""
+
+    angular: ClassVar[bool] = False
+    batched: ClassVar[tuple[str, ...]] = ("handles",)
+    handles: list[Handle]
+
+    @property
+    def bones(self) -> list[int]:
+        return [bone for handle in self.handles for bone in handle.bones]
+
+    @abstractmethod
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        """The residual (B, m) and its Jacobian (B, m, D)."""
+
+    def pulls(self, posed: Posed) -> list[Pull] | None:
+        """The term as plain geometry, which CCD needs; None if it has no such form."""
+        return None
+
+
+def carrier(handle: Handle) -> int:
+    return handle.bones[0] if handle.bones else -1

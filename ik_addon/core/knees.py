@@ -1,0 +1,123 @@
+"""Which way a knee or an elbow bends, and how to keep it bending that way."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from . import rotations as rot
+from .arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
+from .handles import Point
+from .joints import Joint
+from .motion import Motion
+from .problem import Problem
+from .rigid import joint_axes
+
+STRAIGHT = np.radians(5)  # A smaller bend says little about the way a limb folds.
+BENT = np.radians(15)
+LEAST = np.radians(0.5)  # A guarded knee keeps this bend; it costs 1e-5 of the limb's reach.
+
+
+@dataclass(eq=False)
+class Knee:
+    """Vectors are in the posed bone's own frame. A turn about `bend` folds the limb further."""
+
+    joint: Joint
+    lower: Array  # (T, 3): the direction of the limb below the knee
+    bend: Array  # (T, 3): the present bend, as a rotation vector
+    hint: Array | None  # (3,): the way it is meant to fold, if anything says so
+
+    @classmethod
+    def measure(cls, motion: Motion, joint: Joint, above: int, end: Array) -> "Knee":
+        """The knee at `joint`, between the head of the bone `above` and the points `end` (T, 3)."""
+        undo, head = transposed(joint_axes(motion, [joint.bone])[:, 0]), motion.head(joint.bone)
+        upper, lower = apply(undo, head - motion.head(above)), unit(apply(undo, end - head))
+        bend = _bend(upper, lower)
+        rest, top = (motion.skeleton.bones[bone].rest for bone in (joint.bone, above))
+        side = np.sign(np.linalg.det(motion.world[0, joint.bone, :3, :3]) * np.prod(motion.scale[0, joint.bone]))
+        at_rest = _bend(side * rest[:3, :3].T @ (rest[:3, 3] - top[:3, 3]), lower[0])
+        return cls(joint, lower, bend, _hint(joint, lower[0], bend, at_rest))
+
+    def own_axis(self) -> Array:
+        """The hint, or else the first free axis that can fold the limb."""
+        if self.hint is not None:
+            return self.hint
+        options = across(rot.EYE[list(self.joint.axes)], self.lower[0])
+        return unit(options[np.round(norm(options), 1).argmax()])
+
+    def axis(self) -> Array:
+        """(T, 3): the present bend's axis, giving way smoothly to the knee's own as the limb straightens."""
+        own, angle = unit(across(self.own_axis(), self.lower)), norm(self.bend)
+        trust = np.where(dot(self.bend, own) > 0, smoothstep((angle - STRAIGHT) / (BENT - STRAIGHT)), angle > BENT)
+        return unit(own + trust[:, None] * (unit(self.bend) - own))
+
+
+def _bend(upper: Array, lower: Array) -> Array:
+    return unit(cross(upper, lower)) * rot.angle_between(upper, lower)[..., None]
+
+
+def _hint(joint: Joint, lower: Array, bend: Array, at_rest: Array) -> Array | None:
+    """The preferred bend, else one-sided limits, else the motion, else the rest pose."""
+    one_sided = np.zeros(3)
+    for axis in filter(joint.limited, range(3)):
+        low, high = -joint.lower[axis], joint.upper[axis]
+        if min(low, high) < max(low, high) / 4:
+            one_sided[axis] = (high - low) * norm(across(rot.EYE[axis], lower))
+    one_sided *= np.abs(one_sided) == np.abs(one_sided).max()
+    usual = bend[norm(bend) > STRAIGHT].sum(0)
+    faint = bend.mean(0)
+    preferred = np.array(joint.preferred) * np.array(joint.turns)
+    for option, least in ((preferred, 1e-4), (one_sided, 0.1), (usual, 1e-4), (at_rest, LEAST), (faint, LEAST)):
+        option = across(option, lower)
+        if norm(option) > least:
+            return unit(option)
+    return None
+
+
+def find(problem: Problem) -> list[Knee]:
+    """On the way to each goal's point: the joint between the two longest stretches, and any with a preferred bend."""
+    motion, knees = problem.reference(), {}
+    joints = {joint.bone: joint for joint in problem.space.joints if joint.turns[0] or joint.turns[2]}
+    points = [h for task in problem.tasks if not task.term.angular for h in task.term.handles[:2]]
+    for point in (handle for handle in points if isinstance(handle, Point)):
+        line = [bone for bone in motion.skeleton.lineage(point.bone) if bone in joints]
+        stops = [motion.point(point.bone, point.local), *map(motion.head, line)]
+        lengths = [float(norm(b[0] - a[0])) for a, b in pairwise(stops)]
+        shorter = [min(pair) for pair in pairwise(lengths)]
+        for index, length in enumerate(shorter):
+            joint = joints[line[index]]
+            longest = index == np.argmax(shorter) and length > 0.4 * max(lengths)
+            if length > 0 and (longest or any(joint.preferred)) and joint.bone not in knees:
+                knees[joint.bone] = Knee.measure(motion, joint, line[index + 1], stops[index])
+    return list(knees.values())
+
+
+def guarded(problem: Problem, always: bool = False) -> Problem | None:
+    """The problem with its knees as hinges that stop just short of straight; None if none needs that.
+
+    It covers knees that are straight on some frame and have a hint, or with `always` every knee.
+    Call it on a whole problem, before taking rows.
+    """
+    knees = [k for k in find(problem) if always or (k.hint is not None and norm(k.bend).min() < STRAIGHT)]
+    if not knees:
+        return None
+    hinges = {k.joint.bone: replace(k.joint, hinge=k.axis()) for k in knees if k.joint.free_ball}
+    if hinges:
+        joints = [hinges.get(joint.bone, joint) for joint in problem.space.joints]
+        problem = Problem(problem.motion, problem.goals, joints)
+    space, count = problem.space, len(problem.frames)
+    lower, upper = rows_of(space.limits.lower, count).copy(), rows_of(space.limits.upper, count).copy()
+    rates = space.rates(problem.zeros())
+    for knee in knees:
+        axis = knee.axis()
+        mine = np.flatnonzero(space.owner[: space.turning] == space.bones.index(knee.joint.bone))
+        folding = dot(rates[:, mine], axis[:, None])
+        best = np.abs(folding).mean(0).argmax()
+        d, folding = mine[best], folding[:, best]
+        opening = (LEAST - dot(knee.bend, axis)) / np.where(np.abs(folding) > 0.5, folding, np.inf)
+        opening = np.clip(opening, lower[:, d], upper[:, d])
+        lower[:, d] = np.where(folding > 0.5, opening, lower[:, d])
+        upper[:, d] = np.where(folding < -0.5, opening, upper[:, d])
+    limits = replace(space.limits, lower=squeezed(lower), upper=squeezed(upper))
+    space = space.but(limits=limits, endless=space.endless & np.isinf(lower).all(0) & np.isinf(upper).all(0))
+    return problem.but(chain=problem.chain.but(space=space))

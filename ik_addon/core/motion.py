@@ -1,0 +1,85 @@
+"""A skeleton's channels and evaluated matrices over some frames: the reference that solving changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import channels
+from . import rotations as rot
+from .arrays import Array, Batched, inverse, place
+from .skeleton import Skeleton
+
+
+@dataclass(eq=False)
+class Motion(Batched):
+    skeleton: Skeleton
+    location: Array  # (T, N, 3)
+    values: Array  # (T, N, 4), the rotation channels in each bone's own mode
+    rotation: Array  # (T, N, 4), the same as unit quaternions
+    scale: Array  # (T, N, 3)
+    objects: Array  # (T, A, 4, 4), each armature's world matrix
+    world: Array  # (T, N, 4, 4), constraints included
+
+    batched = ("location", "values", "rotation", "scale", "objects", "world")
+
+    @classmethod
+    def from_channels(
+        cls, skeleton: Skeleton, location: Array, values: Array, scale: Array, objects: Array, pose: Array | None = None
+    ) -> "Motion":
+        """`pose` holds evaluated matrices in armature space, and is used up; without it they are computed."""
+        rotation = np.empty_like(values)
+        for mode in {bone.mode for bone in skeleton.bones}:
+            same = [index for index, bone in enumerate(skeleton.bones) if bone.mode == mode]
+            rotation[:, same] = channels.to_quaternion(values[:, same], mode)
+        world = skeleton.pose(location, rotation, scale) if pose is None else pose
+        if (objects != np.eye(4)).any():
+            for index, bone in enumerate(skeleton.bones):
+                world[:, index] = objects[:, bone.armature] @ world[:, index]
+        return cls(skeleton, location, values, rotation, scale, objects, world)
+
+    def __len__(self) -> int:
+        return len(self.world)
+
+    def armature(self, bone: int) -> Array:
+        """World matrices (T, 4, 4) of the object that a bone belongs to."""
+        return self.objects[:, self.skeleton.bones[bone].armature]
+
+    def pose(self, bone: int) -> Array:
+        """A bone's matrices (T, 4, 4) in armature space; the identity for a root's parent, -1."""
+        return np.eye(4)[None] if bone < 0 else inverse(self.armature(bone)) @ self.world[:, bone]
+
+    def head(self, bone: int) -> Array:
+        return self.world[:, bone, :3, 3]
+
+    def point(self, bone: int, local: Array) -> Array:
+        return place(self.world[:, bone], local)
+
+    def location_axes(self, bone: int) -> Array:
+        """(T, 3, 3): the world movement, as columns, for one unit of each location channel."""
+        given = self.skeleton.inherited(bone, self.pose(self.skeleton.bones[bone].parent))
+        return self.armature(bone)[:, :3, :3] @ given.moving
+
+    def _plain(self, bone: int, parent: Array) -> Array:
+        basis = rot.to_matrix(self.rotation[:, bone]) * self.scale[:, bone, None]
+        return self.skeleton.posed(bone, parent, self.location[:, bone], basis)
+
+    def extra(self, bone: int) -> Array | None:
+        """What constraints add to a bone. It is carried along as a fixed transform when the bone moves."""
+        settings = self.skeleton.bones[bone]
+        return inverse(self._plain(bone, self.pose(settings.parent))) @ self.pose(bone) if settings.constrained else None
+
+    def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
+        """The motion with new local rotations and locations for some bones. `values` are left as they were."""
+        new = self.but(rotation=self.rotation.copy(), location=self.location.copy(), world=self.world.copy())
+        for bone, rotation in rotations.items():
+            new.rotation[:, bone] = rotation
+        for bone, location in locations.items():
+            new.location[:, bone] = location
+        poses: dict[int, Array] = {}
+        for index, settings in enumerate(self.skeleton.bones):
+            if index in rotations or index in locations or settings.parent in poses:
+                parent = poses[settings.parent] if settings.parent in poses else self.pose(settings.parent)
+                pose, extra = new._plain(index, parent), self.extra(index)
+                poses[index] = pose if extra is None else pose @ extra
+                new.world[:, index] = self.armature(index) @ poses[index]
+        return new

@@ -1,0 +1,127 @@
+"""Goals on one chain, as a weighted least-squares problem. Weights and units are applied here alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .arrays import Array, Batched, dot, norm, rows_of, squeezed
+from .goal import Goal, merged_joints
+from .goals import Comfort, Position, Term
+from .handles import Fixed, Point
+from .joints import Joint
+from .kinematics import Chain
+from .motion import Motion
+from .rigid import RigidChain, is_rigid
+from .skewed import SkewedChain
+from .space import JointSpace
+
+RADIAN = 0.25  # One radian of miss counts as this share of the chain's length.
+
+
+@dataclass(eq=False)
+class Task(Batched):
+    """One term of a goal. `goal` is there for its settings, and keeps all its frames."""
+
+    goal: Goal
+    term: Term
+    gain: Array  # (T,): from the term's units to the problem's, weight included
+
+    batched = ("term", "gain")
+
+
+@dataclass(eq=False)
+class State(Batched):
+    residual: Array  # (B, m), weighted and free of units
+    jacobian: Array  # (B, m, D)
+    cost: Array  # (B,)
+    excess: Array  # (B,): the worst miss over its tolerance; 1 or less is met
+
+    batched = ("residual", "jacobian", "cost", "excess")
+
+
+class Problem(Batched):
+    """`frames` says which frame of `motion` each row stands on."""
+
+    batched = ("chain", "tasks", "comforts", "frames")
+
+    def __init__(self, motion: Motion, goals: list[Goal], joints: list[Joint] | None = None) -> None:
+        self.motion, self.goals, self.frames = motion, goals, np.arange(len(motion))
+        joints = joints or merged_joints([joint for goal in goals for joint in goal.joints])
+        space = JointSpace(motion, joints, max(goal.length for goal in goals))
+        tracked = sorted({bone for goal in goals for bone in goal.bones}.union(space.bones))
+        self.rigid = is_rigid(motion, space.bones, tracked)
+        self.chain: Chain = (RigidChain if self.rigid else SkewedChain)(motion, space, tracked)
+        self.tasks: list[Task] = []
+        self.comforts: list[Task] = []
+        demands = [goal.weight.max() for goal in goals if not isinstance(goal.terms[0], Comfort)]
+        for goal in goals:
+            for term in goal.terms:
+                if isinstance(term, Comfort):
+                    self.comforts.append(Task(goal, term, squeezed(np.sqrt(goal.weight))))
+                else:
+                    gain = np.sqrt(goal.weight / max(demands)) * (RADIAN if term.angular else 1 / space.length)
+                    self.tasks.append(Task(goal, term, squeezed(gain)))
+        self.counted: Array | float = 1.0  # per residual row: whether it is part of the cost
+
+    @property
+    def space(self) -> JointSpace:
+        return self.chain.space
+
+    @property
+    def mixed(self) -> bool:
+        """Whether there are both hard and soft goals."""
+        return len({task.goal.hard for task in self.tasks}) == 2
+
+    def reference(self) -> Motion:
+        """The animator's motion, row by row."""
+        whole = len(self.frames) == len(self.motion) and (self.frames == np.arange(len(self.frames))).all()
+        return self.motion if whole else self.motion.take(self.frames)
+
+    def zeros(self, rows: int | None = None) -> Array:
+        return np.zeros((rows or len(self.frames), self.space.size))
+
+    def only(self, wanted: Callable[[Task], bool]) -> Self:
+        return self.but(tasks=[task for task in self.tasks if wanted(task)], counted=1.0)
+
+    def hard(self) -> Self:
+        return self.only(lambda task: task.goal.hard)
+
+    def residuals(self, q: Array) -> list[Array]:
+        """Each task's residual (B, m) in its own units."""
+        posed = self.chain.pose(q, jacobians=False)
+        return [task.term.evaluate(posed)[0] for task in self.tasks]
+
+    def evaluate(self, q: Array, jacobians: bool = True) -> State:
+        posed = self.chain.pose(q, jacobians)
+        residuals, rates = [np.empty((len(q), 0))], [np.empty((len(q), 0, posed.columns))]
+        excess = np.zeros(len(q))
+        for task in self.tasks:
+            residual, rate = task.term.evaluate(posed)
+            excess = np.maximum(excess, dot(residual, residual) / task.goal.tolerance(task.term) ** 2)
+            residuals.append(residual * task.gain[:, None])
+            rates.append(rate * task.gain[:, None, None])
+        residual = np.concatenate(residuals, 1)
+        return State(residual, np.concatenate(rates, 1), dot(residual * self.counted, residual), np.sqrt(excess))
+
+    def shortfall(self, task: Task) -> Array:
+        """(B,): how far beyond any stretch of its chain a task's target lies; zero where that cannot be said."""
+        point, target = task.term.handles[:2] if isinstance(task.term, Position) else (None, None)
+        if not (isinstance(point, Point) and isinstance(target, Fixed)):
+            return np.zeros(len(self.frames))
+        line = self.motion.skeleton.lineage(point.bone)
+        joints = sorted((joint for joint in self.space.joints if joint.bone in line), key=lambda joint: -joint.bone)
+        if not joints or any(any(joint.slides) for joint in joints):
+            return np.zeros(len(self.frames))
+        stops = np.stack([self.motion.point(point.bone, point.local), *(self.motion.head(j.bone) for j in joints)], 1)
+        stops = stops[self.frames]
+        reach = norm(np.diff(stops, axis=1)).sum(1)
+        return np.maximum(norm(rows_of(target.value, len(stops)) - stops[:, -1]) - reach, 0)
+
+    def beyond_reach(self) -> Array:
+        """(B,): rows that no search can meet."""
+        beyond = np.zeros(len(self.frames), bool)
+        for task in self.tasks:
+            beyond |= self.shortfall(task) > 0
+        return beyond

@@ -1,0 +1,126 @@
+"""The fast chain, for when every joint moves the bones below it as one rigid body.
+
+It starts from the evaluated matrices, so helper bones between the joints cost nothing.
+"""
+
+import numpy as np
+
+from . import rotations as rot
+from .arrays import Array, apply, compose, determinant, rows_of, squeezed, transposed
+from .kinematics import Chain, Posed
+from .motion import Motion
+from .space import JointSpace
+
+SKEW_ALLOWED = 3e-5  # A third of the goal tolerance; float32 noise in imported scales stays below it.
+
+
+def joint_axes(motion: Motion, bones: list[int]) -> Array:
+    """(T, J, 3, 3): the frames that the bones' rotations act in, scaled to about unit size."""
+    scale = motion.scale[:, bones, None]
+    linear = motion.world[:, bones, :3, :3] / np.where(scale == 0, np.inf, scale)
+    size = np.cbrt(determinant(linear))[..., None, None]
+    return linear / np.where(size == 0, 1, size)
+
+
+def is_rigid(motion: Motion, joints: list[int], tracked: list[int]) -> bool:
+    """False under non-uniform scale, or where a bone below a joint does not inherit its rotation."""
+    skeleton, moving = motion.skeleton, set(joints)
+    for bone in {*joints, *tracked}:
+        line = skeleton.lineage(bone)
+        top = max((depth for depth, index in enumerate(line) if index in moving), default=0)
+        if not all(skeleton.bones[index].inherit_rotation for index in line[:top]):
+            return False
+    axes = joint_axes(motion, joints)
+    return bool(np.abs(transposed(axes) @ axes - rot.EYE).max() < 2 * SKEW_ALLOWED)
+
+
+class RigidChain(Chain):
+    batched = ("space", "offsets", "slides", "riders", "rider_axes")
+
+    def __init__(self, motion: Motion, space: JointSpace, tracked: list[int]) -> None:
+        super().__init__(motion, space, tracked)
+        skeleton, bones = motion.skeleton, space.bones
+        joint_of = {bone: joint for joint, bone in enumerate(bones)}
+        world = len(bones)  # one more frame, that never moves
+
+        def carrier(bone: int) -> int:
+            return next((joint_of[index] for index in skeleton.lineage(bone) if index in joint_of), world)
+
+        self.parents = [carrier(skeleton.bones[bone].parent) for bone in bones]
+        self.order = sorted(range(world), key=bones.__getitem__)
+        self.carriers = [carrier(bone) for bone in tracked]
+        axes = joint_axes(motion, bones)
+        axes = 1.5 * axes - 0.5 * axes @ (transposed(axes) @ axes)  # takes out the float32 noise
+        heads = motion.world[..., :3, 3][:, bones]
+        undo = np.tile(np.eye(4), (len(motion), world + 1, 1, 1))
+        undo[:, :world] = compose(transposed(axes), -apply(transposed(axes), heads))
+        before = rot.to_matrix(rot.between(motion.rotation[:, bones], space.fixed()))
+        self.offsets = squeezed(undo[:, self.parents] @ compose(axes @ before, heads))
+        self.riders = squeezed(undo[:, self.carriers] @ motion.world[:, tracked])
+        self.rider_axes = rot.orientation(self.riders)
+        self.sliders = space.owner[space.turning :]
+        self.slide_parents = [self.parents[joint] for joint in self.sliders]
+        slides = np.empty((len(motion), len(self.sliders), 3))
+        for index, (joint, axis) in enumerate(zip(self.sliders, space.axis[space.turning :], strict=True)):
+            direction = motion.location_axes(bones[joint])[..., axis] * space.stride[:, index, None]
+            slides[:, index] = apply(undo[:, self.parents[joint], :3, :3], direction)
+        self.slides = squeezed(slides)
+
+    def pose(self, q: Array, jacobians: bool = True) -> "RigidPose":
+        return RigidPose(self, q, jacobians)
+
+
+class RigidPose(Posed):
+    def __init__(self, chain: RigidChain, q: Array, jacobians: bool) -> None:
+        space, rows = chain.space, len(q)
+        self.chain, self.space, self.q, self.length = chain, space, q, space.length
+        self.columns = space.size if jacobians else 0
+        count = len(space.bones)
+        local = np.zeros((rows, count, 4, 4))
+        local[..., :3, :3] = chain.offsets[..., :3, :3] @ rot.to_matrix(space.turns(q))
+        local[..., 3] = chain.offsets[..., 3]
+        for index, joint in enumerate(chain.sliders):
+            local[:, joint, :3, 3] += chain.slides[:, index] * q[:, space.turning + index, None]
+        self.frames = frames = np.empty((rows, count + 1, 4, 4))
+        frames[:, count] = np.eye(4)
+        for joint in chain.order:
+            np.matmul(frames[:, chain.parents[joint]], local[:, joint], out=frames[:, joint])
+        # Each coordinate is a screw: a point p moves by drift + spin x p.
+        self.spin, self.drift = np.zeros((2, rows, 3, self.columns))
+        if jacobians:
+            turning = slice(space.turning)
+            owners = np.take(frames, space.owner[turning], 1)
+            spin = np.einsum("bdij,bdj->ibd", owners[..., :3, :3], space.rates(q), order="C")
+            x, y, z = owners[..., 0, 3], owners[..., 1, 3], owners[..., 2, 3]
+            self.spin[..., turning] = spin.swapaxes(0, 1)
+            self.drift[:, 0, turning] = y * spin[2] - z * spin[1]
+            self.drift[:, 1, turning] = z * spin[0] - x * spin[2]
+            self.drift[:, 2, turning] = x * spin[1] - y * spin[0]
+            if len(chain.sliders):
+                directions = apply(frames[:, chain.slide_parents, :3, :3], chain.slides)
+                self.drift[..., space.turning :] = transposed(directions)
+
+    def matrix(self, bone: int) -> Array:
+        slot = self.chain.tracked[bone]
+        return self.frames[:, self.chain.carriers[slot]] @ self.chain.riders[:, slot]
+
+    def point(self, bone: int, local: Array) -> tuple[Array, Array]:
+        matrix = self.matrix(bone)
+        point = matrix[:, :3, :3] @ local + matrix[:, :3, 3]
+        if not self.columns:
+            return point, self.spin
+        return point, (self.drift - rot.skew(point) @ self.spin) * self.chain.moves[self.chain.tracked[bone]]
+
+    def orientation(self, bone: int) -> tuple[Array, Array]:
+        slot = self.chain.tracked[bone]
+        axes = self.frames[:, self.chain.carriers[slot], :3, :3] @ self.chain.rider_axes[:, slot]
+        return axes, self.spin * self.chain.moves[slot, : self.columns]
+
+    def mean_point(self, bones: list[int], local: Array, weights: Array) -> tuple[Array, Array]:
+        chain = self.chain
+        slots = [chain.tracked[bone] for bone in bones]
+        riding = apply(chain.riders[:, slots], np.concatenate([local, np.ones((len(local), 1))], 1))
+        points = apply(self.frames[:, [chain.carriers[slot] for slot in slots], :3], rows_of(riding, len(self.q)))
+        shares = weights[:, None] * chain.moves[slots, : self.columns]
+        turned = np.cross(self.spin, transposed(points) @ shares, axis=1)
+        return weights @ points, turned + self.drift * shares.sum(0)

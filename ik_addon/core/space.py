@@ -1,0 +1,173 @@
+"""A set of joints as one vector of coordinates, (B, D). Zero is the animator's pose."""
+
+from math import inf
+
+import numpy as np
+
+from . import rotations as rot
+from .arrays import Array, Batched, norm, rows_of, squeezed, wrapped
+from .charts import Ball, Chart, charts_for
+from .joints import Joint
+from .limits import Limits
+from .motion import Motion
+
+
+class JointSpace(Batched):
+    """Turning coordinates come first, in radians; then sliding ones, in units of `length`."""
+
+    batched = ("charts", "limits", "location", "stride")
+
+    def __init__(self, motion: Motion, joints: list[Joint], length: float) -> None:
+        self.length = length
+        self.charts = charts_for(motion, joints)
+        self.joints = [joint for chart in self.charts for joint in chart.joints]
+        self.bones = [joint.bone for joint in self.joints]
+        self.spans: list[tuple[slice, slice]] = []  # each chart's coordinates, and its joints
+        owner: list[int] = []
+        axis: list[int] = []
+        for chart in self.charts:
+            first = self.bones.index(chart.joints[0].bone)
+            members = range(first, first + len(chart.joints))
+            self.spans.append((slice(len(axis), len(axis) + chart.axes.size), slice(members.start, members.stop)))
+            owner += list(members) * len(chart.axes)
+            axis += chart.axes.ravel().tolist()
+        self.turning = len(axis)
+        sliding = [(j, a) for j, joint in enumerate(self.joints) for a in range(3) if joint.slides[a]]
+        self.owner = np.array(owner + [j for j, _ in sliding], int)  # (D,): the joint of each coordinate
+        self.axis = np.array(axis + [a for _, a in sliding], int)
+        self.size = len(self.axis)
+        self.location = squeezed(motion.location[:, self.bones])
+        stride = np.empty((len(motion), len(sliding)))  # location per unit of each sliding coordinate
+        for index, (j, a) in enumerate(sliding):
+            stride[:, index] = length / np.maximum(norm(motion.location_axes(self.bones[j])[..., a]), 1e-12)
+        self.stride = squeezed(stride)
+        mobility = np.array([1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)])
+        self.scale = np.sqrt(mobility / mobility.max(initial=1e-9))  # how readily each coordinate moves
+        self.limits = self._limits(len(motion))
+        self.ball = np.zeros(self.size, bool)
+        for chart, (span, _) in zip(self.charts, self.spans, strict=True):
+            self.ball[span] = isinstance(chart, Ball)
+        self.has_balls = bool(self.ball.any())
+        unlimited = np.isinf(self.limits.lower[0]) & np.isinf(self.limits.upper[0])
+        self.endless = unlimited & ~self.ball & (np.arange(self.size) < self.turning)
+
+    def _limits(self, frames: int) -> Limits:
+        zero, lower, upper = np.zeros((frames, self.size)), np.empty(self.size), np.empty(self.size)
+        for chart, (span, _) in zip(self.charts, self.spans, strict=True):
+            zero[:, span] = chart.zero.reshape(len(chart.zero), -1)
+        slides = slice(self.turning, None)
+        zero[:, slides] = self.location[:, self.owner[slides], self.axis[slides]]
+        for d, (j, a) in enumerate(zip(self.owner, self.axis, strict=True)):
+            joint = self.joints[j]
+            low, high = (joint.lower, joint.upper) if d < self.turning else (joint.slide_lower, joint.slide_upper)
+            lower[d], upper[d] = (low[a], high[a]) if joint.hinge is None or d >= self.turning else (-inf, inf)
+        pairs = [
+            [self.coordinate(j, 0), self.coordinate(j, 2)]
+            for j, joint in enumerate(self.joints)
+            if joint.turns[0] and joint.turns[2] and (joint.limited(0) or joint.limited(2))
+        ]
+        ellipses = np.array(pairs, int).reshape(-1, 2).T
+        lower[ellipses], upper[ellipses] = np.maximum(lower[ellipses], -np.pi), np.minimum(upper[ellipses], np.pi)
+        # A limit of zero is a straight edge, which the box holds.
+        above, below = (1 / np.where(a > 1e-6, np.sin(a / 2), 1) for a in (upper[ellipses], -lower[ellipses]))
+        low_gap, high_gap = lower - zero, upper - zero
+        low_gap[:, slides] /= self.stride
+        high_gap[:, slides] /= self.stride
+        x, z = ellipses
+        return Limits(squeezed(low_gap), squeezed(high_gap), x, z, squeezed(zero[:, ellipses]), above, below)
+
+    def coordinate(self, joint: int, axis: int) -> int:
+        """The index of a joint's turning coordinate for one axis."""
+        return int(np.flatnonzero((self.owner == joint) & (self.axis == axis))[0])
+
+    def _parts(self, q: Array) -> list[tuple[Chart, Array]]:
+        return [
+            (chart, q[:, span].reshape(len(q), *chart.axes.shape))
+            for chart, (span, _) in zip(self.charts, self.spans, strict=True)
+        ]
+
+    def turns(self, q: Array) -> Array:
+        """Each joint's turn (B, J, 4), which follows its `fixed` rotation."""
+        return np.concatenate([chart.turn(part) for chart, part in self._parts(q)], 1)
+
+    def fixed(self) -> Array:
+        rows = max(len(chart.fixed) for chart in self.charts)
+        return np.concatenate([rows_of(chart.fixed, rows) for chart in self.charts], 1)
+
+    def rates(self, q: Array) -> Array:
+        """Per turning coordinate, its angular velocity (B, turning, 3) in the posed bone's frame."""
+        out = np.empty((len(q), self.turning, 3))
+        for (chart, part), (span, _) in zip(self._parts(q), self.spans, strict=True):
+            out[:, span].reshape(*part.shape, 3)[...] = chart.rates(part)
+        return out
+
+    def rotations(self, q: Array) -> Array:
+        """The joints' local rotations (B, J, 4)."""
+        return rot.multiply(self.fixed(), self.turns(q))
+
+    def locations(self, q: Array) -> Array:
+        """The joints' location channels (B, J, 3)."""
+        out, slides = rows_of(self.location, len(q)).copy(), slice(self.turning, None)
+        out[:, self.owner[slides], self.axis[slides]] += q[:, slides] * self.stride
+        return out
+
+    def coordinates(self, rotations: Array, locations: Array | None = None) -> Array:
+        """The coordinates that come nearest to local rotations and locations. Limits are not applied."""
+        turns = rot.between(self.fixed(), rotations)
+        q, slides = np.zeros((len(turns), self.size)), slice(self.turning, None)
+        for chart, (span, members) in zip(self.charts, self.spans, strict=True):
+            q[:, span] = chart.invert(turns[:, members]).reshape(len(q), -1)
+        if locations is not None:
+            q[:, slides] = (locations - self.location)[:, self.owner[slides], self.axis[slides]] / self.stride
+        if self.limits.any:  # Of the angles that give one rotation, take the one next to the limits.
+            low, high = self.limits.lower, self.limits.upper
+            circular = np.isfinite(low) & np.isfinite(high) & (np.arange(self.size) < self.turning)
+            middle = (np.where(circular, low, 0) + np.where(circular, high, 0)) / 2
+            q = np.where(circular, middle + wrapped(q - middle), q)
+        return q
+
+    def adopt(self, other: "JointSpace", q: Array) -> Array:
+        """A pose of another space over the same bones, or more, in this one's coordinates."""
+        order = [other.bones.index(bone) for bone in self.bones]
+        return self.coordinates(other.rotations(q)[:, order], other.locations(q)[:, order])
+
+    def _ball_turns(self, q: Array) -> Array:
+        return rot.exp(q[..., self.ball].reshape(*q.shape[:-1], 3, -1).swapaxes(-1, -2))
+
+    def moved(self, q: Array, step: Array) -> Array:
+        """Coordinates after a step along the Jacobian's columns. Limits are not applied."""
+        out = q + step
+        if self.has_balls:
+            turns = rot.log(rot.multiply(self._ball_turns(q), self._ball_turns(step)))
+            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], -1)
+        return out
+
+    def gap(self, start: Array, end: Array) -> Array:
+        """The shortest step that leads from one pose to another."""
+        out = end - start
+        if self.endless.any():
+            out[..., self.endless] = wrapped(out[..., self.endless])
+        if self.has_balls:
+            turns = rot.log(rot.between(self._ball_turns(start), self._ball_turns(end)))
+            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], -1)
+        return out
+
+    def chords(self, q: Array) -> Array:
+        """The coordinates that wrap round, as points whose distances match small steps."""
+        angles, weights = q[:, self.endless], 1 / self.scale[self.endless]
+        parts = [np.cos(angles) * weights, np.sin(angles) * weights]
+        if self.has_balls:
+            weights = 0.5**0.5 / self.scale[self.ball].reshape(3, -1).mean(0)
+            parts.append((rot.to_matrix(self._ball_turns(q)) * weights[:, None, None]).reshape(len(q), -1))
+        return np.concatenate(parts, 1)
+
+    def change(self, q: Array) -> Array:
+        """How far poses are from the animator's, with stiff joints counting more."""
+        return norm(self.gap(np.zeros_like(q), q) / self.scale)
+
+    def random(self, unit_draws: Array) -> Array:
+        """Legal poses spread over the joints' ranges, from numbers (B, D) between 0 and 1."""
+        reach = np.where(np.arange(self.size) < self.turning, np.where(self.ball, 0.6 * np.pi, np.pi), 0.5)
+        low = np.where(np.isfinite(self.limits.lower), self.limits.lower, -reach)
+        high = np.where(np.isfinite(self.limits.upper), self.limits.upper, reach)
+        return self.limits.project(low + (high - low) * (0.05 + 0.9 * unit_draws))
