@@ -1,0 +1,45 @@
+"""The constraint solver (Welman 5.2): hard goals hold, and soft ones pull as far as that allows.
+
+Each step solves for the Lagrange multipliers of both. The hard rows get next to no damping, just
+enough to survive redundant ones. Feedback then takes out the drift that the step's curvature left.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..problem import Problem, State
+from . import dls
+from .descent import Schedule, descend
+from .options import Options
+from .result import Result
+from .step import damped, stepped
+
+FEEDBACK = 5  # iterations after each step
+
+
+def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | None = None) -> Result:
+    options = replace(options, damping=options.damping or 1.0)
+    schedule = schedule or Schedule(options.iterations or 200, options.aim(dls.AIM), stall=1e-6)
+    if not problem.mixed:
+        return dls.solve(problem, q, options, schedule)
+    held = dls.solve(problem.hard(), q, options, replace(schedule, iterations=max(schedule.iterations, 20)))
+    residuals = problem.take(slice(1)).residuals(held.q[:1])
+    soft = np.concatenate([[not t.goal.hard] * r.shape[1] for t, r in zip(problem.tasks, residuals, strict=True)])
+
+    def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
+        drift = dot(state.residual * ~soft, state.residual)
+        damping = np.where(soft, (options.damping * dls.DAMPING * state.cost / trust)[:, None], drift[:, None] + 1e-10)
+        trial = stepped(problem.space, q, state, shortened, damping)
+        fed_back = dls.project(problem.hard(), trial, FEEDBACK, schedule.aim)
+        # Hard goals that conflict cannot be met, but they must not get worse.
+        holds = (fed_back.excess <= 5 * schedule.aim) | (fed_back.cost <= drift * (1 + 1e-7))
+        return np.where(holds[:, None], fed_back.q, q)
+
+    def shortened(jacobian: Array, residual: Array, damping: Array) -> Array:
+        return options.step_size * damped(jacobian, residual, damping)
+
+    result = descend(problem.but(counted=soft), held.q, propose, replace(schedule, aim=5 * schedule.aim))
+    result.iterations += held.iterations
+    return result

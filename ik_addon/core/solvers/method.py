@@ -1,0 +1,145 @@
+"""One solver set up for one problem: the choice that AUTO makes, and the steps that all solvers share."""
+
+from collections.abc import Callable
+from copy import copy
+
+import numpy as np
+
+from .. import knees
+from ..arrays import Array
+from ..errors import IKError
+from ..goal import Goal
+from ..problem import Problem
+from . import ccd, constraint, dls, posture, transpose, two_bone
+from .descent import Schedule
+from .options import Options
+from .result import Result, Stop
+
+Solver = Callable[[Problem, Array, Options, Schedule | None], Result]
+ITERATIVE: dict[str, Solver] = {
+    "CCD": ccd.solve,
+    "TRANSPOSE": transpose.solve,
+    "DLS": dls.solve,
+    "CONSTRAINT": constraint.solve,
+}
+NUDGE = 0.2  # radians, spread over a chain that stalled dead straight
+
+
+def _obstacle(problem: Problem, solver: str) -> tuple[Goal, str] | None:
+    if solver == "TWO_BONE":
+        limb = two_bone.read(problem)
+        return None if isinstance(limb, two_bone.Limb) else limb
+    if solver == "CCD":
+        return ccd.obstacle(problem)
+    if solver == "TRANSPOSE" and problem.comforts:
+        return problem.comforts[0].goal, "it has no null space to be comfortable in"
+    return None
+
+
+def _suits_closed_form(problem: Problem) -> bool:
+    """Whether the closed form is exact and leaves no choice that stiffness or limits should make."""
+    limb, space = two_bone.read(problem), problem.space
+    if not isinstance(limb, two_bone.Limb) or not problem.rigid or np.ptp(space.scale) > 0:
+        return False
+    return space.joints[limb.joints[0]].free_ball and space.joints[limb.joints[1]].axes != (1,)
+
+
+class Method:
+    """Rows are frames of the problem. `name` is the solver that does most of the work."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options, self.name = problem, options, options.solver
+        if obstacle := _obstacle(problem, options.solver):
+            goal, why = obstacle
+            raise IKError(f"{options.solver} cannot solve goal '{goal.name}': {why}. Use AUTO, DLS or CONSTRAINT.")
+        self.iterative = self.name if self.name in ITERATIVE else "CONSTRAINT" if problem.mixed else "DLS"
+        if self.name == "AUTO":
+            self.name = "TWO_BONE" if _suits_closed_form(problem) else self.iterative
+        # Only the closed form keeps the promises of TWO_BONE and of soft reach.
+        self.closed_only = self.name == "TWO_BONE" and (options.solver == "TWO_BONE" or options.soft_reach > 0)
+        self.guard = None if self.name == "TWO_BONE" or not problem.tasks else knees.guarded(problem)
+
+    def iterate(self, problem: Problem, q: Array, schedule: Schedule | None = None) -> Result:
+        """Run the iterative solver. Where it had to compromise, hard goals get the last word."""
+        solver = ITERATIVE[self.iterative]
+        result = solver(problem, q, self.options, schedule)
+        rows = np.flatnonzero(result.missed)
+        if problem.mixed and len(rows) and self.iterative != "CONSTRAINT":
+            part = problem.take(rows)
+            held = solver(part.hard(), result.q[rows], self.options, schedule)
+            judged = Result.at(part, held.q)
+            judged.stop, judged.iterations = result.stop[rows], held.iterations
+            result.put(rows, judged)
+        return result
+
+    def closed_form(self, rows: Array) -> Result:
+        problem = self.problem.take(rows)
+        limb = two_bone.read(problem)
+        assert isinstance(limb, two_bone.Limb)
+        return two_bone.solve(problem, limb, self.options)
+
+    def hopeless(self, rows: Array) -> Array:
+        """Rows on which no other solver or start would do better."""
+        problem = self.problem.take(rows)
+        if self.name == "TWO_BONE" and not problem.mixed and all(joint.free_ball for joint in problem.space.joints):
+            return np.full(len(rows), True)
+        return problem.beyond_reach()
+
+    def guarded(self) -> "Method | None":
+        """The same solver with its knees guarded, if any need that."""
+        if self.guard is None:
+            return None
+        inner = copy(self)
+        inner.problem, inner.guard = self.guard, None
+        return inner
+
+    def unguarded(self, rows: Array, result: Result, schedule: Schedule | None = None) -> Result:
+        """From a result with guarded knees: rows that the guard kept from their goals go on without it."""
+        assert self.guard
+        problem = self.problem.take(rows)
+        result.q = problem.space.adopt(self.guard.space.take(rows), result.q)
+        self._continue(problem, result, result.missed & (result.stop != Stop.TOLERANCE), schedule)
+        return result
+
+    def _continue(self, problem: Problem, result: Result, wanted: Array, schedule: Schedule | None) -> None:
+        if self.options.iterations:
+            wanted = wanted & (result.stop != Stop.ITERATIONS)
+        if len(rows := np.flatnonzero(wanted)):
+            result.put(rows, self.iterate(problem.take(rows), result.q[rows], schedule))
+
+    def near(self, rows: Array, schedule: Schedule | None = None, settle: bool = False) -> Result:
+        """Solve from the animator's pose, without restarts. `settle` goes on to the least change."""
+        problem = self.problem.take(rows)
+        if inner := self.guarded():
+            return self.unguarded(rows, inner.near(rows, schedule, settle), schedule)
+        if self.name == "TWO_BONE":
+            result = self.closed_form(rows)
+            if not self.closed_only and result.missed.any():
+                self._continue(problem, result, result.missed & ~self.hopeless(rows), schedule)
+            return result
+        result = self.iterate(problem, problem.zeros(len(rows)), schedule)
+        self._unfold(problem, result, schedule)
+        self.settle(problem, result, settle or bool(problem.comforts))
+        return result
+
+    def settle(self, problem: Problem, result: Result, wanted: bool = True) -> None:
+        """CCD and the transpose keep the pose that gives them their feel."""
+        if wanted and self.iterative in ("DLS", "CONSTRAINT"):
+            posture.settle(problem, result, aim=self.options.aim(dls.AIM))
+
+    def _unfold(self, problem: Problem, result: Result, schedule: Schedule | None) -> None:
+        """A straight chain pushed along its own line has no gradient: try again from a slight arc."""
+        space = problem.space
+        stalled = result.missed & (result.stop == Stop.STALLED)
+        rows = np.flatnonzero(stalled & ~problem.beyond_reach()) if stalled.any() else np.empty(0, int)
+        bends = [space.coordinate(j, 0 if jt.turns[0] else 2) for j, jt in enumerate(space.joints) if set(jt.axes) - {1}]
+        if not len(rows) or not bends:
+            return
+        part = problem.take(rows)
+        step, limits = np.zeros((len(rows), space.size)), part.space.limits
+        roomier = limits.upper[:, bends] - result.q[rows][:, bends] >= result.q[rows][:, bends] - limits.lower[:, bends]
+        step[:, bends] = np.where(roomier, NUDGE, -NUDGE) / len(bends) * space.scale[bends] ** 2
+        again = self.iterate(part, part.space.moved(result.q[rows], step), schedule)
+        better = np.flatnonzero(again.cost < 0.98 * result.cost[rows])
+        if len(better):
+            result.put(rows[better], again.take(better))

@@ -1,0 +1,38 @@
+"""What a caller can ask of the solvers."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from ..errors import IKError, choose
+from ..goal import TOLERANCE
+
+SOLVERS = ("AUTO", "TWO_BONE", "CCD", "TRANSPOSE", "DLS", "CONSTRAINT")
+RANGES = {
+    "iterations": (0, 100_000),
+    "tolerance": (1e-9, 1),
+    "damping": (0, 1000),
+    "step_size": (1e-3, 1),
+    "soft_reach": (0, 0.5),
+}
+
+
+@dataclass
+class Options:
+    solver: str = "AUTO"
+    iterations: int = 0  # 0 leaves the limit to the solver
+    tolerance: float = TOLERANCE
+    damping: float = 1.0
+    step_size: float = 1.0
+    soft_reach: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.solver = choose("solver", self.solver, SOLVERS)
+        for name, (low, high) in RANGES.items():
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not low * (1 - 1e-6) <= float(value) <= high:
+                raise IKError(f"'{name}' must be a number from {low:g} to {high:g}, not {value!r}.")
+        self.iterations = int(self.iterations)
+
+    def aim(self, share: float) -> float:
+        """The excess at which to stop: a share of the tolerance, which leaves room for float32 keys."""
+        return share * self.tolerance / TOLERANCE

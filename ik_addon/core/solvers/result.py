@@ -1,0 +1,48 @@
+"""What a solver returns, row by row."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..arrays import Array, Batched
+from ..problem import Problem
+
+
+class Stop(IntEnum):
+    TOLERANCE = 0
+    STALLED = 1
+    ITERATIONS = 2
+
+
+@dataclass(eq=False)
+class Result(Batched):
+    q: Array  # (B, D)
+    cost: Array  # (B,)
+    excess: Array  # (B,): 1 or less is met
+    stop: Array  # (B,) of Stop
+    iterations: Array  # (B,)
+
+    batched = ("q", "cost", "excess", "stop", "iterations")
+
+    @classmethod
+    def at(cls, problem: Problem, q: Array) -> "Result":
+        """A pose found without iterating."""
+        state = problem.evaluate(q, jacobians=False)
+        stop = np.where(state.excess <= 1, Stop.TOLERANCE, Stop.STALLED)
+        return cls(q, state.cost, state.excess, stop, np.zeros(len(q), int))
+
+    @classmethod
+    def joined(cls, parts: list["Result"]) -> "Result":
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.batched))
+
+    @property
+    def missed(self) -> Array:
+        """Rows that are not safely met."""
+        return self.excess > 0.9
+
+    def put(self, rows: Array, later: "Result") -> None:
+        """Take over what further work made of some rows. Iterations add up."""
+        self.q[rows], self.cost[rows], self.excess[rows] = later.q, later.cost, later.excess
+        self.stop[rows] = later.stop
+        self.iterations[rows] += later.iterations

@@ -1,0 +1,61 @@
+"""One linear step, with stiffness and joint limits inside it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, apply, transposed
+from ..limits import Walls
+from ..problem import State
+from ..space import JointSpace
+
+# From a scaled Jacobian (B, m, D), a residual (B, m) and a setting per row to a scaled step (B, D).
+Linear = Callable[[Array, Array, Array], Array]
+PASSES = 2
+
+
+def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
+    """The damped pseudoinverse, with a damping (B, 1) or (B, m) for each residual row.
+
+    The vector solved for is the Lagrange multipliers; a row with next to no damping is a constraint.
+    """
+    gram = jacobian @ transposed(jacobian)
+    diagonal = np.einsum("bii->bi", gram)
+    diagonal += damping + 1e-12 * diagonal + 1e-18
+    multipliers = np.linalg.solve(gram, -residual[..., None])
+    return (transposed(multipliers) @ jacobian)[:, 0]
+
+
+def stepped(
+    space: JointSpace, q: Array, state: State, linear: Linear, setting: Array, pull: Array | None = None
+) -> Array:
+    """The legal pose one step on.
+
+    A joint that would cross a limit rests against it, and the others make up for it.
+    `pull` is a scaled step that is followed as far as the residual allows: in its null space.
+    """
+    jacobian = state.jacobian * space.scale
+    if pull is None:
+        step = linear(jacobian, state.residual, setting)
+    else:
+        step = pull + linear(jacobian, state.residual + apply(jacobian, pull), setting)
+    wanted = space.moved(q, step * space.scale)
+    if not space.limits.any:
+        return wanted
+    legal = space.limits.project(wanted)
+    out, rows, residual = legal.copy(), np.arange(len(q)), state.residual
+    walls = Walls(space.limits, space.scale, len(q))
+    for _ in range(PASSES):
+        hit = np.flatnonzero(np.abs(legal - wanted).max(1) > 1e-9)
+        if not len(hit):
+            break
+        if len(hit) < len(rows):
+            walls, pull = walls.take(hit), None if pull is None else pull[hit]
+            rows, q, jacobian, residual, setting = rows[hit], q[hit], jacobian[hit], residual[hit], setting[hit]
+            wanted, legal = wanted[hit], legal[hit]
+        resting = (walls.add(q, wanted, legal) - q) / space.scale
+        step = resting - walls.along((resting if pull is None else resting - pull)[:, None])[:, 0]
+        step += linear(walls.along(jacobian), residual + apply(jacobian, step), setting)
+        wanted = space.moved(q, step * space.scale)
+        out[rows] = legal = walls.limits.project(wanted)
+    return out

@@ -1,0 +1,195 @@
+"""Two bones in closed form: the knee sets the distance, the upper bone aims, and a pole turns the limb."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import rotations as rot
+from ..arrays import Array, across, cross, dot, norm, smoothstep, unit, wrapped
+from ..goal import Goal
+from ..goals import Orientation, Pole, Position
+from ..goals.pole import BLIND
+from ..handles import Axes, Fixed, Point
+from ..knees import BENT, STRAIGHT, Knee
+from ..problem import Problem
+from ..rigid import joint_axes
+from .options import Options
+from .result import Result
+
+
+@dataclass(eq=False)
+class Limb:
+    """A problem read as a limb. `joints` index the space: upper, lower, and the end bone if it turns."""
+
+    joints: list[int]
+    point: Point
+    target: Array
+    axes: Axes | None = None
+    target_axes: Array | None = None
+    pole: Array | None = None
+
+
+def read(problem: Problem) -> Limb | tuple[Goal, str]:
+    """The limb, or else the goal that is in the way and why."""
+    found = {}
+    for task in problem.tasks + problem.comforts:
+        term, kind = task.term, type(task.term)
+        partial = isinstance(term, Orientation) and len(term.held) < 3
+        if kind not in (Position, Orientation, Pole) or partial or not isinstance(term.handles[-1], Fixed):
+            return task.goal, "it only handles a position, a whole orientation and a pole, each at a target"
+        if kind in found:
+            return task.goal, "it shares joints with another goal"
+        found[kind] = term.handles[0], term.handles[-1].value
+    point, target = found.get(Position, (None, None))
+    if not isinstance(point, Point) or target is None:
+        return problem.goals[0], "it needs a position goal on a bone"
+    space, motion = problem.space, problem.motion
+    joints = sorted(range(len(space.bones)), key=space.bones.__getitem__)
+    bones, line = [space.bones[joint] for joint in joints], motion.skeleton.lineage(point.bone)
+    if space.size > space.turning or len(joints) not in (2, 3) or not set(bones[:2]) <= set(line):
+        return problem.goals[0], "its chain is not two turning bones, with at most a hand or foot after them"
+    limb = Limb(joints, point, target, pole=found.get(Pole, (None, None))[1])
+    axes, limb.target_axes = found.get(Orientation, (None, None))
+    if isinstance(axes, Axes):
+        if len(joints) < 3 or bones[2] not in motion.skeleton.lineage(axes.bone):
+            return problem.goals[0], "an orientation needs a third bone, a hand or foot, at the end of the chain"
+        limb.axes = axes
+    elif len(joints) == 3:
+        lever = norm(motion.point(point.bone, point.local) - motion.head(bones[2])).max()
+        if bones[2] in line and lever > 1e-6 * space.length:
+            return problem.goals[0], "its chain has three bones; set its base one bone lower"
+        limb.joints = joints[:2]
+    return limb
+
+
+def softened(distance: Array, reach: Array, soft: float) -> Array:
+    """Over the last share `soft` of its reach, the limb falls behind and only ever approaches straight."""
+    zone = np.maximum(soft * reach, 1e-300)
+    over = np.maximum(distance - (reach - zone), 0)
+    return distance - over - zone * np.expm1(-over / zone) if soft else distance
+
+
+class _Solution:
+    """World-space geometry of the limb on every row, and the poses that follow from it."""
+
+    def __init__(self, problem: Problem, limb: Limb, soft: float) -> None:
+        motion, space = problem.reference(), problem.space
+        self.problem, self.limb, self.space = problem, limb, space
+        bones = [space.bones[joint] for joint in limb.joints]
+        self.frames = rot.from_matrix(rot.orientation(joint_axes(motion, bones)))
+        self.rest = motion.rotation[:, space.bones]
+        self.base, knee = motion.head(bones[0]), motion.head(bones[1])
+        end, target = motion.point(limb.point.bone, limb.point.local), limb.target
+        self.end_turn = None
+        if limb.axes and limb.target_axes is not None:
+            now = limb.axes.evaluate(problem.chain.pose(problem.zeros(), jacobians=False))[0]
+            self.end_turn = rot.from_matrix(limb.target_axes @ now.swapaxes(1, 2))
+            if bones[2] in motion.skeleton.lineage(limb.point.bone):
+                wrist = motion.head(bones[2])
+                end, target = wrist, target - rot.rotate(self.end_turn, end - wrist)
+        self.upper, self.lower, self.line = knee - self.base, end - knee, target - self.base
+        self.reach = norm(self.upper) + norm(self.lower)
+        self.distance = softened(norm(self.line), self.reach, soft)
+        self.knee = Knee.measure(motion, space.joints[limb.joints[1]], bones[0], end)
+        self.axis = rot.rotate(self.frames[:, 1], self.knee.axis())
+        self.hinged = not (self.knee.joint.turns[0] and self.knee.joint.turns[2])
+
+    def _local(self, rotations: Array, link: int, turn: Array, rows: Array | slice = slice(None)) -> None:
+        """Set a joint's rotation so that it adds a world-space turn."""
+        frame, joint = self.frames[rows, link], self.limb.joints[link]
+        rotations[:, joint] = rot.multiply(self.rest[rows, joint], rot.between(frame, rot.multiply(turn, frame)))
+
+    def _world(self, rotations: Array, link: int) -> Array:
+        frame, joint = self.frames[:, link], self.limb.joints[link]
+        turn = rot.between(self.rest[:, joint], rotations[:, joint])
+        return rot.multiply(rot.multiply(frame, turn), rot.conjugate(frame))
+
+    def _legal(self, rotations: Array) -> Array:
+        return self.space.rotations(self.space.limits.project(self.space.coordinates(rotations)))
+
+    def _fold_hinge(self, other_way: bool) -> Array:
+        """The squared distance is a sinusoid of the hinge's angle."""
+        own = np.flatnonzero(self.space.owner == self.limb.joints[1])
+        pin = rot.rotate(self.frames[:, 1], self.space.rates(self.problem.zeros())[:, own[0]])
+        pin = pin * np.where((dot(pin, self.axis) < 0) != other_way, -1, 1)[:, None]
+        upper, lower = across(self.upper, pin), across(self.lower, pin)
+        offset = dot(self.upper + self.lower, pin)
+        a, b = norm(upper), norm(lower)
+        cosine = (self.distance**2 - offset**2 - a * a - b * b) / np.maximum(2 * a * b, 1e-300)
+        return rot.about(pin, np.arccos(np.clip(cosine, -1, 1)) - rot.signed_angle(upper, lower, pin))
+
+    def _fold_ball(self) -> Array:
+        """A bent knee folds in its plane. A nearly straight one folds along its own axis, keeping any sideways bend."""
+        a, b, down = norm(self.upper), norm(self.lower), unit(self.upper)
+        angle = np.arccos(np.clip((self.distance**2 - a * a - b * b) / np.maximum(2 * a * b, 1e-300), -1, 1))
+        bend = rot.rotate(self.frames[:, 1], self.knee.bend)
+        present, axis = norm(bend), unit(across(self.axis, down))
+        sideways = across(bend, axis)
+        along = sideways + axis * np.sqrt(np.maximum(angle**2 - dot(sideways, sideways), 0))[:, None]
+        keep = np.where(angle <= present + 1e-3, 1, smoothstep((present - STRAIGHT) / (BENT - STRAIGHT)))
+        axis = unit(along + keep[:, None] * (unit(bend) * angle[:, None] - along) + 1e-9 * axis)
+        return rot.arc(self.lower, rot.rotate(rot.about(axis, angle), down), axis)
+
+    def _swivel(self, aim: Array, tip: Array, direction: Array) -> Array:
+        """The turn about the limb's line that points the knee at the pole."""
+        if self.limb.pole is None:
+            return np.zeros(len(aim))
+        line = unit(tip)
+        knee = across(self.upper, line) + 1e-5 * self.reach[:, None] * cross(line, self.axis)
+        pole = across(self.limb.pole - self.base, direction)
+        clear = smoothstep(norm(pole) / (BLIND * self.space.length))
+        return clear * rot.signed_angle(rot.rotate(aim, knee), pole, direction)
+
+    def _legal_swivel(self, rotations: Array, aim: Array, direction: Array, swivel: Array, rows: Array) -> Array:
+        """Narrow down the nearest swivel at which the upper bone's limits leave the smallest miss."""
+        spread = np.linspace(-1, 1, 17)
+        each = np.repeat(rows, len(spread))
+        problem = self.problem.take(each)
+        tip = (self.upper + rot.rotate(self._world(rotations, 1), self.lower))[each]
+        frame, joint, wanted = self.frames[each, 0], self.limb.joints[0], swivel[rows, None]
+        best, local = wanted, rot.rotate(rot.conjugate(frame), tip)
+        for width in np.pi * 0.25 ** np.arange(9):
+            options, trial = best + width * spread, rotations[each]
+            self._local(trial, 0, rot.multiply(rot.about(direction[each], options.ravel()), aim[each]), each)
+            legal = problem.space.rotations(problem.space.limits.project(problem.space.coordinates(trial)))
+            turn = rot.multiply(frame, rot.between(self.rest[each, joint], legal[:, joint]))
+            miss = norm(unit(rot.rotate(turn, local)) - direction[each]).reshape(options.shape)
+            best = np.take_along_axis(options, (miss + 1e-3 * np.abs(wrapped(options - wanted))).argmin(1)[:, None], 1)
+        return best[:, 0]
+
+    def pose(self, other_way: bool = False) -> Array:
+        rotations, upper = self.rest.copy(), self.space.joints[self.limb.joints[0]]
+        fold = self._fold_hinge(other_way) if self.hinged else self._fold_ball()
+        self._local(rotations, 1, fold)
+        if not self.knee.joint.free_ball:
+            rotations = self._legal(rotations)
+            fold = self._world(rotations, 1)
+        before, tip = self.upper + self.lower, self.upper + rot.rotate(fold, self.lower)
+        direction = unit(np.where(norm(self.line)[:, None] > 1e-9 * self.space.length, self.line, before))
+        aim = rot.multiply(rot.arc(before, direction, self.axis), rot.arc(tip, before, self.axis))
+        swivel = self._swivel(aim, tip, direction)
+        turn = rot.multiply(rot.about(direction, swivel), aim)
+        self._local(rotations, 0, turn)
+        if not upper.free_ball:
+            landed = rot.rotate(self._world(self._legal(rotations), 0), tip)
+            rows = np.flatnonzero(norm(unit(landed) - direction) > 1e-6)
+            if len(rows):
+                swivel[rows] = self._legal_swivel(rotations, aim, direction, swivel, rows)
+                self._local(rotations, 0, rot.multiply(rot.about(direction, swivel), aim))
+            rotations = self._legal(rotations)
+            turn = self._world(rotations, 0)
+        if self.end_turn is not None:
+            self._local(rotations, 2, rot.between(rot.multiply(turn, fold), self.end_turn))
+        return self.space.limits.project(self.space.coordinates(rotations))
+
+
+def solve(problem: Problem, limb: Limb, options: Options) -> Result:
+    """The pose depends on the animator's pose and the targets alone, so there is no start."""
+    solution = _Solution(problem, limb, options.soft_reach)
+    result = Result.at(problem, solution.pose())
+    if solution.hinged and result.missed.any():  # Limits may leave only the other bend.
+        other = Result.at(problem, solution.pose(other_way=True))
+        rows = np.flatnonzero(result.missed & ~other.missed)
+        if len(rows):
+            result.put(rows, other.take(rows))
+    return result

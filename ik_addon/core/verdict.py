@@ -1,0 +1,69 @@
+"""Judging a motion against its goals, and finding the likely cause of a miss."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from .arrays import Array, norm
+from .goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
+from .goals import Comfort
+from .joints import Joint
+from .kinematics import Observed
+from .motion import Motion
+from .problem import Problem
+from .solvers import Options
+from .solvers.method import Method
+from .solvers.pose import solve_pose
+
+
+@dataclass(eq=False)
+class Miss:
+    """Per frame (T,), and zero where the goal is not held in full."""
+
+    distance: Array
+    angle: Array
+    excess: Array  # over the tolerance: 1 or less is met
+
+
+def measure(motion: Motion, goal: Goal) -> Miss:
+    distance, angle = np.zeros((2, len(motion)))
+    for term in goal.terms:
+        if not isinstance(term, Comfort):
+            miss = norm(term.evaluate(Observed(motion, goal.length))[0]) * (goal.fade >= 1)
+            np.maximum(angle if term.angular else distance, miss, out=angle if term.angular else distance)
+    return Miss(distance, angle, np.maximum(distance / (TOLERANCE * goal.length), angle / ANGLE_TOLERANCE))
+
+
+def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list[int]]:
+    """The best excess for one goal by itself, and the bones that end at a limit."""
+    problem = Problem(motion, [goal], joints)
+    result, space = solve_pose(Method(problem, Options())), problem.space
+    stopped = space.owner[space.limits.touching(result.q)[0]]
+    return float(result.excess[0]), sorted({space.bones[joint] for joint in stopped})
+
+
+def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[str, str]:
+    """Why a goal is missed on one frame of the solved motion: a code, and words for an animator."""
+    if not goal.joints:
+        return "LIMIT", "every axis of its chain is locked"
+    rows, names = slice(frame, frame + 1), [bone.name for bone in motion.skeleton.bones]
+    active = [other for other in goals if other is goal or other.take(rows).fade[0] > 0]
+    group = next(group for group in independent(motion.skeleton, active) if goal in group)
+    others = [other.name for other in group if other is not goal and not isinstance(other.terms[0], Comfort)]
+    motion, goal = motion.take(rows), goal.take(rows)
+    if Problem(motion, [goal]).beyond_reach()[0]:
+        return "REACH", "out of reach"
+    excess, stopped = _alone(motion, goal, goal.joints)
+    if excess <= 1 and others:
+        return "CONFLICT", "in conflict with " + ", ".join(f"'{name}'" for name in others[:6])
+    if excess <= 1:
+        return "SOLVER", "the solver stopped short, or kept the motion smooth instead; AUTO can reach this pose"
+    low, high = (-inf,) * 3, (inf,) * 3
+    opened = [replace(joint, lower=low, upper=high, slide_lower=low, slide_upper=high) for joint in goal.joints]
+    if stopped and _alone(motion, goal, opened)[0] < 0.9 * excess:
+        return "LIMIT", "stopped by the limits of " + ", ".join(f"'{names[bone]}'" for bone in stopped[:3])
+    locked = [joint.bone for joint in goal.joints if not all(joint.turns)]
+    if locked and _alone(motion, goal, [replace(j, turns=(True,) * 3, euler=False) for j in opened])[0] < 0.9 * excess:
+        return "LIMIT", "stopped by the locked axes of " + ", ".join(f"'{names[bone]}'" for bone in locked[:3])
+    return "REACH", "out of reach"
