@@ -1,0 +1,1 @@
+"""Solving many frames as one problem."""

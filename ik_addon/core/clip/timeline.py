@@ -1,0 +1,170 @@
+"""Goals that come and go, solved over a whole motion.
+
+Every set of goals that holds together on some frame is solved in full on the frames that need it. While
+goals fade, those solutions are blended, and the blend is projected back on the goals that still hold.
+The blend's weights are continuous in the fades, so goals may overlap in any way without a pop.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..goal import Goal, independent, merged_joints
+from ..joints import Joint
+from ..motion import Motion
+from ..problem import Problem
+from ..solvers import Options, Result, Stop
+from ..solvers.method import Method
+from ..solvers.pose import solve_pose
+from ..space import JointSpace
+from ..steps import Steps, within
+from .track import track
+
+
+@dataclass
+class Effort:
+    """How a goal was solved: the worst of its frames."""
+
+    solver: str = ""
+    stop: Stop = Stop.TOLERANCE
+    iterations: int = 0
+
+
+@dataclass(eq=False)
+class Solution:
+    """New local transforms (T, ...) by bone. `touched` (T,) marks the frames on which a bone was solved."""
+
+    joints: dict[int, Joint] = field(default_factory=dict)
+    rotations: dict[int, Array] = field(default_factory=dict)
+    locations: dict[int, Array] = field(default_factory=dict)
+    touched: dict[int, Array] = field(default_factory=dict)
+    groups: list[list[Goal]] = field(default_factory=list)
+    efforts: dict[Goal, Effort] = field(default_factory=dict)
+
+    def applied(self, motion: Motion) -> Motion:
+        return motion.changed(self.rotations, self.locations)
+
+    def followed_by(self, later: "Solution") -> "Solution":
+        """This solution, and then one that started from its result."""
+        joints = merged_joints([*self.joints.values(), *later.joints.values()])
+        touched = {b: self.touched.get(b, False) | later.touched.get(b, False) for b in {*self.touched, *later.touched}}
+        return Solution(
+            {joint.bone: joint for joint in joints},
+            self.rotations | later.rotations,
+            self.locations | later.locations,
+            touched,
+            self.groups + later.groups,
+            self.efforts | later.efforts,
+        )
+
+
+def blend_weights(fades: Array) -> dict[tuple[int, ...], Array]:
+    """From fades (G, T), each set of goals and its share (T,) of the pose. The rest goes to the source."""
+    ranked = np.concatenate([-np.sort(-fades, axis=0), np.zeros((1, fades.shape[1]))])
+    shares: dict[tuple[int, ...], Array] = {}
+    for level, share in zip(ranked, ranked[:-1] - ranked[1:], strict=False):
+        for members, frames in _by_members(fades >= level, share > 0).items():
+            shares.setdefault(members, np.zeros(len(share)))[frames] = share[frames]
+    return shares
+
+
+def _by_members(active: Array, wanted: Array) -> dict[tuple[int, ...], Array]:
+    """The wanted frames, sorted by which goals are active (G, T) on them."""
+    frames = np.flatnonzero(wanted)
+    changes = np.flatnonzero((active[:, frames[1:]] != active[:, frames[:-1]]).any(0)) + 1
+    found: dict[tuple[int, ...], list[Array]] = {}
+    for part in np.split(frames, changes) if len(frames) else []:
+        found.setdefault(tuple(np.flatnonzero(active[:, part[0]]).tolist()), []).append(part)
+    return {members: np.concatenate(parts) for members, parts in found.items()}
+
+
+def _problem(motion: Motion, goals: list[Goal], frames: Array) -> Problem:
+    rows = slice(frames[0], frames[-1] + 1) if frames[-1] - frames[0] == len(frames) - 1 else frames
+    return Problem(motion.take(rows), [goal.take(rows) for goal in goals])
+
+
+def _solved(method: Method, frames: Array, fps: float, restarts: bool) -> Steps[Result]:
+    if len(frames) == 1:
+        return solve_pose(method, restarts)
+    parts = []
+    for rows in np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames) > 1) + 1):
+        parts.append((yield from within(track(method, rows, fps), rows[0] / len(frames), (rows[-1] + 1) / len(frames))))
+    return Result.joined(parts)
+
+
+class _Group:
+    """Goals that share joints, and their blended pose `q` in the space of all those joints."""
+
+    def __init__(self, motion: Motion, goals: list[Goal], options: Options) -> None:
+        self.motion, self.goals, self.options = motion, goals, options
+        joints = merged_joints([joint for goal in goals for joint in goal.joints])
+        self.space = JointSpace(motion, joints, max(goal.length for goal in goals))
+        self.q = np.zeros((len(motion), self.space.size))
+        self.fades = np.stack([np.broadcast_to(goal.fade, len(motion)) for goal in goals])
+
+    def _parts(self, members: tuple[int, ...]) -> list[list[Goal]]:
+        parts = independent(self.motion.skeleton, [self.goals[index] for index in members])
+        return [part for part in parts if any(goal.joints for goal in part)]
+
+    def _lifted(self, space: JointSpace, q: Array, frames: Array) -> tuple[Array, Array]:
+        """A pose of some of the joints as coordinates of the whole group, and which ones those are."""
+        mine = [self.space.bones.index(bone) for bone in space.bones]
+        rotations = self.motion.rotation[frames[:, None], self.space.bones]
+        locations = self.motion.location[frames[:, None], self.space.bones]
+        rotations[:, mine], locations[:, mine] = space.rotations(q), space.locations(q)
+        lifted = self.space.take(frames).coordinates(rotations, locations)
+        return lifted * q.any(1)[:, None], np.isin(self.space.owner, mine)
+
+    def solve(self, efforts: dict[Goal, Effort], fps: float, restarts: bool) -> Steps[None]:
+        shares = blend_weights(self.fades)
+        total, done = sum(np.count_nonzero(share) for share in shares.values()), 0
+        for members, share in shares.items():
+            frames, parts = np.flatnonzero(share), self._parts(members)
+            for goals in parts:
+                method = Method(_problem(self.motion, goals, frames), self.options)
+                start, done = done, done + len(frames) / len(parts)
+                result = yield from within(_solved(method, frames, fps, restarts), start / total, done / total)
+                q, mine = self._lifted(method.problem.space, result.q, frames)
+                self.q[frames] += share[frames, None] * q * mine
+                for goal in goals:
+                    effort = efforts.setdefault(goal, Effort())
+                    effort.solver, effort.stop = method.name, max(effort.stop, Stop(result.stop.max()))
+                    effort.iterations = max(effort.iterations, int(result.iterations.max()))
+        blended = ((self.fades > 0) & (self.fades < 1)).any(0) & (self.fades == 1).any(0)
+        for members, frames in _by_members(self.fades == 1, blended).items():
+            for goals in self._parts(members):
+                self._hold(_problem(self.motion, goals, frames), frames)
+
+    def _hold(self, problem: Problem, frames: Array) -> None:
+        if problem.tasks and not self.options.soft_reach:
+            start = problem.space.adopt(self.space.take(frames), self.q[frames])
+            result = Method(problem, Options()).iterate(problem, start)
+            q, mine = self._lifted(problem.space, result.q, frames)
+            self.q[frames] = np.where(mine, q, self.q[frames])
+
+    def store(self, solution: Solution) -> None:
+        rotations, locations = self.space.rotations(self.q), self.space.locations(self.q)
+        for index, joint in enumerate(self.space.joints):
+            users = [any(own.bone == joint.bone for own in goal.joints) for goal in self.goals]
+            touched = (self.fades[users] > 0).any(0)
+            if not touched.any():
+                continue
+            solution.joints[joint.bone], solution.touched[joint.bone] = joint, touched
+            if any(joint.turns):
+                solution.rotations[joint.bone] = rotations[:, index]
+            if any(joint.slides):
+                solution.locations[joint.bone] = locations[:, index]
+        solution.groups.append(self.goals)
+
+
+def solve_goals(motion: Motion, goals: list[Goal], options: Options, fps: float, restarts: bool = True) -> Steps[Solution]:
+    """Solve every frame of `motion`. One frame is one pose."""
+    solution = Solution()
+    groups = independent(motion.skeleton, [goal for goal in goals if goal.fade.any()])
+    for index, members in enumerate(groups):
+        if any(goal.joints for goal in members):
+            group = _Group(motion, members, options)
+            yield from within(group.solve(solution.efforts, fps, restarts), index / len(groups), (index + 1) / len(groups))
+            group.store(solution)
+    return solution

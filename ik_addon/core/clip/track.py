@@ -1,0 +1,123 @@
+"""Solving a stretch of frames without pops.
+
+1. Solve sparse key rows from the animator's pose.
+2. Where they miss or jump, untangle them, or else search for a better branch. Smooth them.
+3. Fill in the other rows from the keys, and project them onto the goals.
+4. Repair what still misses or jumps, in a window round it.
+
+What is smoothed is the correction, so the detail of the source motion survives.
+"""
+
+import numpy as np
+
+from ..arrays import Array, runs, widened
+from ..solvers import Result, dls
+from ..solvers.method import Method
+from ..steps import Steps, within
+from .stretch import Stretch
+
+KEY_JUMP = 0.9  # radians between key rows that suggest a change of branch
+ROUGHLY = 30  # tolerances
+FEW = 0.1  # With a smaller share of keys in trouble, the rest is trusted.
+AROUND = 8  # keys searched on each side of trouble
+WIDTH = 32  # poses in the beam
+SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
+UNTANGLING = (10.0, 10.0, 30.0, 30.0, 100.0, 100.0, 300.0, 300.0, 1e3, 3e3)
+TIGHTENING = (1e3, 3e3, 1e4, 3e4, 1e5)
+REPAIRS = ((0.4, 0), (1.5, 48), (0.4, 0))  # seconds to each side, and the beam's width if there is a search
+FREE = (False, False)
+
+
+def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
+    """Solve consecutive rows of the method's problem."""
+    stretch = Stretch(method, frames, fps)
+    rows = np.arange(stretch.count)
+    if stretch.met_already and not method.problem.comforts:
+        return Result.at(stretch.problem, stretch.problem.zeros())
+    if stretch.count < 3 or method.name == "TWO_BONE":
+        result = yield from within(stretch.near(rows), 0, 0.6)
+        if stretch.count < 3 or method.closed_only:
+            return result
+        return (yield from within(_repaired(stretch, result), 0.6, 1))
+    keys, inner = stretch.keys(0, stretch.count), method.guarded()
+    if inner is None:
+        first = yield from within(stretch.near(keys, rough=True), 0, 0.1)
+        return (yield from within(_from_keys(stretch, keys, first), 0.1, 1))
+    guarded = Stretch(inner, frames, fps)
+    first = yield from within(guarded.near(keys, rough=True), 0, 0.1)
+    if _lost(guarded, keys, first).any():
+        first = method.unguarded(frames[keys], first, stretch.schedule(rough=True))
+        return (yield from within(_from_keys(stretch, keys, first), 0.1, 1))
+    result = yield from within(_from_keys(guarded, keys, first), 0.1, 0.9)
+    released = stretch.in_batches(len(rows), lambda at: method.unguarded(frames[at], result.take(at), stretch.schedule()))
+    return (yield from within(released, 0.9, 1))
+
+
+def _lost(stretch: Stretch, keys: Array, result: Result) -> Array:
+    trouble = (result.excess > ROUGHLY) & ~stretch.hopeless[keys]
+    trouble[1:] |= stretch.steps(result.q) > KEY_JUMP
+    return trouble
+
+
+def _give_up_conflicts(stretch: Stretch, keys: Array, first: Result) -> None:
+    """Mark the rows where several goals cannot all be met from any start.
+
+    A search there would only trade the animator's pose for a contortion that misses a little less.
+    """
+    missed = np.flatnonzero((first.excess > ROUGHLY) & ~stretch.hopeless[keys])
+    if len(stretch.problem.goals) < 2 or not len(missed):
+        return
+    tried = missed[np.unique(np.linspace(0, len(missed) - 1, max(8, len(missed) // 8)).astype(int))]
+    problem = stretch.problem.take(np.repeat(keys[tried], 8))
+    starts = problem.space.random(stretch.rng.random(problem.zeros().shape))
+    reachable = (dls.project(problem, starts, 25, ROUGHLY).excess <= ROUGHLY).reshape(-1, 8).any(1)
+    stuck = np.zeros(len(keys))
+    stuck[missed] = np.interp(missed, tried, ~reachable) >= 0.5
+    stretch.hopeless |= np.interp(np.arange(stretch.count), keys, stuck) > 0
+
+
+def _from_keys(stretch: Stretch, keys: Array, first: Result) -> Steps[Result]:
+    _give_up_conflicts(stretch, keys, first)
+    q, trouble = first.q.copy(), _lost(stretch, keys, first)
+    home = first.q if stretch.problem.comforts else np.zeros_like(q)
+    if 0 < trouble.mean() < FEW:
+        q = yield from within(stretch.relaxed(keys, q, home, FREE, UNTANGLING), 0, 0.1)
+        held = dls.project(stretch.problem.take(keys), q, 4, ROUGHLY / 3)
+        q, trouble = held.q, _lost(stretch, keys, held)
+    for start, stop in runs(widened(trouble, AROUND if trouble.mean() < FEW else len(keys))):
+        steps = stretch.searched(keys[start:stop], q[start:stop], (start > 0, stop < len(keys)), WIDTH)
+        q[start:stop] = yield from within(steps, 0.1 + 0.3 * start / len(keys), 0.1 + 0.3 * stop / len(keys))
+    # CCD and the transpose keep the poses that give them their feel, unless those were in trouble.
+    if trouble.any() or stretch.method.iterative in ("DLS", "CONSTRAINT"):
+        q = yield from within(stretch.relaxed(keys, q, home, FREE, TIGHTENING if trouble.any() else SMOOTHING), 0.4, 0.5)
+    result = yield from within(stretch.project(np.arange(stretch.count), stretch.filled(keys, q)), 0.5, 0.75)
+    result.iterations += first.iterations.max()
+    return (yield from within(_repaired(stretch, result), 0.75, 1))
+
+
+def _badness(stretch: Stretch, result: Result, start: int) -> float:
+    """Lower is better: a missed row counts 1, and a pop more the larger it is."""
+    pops = np.sqrt(np.maximum(stretch.pops(result.q, start) - 1, 0))
+    return float(result.missed.sum() + 100 * np.sqrt(result.cost).sum() + 3 * pops.sum())
+
+
+def _window(stretch: Stretch, q: Array, start: int, stop: int, width: int) -> Steps[Result]:
+    keys, ends = stretch.keys(start, stop, 1.5 if width else 8), (start > 0, stop < stretch.count)
+    path = q[keys]
+    if width:
+        path = yield from within(stretch.searched(keys, path, ends, width), 0, 0.6)
+    path = yield from within(stretch.relaxed(keys, path, path, ends, TIGHTENING + TIGHTENING[-2:]), 0.6, 0.8)
+    return (yield from within(stretch.project(np.arange(start, stop), stretch.filled(keys, path)), 0.8, 1))
+
+
+def _repaired(stretch: Stretch, result: Result) -> Steps[Result]:
+    options = stretch.method.options
+    for level, (seconds, width) in enumerate(REPAIRS):
+        trouble = (result.excess > max(0.9, options.aim(1))) & ~stretch.hopeless & (options.iterations == 0)
+        trouble[1:] |= stretch.pops(result.q) > 1
+        for start, stop in runs(widened(trouble, max(2, round(seconds * stretch.fps)))):
+            share = [(level + row / stretch.count) / len(REPAIRS) for row in (start, stop)]
+            repaired = yield from within(_window(stretch, result.q, start, stop, width), *share)
+            if _badness(stretch, repaired, start) < _badness(stretch, result.take(slice(start, stop)), start):
+                result.put(np.arange(start, stop), repaired)
+    return result
