@@ -1,0 +1,138 @@
+"""Finding when heels and balls are on the ground, even while they slide.
+
+Sliding is mostly systematic: retargeting scales the body's travel, and a cycle in place takes it away.
+So the ground's apparent velocity is fitted first, as a share of the hips' plus a constant, and
+stillness is judged against that. Height is only compared between feet, so floors may tilt or step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, dot, norm, runs, widened
+from ..handles import Point
+from ..motion import Motion
+from .extent import Loop
+from .legs import Leg, ball_of, sampled
+from .signals import velocity
+
+STILL = 0.27  # leg lengths per second
+SLIDING = 0.5  # The fastest steady slide that the fit did not explain; more while the body is fast.
+LEVEL = 0.07  # A planted foot is at some time this near to the lowest foot.
+FLAT = 0.04  # A heel is down while it is this near to its flat height.
+HIGH_HEEL = 0.25  # An ankle that stays higher than this is a hock, which never touches.
+PIVOT = np.radians(20)  # per second
+TWIST = np.radians(8)  # over one contact
+BRIEFEST = 0.05  # seconds
+BRIEFEST_HAND = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    leg: Leg
+    point: Point
+    heel: bool
+    start: int
+    stop: int  # the row after its last
+
+
+def _ground_velocity(feet: Array, hips: Array, low: Array) -> Array:
+    """From horizontal velocities of the feet (T, F, 2) and the hips (T, 2), and where feet are low and level."""
+    rows, which = np.nonzero(low)
+    if len(rows) < 3:
+        return np.zeros_like(hips)
+    picked = np.linspace(0, len(rows) - 1, min(len(rows), 500)).astype(int)
+    foot, hip = feet[rows[picked], which[picked]], hips[rows[picked]]
+    best = (-1.0, 0.0, np.zeros(2))
+    for share in 1 - 1 / np.geomspace(1 / 3, 3, 41):
+        left = foot - share * hip
+        drifts = np.concatenate([np.zeros((1, 2)), left[:: max(1, len(left) // 40)]])
+        gaps = left - drifts[:, None]
+        scores = (1 / (1 + dot(gaps, gaps) / (0.4 * STILL) ** 2)).sum(1) * (1 - 0.02 * abs(share))
+        scores[1:] *= 0.85  # The plainer explanation wins a close call.
+        best = max(best, (scores.max(), share, drifts[scores.argmax()]), key=lambda option: option[0])
+    return best[1] * hips + best[2]
+
+
+def _tidied(mask: Array, fps: float, briefest: float) -> Array:
+    """Without blinks: short gaps are closed, and short runs dropped."""
+    mask = mask.copy()
+    for start, stop in runs(~mask):
+        mask[start:stop] |= start > 0 and stop < len(mask) and stop - start <= 0.035 * fps
+    for start, stop in runs(mask):
+        mask[start:stop] = stop - start >= max(2, briefest * fps)
+    return mask
+
+
+def _resting(speed: Array, rise: Array, pace: Array, sensitivity: float) -> Array:
+    """Where a point is still against the ground, or slides on it at a steady speed."""
+    still = (STILL + 0.05 * pace) * sensitivity
+    level = np.abs(rise) < still
+    resting = level & (norm(speed) < still)
+    for start, stop in runs(level & (norm(speed) < (SLIDING + 0.2 * pace) * sensitivity)):
+        own = speed[start:stop]
+        resting[start:stop] |= norm(own - np.median(own, 0)) < 0.6 * still[start:stop]
+    return resting
+
+
+def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity: float) -> Array:
+    """Without the runs that are held in the air, or that are the top of a jump."""
+    mask, look = mask.copy(), max(1, round(0.25 * fps))
+    for start, stop in runs(mask):
+        around = max(height[max(start - look, 0) : start + 1].min(), height[stop - 1 : stop + look].min())
+        apex = stop - start < 0.3 * fps and height[start:stop].min() > around + LEVEL / 2
+        mask[start:stop] = above[start:stop].min() < LEVEL * sensitivity and not apex
+    return mask
+
+
+def _heel_down(resting: Array, ball_down: Array, lever: Array, fps: float, sensitivity: float) -> Array:
+    """`lever` leads from the ball to the ankle."""
+    flat = np.percentile(lever[ball_down, 2], 20) if ball_down.any() else np.inf
+    if flat > HIGH_HEEL:
+        return np.zeros(len(resting), bool)
+    heading = np.unwrap(np.arctan2(lever[:, 1], lever[:, 0]))
+    pivoting = ball_down & (np.abs(velocity(heading, fps, 0.08)) > PIVOT * sensitivity)
+    down = _tidied(resting & ~pivoting & (lever[:, 2] < flat + FLAT * sensitivity), fps, BRIEFEST)
+    near = widened(ball_down, max(1, round(0.05 * fps)))
+    for start, stop in runs(down):
+        both = heading[start:stop][ball_down[start:stop]]
+        down[start:stop] = near[start:stop].any() and (not len(both) or np.ptp(both) < TWIST * sensitivity)
+    return down
+
+
+def detect(motion: Motion, legs: list[Leg], fps: float, sensitivity: float = 1.0) -> list[Contact]:
+    """A higher `sensitivity` finds more contacts, and longer ones."""
+    if len(motion) < 4:
+        return []
+    feet = [index for index, leg in enumerate(legs) if not leg.hand]
+    size, loop = float(np.mean([legs[i].length for i in feet] or [legs[0].length])), Loop.of(motion, legs, fps)
+    points = [ball_of(sampled(motion), leg) for leg in legs]
+    balls = np.stack([loop.points(motion.point(p.bone, p.local)) for p in points], 1) / size
+    hips = velocity(loop.points(np.mean([motion.head(leg.thigh) for leg in legs], 0)) / size, fps)[:, :2]
+    speeds = velocity(balls, fps)
+    above, ground = np.zeros(balls.shape[:2]), np.zeros_like(hips)
+    if feet:
+        # Joints sit at different heights over the soles of front and hind feet.
+        soles = np.percentile(balls[..., 2] - balls[:, feet, 2].min(1, keepdims=True), 15, axis=0)
+        above = balls[..., 2] - soles - (balls[..., 2] - soles)[:, feet].min(1, keepdims=True)
+        low = (above < LEVEL / 4) & (np.abs(speeds[..., 2]) < STILL)
+        ground = _ground_velocity(speeds[:, feet, :2], hips, low[:, feet])
+    pace, contacts = norm(hips - ground), []
+    for index, (leg, point) in enumerate(zip(legs, points, strict=True)):
+        ball, speed = balls[:, index], speeds[:, index]
+        if leg.hand:
+            down = _tidied(np.hypot(norm(speed[:, :2] - ground), speed[:, 2]) < 0.6 * STILL * sensitivity, fps, BRIEFEST_HAND)
+        else:
+            down = _tidied(_resting(speed[:, :2] - ground, speed[:, 2], pace, sensitivity), fps, BRIEFEST)
+            down = _grounded(down, ball[:, 2], above[:, index], fps, sensitivity)
+        contacts += [Contact(leg, point, False, *span) for span in runs(down[loop.middle])]
+        if point is not leg.ankle and not leg.hand:
+            ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local)) / size
+            speed = velocity(ankle, fps)
+            resting = _resting(speed[:, :2] - ground, speed[:, 2], pace, sensitivity)
+            heel = _heel_down(resting, down, ankle - ball, fps, sensitivity)
+            contacts += [Contact(leg, leg.ankle, True, *span) for span in runs(heel[loop.middle])]
+    # Feet that are carried along without ever taking a step are flying, or riding on something.
+    stepping = any(contact.stop - contact.start < 0.9 * len(motion) for contact in contacts if not contact.heel)
+    carried = norm(np.ptp(balls[loop.middle], axis=0)).min() > 0.5
+    return [] if carried and not stepping else contacts

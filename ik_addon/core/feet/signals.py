@@ -1,0 +1,47 @@
+"""Filters along time."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..clip import banded
+
+
+def blurred(values: Array, sigma: float) -> Array:
+    """A Gaussian of `sigma` rows along the first axis. A trend carries on past the ends."""
+    reach = min(int(3 * sigma + 0.5), len(values) - 1)
+    if reach < 1:
+        return values
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    padded = np.pad(values.reshape(len(values), -1), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    return np.stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T], 1).reshape(values.shape)
+
+
+def velocity(values: Array, fps: float, seconds: float = 0.02) -> Array:
+    return np.gradient(blurred(values, seconds * fps), axis=0) * fps
+
+
+def smoothest(weights: Array, pulls: Array, rows: float, ties: Array | None = None, steps: Array | None = None) -> Array:
+    """The x (T, n) that minimises x'Wx - 2 x'pulls, plus its squared acceleration on a scale of `rows`.
+
+    `weights` W are (T, n, n). `ties` (T - 1,) weigh how closely x[t + 1] - x[t] has to equal `steps` (T - 1, n).
+    """
+    count, size = pulls.shape
+    even = count + count % 2
+    bands, right, blocks = np.zeros((3, even)), np.zeros((even, size)), np.tile(np.eye(size), (even, 1, 1))
+    right[:count], blocks[:count] = pulls, weights
+    stencil, inner = (1, -2, 1), max(count - 2, 0)
+    for i in range(3):
+        for j in range(i, 3):
+            bands[j - i, i : i + inner] += rows**4 * stencil[i] * stencil[j]
+    if ties is not None and steps is not None:
+        bands[0, : count - 1] += ties
+        bands[0, 1:count] += ties
+        bands[1, : count - 1] -= ties
+        right[: count - 1] -= ties[:, None] * steps
+        right[1:count] += ties[:, None] * steps
+    # Frames are taken in pairs, which turns five bands into three bands of blocks.
+    main, first, second = bands[..., None, None] * np.eye(size)
+    blocks += main
+    diagonal = np.block([[blocks[::2], first[::2]], [first[::2], blocks[1::2]]])
+    upper = np.block([[second[::2], np.zeros_like(second[::2])], [first[1::2], second[1::2]]])[:-1]
+    return banded.solve(diagonal, upper, right.reshape(-1, 2 * size)).reshape(-1, size)[:count]
