@@ -1,0 +1,160 @@
+"""Everything that scripts can do. The names in `__all__` are the public interface; docs/api.md describes them.
+
+No verb needs a selection, an active object, a mode or a window. Bad input raises `IKError` and changes
+nothing; a goal that cannot be met is a result, in the `Report`.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import bpy  # noqa: F401  # Outside Blender, `mathutils` only exists after this.
+from bpy.types import Object
+
+from .core.errors import IKError
+from .core.steps import finish
+from .rig import detecting, editing, joint_tools, posing, requests, values
+from .rig.report import ContactReport, GoalReport, Report
+
+__all__ = [
+    "ContactReport",
+    "GoalReport",
+    "IKError",
+    "Report",
+    "add_goal",
+    "add_limb",
+    "bake",
+    "detect_contacts",
+    "find_legs",
+    "fix_feet",
+    "key_pose",
+    "learn_limits",
+    "mirror_joints",
+    "remove_goal",
+    "set_joint",
+    "solve",
+]
+Limit = Sequence[float] | Literal[False] | None
+
+
+def add_goal(
+    rig: Object,
+    bone: str,
+    kind: str,
+    *,
+    target: Object | None = None,
+    base: str | None = None,
+    point: str = "TAIL",
+    weight: float = 1.0,
+    frames: Sequence[int] | None = None,
+    blend: int | Sequence[int] | None = None,
+    hard: bool | None = None,
+    chain: str | None = None,
+    offset: Sequence[float] = (0, 0, 0),
+    axes: str = "XYZ",
+    aim_axis: str = "Y",
+    target_bone: str | None = None,
+    target_point: str = "HEAD",
+    keep_offset: bool = False,
+    mutual: bool | None = None,
+    at: int | None = None,
+    name: str | None = None,
+    enabled: bool = True,
+) -> str:
+    """Store a goal on the rig, and return its name. With no target it is a pin, and hard unless told otherwise."""
+    return editing.add_goal(rig, bone, kind, dict(locals()))
+
+
+def remove_goal(rig: Object, name: str) -> None:
+    editing.remove_goal(rig, name)
+
+
+def set_joint(
+    rig: Object,
+    bone: str,
+    *,
+    preset: str | None = None,
+    axis: str | None = None,
+    lock: str | None = None,
+    limit_x: Limit = None,
+    limit_y: Limit = None,
+    limit_z: Limit = None,
+    stiffness: float | Sequence[float] | None = None,
+    slide: str | None = None,
+    slide_min: Sequence[float] | None = None,
+    slide_max: Sequence[float] | None = None,
+    preferred: Sequence[float] | None = None,
+    mass: float | None = None,
+) -> None:
+    """Change the given settings of one joint. Angles are in radians."""
+    joint_tools.set_joint(rig, bone, dict(locals()))
+
+
+def mirror_joints(rig: Object, bones: Sequence[str]) -> int:
+    """Copy joint settings to the bones of the other side. Returns how many had a twin."""
+    return joint_tools.mirror_joints(rig, values.names(bones))
+
+
+def learn_limits(rig: Object, bones: Sequence[str], *, margin: float = 0.0) -> None:
+    """Limit bones to the range that the current action uses, plus `margin` radians."""
+    joint_tools.learn_limits(rig, values.names(bones), values.number("margin", margin, 0, 3.2))
+
+
+def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
+    """Pose the current frame. The solver and its options default to those stored on the rig."""
+    return posing.solve(rig, requests.options(rig, solver, options))
+
+
+def key_pose(rig: Object) -> int:
+    """Key, on the current frame, the channels that the goals can move. Returns the number of bones."""
+    return posing.key_pose(rig, set())
+
+
+def bake(
+    rig: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    solver: str | None = None,
+    *,
+    step: int = 1,
+    only_keyed: bool = False,
+    max_error: float = 0.0,
+    blend: int = 0,
+    use_current_action: bool = False,
+    **options: float,
+) -> Report:
+    """Solve and key a range of frames, the scene's by default. The result is the rig's active action."""
+    keying = requests.keying(step, only_keyed, max_error)
+    chosen = requests.options(rig, solver, options)
+    return finish(requests.bake(rig, frame_start, frame_end, blend, chosen, keying, use_current_action))
+
+
+def find_legs(rig: Object) -> list[tuple[str, str]]:
+    """(foot, thigh) of each leg that the rig's structure and motion show. Nothing is stored."""
+    return detecting.find_legs(rig, *requests.frames(None, None))
+
+
+def add_limb(rig: Object, foot: str, *, thigh: str | None = None, hand: bool = False) -> None:
+    """Name a leg, in place of those that would be found; or add a hand to them."""
+    detecting.add_limb(rig, foot, thigh, values.flag("hand", hand))
+
+
+def detect_contacts(
+    rig: Object, frame_start: int | None = None, frame_end: int | None = None, *, sensitivity: float = 1.0
+) -> int:
+    """Store the clip's contacts as goals, keeping those that were edited. Returns how many there are."""
+    return finish(requests.detect(rig, frame_start, frame_end, sensitivity))
+
+
+def fix_feet(
+    rig: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    sensitivity: float = 1.0,
+    detect: bool = True,
+    in_place: str | None = None,
+    floor: float | Object | None = None,
+    use_current_action: bool = False,
+) -> Report:
+    """Detect the contacts, unless told not to, and bake them alone."""
+    return finish(requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action))

@@ -1,0 +1,1 @@
+"""Blender's data: stored settings, reading armatures, sampling motion, writing poses and keys."""

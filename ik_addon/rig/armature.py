@@ -1,0 +1,116 @@
+"""Reading bones: their rest data, their joint settings, and the chains that they form."""
+
+from math import inf, pi
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ..core.errors import IKError
+from ..core.joints import Joint
+from ..core.rotations import EULER_ORDERS
+from ..core.skeleton import Bone
+from . import overrides
+
+
+def rotation_property(mode: str) -> tuple[str, int]:
+    """The name and size of the property that a rotation mode uses."""
+    return ("rotation_euler", 3) if mode in EULER_ORDERS else (f"rotation_{mode.lower()}", 4)
+
+
+def read_bone(pose_bone: Any, parent: int, armature: int, constrained: bool) -> Bone:
+    bone = pose_bone.bone
+    return Bone(
+        bone.name,
+        parent,
+        np.array(bone.matrix_local, float),
+        bone.length,
+        armature,
+        pose_bone.rotation_mode,
+        bone.use_connect and parent >= 0,
+        bone.use_inherit_rotation,
+        bone.inherit_scale,
+        bone.use_local_location,
+        constrained,
+    )
+
+
+def limits(bone: Any, axis: str) -> tuple[float, float]:
+    low, high = getattr(bone, f"ik_min_{axis}"), getattr(bone, f"ik_max_{axis}")
+    return (low, high) if getattr(bone, f"use_ik_limit_{axis}") and high - low < 2 * pi - 1e-4 else (-inf, inf)
+
+
+def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
+    """With `free` the bone travels along every axis whose location is not locked."""
+    own = bone.pinned_ik
+    if any(own.slide) and bone.bone.use_connect and bone.parent:
+        raise IKError(f"'{bone.name}' is set to slide, but it is connected to its parent. Untick Connected or Slide.")
+    bounded = [own.use_slide_limit and slides for slides in own.slide]
+    if any(limited and low > high for limited, low, high in zip(bounded, own.slide_min, own.slide_max, strict=True)):
+        raise IKError(f"The sliding limits of '{bone.name}' have a minimum above their maximum.")
+    lower, upper = zip(*(limits(bone, axis) for axis in "xyz"), strict=True)
+    return Joint(
+        index,
+        turns=tuple(not (getattr(bone, f"lock_ik_{axis}") or bone.lock_rotation[i]) for i, axis in enumerate("xyz")),
+        lower=lower,
+        upper=upper,
+        stiffness=tuple(getattr(bone, f"ik_stiffness_{axis}") for axis in "xyz"),
+        preferred=tuple(own.preferred),
+        slides=tuple((free or own.slide[i]) and not bone.lock_location[i] for i in range(3)),
+        slide_lower=tuple(own.slide_min[i] if bounded[i] else -inf for i in range(3)),
+        slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
+        euler=bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation),
+    )
+
+
+def lineage(bone: Any) -> list[Any]:
+    """A bone, then its ancestors."""
+    return [bone, *bone.parent_recursive]
+
+
+def body_root(bone: Any) -> Any:
+    """The bone that carries a body through space.
+
+    It is the topmost one, except that a root which stands at the origin, apart from its only child, is left alone.
+    """
+    line, marker = lineage(bone.bone), 1
+    forked = any(len(ancestor.children) > 1 for ancestor in line)
+    while forked and marker < len(line) and len((top := line[-marker]).children) == 1:
+        child = line[-marker - 1]
+        if child.use_connect or top.head_local.length > 1e-3 * top.length:
+            break
+        marker += 1
+    return bone.id_data.pose.bones[line[-marker].name]
+
+
+def chain(rig: Object, name: str, mode: str, base: str = "") -> list[str]:
+    """The bones that may move, from the named one upward."""
+    bone = rig.pose.bones[name]
+    line = lineage(bone.bone)
+    names = [ancestor.name for ancestor in line]
+    if mode == "BASE":
+        if base not in names:
+            raise IKError(f"the base '{base}' is not '{name}' or above it. Choose from: {', '.join(names[:16])}.")
+        return names[: names.index(base) + 1]
+    if mode == "BODY":
+        return names[: names.index(body_root(bone).name) + 1]
+    if mode == "BONE":
+        return names[:1]
+    top = next(depth for depth, own in enumerate(line) if own.parent is None or len(own.parent.children) > 1)
+    return names[: top + 1]
+
+
+def joints_of(rig: Object, names: list[str], indices: list[int], free_root: bool, control: overrides.Control) -> list[Joint]:
+    """The joints of a chain that can move. It refuses any whose keys would have no effect."""
+    bones = [rig.pose.bones[name] for name in names]
+    usable = [(bone, index) for bone, index in zip(bones, indices, strict=True) if not control.is_mechanism(bone)]
+    if control.is_mechanism(bones[0]):
+        control.refuse_mechanism(bones[0], alone=not usable)
+    loose = [bone for bone, _ in usable if not (bone.bone.use_connect and bone.parent)]
+    joints = []
+    for bone, index in usable:
+        joint = read_joint(bone, index, free=free_root and bool(loose) and bone == loose[-1])
+        if any(joint.turns) or any(joint.slides):
+            control.refuse_overridden(bone, joint, rotation_property(bone.rotation_mode)[0])
+            joints.append(joint)
+    return joints

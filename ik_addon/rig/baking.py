@@ -1,0 +1,130 @@
+"""A bake, stage by stage: plan, sample, solve, write, and judge by Blender's own evaluation."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ..core.arrays import Array
+from ..core.clip.timeline import Solution, solve_goals
+from ..core.errors import IKError
+from ..core.solvers import Options
+from ..core.steps import Steps, finish, within
+from . import bounds, sampling, scene, writing
+from .footing import Footing, belongs
+from .judging import Attempt, judge, shortfall
+from .layers import Layer
+from .plan import Plan, involved, stored_specs
+from .report import Report
+from .sampling import Take
+from .terms import Builder, Window
+from .writing import Keying
+
+PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
+
+
+@dataclass(frozen=True)
+class Request:
+    window: Window
+    options: Options
+    keying: Keying = Keying()
+    overwrite: bool = False
+    wanted: Callable[[Any], bool] = lambda goal: True
+
+
+class _Bake:
+    def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
+        self.rig, self.request, self.window = rig, request, request.window
+        self.plan = plan = Plan(stored_specs(rig, lambda goal: request.wanted(goal) and belongs(goal)))
+        if not plan.specs:
+            raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
+        first, last = self.window.outer(plan.specs)
+        bounds.check("frames", last - first + 1)
+        self.footing = Footing(plan, self.window)
+        wanted = writing.channels_of(plan, [joint for spec in plan.specs for joint in spec.joints] + self.footing.joints())
+        self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
+        self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
+        self.keyed: Array = np.zeros(len(self.times), bool)
+        if request.keying.only_keyed:
+            existing = np.concatenate([[], *(layer.key_times() for layer in self.layers.values())])
+            existing = existing[(existing >= first) & (existing <= last)]
+            if not len(existing) or any(layer.on_top for layer in self.layers.values()):
+                raise IKError(f"The action has no keys to reuse from frame {first} to {last}. Turn off 'only_keyed'.")
+            self.times = np.union1d(self.times, existing)
+            self.keyed = np.isin(self.times, existing)
+        self.written: set[tuple[Object, str]] = set()
+        self.notes: list[str] = []
+
+    def solve(self, take: Take, source: Take) -> Steps[Attempt]:
+        options, fps = self.request.options, scene.fps()
+        moved, feet = yield from within(self.footing.prepare(take, source), 0, 0.2)
+        if moved.joints:
+            take = replace(take, motion=moved.applied(take.motion))
+        goals = Builder(self.plan, take, self.window, source.motion).goals() | feet
+        solution = yield from within(solve_goals(take.motion, list(goals.values()), options, fps), 0.2, 1)
+        return Attempt(goals, moved.followed_by(solution), solution.applied(take.motion))
+
+    def write(self, take: Take, attempt: Attempt, opened: bool) -> Steps[None]:
+        solution: Solution = attempt.solution
+        tracks = writing.tracks_of(self.plan, take.motion, solution, self.layers)
+        writing.choose_rows(tracks, solution, self.times, attempt.expected, self.request.keying, self.keyed)
+        for member in [] if opened else dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
+            self.layers[member].open(self.request.overwrite)
+        for done, track in enumerate(tracks):
+            member = self.plan.bones[track.bone][0]
+            if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying):
+                self.notes.append("Cyclic curves were written out as keys over the scene's frames.")
+            self.written.add((member, self.plan.pose_bone(track.bone).path_from_id(track.name)))
+            yield done / len(tracks)
+        for member in self.layers:
+            member.update_tag(refresh={"TIME"})
+
+    def observe(self, take: Take, attempt: Attempt) -> Steps[Take]:
+        """What Blender now shows. A few frames are enough where nothing can come between keys and pose."""
+        if not (self.plan.constrained or self.request.keying.thinned):
+            expected, rows = attempt.expects(take), sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * take.stepped))
+            touched = np.flatnonzero(np.any([*attempt.solution.touched.values(), np.zeros(len(self.times), bool)], 0))
+            rows = np.union1d(rows, touched[sampling.spread(len(touched), 3)]) if len(touched) else rows
+            if expected.at(rows).agrees(finish(sampling.stepped(self.plan, self.times[rows]))):
+                return expected
+        return (yield from sampling.sample(self.plan, self.times))
+
+    def run(self) -> Steps[Report]:
+        source = take = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
+        previous, thinned = np.inf, self.request.keying.thinned
+        for done in range(PASSES):
+            share = 0.25 if done == 0 else 0.99
+            attempt = yield from within(self.solve(take, source), share, max(share, 0.8))
+            yield from within(self.write(take, attempt, opened=done > 0), max(share, 0.8), max(share, 0.9))
+            actual = yield from within(self.observe(take, attempt), max(share, 0.9), 0.99)
+            goals = attempt.goals
+            if actual.motion is attempt.expected:
+                break
+            goals = goals | Builder(self.plan, actual, self.window, source.motion).goals()
+            left = shortfall(goals, actual.motion)
+            if thinned or not left or left > 0.8 * previous or attempt.expects(take).agrees(actual):
+                break
+            previous, take = left, actual
+        report = Report(judge(self.plan, attempt, actual, goals, thinned))
+        report.contacts = self.footing.slides(source, actual)
+        notes = [*self.footing.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
+        report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (not report.goals)
+        if any(member == self.rig for member, _ in self.written):
+            report.action = self.rig.animation_data.action.name
+        return report
+
+
+def bake(rig: Object, request: Request) -> Steps[Report]:
+    """An error, or closing the generator, undoes everything."""
+    keyed: set[tuple[Object, str]] = set()
+    objects = involved(rig)
+    with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
+        job = _Bake(rig, request, undo)
+        report = yield from job.run()
+        report.store(rig)
+        keyed |= job.written
+        undo.pop_all()
+    return report

@@ -1,0 +1,61 @@
+"""The choices that stored settings offer. Files keep the numbers, so a number never changes its meaning."""
+
+Items = list[tuple[str, str, str, int]]
+
+KINDS: Items = [
+    ("POSITION", "Position", "Put a point of the bone on the target", 0),
+    ("ORIENTATION", "Orientation", "Turn the bone like the target", 1),
+    ("POSE", "Pose", "Match both the position and the orientation of the target", 2),
+    ("PLANE", "On Plane", "Keep a point on the target's XY plane, free to slide", 3),
+    ("LINE", "On Line", "Keep a point on the target's Y axis, like a hand on a rail", 4),
+    ("FLOOR", "Above Floor", "Keep a point from sinking below the target's XY plane", 5),
+    ("ATTACH", "Attach", "Keep a point on another bone, of this armature or another", 6),
+    ("AIM", "Aim", "Point the bone at the target", 7),
+    ("POLE", "Pole", "Point the knee or elbow at this bone's head toward the target", 8),
+    ("BALANCE", "Balance", "Keep the centre of mass over the pinned feet, or over the target", 9),
+    ("COMFORT", "Comfort", "Ease the chain toward its preferred bends and away from its limits", 10),
+    ("CONTACT", "Contact", "Keep a heel or the ball of a foot from sliding over a range of frames", 11),
+]
+POINTS: Items = [
+    ("HEAD", "Head", "The joint at the start of the bone", 0),
+    ("CENTER", "Center", "The middle of the bone", 1),
+    ("TAIL", "Tail", "The tip of the bone", 2),
+    ("MASS", "Centre of Mass", "The centre of mass of the whole armature", 3),
+]
+CHAINS: Items = [
+    ("BONE", "Bone", "Only this bone moves", 0),
+    ("BRANCH", "Limb", "Bones move up to the nearest branch", 1),
+    ("BASE", "Up to Bone", "Bones move up to and including a chosen one", 2),
+    ("BODY", "Whole Body", "All bones up to the root move, and the root is free to travel", 3),
+]
+AIM_AXES: Items = [
+    (axis, axis, f"Point the bone's {axis} axis at the target", number)
+    for number, axis in enumerate(("X", "Y", "Z", "-X", "-Y", "-Z"))
+]
+SOLVERS: Items = [
+    ("AUTO", "Automatic", "Give each limb the fastest method that meets its goals", 0),
+    ("TWO_BONE", "Two-Bone", "An exact formula for one arm or leg", 1),
+    ("CCD", "Loose Links", "Cyclic coordinate descent: the joints near the tip move first", 2),
+    ("TRANSPOSE", "Flexible Rod", "Jacobian transpose: the whole chain gives way to the pull", 3),
+    ("DLS", "Least Change", "Damped pseudoinverse: the smallest change that meets all goals", 4),
+    ("CONSTRAINT", "Constraint", "Hard goals hold exactly, and soft ones pull as far as they can", 5),
+]
+IN_PLACE: Items = [
+    ("STEADY", "Steady Speed", "A cycle stays in place, and its planted feet move at one even ground speed", 0),
+    ("ROOT_MOTION", "Root Motion", "A cycle travels at its ground speed, and its planted feet stand still", 1),
+]
+PRESETS: Items = [
+    ("HINGE", "Hinge", "Turn about one axis, like a knee", 0),
+    ("BALL", "Ball", "Turn about all axes, like a shoulder", 1),
+    ("SLIDER", "Slider", "Slide along one axis without turning, like a piston", 2),
+    ("LOCKED", "Locked", "Never move", 3),
+]
+ALONG = {"HEAD": 0.0, "CENTER": 0.5, "TAIL": 1.0, "MASS": 0.0}
+
+
+def names(items: Items) -> list[str]:
+    return [item[0] for item in items]
+
+
+def label(items: Items, name: str) -> str:
+    return next(item[1] for item in items if item[0] == name)

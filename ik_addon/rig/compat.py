@@ -1,0 +1,88 @@
+"""Every difference between Blender versions."""
+
+from typing import Any
+
+import bpy
+
+SLOTS = bpy.app.version >= (4, 4)
+
+
+def slot_of(user: Any) -> Any:
+    """The action slot that animation data or a strip plays, if this Blender has slots."""
+    return user.action_slot if SLOTS else None
+
+
+def _channels(action: Any, slot: Any) -> Any:
+    """What holds the F-curves and their groups, or None."""
+    if action is None or not SLOTS:
+        return action
+    if slot is None or not action.layers or not action.layers[0].strips:
+        return None
+    return action.layers[0].strips[0].channelbag(slot)
+
+
+def fcurves(user: Any) -> list[Any]:
+    """The F-curves that animation data or a strip plays."""
+    channels = None if user is None else _channels(user.action, slot_of(user))
+    return [] if channels is None else list(channels.fcurves)
+
+
+def all_fcurves(action: Any) -> list[Any]:
+    """The F-curves of every slot."""
+    bags = [_channels(action, slot) for slot in action.slots] if SLOTS else [action]
+    return [curve for bag in bags if bag is not None for curve in bag.fcurves]
+
+
+def assign(user: Any, action: Any, slot: Any = None) -> None:
+    """Play an action, through its slot of the same name as `slot`."""
+    identifier = slot.identifier if slot is not None else None
+    user.action = action
+    if SLOTS and action is not None:
+        user.action_slot = action.slots.get(identifier) if identifier else None
+
+
+def slot_animating(action: Any, paths: set[str]) -> tuple[int, Any]:
+    """The largest number of curves on `paths` in one slot of an action, and that slot."""
+    slots = list(action.slots) if SLOTS else [None]
+    bags = [_channels(action, slot) for slot in slots]
+    counts = [sum(curve.data_path in paths for curve in bag.fcurves) if bag else 0 for bag in bags]
+    return max(zip(counts, slots, strict=True), key=lambda pair: pair[0], default=(0, None))
+
+
+def writable_channels(user: Any, name: str) -> Any:
+    """What holds the F-curves of the assigned action. A slot called `name` is made if there is none."""
+    action = user.action
+    if not SLOTS:
+        return action
+    if user.action_slot is None:
+        user.action_slot = action.slots.new("OBJECT", name)
+    layer = action.layers[0] if action.layers else action.layers.new("Layer")
+    strip = layer.strips[0] if layer.strips else layer.strips.new(type="KEYFRAME")
+    return strip.channelbag(user.action_slot, ensure=True)
+
+
+def new_fcurve(channels: Any, path: str, index: int, group: str) -> Any:
+    curve = channels.fcurves.new(path, index=index)
+    curve.group = channels.groups.get(group) or channels.groups.new(group)
+    return curve
+
+
+def select(pose_bone: Any, state: bool) -> None:
+    (pose_bone if hasattr(pose_bone, "select") else pose_bone.bone).select = state
+
+
+def is_selected(pose_bone: Any) -> bool:
+    return bool((pose_bone if hasattr(pose_bone, "select") else pose_bone.bone).select)
+
+
+def is_visible(pose_bone: Any) -> bool:
+    bone = pose_bone.bone
+    if (pose_bone if hasattr(pose_bone, "hide") else bone).hide:
+        return False
+    if not hasattr(bone, "collections"):
+        return any(mine and shown for mine, shown in zip(bone.layers, bone.id_data.layers, strict=True))
+    return not bone.collections or any(collection.is_visible_effectively for collection in bone.collections)
+
+
+def has_cli_commands() -> bool:
+    return hasattr(bpy.utils, "register_cli_command")

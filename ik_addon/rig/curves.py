@@ -1,0 +1,58 @@
+"""Reading F-curves straight into arrays, where that is all that Blender would do."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from . import compat, scene
+
+Curves = dict[tuple[str, int], Any]
+
+
+def is_muted(curve: Any) -> bool:
+    return bool(curve.mute or (curve.group and curve.group.mute))
+
+
+def is_empty(curve: Any) -> bool:
+    return not (curve.keyframe_points or curve.sampled_points or curve.modifiers)
+
+
+def playing(user: Any) -> Curves:
+    """The curves that animation data or a strip plays, by data path and index."""
+    return {(c.data_path, c.array_index): c for c in compat.fcurves(user) if not is_muted(c) and not is_empty(c)}
+
+
+def live_strips(animation: Any) -> list[Any]:
+    """The NLA strips that take part. With any, the active action is one layer among others."""
+    if animation is None or not animation.use_nla:
+        return []
+    tracks = [track for track in animation.nla_tracks if track.is_solo] or [t for t in animation.nla_tracks if not t.mute]
+    return [strip for track in tracks for strip in track.strips]
+
+
+def is_plain(owner: Any) -> bool:
+    """Whether the active action alone animates an object."""
+    animation = owner.animation_data
+    return animation is None or not (live_strips(animation) or animation.use_tweak_mode)
+
+
+def sample(curve: Any, times: Array) -> Array:
+    keys = curve.keyframe_points
+    if len(keys) >= len(times) / 2 > 8 and not curve.modifiers:  # Dense keys are read in one go.
+        points = scene.read(keys, "co", 2)
+        at = np.minimum(np.searchsorted(points[:, 0], times), len(points) - 1)
+        values, between = points[at, 1].astype(float), np.flatnonzero(points[at, 0] != times)
+        values[between] = [curve.evaluate(time) for time in times[between].tolist()]
+        return values
+    return np.fromiter(map(curve.evaluate, times.tolist()), float, len(times))
+
+
+def channel(owner: Any, name: str, curves: Curves, times: Array) -> Array:
+    """A property of an object or a pose bone (T, size): its curves, or else its present value."""
+    path = owner.path_from_id(name)
+    values = np.tile(np.array(getattr(owner, name), float), (len(times), 1))
+    for index in range(values.shape[1]):
+        if curve := curves.get((path, index)):
+            values[:, index] = sample(curve, times)
+    return values

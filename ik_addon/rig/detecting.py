@@ -1,0 +1,133 @@
+"""Finding legs and contacts on a rig, and storing them where the animator can edit them."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ..core.arrays import norm
+from ..core.errors import IKError
+from ..core.feet import contacts, extent, legs
+from ..core.feet.contacts import Contact
+from ..core.feet.legs import Leg
+from ..core.joints import Joint
+from ..core.motion import Motion
+from ..core.steps import Steps, finish, within
+from . import armature, bounds, editing, links, properties, sampling, scene, values
+from .footing import belongs, moving_rows
+from .layers import clip_of
+from .plan import Plan
+
+NO_LEGS = (
+    "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot, each the child of the one before; "
+    "feet that hang from another bone, as on an IK control rig, cannot be fixed. If it has legs, add them under Limbs."
+)
+
+
+def _found(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
+    """(foot, thigh) of each leg."""
+    plan = Plan([], [(rig, name) for name in rig.pose.bones.keys()])
+    if not plan.bones:
+        return []
+    times = np.arange(first, last + 1, dtype=float)
+    times = times[moving_rows(rig, times)] if moving_rows(rig, times).any() else times
+    motion = finish(sampling.sample(plan, times[:: max(1, len(times) // legs.SAMPLES)])).motion
+    control = plan.controls[rig]
+
+    def usable(index: int) -> bool:
+        bone = plan.pose_bone(index)
+        return not (control.is_mechanism(bone) or control.overriding(bone, Joint(index)))
+
+    return [(plan.bones[leg.end][1], plan.bones[leg.thigh][1]) for leg in legs.find_legs(motion, usable)]
+
+
+def find_legs(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
+    properties.checked(rig)
+    with scene.evaluated([rig]), scene.time_kept([rig]):
+        return _found(rig, first, last)
+
+
+def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
+    """With no `thigh`, the limb's two long bones are looked for above the foot."""
+    stored, bone = properties.checked(rig), values.bone(rig, foot)
+    if thigh is None:
+        with scene.evaluated([rig]):
+            plan = Plan([], [(rig, foot)])
+            line = [plan.index[rig, name] for name in reversed(armature.chain(rig, foot, "BRANCH"))]
+            leg = legs.leg_in(sampling.present(plan).motion, line if len(line) > 2 else list(range(len(plan.bones)))[-3:])
+        if leg is None:
+            raise IKError(f"'{foot}' does not have two bones above it. Choose a foot or a hand.")
+        thigh = plan.bones[leg.thigh][1]
+    if values.bone(rig, thigh) not in bone.parent_recursive:
+        raise IKError(f"'{thigh}' is not above '{foot}', so they do not make a limb.")
+    limb = next((limb for limb in stored.limbs if limb.bone == foot), None) or properties.edited(rig).limbs.add()
+    limb.name, limb.bone, limb.base, limb.hand = foot, foot, thigh, hand
+
+
+def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
+    rig = limb.id_data
+    line = [plan.index[rig, name] for name in reversed(armature.chain(rig, limb.bone, "BASE", limb.base))]
+    leg = legs.leg_in(legs.sampled(motion), line, legs.tail(motion, line[-1]) if len(line) == 2 else None, limb.hand)
+    if leg is None:
+        raise IKError(f"The limb from '{limb.base}' to '{limb.bone}' has no knee. Choose a higher thigh.")
+    return leg
+
+
+def _is_edited(goal: Any) -> bool:
+    blend = max(1, round(editing.CONTACT_BLEND * scene.fps()))
+    found = (*goal.detected_frames, True, 1, blend, blend)
+    return not goal.detected or (goal.frame_start, goal.frame_end, goal.enabled, goal.weight, goal.blend_in, goal.blend_out) != found
+
+
+def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_frames: tuple[int, int]) -> None:
+    """Replace the detected contacts, except where the user has edited, added or deleted one."""
+    stored, clip = properties.edited(rig), clip_of(rig)
+    own = [(index, goal) for index, goal in enumerate(stored.goals) if goal.kind == "CONTACT" and belongs(goal)]
+    stale = [i for i, g in own if not _is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]]
+    taken = [(links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip]
+    for goal in (goal for index, goal in own if index not in set(stale)):
+        spans = [(goal.frame_start, goal.frame_end)] + [tuple(goal.detected_frames)] * goal.detected
+        taken += [(goal.bone, goal.point == "HEAD" and not any(goal.offset), *span) for span in spans]
+    bounds.check("goals", len(stored.goals) - len(stale) + len(found))
+    editing.remove_goals(rig, stale, dismiss=False)
+    for contact in sorted(found, key=lambda contact: (contact.start, contact.leg.thigh)):
+        name, local = plan.bones[contact.point.bone][1], contact.point.local
+        start, end = first + contact.start, first + contact.stop - 1
+        if any((bone, heel) == (name, not local.any()) and a <= end and start <= b for bone, heel, a, b in taken):
+            continue
+        label = f"{plan.bones[contact.leg.end][1]} {'heel' if contact.heel else 'ball'} {start}"
+        goal = editing.new_goal(rig, label, "CONTACT", name, plan.bones[contact.leg.thigh][1])
+        length = plan.skeleton.bones[contact.point.bone].length
+        if norm(local - (0, length, 0)) > 1e-3 * length:
+            goal.point, goal.offset = "HEAD", local.tolist()
+        goal.frame_start, goal.frame_end = goal.detected_frames = start, end
+        goal.detected = goal.hard = True
+
+
+def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]:
+    """Returns how many contacts the clip now has on these frames."""
+    stored = properties.checked(rig)
+    bounds.check("frames", last - first + 1)
+    with scene.evaluated([rig]), scene.time_kept([rig]):
+        if all(limb.hand for limb in stored.limbs):
+            for foot, thigh in _found(rig, first, last):
+                add_limb(rig, foot, thigh, hand=False)
+        if not stored.limbs:
+            raise IKError(NO_LEGS.format(rig.name))
+        limbs = [limb for limb in stored.limbs if limb.enabled]
+        for name in (name for limb in limbs for name in (limb.bone, limb.base) if name not in rig.pose.bones):
+            raise IKError(f"The bone '{name}' of a limb no longer exists. Choose another under Limbs, or remove it.")
+        ends = [rig.pose.bones[limb.bone] for limb in limbs]
+        plan = Plan([], [(rig, bone.name) for end in ends for bone in [end, *end.children_recursive]])
+        times = np.arange(first, last + 1, dtype=float)
+        times, found = times[moving_rows(rig, times)], []
+        if limbs and len(times):
+            motion = (yield from within(sampling.sample(plan, times), 0, 0.9)).motion
+            limbs = [_leg(plan, motion, limb) for limb in limbs]
+            start = extent.real_start(motion, limbs, scene.fps())
+            if np.ptp(motion.world[start:], axis=0).any():
+                found = contacts.detect(motion.take(slice(start, None)), limbs, scene.fps(), sensitivity)
+            times = times[start:]
+    _store(rig, plan, found, int(times[0]) if found else first, (first, last))
+    kept = [goal for goal in stored.goals if goal.kind == "CONTACT" and goal.enabled and belongs(goal)]
+    return sum(goal.frame_start <= last and goal.frame_end >= first for goal in kept)

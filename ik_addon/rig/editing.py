@@ -1,0 +1,158 @@
+"""Adding and removing stored goals."""
+
+import re
+from contextlib import ExitStack
+from typing import Any
+
+from bpy.types import Object
+
+from ..core.errors import IKError, choose, unknown
+from . import bounds, choices, compat, links, pins, properties, scene, values
+from .layers import clip_of
+from .plan import spec_of
+
+BLEND = 0.2  # seconds
+CONTACT_BLEND = 0.5
+GOAL_PATH = re.compile(r"pinned_ik\.goals\[(\d+)\]")
+
+
+def free_name(taken: Any, name: str) -> str:
+    options = (f"{name}.{number:03}" if number else name for number in range(len(taken) + 1))
+    return next(option for option in options if option not in taken)
+
+
+def new_goal(rig: Object, name: str, kind: str, bone: str, base: str | None) -> Any:
+    """A stored goal with nothing checked and no pin captured yet."""
+    stored = properties.edited(rig)
+    name, goal = free_name(stored.goals, name), stored.goals.add()
+    goal.name, goal.kind = name, kind
+    goal.blend_in = goal.blend_out = max(1, round((CONTACT_BLEND if kind == "CONTACT" else BLEND) * scene.fps()))
+    links.bind(goal.bone_link, rig, bone)
+    if base is not None:
+        goal.chain, goal.base = "BASE", base
+    if kind == "CONTACT":
+        goal.clip, goal.use_range = clip_of(rig), True
+    return goal
+
+
+def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Property values, in the order in which they have to be set."""
+    target, target_bone = given["target"], given["target_bone"]
+    found: dict[str, Any] = {
+        "point": choose("point", given["point"], choices.names(choices.POINTS)),
+        "offset": values.numbers("offset", given["offset"], 3),
+        "weight": values.number("weight", given["weight"], 0, 1e6),
+        "axes": values.axes("axes", given["axes"]),
+        "target_point": choose("target point", given["target_point"], choices.names(choices.POINTS[:3])),
+        "keep_offset": values.flag("keep_offset", given["keep_offset"]),
+        "aim_axis": str(given["aim_axis"]).upper(),
+        "enabled": values.flag("enabled", given["enabled"]),
+    }
+    if found["aim_axis"] not in choices.names(choices.AIM_AXES):
+        raise unknown("aim axis", found["aim_axis"], choices.names(choices.AIM_AXES))
+    if target is not None:
+        found["target"] = values.scene_object("target", target)
+        if not target.users_collection:
+            raise IKError(f"The target '{target.name}' is in no collection. Link it to the scene first.")
+    if target_bone is not None:
+        owner = rig if target is None else target
+        if not owner.pose:
+            raise IKError(f"The target '{owner.name}' is not an armature, so it has no bone '{target_bone}'.")
+        found["target"] = None if owner == rig and kind == "ATTACH" else owner
+        found["target_bone"] = values.bone(owner, target_bone).name
+    is_pin = found.get("target") is None and kind not in ("ATTACH", "COMFORT")
+    found["hard"] = is_pin if given["hard"] is None else values.flag("hard", given["hard"])
+    apart = kind == "ATTACH" and found.get("target") is not None
+    found["mutual"] = apart if given["mutual"] is None else values.flag("mutual", given["mutual"])
+    if given["chain"] is not None or (kind == "BALANCE" and given["base"] is None):
+        found["chain"] = choose("chain", given["chain"] or "BODY", choices.names(choices.CHAINS))
+        if (found["chain"] == "BASE") != (given["base"] is not None):
+            raise IKError("'base' and the chain BASE go together: give both, or 'base' alone.")
+    if given["frames"] is not None:
+        found["frame_start"], found["frame_end"] = values.frame_range("frames", given["frames"])
+        found["use_range"] = True
+    elif kind == "CONTACT":
+        raise IKError("A contact needs 'frames': its first and last frame on the ground.")
+    if (blend := given["blend"]) is not None:
+        pair = values.several("blend", blend, 2) if hasattr(blend, "__len__") else [blend, blend]
+        found["blend_in"], found["blend_out"] = (values.whole("blend", item, 0) for item in pair)
+    return found
+
+
+def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
+    stored = properties.checked(rig)
+    bounds.check("goals", len(stored.goals) + 1)
+    kind = choose("goal kind", kind, choices.names(choices.KINDS))
+    if not isinstance(given["name"], str | None):
+        raise IKError(f"'name' must be text, not {given['name']!r}.")
+    watched = [rig] + [given["target"]] * isinstance(given["target"], Object)
+    at = None if given["at"] is None else values.whole("at", given["at"])
+    with scene.evaluated([values.scene_object("target", item) for item in watched]), ExitStack() as undo:
+        values.bone(rig, bone)
+        base = None if given["base"] is None else values.bone(rig, given["base"]).name
+        settings = _checked_settings(rig, kind, given)
+        goal = new_goal(rig, given["name"] or f"{bone} {choices.label(choices.KINDS, kind).lower()}", kind, bone, base)
+        undo.callback(stored.goals.remove, len(stored.goals) - 1)
+        for name, value in settings.items():
+            setattr(goal, name, value)
+        spec_of(goal)
+        with ExitStack() as moved:
+            if at is not None:
+                moved.enter_context(scene.time_kept(watched))
+                scene.go_to(at)
+            pins.capture(goal)
+        stored.active_goal = len(stored.goals) - 1
+        undo.pop_all()
+    return str(goal.name)
+
+
+def _renumber_curves(rig: Object, order: list[int]) -> None:
+    """Curves name a goal by its place in the list, so they have to follow it. `order` lists the old places."""
+    animation: Any = rig.animation_data
+    if animation is None:
+        return
+    users = [animation, *(strip for track in animation.nla_tracks for strip in track.strips)]
+    holders = {animation.drivers.id_data: animation.drivers}
+    holders |= {user.action: compat.writable_channels(user, rig.name).fcurves for user in users if compat.fcurves(user)}
+    for owner, curves in holders.items():
+        for curve in [] if owner.library else list(curves):
+            if match := GOAL_PATH.match(curve.data_path):
+                if int(match[1]) in order:
+                    curve.data_path = f"pinned_ik.goals[{order.index(int(match[1]))}]{curve.data_path[match.end() :]}"
+                else:
+                    curves.remove(curve)
+
+
+def move_goal(rig: Object, old: int, new: int) -> None:
+    goals = properties.edited(rig).goals
+    order = list(range(len(goals)))
+    order.insert(new, order.pop(old))
+    goals.move(old, new)
+    _renumber_curves(rig, order)
+
+
+def remove_goals(rig: Object, indices: list[int], dismiss: bool = True) -> None:
+    """With `dismiss`, detected contacts among them stay away when contacts are detected again."""
+    stored = properties.edited(rig)
+    order = sorted(set(range(len(stored.goals))).difference(indices))
+    for index in sorted(indices, reverse=True):
+        goal = stored.goals[index]
+        note = (goal.bone, goal.point == "HEAD" and not any(goal.offset), tuple(goal.detected_frames), goal.clip)
+        was_detected, name = goal.detected, goal.name
+        try:
+            stored.goals.remove(index)
+        except TypeError:
+            raise IKError(f"Goal '{name}' comes from the linked library. Untick it instead of removing it.") from None
+        if dismiss and was_detected:
+            entry = stored.dismissed.add()
+            links.bind(entry.bone_link, rig, note[0])
+            entry.heel, entry.frames, entry.clip = note[1:]
+    _renumber_curves(rig, order)
+    stored.active_goal = max(0, min(stored.active_goal, len(stored.goals) - 1))
+
+
+def remove_goal(rig: Object, name: str) -> None:
+    goals = properties.checked(rig).goals
+    if not isinstance(name, str) or name not in goals:
+        raise unknown(f"goal on '{rig.name}' called", str(name), goals.keys())
+    remove_goals(rig, [goals.find(name)])

@@ -1,0 +1,230 @@
+"""The part of a bake that turns contact goals into paths for the feet and the hips."""
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Vector
+from mathutils.bvhtree import BVHTree
+
+from ..core.arrays import Array, inverse, norm, place, transposed
+from ..core.clip.timeline import Solution, solve_goals
+from ..core.errors import IKError
+from ..core.feet import extent, legs, stance
+from ..core.feet.contacts import Contact
+from ..core.feet.legs import Leg
+from ..core.feet.paths import Ground
+from ..core.goal import Goal
+from ..core.goals import Orientation, Position, Term
+from ..core.handles import Axes, Fixed, Point
+from ..core.joints import Joint
+from ..core.motion import Motion
+from ..core.solvers import Options
+from ..core.steps import Steps
+from . import armature, curves, properties, sampling, scene
+from .layers import clip_of
+from .plan import Plan, Spec
+from .report import ContactReport
+from .sampling import Take
+from .terms import Window
+
+STILL = (False, False, False)
+
+
+def belongs(goal: Any) -> bool:
+    """A contact that was found in one clip says nothing about another."""
+    return goal.kind != "CONTACT" or goal.clip is None or goal.clip == clip_of(goal.id_data)
+
+
+def moving_rows(rig: Any, times: Array) -> Array:
+    """The rows that lie within a rig's keys. Beyond them it only holds a pose."""
+    if any(not curves.is_plain(item) or item.constraints for item in filter(None, (rig, rig.parent))):
+        return np.ones(len(times), bool)
+    playing = [c for item in filter(None, (rig, rig.parent)) for c in curves.playing(item.animation_data).values()]
+    if not playing or any(curve.modifiers or curve.extrapolation != "CONSTANT" for curve in playing):
+        return np.ones(len(times), bool)
+    ranges = np.array([curve.range() for curve in playing])
+    return (times > ranges.min() - 1) & (times < ranges.max() + 1)
+
+
+def _ground(settings: Any, reach: float) -> Ground | None:
+    if settings.ground is None:
+        return (lambda points: np.full(len(points), settings.floor)) if settings.use_floor else None
+    with scene.evaluated([settings.ground]):
+        tree = BVHTree.FromObject(settings.ground, bpy.context.evaluated_depsgraph_get())
+        world = np.array(settings.ground.matrix_world)
+    undo = inverse(world)
+    down = Vector(-undo[:3, 2]).normalized()
+
+    def heights(points: Array) -> Array:
+        hits = [tree.ray_cast(start, down)[0] for start in place(undo, points + (0, 0, reach)).tolist()]
+        if not any(hit is not None for hit in hits):
+            raise IKError(f"The ground '{settings.ground.name}' is nowhere under the feet. Move it, or choose another.")
+        return place(world, np.array([[np.nan] * 3 if hit is None else hit for hit in hits]))[:, 2]
+
+    return heights
+
+
+class _Walker:
+    """The contacts of one armature."""
+
+    def __init__(self, plan: Plan, specs: list[Spec], window: Window) -> None:
+        self.plan, self.rig, self.window = plan, specs[0].rig, window
+        self.settings = properties.settings(self.rig)
+        motion, self.legs = sampling.present(plan).motion, {}
+        known: dict[tuple[str, ...], Leg] = {}
+        for spec in specs:
+            key = tuple(spec.chain)
+            if key not in known:
+                leg = self._leg(motion, spec)
+                known[key] = next((other for other in known.values() if other.knee == leg.knee), leg)
+            self.legs[spec] = known[key]
+        self.limbs = {leg: self._joints(leg) for leg in self.legs.values()}
+        lines = [plan.skeleton.lineage(leg.thigh)[1:] for leg in self.limbs]
+        shared = [bone for bone in lines[0] if all(bone in line for line in lines)]
+        sliders = [joint for bone in shared if (joint := self._slider(bone))]
+        self.hips, self.root = (sliders[0], sliders[-1]) if sliders else (None, None)
+
+    def _leg(self, motion: Motion, spec: Spec) -> Leg:
+        line = [self.plan.index[spec.rig, name] for name in reversed(spec.chain)]
+        hand = any(limb.hand and limb.bone in spec.chain for limb in self.settings.limbs)
+        leg = legs.leg_in(motion, line, Point(line[-1], spec.local) if len(line) == 2 else None, hand)
+        if leg is None:
+            raise IKError(f"Goal '{spec.name}': a contact needs a thigh and a shin in its chain. Set its base higher.")
+        return leg
+
+    def _joints(self, leg: Leg) -> list[Joint]:
+        bones = dict.fromkeys((leg.end, leg.knee, leg.thigh))
+        return self.plan.joints(self.rig, [self.plan.bones[bone][1] for bone in bones])
+
+    def _slider(self, index: int) -> Joint | None:
+        """The bone as a joint that only travels, if its location can be keyed."""
+        bone, control = self.plan.pose_bone(index), self.plan.controls[self.rig]
+        if self.plan.skeleton.bones[index].connected or all(bone.lock_location) or control.is_mechanism(bone):
+            return None
+        joint = replace(armature.read_joint(bone, index, free=True), turns=STILL)
+        try:
+            control.refuse_overridden(bone, joint, "")
+        except IKError:
+            return None
+        return joint
+
+    def joints(self) -> list[Joint]:
+        travels = self.settings.in_place == "ROOT_MOTION"
+        return [*(j for joints in self.limbs.values() for j in joints), *filter(None, (self.hips, travels and self.root))]
+
+    def contact(self, spec: Spec, times: Array) -> Contact:
+        leg, point = self.legs[spec], Point(self.plan.index[spec.rig, spec.bone], spec.local)
+        heel = point.bone == leg.foot and spec.local[1] < 0.25 * self.plan.skeleton.bones[point.bone].length
+        heel = heel and norm(spec.local) < 0.5 * max(norm(s.local) for s, own in self.legs.items() if own is leg)
+        assert spec.frames
+        start, stop = np.searchsorted(times, spec.frames[0]), np.searchsorted(times, spec.frames[1], "right")
+        return Contact(leg, point, bool(heel), int(start), int(stop))
+
+    def rows(self, take: Take) -> slice:
+        """The frames of real motion inside the bake."""
+        inside = (take.times >= self.window.first) & (take.times <= self.window.last) & moving_rows(self.rig, take.times)
+        rows = np.flatnonzero(inside)
+        if len(rows) < 2:
+            return slice(0, 0)
+        start = extent.real_start(take.motion.take(slice(rows[0], rows[-1] + 1)), list(self.limbs), scene.fps())
+        return slice(rows[0] + start, rows[-1] + 1)
+
+    def stance(self, take: Take, rows: slice) -> stance.Stance:
+        motion, times = take.motion.take(rows), take.times[rows]
+        free = {leg: np.zeros(len(times), bool) for leg in self.limbs}
+        for spec, leg in self.legs.items():
+            assert spec.frames
+            free[leg] |= (times > spec.frames[0] - max(spec.blend[0], 1)) & (times < spec.frames[1] + max(spec.blend[1], 1))
+        outside = moving_rows(self.rig, take.times) & (take.times >= scene.current().frame_start)
+        outside &= take.times <= scene.current().frame_end
+        for mask in free.values():  # Where the clip goes on outside the bake, the correction has to end at nothing.
+            mask[0] &= not (outside[rows.start - 1] and times[0] == self.window.first)
+            mask[-1] &= not outside[rows.stop]
+        axes = np.zeros((len(times), 3, 3))
+        if self.hips:
+            ways = np.linalg.qr(motion.location_axes(self.hips.bone)[..., np.array(self.hips.slides)])[0]
+            axes += ways @ transposed(ways)
+        ground = _ground(self.settings, 0.5 * next(iter(self.limbs)).length)
+        return stance.plan(motion, [self.contact(spec, times) for spec in self.legs], free, axes, scene.fps(), ground)
+
+
+def _spread(values: Array, rows: slice, count: int) -> Array:
+    """Values for some rows, carried on to all."""
+    return np.pad(values, [(rows.start, count - rows.stop)] + [(0, 0)] * (values.ndim - 1), mode="edge")
+
+
+class Footing:
+    def __init__(self, plan: Plan, window: Window) -> None:
+        self.plan = plan
+        on = [s for s in plan.specs if s.kind == "CONTACT" and s.weight > 0 and s.frames]
+        on = [s for s in on if s.frames and s.frames[0] <= window.last and s.frames[1] >= window.first]
+        self.walkers = [_Walker(plan, [s for s in on if s.rig == rig], window) for rig in dict.fromkeys(s.rig for s in on)]
+        self.stances: dict[_Walker, tuple[slice, stance.Stance]] = {}
+        self.notes: list[str] = []
+
+    def joints(self) -> list[Joint]:
+        return [joint for walker in self.walkers for joint in walker.joints()]
+
+    def prepare(self, take: Take, source: Take) -> Steps[tuple[Solution, dict[Spec, Goal]]]:
+        """Move the root and the hips. Returns that, and the goals that the legs then have to meet."""
+        moved, goals, count = Solution(), {}, len(take.times)
+        for walker in self.walkers:
+            if walker not in self.stances and (rows := walker.rows(source)).stop - rows.start > 1:
+                self.stances[walker] = rows, walker.stance(source, rows)
+            if walker not in self.stances:
+                continue
+            yield 0.5
+            rows, planned = self.stances[walker]
+            travel = self._travel(walker, planned, source.times[rows])
+            fade = np.zeros(count)
+            fade[rows] = planned.moved | travel.any()
+            size = next(iter(walker.limbs)).length
+            shifts = {walker.root: travel, walker.hips: travel + planned.hips}
+            for joint, shift in shifts.items():
+                if joint and np.abs(shift).max() > 1e-5 * size:
+                    wanted = Fixed(source.motion.head(joint.bone) + _spread(shift, rows, count))
+                    goal = Goal("hips", [Position(Point(joint.bone, np.zeros(3)), wanted)], [joint], size / 10, fade=fade)
+                    motion = moved.applied(take.motion) if moved.joints else take.motion
+                    moved = moved.followed_by((yield from solve_goals(motion, [goal], Options(), scene.fps())))
+            for leg, joints in walker.limbs.items():
+                terms: list[Term] = [Position(leg.ankle, Fixed(_spread(planned.ankles[leg] + travel, rows, count)))]
+                if leg.foot is not None:
+                    axes = stance.foot_axes(source.motion.take(rows), leg, planned.turns[leg])
+                    terms.append(Orientation(Axes(leg.foot), Fixed(_spread(axes, rows, count))))
+                name = self.plan.bones[leg.end][1]
+                spec = Spec(walker.rig, f"{name} contacts", "CONTACT", name, leg.ankle.local, [name])
+                goals[spec] = Goal(spec.name, terms, joints, leg.length, hard=True, fade=fade)
+        return moved, goals
+
+    def _travel(self, walker: _Walker, planned: stance.Stance, times: Array) -> Array:
+        """The root motion (T, 3) to add."""
+        speed = norm(planned.ground_velocity)
+        travels = bool(speed) and walker.settings.in_place == "ROOT_MOTION"
+        if travels and not walker.root:
+            raise IKError(f"No bone above the legs of '{walker.rig.name}' can travel. Unlock the root's location.")
+        if travels:
+            self.notes.append(f"The cycle walked in place; it now travels at {speed:.3g} per second.")
+        elif speed:
+            self.notes.append(f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. Root Motion makes it travel.")
+        return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()
+
+    def slides(self, before: Take, after: Take) -> list[ContactReport]:
+        reports = []
+        for walker, (rows, planned) in self.stances.items():
+            times, count = before.times[rows], rows.stop - rows.start
+            belt = planned.ground_velocity * (times - times[0])[:, None] / scene.fps()
+            belts = belt, belt * (walker.settings.in_place != "ROOT_MOTION")
+            contacts = {spec: walker.contact(spec, times) for spec in walker.legs}
+            balls = {leg: stance.rows_of_contacts([c for c in contacts.values() if c.leg is leg and not c.heel], count) for leg in walker.limbs}
+            for spec, contact in contacts.items():
+                own = np.arange(contact.start, contact.stop)
+                if contact.heel:  # While the ball is down too, the ankle rolls over it.
+                    own = own[: int(np.append(balls[contact.leg][own], True).argmax())]
+                point = contact.point
+                paths = [t.motion.take(own + rows.start).point(point.bone, point.local)[: len(own)] for t in (before, after)]
+                sizes = [stance.slide(path - moving[own]) for path, moving in zip(paths, belts, strict=True)]
+                assert spec.frames
+                reports.append(ContactReport(spec.name, spec.bone, "HEEL" if contact.heel else "BALL", spec.frames, *sizes))
+        return reports

@@ -1,0 +1,67 @@
+"""Comparing what Blender shows with the goals, and with what the model expected."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..core import verdict
+from ..core.clip.timeline import Solution
+from ..core.goal import Goal
+from ..core.motion import Motion
+from .plan import Plan, Spec
+from .report import GoalReport, goal_report
+from .sampling import Take
+
+THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smaller step or error")
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One solve, and the motion that it should give."""
+
+    goals: dict[Spec, Goal]
+    solution: Solution
+    expected: Motion
+
+    def expects(self, take: Take) -> Take:
+        return replace(take, motion=self.expected)
+
+
+def shortfall(goals: dict[Spec, Goal], motion: Motion) -> float:
+    """How badly the goals are missed in all, in tolerances."""
+    return sum(float(np.maximum(verdict.measure(motion, goal).excess - 1, 0).mean()) for goal in goals.values())
+
+
+def _interference(plan: Plan, spec: Spec) -> tuple[str, str]:
+    for bone in plan.skeleton.lineage(plan.index[spec.rig, spec.bone]):
+        name = plan.bones[bone][1]
+        for _, constraint in plan.controls[spec.rig].acting.get(name, ()):
+            return "RIG", f"the constraint '{constraint.name}' on '{name}' changes the result"
+    return "RIG", "the target or the bone is moved by the solved bones, through a parent, constraint, driver or NLA layer"
+
+
+def judge(
+    plan: Plan, attempt: Attempt, actual: Take, goals: dict[Spec, Goal], thinned: bool = False
+) -> list[GoalReport]:
+    """`goals` are rebuilt from the `actual` take, since their targets may have moved with the bones."""
+
+    def cause(spec: Spec, row: int) -> tuple[str, str]:
+        goal, rows = attempt.goals[spec], slice(row, row + 1)
+        expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
+        if expected < 0.5 * verdict.measure(actual.motion.take(rows), goals[spec].take(rows)).excess[0] or expected <= 1:
+            return THINNED if thinned else _interference(plan, spec)
+        return verdict.cause(attempt.expected, list(attempt.goals.values()), goal, row)
+
+    return [
+        goal_report(
+            goal.name,
+            spec.rig,
+            actual.times,
+            verdict.measure(actual.motion, goal),
+            attempt.solution.efforts.get(attempt.goals[spec]),
+            partial(cause, spec),
+        )
+        for spec, goal in goals.items()
+        if goal.fade.any()
+    ]

@@ -1,0 +1,225 @@
+"""The action that a bake writes into, and how times and values pass through the NLA to reach it.
+
+Keys go into the layer being edited whenever they can show the result there and change nothing else.
+Otherwise they become a new layer on top, which only covers the baked frames.
+"""
+
+from contextlib import ExitStack
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ..core import rotations as rot
+from ..core.arrays import Array, unit
+from ..core.errors import IKError
+from . import compat, curves, scene
+from . import keys as curve_keys
+
+SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with
+INVERTIBLE = ("REPLACE", "COMBINE", "ADD", "SUBTRACT")
+Channel = tuple[str, int]
+
+
+def clip_of(rig: Object) -> Any:
+    """The action that the active one was baked from, or else the active one."""
+    action = rig.animation_data.action if rig.animation_data else None
+    return None if action is None else action.get(SOURCE) or action
+
+
+def default(path: str, index: int) -> float:
+    return float((path.endswith("quaternion") and index == 0) or (path.endswith("axis_angle") and index == 2))
+
+
+def _tweaked(animation: Any) -> Any:
+    strips = [strip for track in animation.nla_tracks for strip in track.strips if strip.action == animation.action]
+    return next((strip for strip in strips if strip.active), strips[0] if strips else None)
+
+
+class Layer:
+    """Making one changes nothing, except to leave a tweak mode that cannot hold the bake."""
+
+    def __init__(self, rig: Object, wanted: dict[Channel, str], frames: tuple[float, float], undo: ExitStack) -> None:
+        """`wanted` maps the channels that may get keys to their bones."""
+        self.rig, self.undo, self.wanted = rig, undo, wanted
+        self.notes: list[str] = []
+        self.strip, self.blend, self.influence, self.on_top = None, "REPLACE", 1.0, False
+        self.extent: tuple[float, float] = (scene.current().frame_start, scene.current().frame_end)
+        self.plain = curves.is_plain(rig)
+        animation: Any = rig.animation_data
+        if not self.plain:
+            if animation.use_tweak_mode and not self._fits(_tweaked(animation), frames):
+                scene.set_for_now(undo, animation, "use_tweak_mode", False)
+                self.notes.append("Left Tweak Mode: the strip cannot hold the whole bake.")
+            solo = [track.name for track in animation.nla_tracks if track.is_solo]
+            if solo and not animation.use_tweak_mode:
+                raise IKError(f"The NLA track '{solo[0]}' of '{rig.name}' is solo, which hides new keys. Turn Solo off.")
+            self.on_top = not animation.use_tweak_mode and not self._fits(None, frames)
+        for curve in [] if self.on_top else compat.fcurves(animation):
+            if (bone := wanted.get((curve.data_path, curve.array_index))) and curves.is_muted(curve):
+                raise IKError(f"A channel of '{bone}' is muted, so keys on it would not play. Unmute or delete it.")
+
+    def _layered(self, skip: Any = None) -> set[Channel]:
+        def inner(strips: list[Any]) -> list[Any]:
+            return [leaf for strip in strips for leaf in (inner(strip.strips) if strip.type == "META" else [strip])]
+
+        strips = inner(curves.live_strips(self.rig.animation_data))
+        return {key for strip in strips if strip != skip for key in curves.playing(strip)}
+
+    def _posed_by_hand(self) -> dict[Channel, float]:
+        """Channels that nothing animates, and that the NLA would reset once something does."""
+        animated = self._layered() | set(curves.playing(self.rig.animation_data))
+        values = {key: self.rig.path_resolve(key[0])[key[1]] for key in self.wanted if key not in animated}
+        return {key: value for key, value in values.items() if value != default(*key)}
+
+    def _fits(self, strip: Any, frames: tuple[float, float]) -> bool:
+        """Whether the tweaked strip, or else the active action, can take the keys. If so, it is chosen."""
+        animation: Any = self.rig.animation_data
+        if animation.action is None or (animation.use_tweak_mode and strip is None):
+            return False
+        if strip is None:
+            blend, influence, extent = animation.action_blend_type, animation.action_influence, self.extent
+            if animation.action_extrapolation != "HOLD":
+                extent = tuple(animation.action.frame_range)
+            covers = animation.action_extrapolation == "HOLD" or extent[0] <= frames[0] <= frames[1] <= extent[1]
+        else:
+            blend, influence, extent = strip.blend_type, strip.influence, (strip.frame_start, strip.frame_end)
+            if not strip.use_animated_influence:
+                influence = 1.0
+            eased = strip.blend_in or strip.blend_out or any(len(curve.keyframe_points) > 1 for curve in strip.fcurves)
+            odd = strip.use_animated_time or strip.use_reverse or strip.repeat != 1 or strip.mute or eased
+            odd = odd or getattr(animation, "use_tweak_mode_upper_stack", False) or self._posed_by_hand()
+            covers = not odd and extent[0] - 1e-3 <= frames[0] and frames[1] <= extent[1] + 1e-3
+        # A new curve in a Replace layer would hide the strips beneath it on every frame.
+        hiding = blend == "REPLACE" and (set(self.wanted) - set(curves.playing(animation))) & self._layered(strip)
+        if not covers or hiding or blend not in INVERTIBLE or influence < 0.01:
+            return False
+        self.strip, self.blend, self.influence, self.extent = strip, blend, influence, extent
+        return True
+
+    def action_time(self, times: Array) -> Array:
+        render, strip = scene.current().render, self.strip
+        times = times * render.frame_map_old / render.frame_map_new
+        return times if strip is None else strip.action_frame_start + (times - strip.frame_start) / strip.scale
+
+    def key_times(self) -> Array:
+        """The scene frames on which the action has a key for any bone."""
+        found = [scene.read(c.keyframe_points, "co", 2)[:, 0] for c in compat.fcurves(self.rig.animation_data)]
+        zero, one = self.action_time(np.array([0.0, 1.0]))
+        return np.unique(np.round((np.concatenate([[], *found]) - zero) / (one - zero), 3))
+
+    def _shared(self) -> bool:
+        animation: Any = self.rig.animation_data
+        others = [item.animation_data for item in bpy.data.objects if item != self.rig and item.animation_data]
+        users = others + [strip for other in others for track in other.nla_tracks for strip in track.strips]
+        return any(user.action == animation.action and compat.slot_of(user) == compat.slot_of(animation) for user in users)
+
+    def _play(self, action: Any, slot: Any) -> None:
+        animation: Any = self.rig.animation_data
+        if self.strip is None:
+            compat.assign(animation, action, slot)
+        else:
+            animation.use_tweak_mode = False
+            compat.assign(self.strip, action, slot)
+            animation.use_tweak_mode = True
+
+    def _new_action(self, name: str, like: Any = None) -> Any:
+        action = bpy.data.actions.new(name) if like is None else like.copy()
+        self.undo.callback(bpy.data.actions.remove, action)
+        action.name, action.use_fake_user = name, False
+        return action
+
+    def _new_strip(self, action: Any, slot: Any) -> Any:
+        tracks: Any = self.rig.animation_data.nla_tracks
+        track = tracks.new()
+        self.undo.callback(tracks.remove, track)
+        track.name = action.name
+        strip = track.strips.new(action.name, int(action.frame_range[0]), action)
+        compat.assign(strip, action, slot)
+        strip.frame_start_ui = action.frame_range[0]
+        return strip
+
+    def _push_down(self) -> None:
+        animation: Any = self.rig.animation_data
+        strip = self._new_strip(animation.action, compat.slot_of(animation))
+        strip.blend_type, strip.extrapolation = animation.action_blend_type, animation.action_extrapolation
+        if strip.extrapolation == "HOLD" and any(curve.modifiers for curve in compat.fcurves(animation)):
+            first, last = min(self.extent[0], strip.frame_start), max(self.extent[1], strip.frame_end)
+            strip.use_sync_length, strip.action_frame_start, strip.action_frame_end = False, first, last
+            strip.frame_start_ui = first
+        if animation.action_influence < 1:
+            strip.influence, strip.use_animated_influence = animation.action_influence, True
+            strip.keyframe_insert("influence", frame=strip.frame_start)
+        self.notes.append(f"'{animation.action.name}' was pushed down to an NLA track, under the baked layer.")
+
+    def _hold(self, values: dict[Channel, float]) -> None:
+        strip = self._new_strip(self._new_action(f"{self.rig.name} Pose"), None)
+        channels = compat.writable_channels(strip, self.rig.name)
+        for key, value in values.items():
+            curve = compat.new_fcurve(channels, *key, self.wanted[key])
+            curve_keys.write(curve, curve_keys.make(np.ones(1), np.array([value])))
+        self.notes.append(f"The pose that had no keys is now held by the NLA track '{strip.name}'.")
+
+    def open(self, overwrite: bool) -> None:
+        """Make the action that takes the keys the active one."""
+        if self.rig.animation_data is None:
+            self.rig.animation_data_create()
+            self.undo.callback(self.rig.animation_data_clear)
+        animation: Any = self.rig.animation_data
+        original, slot = animation.action, compat.slot_of(animation)
+        if not self.plain and self.strip is None and (by_hand := self._posed_by_hand()):
+            self._hold(by_hand)
+        if overwrite and original is not None and not self.on_top:
+            if not (original.library or original.override_library or self._shared()):
+                self.channels = compat.writable_channels(animation, self.rig.name)
+                return
+            self.notes.append(f"'{original.name}' is linked or used by another object, so a copy was baked instead.")
+        source = clip_of(self.rig)
+        action = self._new_action(f"{(source or self.rig).name} IK", None if self.on_top else original)
+        if original is not None:
+            action[SOURCE] = source
+            if self.on_top:
+                self._push_down()
+            elif not original.library:
+                scene.set_for_now(self.undo, original, "use_fake_user", True)
+        self.undo.callback(self._play, original, slot)
+        self._play(action, None if self.on_top else slot)
+        if self.on_top:
+            for name, value in (("blend_type", "REPLACE"), ("influence", 1.0), ("extrapolation", "NOTHING")):
+                scene.set_for_now(self.undo, animation, f"action_{name}", value)
+        self.channels = compat.writable_channels(animation, self.rig.name)
+
+    def curve(self, path: str, index: int, bone: str) -> Any:
+        curve = self.channels.fcurves.find(path, index=index)
+        if curve is None:
+            curve = compat.new_fcurve(self.channels, path, index, bone)
+            self.undo.callback(self._remove, curve)
+        return curve
+
+    def _remove(self, curve: Any) -> None:
+        name = curve.group.name
+        self.channels.fcurves.remove(curve)
+        if (group := self.channels.groups.get(name)) and not group.channels:
+            self.channels.groups.remove(group)
+
+    def resting(self, path: str, shown: Array) -> Array:
+        """The values (T, n) for which curves that do not exist yet would change nothing."""
+        if self.blend == "REPLACE":
+            return shown
+        neutral = [default(path, index) * (self.blend == "COMBINE") for index in range(shown.shape[1])]
+        return np.tile(neutral, (len(shown), 1))
+
+    def values_for(self, path: str, times: Array, shown: Array, wanted: Array) -> Array:
+        """The values (T, n) that this layer needs for the stack to show `wanted` where it now shows `shown`."""
+        if self.blend == "REPLACE" and self.influence == 1:
+            return wanted
+        own, playing = self.resting(path, shown).copy(), curves.playing(self.rig.animation_data)
+        for index in range(own.shape[1]):
+            if curve := playing.get((path, index)):
+                own[:, index] = curves.sample(curve, self.action_time(times))
+        if self.blend == "COMBINE" and path.endswith("quaternion"):
+            turn = rot.multiply(rot.exp(self.influence * rot.log(unit(own))), rot.between(unit(shown), unit(wanted)))
+            values = rot.continuous(rot.exp(rot.log(turn) / self.influence))
+            return values if values[0] @ own[0] >= 0 else -values
+        return own + (wanted - shown) / self.influence * (-1 if self.blend == "SUBTRACT" else 1)

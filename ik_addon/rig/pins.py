@@ -1,0 +1,83 @@
+"""Where a goal's bone and target stand right now, and the matrix that a pin remembers."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ..core.arrays import Array, inverse
+from .choices import ALONG
+
+FOLLOWS_NORMAL = ("PLANE", "FLOOR")
+
+
+def local_point(rig: Object, bone: str, point: str, offset: Any = (0, 0, 0)) -> Array:
+    """A named point of a bone, in the bone's own space."""
+    return np.array([0, ALONG[point] * rig.pose.bones[bone].bone.length, 0]) + np.array(offset)
+
+
+def bone_frame(rig: Object, bone: str, local: Array) -> Array:
+    """A bone's evaluated world matrix, placed at a point in its own space."""
+    matrix = np.array(rig.matrix_world) @ np.array(rig.pose.bones[bone].matrix)
+    matrix[:3, 3] += matrix[:3, :3] @ local
+    return matrix
+
+
+def masses(rig: Object) -> tuple[list[str], Array]:
+    """The bones that weigh something, and their masses in kilograms.
+
+    By default the deforming bones share 70 kg by the square of their length.
+    """
+    bones: list[Any] = list(rig.pose.bones)
+    deforms = np.array([bone.bone.use_deform for bone in bones])
+    sizes = np.array([bone.bone.length for bone in bones]) ** 2 * (deforms | ~deforms.any())
+    default = 70 * sizes / max(sizes.sum(), 1e-300)
+    mass = np.array([b.pinned_ik.mass if b.pinned_ik.use_mass else m for b, m in zip(bones, default, strict=True)])
+    return [bone.name for bone, own in zip(bones, mass, strict=True) if own > 0], mass[mass > 0]
+
+
+def centre_of_mass(rig: Object) -> Array:
+    names, mass = masses(rig)
+    centres = [bone_frame(rig, name, local_point(rig, name, "CENTER"))[:3, 3] for name in names]
+    return mass @ np.array(centres) / mass.sum() if names else np.array(rig.matrix_world.translation)
+
+
+def handle_frame(goal: Any) -> Array:
+    rig = goal.id_data
+    matrix = bone_frame(rig, goal.bone, local_point(rig, goal.bone, goal.point, goal.offset))
+    if goal.point == "MASS" or goal.kind == "BALANCE":
+        matrix[:3, 3] = centre_of_mass(rig)
+    return matrix
+
+
+def target_owner(goal: Any) -> Any:
+    """The object that a goal follows. An attachment with no target is to its own armature."""
+    return goal.target or (goal.id_data if goal.kind == "ATTACH" else None)
+
+
+def target_frame(goal: Any) -> Array:
+    owner = target_owner(goal)
+    if owner is None:
+        return np.eye(4)
+    if owner.pose and goal.target_bone in owner.pose.bones:
+        return bone_frame(owner, goal.target_bone, local_point(owner, goal.target_bone, goal.target_point))
+    return np.array(owner.matrix_world)
+
+
+def stored_offset(goal: Any) -> Array:
+    """From the target's frame, or from the world's for a pin, to where the bone is wanted."""
+    follows = target_owner(goal) is not None and not goal.keep_offset
+    return np.eye(4) if follows else np.array(goal.matrix).reshape(4, 4)
+
+
+def wanted_frame(goal: Any) -> Array:
+    return target_frame(goal) @ stored_offset(goal)
+
+
+def capture(goal: Any) -> None:
+    """Remember where the bone is now, relative to the target if there is one."""
+    if goal.bone in goal.id_data.pose.bones:
+        matrix = handle_frame(goal)
+        if goal.kind in FOLLOWS_NORMAL:  # Level, or parallel to the target: never tilted with the bone.
+            matrix[:3, :3] = target_frame(goal)[:3, :3]
+        goal.matrix = (inverse(target_frame(goal)) @ matrix).ravel()

@@ -1,0 +1,113 @@
+"""Solving the current frame, and keying it."""
+
+from contextlib import ExitStack
+
+import numpy as np
+from bpy.types import Object
+
+from ..core import channels
+from ..core.arrays import Array
+from ..core.clip.timeline import Solution, solve_goals
+from ..core.errors import IKError
+from ..core.goal import merged_joints
+from ..core.joints import Joint
+from ..core.motion import Motion
+from ..core.solvers import Options
+from ..core.steps import finish
+from . import sampling, scene
+from .armature import rotation_property
+from .judging import Attempt, judge, shortfall
+from .plan import Plan, Spec, involved, stored_specs
+from .report import Report
+from .terms import Builder
+
+PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
+
+
+def pose_specs(rig: Object) -> list[Spec]:
+    """Contacts need the frames round them, so only a bake uses them."""
+    return stored_specs(rig, lambda goal: goal.kind != "CONTACT")
+
+
+def locked_channels(joint: Joint) -> tuple[bool, ...]:
+    return tuple(not turns for turns in joint.turns) if joint.euler else ()
+
+
+def write_bone(plan: Plan, motion: Motion, joint: Joint, rotation: Array | None, location: Array | None) -> None:
+    """Set one bone from a batch of one. Where nothing changes, it gets the motion's own values, bit for bit."""
+    bone, index = plan.pose_bone(joint.bone), joint.bone
+    if rotation is not None:
+        name, width = rotation_property(bone.rotation_mode)
+        values, before = motion.values[:, index], motion.rotation[:, index]
+        if min(np.abs(rotation - before).max(), np.abs(rotation + before).max()) > 1e-9:
+            values = channels.from_quaternion(rotation, bone.rotation_mode, values, locked_channels(joint))
+        setattr(bone, name, values[0, :width].tolist())
+    if location is not None:
+        bone.location = location[0].tolist()
+
+
+def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
+    for index, joint in solution.joints.items():
+        write_bone(plan, motion, joint, solution.rotations.get(index), solution.locations.get(index))
+
+
+def solve(rig: Object, options: Options) -> Report:
+    with scene.evaluated(involved(rig)), ExitStack() as undo:
+        plan = Plan(pose_specs(rig))
+        if not plan.specs:
+            raise IKError(f"'{rig.name}' has no goals to solve. Add a goal first.")
+        undo.callback(scene.update)
+        for member in plan.rigs:
+            undo.callback(scene.Pose(member).restore)
+        take = sampling.present(plan)
+        source, goals = take.motion, Builder(plan, take).goals()
+        best: tuple[float, Attempt, list[scene.Pose]] | None = None
+        for _ in range(PASSES):
+            solution = finish(solve_goals(take.motion, list(goals.values()), options, scene.fps()))
+            attempt = Attempt(goals, solution, solution.applied(take.motion))
+            write_pose(plan, take.motion, solution)
+            scene.update()
+            expected, take = attempt.expects(take), sampling.present(plan)
+            goals = Builder(plan, take, source=source).goals()
+            left = shortfall(goals, take.motion)
+            if best and left > 0.9 * best[0]:
+                for pose in best[2]:
+                    pose.restore()
+                scene.update()
+                attempt, take = best[1], sampling.present(plan)
+                goals = Builder(plan, take, source=source).goals()
+                break
+            if not left or expected.agrees(take):
+                break
+            best = left, attempt, [scene.Pose(member) for member in plan.rigs]
+        report = Report(judge(plan, attempt, take, goals))
+        if not report.goals:
+            report.notes.append("No goal is on at this frame.")
+        undo.pop_all()
+    report.store(rig)
+    return report
+
+
+def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
+    """Key the channels that some joints use, as Blender's own keying would. Returns the number of bones."""
+    for joint in merged_joints(joints):
+        bone = plan.pose_bone(joint.bone)
+        name, width = rotation_property(bone.rotation_mode)
+        turning = [(name, i) for i in range(width) if any(joint.turns) and (not joint.euler or joint.turns[i])]
+        for path, index in turning + [("location", i) for i in range(3) if joint.slides[i]]:
+            try:
+                keyed = bone.keyframe_insert(path, index=index, frame=scene.now(), group=bone.name, options=flags)
+            except RuntimeError:
+                keyed = False
+            if not keyed and not flags:
+                raise IKError(f"'{bone.name}' cannot be keyed here: its curves are locked, or its action is linked.")
+    return len({joint.bone for joint in joints})
+
+
+def key_pose(rig: Object, flags: set[str]) -> int:
+    with scene.evaluated(involved(rig)):
+        plan = Plan(pose_specs(rig))
+        if not plan.specs:
+            raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
+        goals = Builder(plan, sampling.present(plan)).goals().values()
+        return key_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints], flags)

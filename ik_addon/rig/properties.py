@@ -1,0 +1,246 @@
+"""What is stored in a .blend: goals and options on the armature object, joint settings on pose bones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    IntVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import Action, Object, PoseBone, PropertyGroup
+
+from ..core.errors import IKError
+from . import choices, links, pins
+
+FORMAT = 1
+# Saved through a library override, and not animatable.
+KEPT: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE"}, "options": set()}
+LISTED: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE", "USE_INSERTION"}, "options": set()}
+
+
+class PINNED_IK_BoneLink(PropertyGroup):
+    bone: StringProperty(**KEPT)
+    mark: StringProperty(**KEPT)
+    head: FloatVectorProperty(subtype="XYZ", **KEPT)
+
+
+def _bone_name(link: str, name: str, description: str, owner: Callable[[Any], Any] = lambda item: item.id_data) -> Any:
+    """A bone's name as the user sees it, kept in the `BoneLink` called `link`."""
+
+    def get(self: Any) -> str:
+        return links.resolve(getattr(self, link), owner(self))
+
+    def set_(self: Any, value: str) -> None:
+        links.bind(getattr(self, link), owner(self), value)
+        if link != "base_link" and hasattr(self, "matrix"):
+            pins.capture(self)
+
+    return StringProperty(name=name, description=description, get=get, set=set_, options=set())
+
+
+def _repin(goal: Any, _context: Any) -> None:
+    pins.capture(goal)
+
+
+def _retarget(goal: Any, _context: Any) -> None:
+    goal.has_target = goal.target is not None
+    pins.capture(goal)
+
+
+class PINNED_IK_Goal(PropertyGroup):
+    name: StringProperty(name="Name", **KEPT)
+    enabled: BoolProperty(name="Enabled", description="Use this goal", default=True, **KEPT)
+    kind: EnumProperty(name="Kind", items=choices.KINDS, update=_repin, **KEPT)
+    bone_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    bone: _bone_name("bone_link", "Bone", "The bone that the goal takes hold of")
+    point: EnumProperty(name="Point", items=choices.POINTS, default="TAIL", update=_repin, **KEPT)
+    offset: FloatVectorProperty(
+        name="Offset", description="Shift the point along the bone's axes", subtype="TRANSLATION", update=_repin, **KEPT
+    )
+    chain: EnumProperty(name="Chain", items=choices.CHAINS, default="BRANCH", **KEPT)
+    base_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    base: _bone_name("base_link", "Base", "The topmost bone that may move")
+    target: PointerProperty(
+        name="Target", description="The object to follow. With none, the goal is a pin", type=Object, update=_retarget, **KEPT
+    )
+    has_target: BoolProperty(**KEPT)  # tells a deleted target from a pin
+    target_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    target_bone: _bone_name("target_link", "Target Bone", "The bone of the target to follow", pins.target_owner)
+    target_point: EnumProperty(name="Target Point", items=choices.POINTS[:3], update=_repin, **KEPT)
+    keep_offset: BoolProperty(
+        name="Keep Offset", description="Ride on the target from where the bone is now", update=_repin, **KEPT
+    )
+    mutual: BoolProperty(name="Move Both", description="The other bone's limb comes to meet this one", **KEPT)
+    matrix: FloatVectorProperty(size=16, default=[float(i % 5 == 0) for i in range(16)], **KEPT)
+    axes: BoolVectorProperty(
+        name="Axes", description="Hold the turn about these axes of the target", subtype="XYZ", default=(True,) * 3, **KEPT
+    )
+    aim_axis: EnumProperty(name="Aim Axis", items=choices.AIM_AXES, default="Y", **KEPT)
+    weight: FloatProperty(
+        name="Weight",
+        description="Importance beside other goals. Key it down to zero to fade the goal out",
+        default=1,
+        min=0,
+        max=1e6,
+        soft_max=10,
+        override={"LIBRARY_OVERRIDABLE"},
+    )
+    hard: BoolProperty(name="Hard", description="Hold this goal even if soft goals are then missed", **KEPT)
+    use_range: BoolProperty(name="Frame Range", description="Hold the goal on some frames only", **KEPT)
+    frame_start: IntProperty(name="Start", description="First frame held in full", default=1, **KEPT)
+    frame_end: IntProperty(name="End", description="Last frame held in full", default=24, **KEPT)
+    blend_in: IntProperty(name="Blend In", description="Frames to ease in before the start", default=5, min=0, **KEPT)
+    blend_out: IntProperty(name="Blend Out", description="Frames to ease out after the end", default=5, min=0, **KEPT)
+    clip: PointerProperty(name="Clip", description="The action that this contact belongs to", type=Action, **KEPT)
+    detected: BoolProperty(**KEPT)
+    detected_frames: IntVectorProperty(size=2, **KEPT)
+
+
+class PINNED_IK_Dismissed(PropertyGroup):
+    """A detected contact that the user deleted."""
+
+    bone_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    heel: BoolProperty(**KEPT)
+    frames: IntVectorProperty(size=2, **KEPT)
+    clip: PointerProperty(type=Action, **KEPT)
+
+
+class PINNED_IK_Limb(PropertyGroup):
+    name: StringProperty(**KEPT)
+    enabled: BoolProperty(name="Enabled", description="Look for contacts on this limb", default=True, **KEPT)
+    bone_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    bone: _bone_name("bone_link", "Foot", "The foot or hand: the bone whose head is the ankle or wrist")
+    base_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
+    base: _bone_name("base_link", "Thigh", "The topmost bone of the limb")
+    hand: BoolProperty(name="Hand", description="It may rest at any height, and bears no weight", **KEPT)
+
+
+class PINNED_IK_Outcome(PropertyGroup):
+    """One line of the last result."""
+
+    text: StringProperty(options=set())
+    missed: BoolProperty(options=set())
+    frame: IntProperty(options=set())
+
+
+class PINNED_IK_Settings(PropertyGroup):
+    version: IntProperty(description="The stored format; zero where nothing is stored", **KEPT)
+    goals: CollectionProperty(type=PINNED_IK_Goal, **LISTED)
+    active_goal: IntProperty(name="Active Goal", **KEPT)
+    limbs: CollectionProperty(type=PINNED_IK_Limb, **LISTED)
+    dismissed: CollectionProperty(type=PINNED_IK_Dismissed, **LISTED)
+    outcome: CollectionProperty(type=PINNED_IK_Outcome, options=set())
+    solver: EnumProperty(name="Solver", items=choices.SOLVERS, **KEPT)
+    iterations: IntProperty(
+        name="Iterations", description="Stop after this many steps. Zero leaves it to the solver", min=0, max=100_000, **KEPT
+    )
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="Stop when the miss is this share of the chain's length",
+        default=1e-4,
+        min=1e-9,
+        max=1,
+        precision=6,
+        **KEPT,
+    )
+    damping: FloatProperty(
+        name="Damping", description="More is slower and steadier. Zero is Gauss-Newton", default=1, min=0, max=1000, **KEPT
+    )
+    step_size: FloatProperty(
+        name="Step Size", description="The share of each step that is taken", default=1, min=1e-3, max=1, **KEPT
+    )
+    soft_reach: FloatProperty(
+        name="Soft Reach",
+        description="Over this last share of its reach, an arm or leg falls behind instead of snapping straight",
+        min=0,
+        max=0.5,
+        subtype="FACTOR",
+        **KEPT,
+    )
+    in_place: EnumProperty(name="In Place", items=choices.IN_PLACE, **KEPT)
+    use_floor: BoolProperty(name="Floor Height", description="Put planted feet on a level floor", **KEPT)
+    floor: FloatProperty(name="Height", description="The height of the floor", subtype="DISTANCE", **KEPT)
+    ground: PointerProperty(
+        name="Ground", description="Put planted feet on this mesh", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
+    )
+
+
+class PINNED_IK_Joint(PropertyGroup):
+    mark: StringProperty(**KEPT)
+    slide: BoolVectorProperty(name="Slide", description="Let the bone slide along these axes", subtype="XYZ", **KEPT)
+    use_slide_limit: BoolProperty(name="Limit Sliding", description="Keep the location between two bounds", **KEPT)
+    slide_min: FloatVectorProperty(name="Min", description="Lowest location", subtype="TRANSLATION", **KEPT)
+    slide_max: FloatVectorProperty(name="Max", description="Highest location", subtype="TRANSLATION", **KEPT)
+    preferred: FloatVectorProperty(
+        name="Preferred Bend",
+        description="The way a straight limb folds, and the angles that a Comfort goal eases toward",
+        subtype="EULER",
+        **KEPT,
+    )
+    use_mass: BoolProperty(name="Mass", description="Set the mass by hand, instead of from the bone's size", **KEPT)
+    mass: FloatProperty(name="Mass", description="What the bone weighs, for balance", default=1, min=0, unit="MASS", **KEPT)
+
+
+CLASSES = (
+    PINNED_IK_BoneLink,
+    PINNED_IK_Goal,
+    PINNED_IK_Dismissed,
+    PINNED_IK_Limb,
+    PINNED_IK_Outcome,
+    PINNED_IK_Settings,
+    PINNED_IK_Joint,
+)
+
+
+def settings(rig: Object) -> Any:
+    return rig.pinned_ik  # type: ignore[attr-defined]
+
+
+def joint_settings(bone: PoseBone) -> Any:
+    return bone.pinned_ik  # type: ignore[attr-defined]
+
+
+def checked(rig: object) -> Any:
+    """The settings of an armature object that can be posed and keyed."""
+    try:
+        is_rig = isinstance(rig, Object) and rig.type == "ARMATURE"
+    except ReferenceError:
+        raise IKError("The armature has been deleted.") from None
+    if not is_rig or not isinstance(rig, Object):
+        raise IKError(f"Expected an armature object, not {getattr(rig, 'name', rig)!r}.")
+    if not hasattr(rig, "pinned_ik"):
+        raise IKError("Pinned IK is not enabled. Enable the add-on, or call ik_addon.register() first.")
+    if rig.library is not None:
+        raise IKError(f"'{rig.name}' is linked from a library and cannot be keyed. Use Object > Library Override > Make.")
+    if settings(rig).version > FORMAT:
+        raise IKError(f"The goals of '{rig.name}' were saved by a newer Pinned IK. Update the add-on.")
+    return settings(rig)
+
+
+def edited(rig: object) -> Any:
+    """As `checked`, for a change to what is stored."""
+    stored = checked(rig)
+    stored.version = FORMAT
+    return stored
+
+
+def register() -> None:
+    for cls in CLASSES:
+        bpy.utils.register_class(cls)
+    Object.pinned_ik = PointerProperty(type=PINNED_IK_Settings, **KEPT)  # type: ignore[attr-defined]
+    PoseBone.pinned_ik = PointerProperty(type=PINNED_IK_Joint, **KEPT)  # type: ignore[attr-defined]
+
+
+def unregister() -> None:
+    del PoseBone.pinned_ik, Object.pinned_ik  # type: ignore[attr-defined]
+    for cls in reversed(CLASSES):
+        bpy.utils.unregister_class(cls)

@@ -1,0 +1,92 @@
+"""From a caller's arguments to checked requests, as steps that the api runs at once and the panel bit by bit."""
+
+from contextlib import ExitStack
+from typing import Any
+
+from bpy.types import Object
+
+from ..core.errors import IKError, choose, unknown
+from ..core.solvers import Options
+from ..core.solvers.options import RANGES
+from ..core.steps import Steps, within
+from . import baking, bounds, choices, detecting, properties, scene, stash, values
+from .footing import belongs
+from .report import Report
+from .terms import Window
+from .writing import Keying
+
+
+def options(rig: Object, solver: str | None = None, given: dict[str, Any] | None = None) -> Options:
+    stored = properties.checked(rig)
+    for name in (name for name in given or {} if name not in RANGES):
+        raise unknown("solver option", name, RANGES)
+    return Options(stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in RANGES} | (given or {}))
+
+
+def keying(step: int, only_keyed: bool, max_error: float) -> Keying:
+    return Keying(values.whole("step", step, 1), values.flag("only_keyed", only_keyed), values.number("max_error", max_error, 0))
+
+
+def frames(first: int | None, last: int | None) -> tuple[int, int]:
+    first = values.whole("frame_start", scene.current().frame_start if first is None else first)
+    last = values.whole("frame_end", scene.current().frame_end if last is None else last)
+    if first > last:
+        raise IKError(f"The frames end at {last}, before they start at {first}.")
+    bounds.check("frames", last - first + 1)
+    return first, last
+
+
+def bake(rig: Object, first: int | None, last: int | None, blend: int, chosen: Options, keys: Keying, overwrite: bool) -> Steps[Report]:
+    window = Window(*frames(first, last), values.whole("blend", blend, 0))
+    return baking.bake(rig, baking.Request(window, chosen, keys, values.flag("use_current_action", overwrite)))
+
+
+def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
+    sensitivity = values.number("sensitivity", sensitivity, 0.1, 4)
+    with ExitStack() as undo:
+        undo.callback(stash.Stash(rig).restore)
+        count = yield from detecting.detect(rig, *frames(first, last), sensitivity)
+        undo.pop_all()
+    return count
+
+
+def fix_feet(
+    rig: Object,
+    first: int | None,
+    last: int | None,
+    sensitivity: float = 1.0,
+    detects: bool = True,
+    in_place: str | None = None,
+    floor: float | Object | None = None,
+    overwrite: bool = False,
+) -> Steps[Report]:
+    """`in_place` and `floor` are stored on the rig, so that baking edited contacts later does the same."""
+    stored, window = properties.checked(rig), Window(*frames(first, last))
+    changes: dict[str, Any] = {}
+    if in_place is not None:
+        changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
+    if isinstance(floor, Object):
+        if values.scene_object("floor", floor).type != "MESH":
+            raise IKError(f"The ground '{floor.name}' is not a mesh.")
+        changes["ground"] = floor
+    elif floor is not None:
+        changes |= {"ground": None, "use_floor": True, "floor": values.number("floor", floor)}
+    request = baking.Request(window, Options(), Keying(), values.flag("use_current_action", overwrite), _is_contact)
+    with ExitStack() as undo:
+        undo.callback(stash.Stash(rig).restore)
+        for name, value in changes.items():
+            scene.set_for_now(undo, stored, name, value)
+        if values.flag("detect", detects):
+            yield from within(detect(rig, first, last, sensitivity), 0, 0.25)
+        contacts = [goal for goal in stored.goals if _is_contact(goal) and goal.enabled and belongs(goal)]
+        if any(goal.frame_start <= window.last and goal.frame_end >= window.first for goal in contacts):
+            report = yield from within(baking.bake(rig, request), 0.25, 1)
+        else:
+            report = Report(notes=[f"No contacts from frame {window.first} to {window.last}; the clip is unchanged."])
+            report.store(rig)
+        undo.pop_all()
+    return report
+
+
+def _is_contact(goal: Any) -> bool:
+    return bool(goal.kind == "CONTACT")

@@ -1,0 +1,187 @@
+"""Motion from Blender as arrays: straight from the curves where that is exact, else by stepping the scene."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ..core import channels
+from ..core.arrays import Array, transposed
+from ..core.errors import IKError
+from ..core.motion import Motion
+from ..core.skeleton import transform
+from ..core.steps import Steps, finish
+from . import bounds, curves, scene
+from .armature import rotation_property
+from .plan import Plan, Spec
+
+CHECKS = 4  # frames on which arrays are compared with Blender's own evaluation
+AGREEMENT = 2e-5
+
+
+@dataclass(eq=False)
+class Take:
+    """Everything that a plan needs to know about some frames."""
+
+    times: Array
+    motion: Motion
+    matrices: dict[Object, Array]  # (T, 4, 4) for each target object
+    weights: dict[Spec, Array]  # (T,) for each goal whose weight is animated
+    stepped: bool = True
+
+    def at(self, rows: Array) -> "Take":
+        matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
+        return Take(self.times[rows], self.motion.take(rows), matrices, weights, self.stepped)  # type: ignore[arg-type]
+
+    def agrees(self, other: "Take") -> bool:
+        """Whether the two show the same, as far as float32 can tell."""
+        pairs = [(self.motion.world, other.motion.world)]
+        pairs += [(matrix, other.matrices[item]) for item, matrix in self.matrices.items()]
+        size = max(np.abs(mine[..., :3, 3]).max() for mine, _ in pairs) + 1e-9
+        return all(
+            np.abs(a - b)[..., :3, 3].max() <= AGREEMENT * size
+            and np.abs(a - b)[..., :3, :3].max() <= 5 * AGREEMENT * np.abs(a[..., :3, :3]).max()
+            for a, b in pairs
+        )
+
+
+def _animated_weights(plan: Plan) -> list[Spec]:
+    paths = {}
+    for rig in {spec.rig for spec in plan.specs}:
+        users = [rig.animation_data, *curves.live_strips(rig.animation_data)]
+        keyed = {key for user in users for key in curves.playing(user)}
+        paths[rig] = {path for path, _ in keyed | plan.controls[rig].driven}
+    return [spec for spec in plan.specs if spec.weight_path in paths[spec.rig]]
+
+
+def _finite(plan: Plan, take: Take) -> Take:
+    things = [(item.name, matrix) for item, matrix in take.matrices.items()]
+    things += [(name, take.motion.world[:, index]) for index, (_, name) in enumerate(plan.bones)]
+    for name, matrix in things:
+        if not np.abs(matrix).max() < 1e18:
+            frame = take.times[(np.abs(matrix) < 1e18).all((1, 2)).argmin()]
+            raise IKError(f"The transform of '{name}' is not finite on frame {frame:g}. Correct its values.")
+    return take
+
+
+def _stepped(plan: Plan, times: Array, move: bool) -> Steps[Take]:
+    count, size = len(times), len(plan.bones)
+    location, values, scale = np.empty((count, size, 3)), np.zeros((count, size, 4)), np.empty((count, size, 3))
+    pose, objects = np.empty((count, size, 4, 4)), np.empty((count, len(plan.rigs), 4, 4))
+    matrices = {item: np.empty((count, 4, 4)) for item in plan.objects}
+    weights = {spec: np.empty(count) for spec in _animated_weights(plan)}
+    reads = []  # (bones, property, width, where to, which rows of Blender's, which of ours)
+    for rig in plan.rigs:
+        order = {name: row for row, name in enumerate(rig.pose.bones.keys())}
+        mine = [index for index, (owner, _) in enumerate(plan.bones) if owner == rig]
+        wanted = {("matrix", 16): mine, ("location", 3): mine, ("scale", 3): mine}
+        for index in mine:
+            wanted.setdefault(rotation_property(plan.skeleton.bones[index].mode), []).append(index)
+        stores = {"matrix": pose.reshape(count, size, 16), "location": location, "scale": scale}
+        for (name, width), ours in wanted.items():
+            theirs = np.array([order[plan.bones[index][1]] for index in ours])
+            reads.append((rig, name, width, stores.get(name, values), theirs, np.array(ours)))
+    for row, time in enumerate(times.tolist()):
+        if move:
+            scene.go_to(time)
+        for rig, name, width, store, theirs, ours in reads:
+            store[row, ours, :width] = scene.read(rig.pose.bones, name, width)[theirs]
+        objects[row] = [rig.matrix_world for rig in plan.rigs]
+        for item, matrix in matrices.items():
+            matrix[row] = item.matrix_world
+        for spec, weight in weights.items():
+            weight[row] = spec.rig.path_resolve(spec.weight_path)
+        if row % 20 == 19:
+            yield row / count
+    for index in range(size):  # Blender lists matrices by column.
+        pose[:, index] = transposed(pose[:, index]).copy()
+    with np.errstate(all="ignore"):
+        motion = Motion.from_channels(plan.skeleton, location, values, scale, objects, pose)
+    return _finite(plan, Take(times, motion, matrices, weights))
+
+
+def present(plan: Plan) -> Take:
+    """The scene as it was last evaluated, changes that are not keyed included."""
+    return finish(_stepped(plan, np.array([scene.now()]), move=False))
+
+
+def stepped(plan: Plan, times: Array) -> Steps[Take]:
+    with scene.meshes_resting([*plan.rigs, *plan.objects]) if len(times) > 4 * CHECKS else nullcontext():
+        return (yield from _stepped(plan, times, move=True))
+
+
+def _follows_curves(item: Any) -> bool:
+    """Whether an object's world matrix follows from curves and plain parents alone."""
+    while item is not None:
+        animation = item.animation_data
+        if not curves.is_plain(item) or item.constraints or item.rigid_body or (animation and animation.drivers):
+            return False
+        deltas = [*item.delta_location, *item.delta_rotation_euler, *item.delta_rotation_quaternion, *item.delta_scale]
+        if deltas != [0] * 6 + [1, 0, 0, 0, 1, 1, 1] or any(p.startswith("delta_") for p, _ in curves.playing(animation)):
+            return False
+        if item.parent and (item.parent_type != "OBJECT" or item.parent.type == "CURVE"):
+            return False
+        item = item.parent
+    return True
+
+
+def _readable(plan: Plan) -> bool:
+    render, handlers = scene.current().render, bpy.app.handlers
+    if render.frame_map_old != render.frame_map_new or handlers.frame_change_pre or handlers.frame_change_post:
+        return False
+    # The armature's own data can be animated too, and with it the way that bones inherit.
+    if plan.constrained or any(rig.data.animation_data or rig.data.pose_position == "REST" for rig in plan.rigs):
+        return False
+    return all(map(_follows_curves, [*plan.rigs, *plan.objects]))
+
+
+def _transforms(owner: Any, playing: curves.Curves, times: Array) -> tuple[Array, Array, Array]:
+    """Location, rotation values and scale of an object or a pose bone."""
+    name, width = rotation_property(owner.rotation_mode)
+    values = np.zeros((len(times), 4))
+    values[:, :width] = curves.channel(owner, name, playing, times)
+    return curves.channel(owner, "location", playing, times), values, curves.channel(owner, "scale", playing, times)
+
+
+def _world(item: Any, times: Array) -> Array:
+    playing = curves.playing(item.animation_data)
+    moving = any(path in scene.CHANNELS for path, _ in playing)
+    location, values, scale = _transforms(item, playing, times if moving else times[:1])
+    matrix = transform(location, channels.to_quaternion(values, item.rotation_mode), scale)
+    if item.parent:
+        matrix = _world(item.parent, times) @ np.array(item.matrix_parent_inverse) @ matrix
+    return np.broadcast_to(matrix, (len(times), 4, 4))
+
+
+def _from_curves(plan: Plan, times: Array) -> Steps[Take]:
+    count, size = len(times), len(plan.bones)
+    location, values, scale = np.empty((count, size, 3)), np.empty((count, size, 4)), np.empty((count, size, 3))
+    playing = {rig: curves.playing(rig.animation_data) for rig in plan.rigs}
+    for index, (rig, _) in enumerate(plan.bones):
+        location[:, index], values[:, index], scale[:, index] = _transforms(plan.pose_bone(index), playing[rig], times)
+        yield index / size
+    with np.errstate(all="ignore"):
+        objects = np.stack([_world(rig, times) for rig in plan.rigs], 1)
+        motion = Motion.from_channels(plan.skeleton, location, values, scale, objects)
+        matrices = {item: _world(item, times) for item in plan.objects}
+    weights = {s: curves.sample(playing[s.rig][s.weight_path, 0], times).clip(0) for s in _animated_weights(plan)}
+    return _finite(plan, Take(times, motion, matrices, weights, stepped=False))
+
+
+def spread(count: int, many: int = CHECKS) -> Array:
+    """A few rows, unevenly spaced so that they do not all fall on keys."""
+    return np.unique(((np.arange(many) + 0.618) / many * count).astype(int))
+
+
+def sample(plan: Plan, times: Array) -> Steps[Take]:
+    """This moves the current frame; call it inside `scene.time_kept`."""
+    bounds.check("bone frames", len(times) * len(plan.bones))
+    if len(times) > CHECKS and _readable(plan):
+        take = yield from _from_curves(plan, times)
+        rows = spread(len(times))
+        if take.at(rows).agrees(finish(stepped(plan, times[rows]))):
+            return take
+    return (yield from stepped(plan, times))

@@ -1,0 +1,142 @@
+"""Borrowing the scene: getting objects evaluated, moving in time, and putting everything back."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from math import floor
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ..core.arrays import Array
+
+CHANNELS = {"location": 3, "rotation_quaternion": 4, "rotation_euler": 3, "rotation_axis_angle": 4, "scale": 3}
+
+
+def current() -> Any:
+    return bpy.context.scene
+
+
+def fps() -> float:
+    return float(current().render.fps / current().render.fps_base)
+
+
+def now() -> float:
+    return float(current().frame_current + current().frame_subframe)
+
+
+def go_to(time: float) -> None:
+    current().frame_set(floor(time), subframe=time - floor(time))
+
+
+def update() -> None:
+    bpy.context.evaluated_depsgraph_get()
+
+
+def read(items: Any, name: str, width: int) -> Array:
+    """One property of everything in a collection, (N, width)."""
+    values = np.empty(len(items) * width, np.float32)
+    items.foreach_get(name, values)
+    return values.reshape(len(items), width)
+
+
+def set_for_now(stack: ExitStack, owner: Any, name: str, value: Any) -> None:
+    """Set a property until the stack unwinds."""
+    if getattr(owner, name) != value:
+        stack.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
+
+
+class Pose:
+    """The channels of an armature's bones, bit for bit."""
+
+    def __init__(self, rig: Object) -> None:
+        self.rig, self.values = rig, {name: read(rig.pose.bones, name, width) for name, width in CHANNELS.items()}
+
+    def differences(self, other: "Pose") -> Array:
+        """(N,): the bones whose channels differ."""
+        return np.any([(self.values[name] != other.values[name]).any(1) for name in CHANNELS], 0)
+
+    def restore(self, wanted: Callable[[Any, str], bool] = lambda bone, name: True) -> None:
+        for name, present in Pose(self.rig).values.items():
+            for index in np.flatnonzero((present != self.values[name]).any(1)):
+                bone = self.rig.pose.bones[int(index)]
+                if wanted(bone, name):
+                    setattr(bone, name, self.values[name][index])
+
+
+@contextmanager
+def time_kept(rigs: Iterable[Object] = (), keyed: set[tuple[Object, str]] | None = None) -> Iterator[None]:
+    """Return to the current frame, and to the changes that had not been keyed on it.
+
+    Channels that are put in `keyed` by then, as (rig, data path), show their new keys instead.
+    """
+    time = now()
+    animated = {*rigs, *(item for item in current().objects if item.animation_data)}
+    objects = {item: {name: tuple(getattr(item, name)) for name in CHANNELS} for item in animated}
+    poses = [Pose(item) for item in animated if item.pose]
+    try:
+        yield
+    finally:
+        go_to(time)
+        for item, values in objects.items():
+            for name, value in values.items():
+                if tuple(getattr(item, name)) != value:
+                    setattr(item, name, value)
+        for pose in poses:
+            pose.restore(lambda bone, name: not keyed or (bone.id_data, bone.path_from_id(name)) not in keyed)
+        update()
+
+
+def _set_mode(rig: Object, mode: str) -> None:
+    with bpy.context.temp_override(active_object=rig, object=rig):
+        bpy.ops.object.mode_set(mode=mode)  # type: ignore[arg-type]
+
+
+@contextmanager
+def evaluated(objects: Iterable[Object]) -> Iterator[None]:
+    """Blender does not evaluate what is disabled, excluded or in Edit Mode; lift that for a while."""
+    with ExitStack() as stack:
+        for item in objects:
+            if item.type == "ARMATURE" and item.mode == "EDIT":
+                _set_mode(item, "OBJECT")
+                stack.callback(_set_mode, item, "EDIT")
+        update()
+        for item in objects:
+            if not item.visible_get():
+                set_for_now(stack, item, "hide_viewport", False)
+                everything = current().collection.objects
+                if item not in everything.values():
+                    everything.link(item)
+                    stack.callback(everything.unlink, item)
+        update()
+        yield
+
+
+def _inputs(item: Any) -> list[Any]:
+    """The objects whose state an object's transforms may depend on."""
+    constraints = [*item.constraints, *(c for bone in (item.pose.bones if item.pose else ()) for c in bone.constraints)]
+    holders = [*constraints, *(target for c in constraints for target in getattr(c, "targets", ()))]
+    drivers = item.animation_data.drivers if item.animation_data else ()
+    driven = [target.id for curve in drivers for variable in curve.driver.variables for target in variable.targets]
+    linked = [getattr(holder, name, None) for holder in holders for name in ("target", "pole_target")]
+    return [other for other in [item.parent, *linked, *driven] if isinstance(other, Object)]
+
+
+@contextmanager
+def meshes_resting(objects: Iterable[Object]) -> Iterator[None]:
+    """Switch off the modifiers of meshes that `objects` do not depend on: skinning can be most of a frame's cost."""
+    needed, waiting = set(), list(objects)
+    while waiting:
+        if (item := waiting.pop()) not in needed:
+            needed.add(item)
+            waiting += _inputs(item)
+    with ExitStack() as stack:
+        # A needed mesh may be shaped by any other, and a simulation by everything.
+        if not any(item.type == "MESH" and item.modifiers for item in needed) and not current().rigidbody_world:
+            for item in current().objects:
+                if item.type == "MESH" and not any(hasattr(modifier, "point_cache") for modifier in item.modifiers):
+                    for modifier in item.modifiers:
+                        set_for_now(stack, modifier, "show_viewport", False)
+        yield

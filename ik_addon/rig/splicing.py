@@ -1,0 +1,94 @@
+"""Putting new keys into an F-curve, so that it stays as it was everywhere else."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import IKError
+from . import curves, cycles, scene
+from . import keys as curve_keys
+from .keys import LINEAR, SAME_TIME
+
+
+@dataclass(eq=False)
+class Piece:
+    """New keys, between two times up to which the old curve stays. Old keys after it get `sign` and `shift`."""
+
+    keys: Array
+    before: float
+    after: float
+    sign: float = 1.0
+    shift: float = 0.0
+
+
+def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bool]) -> Array:
+    """`guards` says whether anything has to stay before the first piece, and after the last."""
+    first, last = pieces[0].before, pieces[-1].after
+    seams = [time for piece in pieces for time in (piece.before, piece.after)]
+    seams = seams[0 if guards[0] else 1 : None if guards[1] else -1]
+    if not seams:
+        return pieces[0].keys.copy()
+    cut = np.zeros(len(old), bool)
+    cut[np.searchsorted(old["co"][:, 0], seams).clip(1) - 1] = True
+    old = curve_keys.traced(curve, old, cut)
+    old = curve_keys.extended(old, min(seams), max(seams), curve.extrapolation == "LINEAR")
+    for time in seams:
+        old = curve_keys.with_key_at(old, time)
+    times = old["co"][:, 0]
+    parts = [old[(times <= first + SAME_TIME) & guards[0]]]
+    for piece, until in zip(pieces, [*(later.before for later in pieces[1:]), np.inf], strict=True):
+        parts[-1]["interpolation"][-1:] = piece.keys["interpolation"][0]
+        kept = (times >= piece.after - SAME_TIME) & (times <= until + SAME_TIME) & (guards[1] or piece.after < last)
+        parts += [piece.keys, curve_keys.moved(old[kept], sign=piece.sign, shift=piece.shift)]
+    return np.concatenate(parts)
+
+
+def _compensate(curve: Any, keys: Array, bone: str) -> None:
+    """Modifiers such as Noise add to the keys; take that off again, so that the curve gives what was solved."""
+    new = ~keys["kept"]
+    times, wanted = keys["co"][new].T.copy()
+    for _ in range(8):
+        error = curves.sample(curve, times) - wanted
+        if np.abs(error).max() < 2e-6 * (1 + np.abs(wanted).max()):
+            return
+        for name in ("co", "handle_left", "handle_right"):
+            keys[name][new, 1] -= error
+        curve_keys.write(curve, keys)
+    kinds = ", ".join(modifier.type.title() for modifier in curve.modifiers if not modifier.mute)
+    raise IKError(f"An F-curve modifier ({kinds}) on '{bone}' overrides its keys. Mute or remove the modifier.")
+
+
+def splice(curve: Any, pieces: list[Piece], resting: float, extent: tuple[float, float], bone: str, undo: ExitStack) -> bool:
+    """Returns whether a cycle had to be written out.
+
+    `resting` is the value of a curve with no keys. `extent` is the time over which the curve is on show:
+    beyond both it and the old keys, nothing needs holding.
+    """
+    first, last = pieces[0].keys["co"][0, 0], pieces[-1].keys["co"][-1, 0]
+    if curve.sampled_points:
+        span = [int(curve.sampled_points[end].co[0]) for end in (0, -1)]
+        curve.convert_to_keyframes(span[0], span[1] + 1)
+        undo.callback(curve.convert_to_samples, span[0], span[1] + 1)
+    old = curve_keys.read(curve)
+    undo.callback(curve_keys.put, curve, old.copy())
+    start, end = old["co"][[0, -1], 0] if len(old) else (first, last)
+    cyclic = cycles.modifier_of(curve) if len(old) > 1 else None
+    # A bake of exactly one cycle, with nothing else on show, stays that cycle.
+    unroll = cyclic is not None and max(abs(min(first, extent[0]) - start), abs(max(last, extent[1]) - end)) > SAME_TIME
+    unroll = unroll or (cyclic is not None and max(abs(first - start), abs(last - end)) > SAME_TIME)
+    if unroll:
+        old = cycles.unrolled(curve, old, min(first, extent[0]), max(last, extent[1]))
+        start, end = old["co"][[0, -1], 0]
+        if not cycles.repeats_for_ever(cyclic):
+            scene.set_for_now(undo, cyclic, "mute", True)
+    if not len(old):
+        old = curve_keys.make(np.array([first]), np.array([resting]), LINEAR)
+    guards = min(start, extent[0]) < first - SAME_TIME, max(end, extent[1]) > last + SAME_TIME
+    keys = _spliced(curve, old, pieces, guards)
+    curve_keys.write(curve, keys)
+    if any(not modifier.mute and modifier.type != "CYCLES" for modifier in curve.modifiers):
+        _compensate(curve, keys, bone)
+    return unroll

@@ -1,0 +1,49 @@
+"""A copy of a rig's stored goals and limbs, to put back after an error or a cancel."""
+
+from typing import Any
+
+from bpy.types import Object, PropertyGroup
+
+from . import editing, properties
+
+DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
+LAST = ("has_target", "matrix")  # which setting the others would change
+
+
+def _values(item: Any) -> dict[str, Any]:
+    found = {}
+    is_link = hasattr(item, "mark")
+    for name in sorted(item.bl_rna.properties.keys(), key=LAST.__contains__):
+        if name not in DERIVED or (is_link and name == "bone"):
+            value = getattr(item, name)
+            is_array = hasattr(value, "__len__") and not isinstance(value, str)
+            found[name] = _values(value) if isinstance(value, PropertyGroup) else tuple(value) if is_array else value
+    return found
+
+
+def _put(item: Any, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        if isinstance(value, dict):
+            _put(getattr(item, name), value)
+        else:
+            setattr(item, name, value)
+
+
+class Stash:
+    """Only detection changes these lists: it drops detected contacts, and appends."""
+
+    def __init__(self, rig: Object) -> None:
+        self.rig, stored = rig, properties.checked(rig)
+        self.active, self.version, self.limbs = stored.active_goal, stored.version, len(stored.limbs)
+        self.contacts = [(index, _values(goal)) for index, goal in enumerate(stored.goals) if goal.detected]
+
+    def restore(self) -> None:
+        stored = properties.settings(self.rig)
+        if [(index, _values(goal)) for index, goal in enumerate(stored.goals) if goal.detected] != self.contacts:
+            editing.remove_goals(self.rig, [index for index, goal in enumerate(stored.goals) if goal.detected], dismiss=False)
+            for index, values in self.contacts:
+                _put(stored.goals.add(), values)
+                editing.move_goal(self.rig, len(stored.goals) - 1, index)
+        while len(stored.limbs) > self.limbs:
+            stored.limbs.remove(len(stored.limbs) - 1)
+        stored.active_goal, stored.version = self.active, self.version

@@ -1,0 +1,173 @@
+"""From a plan and a take to the goals that the solvers see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import rotations as rot
+from ..core.arrays import Array, apply, compose, norm, place, smoothstep, squeezed
+from ..core.errors import IKError
+from ..core.goal import Goal, chain_length
+from ..core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
+from ..core.handles import Axes, CentreOfMass, Fixed, Handle, Point
+from ..core.motion import Motion
+from . import curves, pins, scene
+from .plan import Plan, Spec
+from .sampling import Take
+
+RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
+HOLDS_POINT = ("POSITION", "POSE")
+FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
+FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet.
+
+
+@dataclass(frozen=True)
+class Window:
+    """The frames that a bake keys, and the frames over which it eases in and out beyond them."""
+
+    first: int
+    last: int
+    blend: int = 0
+
+    def outer(self, specs: list[Spec]) -> tuple[int, int]:
+        """The range with all blends. A goal that starts or ends inside keeps its own, as far as the scene goes."""
+        starts = [s.frames[0] - s.blend[0] + 1 for s in specs if s.frames and self.holds(s.frames[0])]
+        ends = [s.frames[1] + s.blend[1] - 1 for s in specs if s.frames and self.holds(s.frames[1])]
+        first = max(min(starts, default=self.first), scene.current().frame_start)
+        last = min(max(ends, default=self.last), scene.current().frame_end)
+        return min(first, self.first - max(self.blend - 1, 0)), max(last, self.last + max(self.blend - 1, 0))
+
+    def holds(self, frame: int) -> bool:
+        return self.first <= frame <= self.last
+
+    def fade(self, times: Array, frames: tuple[int, int] | None = None) -> Array:
+        own = [frames is not None and self.holds(frames[end]) for end in (0, 1)]
+        fade = ease(times, (self.first, self.last), (self.blend, self.blend))
+        fade[((times < self.first) & own[0]) | ((times > self.last) & own[1])] = 1
+        fade[[0, -1]] = 0  # These rows only show what lies outside.
+        return fade
+
+
+def ease(times: Array, frames: tuple[int, int], blend: tuple[int, int]) -> Array:
+    """1 on the frames, falling smoothly to 0 at `blend` frames before and after."""
+    before, after = (frames[0] - times) / max(blend[0], 1e-9), (times - frames[1]) / max(blend[1], 1e-9)
+    return smoothstep(1 - np.maximum(before, after))
+
+
+class Builder:
+    """`source` is the motion before solving, which gives the shape of the feet that a body balances on."""
+
+    def __init__(self, plan: Plan, take: Take, window: Window | None = None, source: Motion | None = None) -> None:
+        self.plan, self.take, self.window, self.motion = plan, take, window, take.motion
+        self.source = take.motion if source is None else source
+        self.moving = {joint.bone for spec in plan.specs for joint in spec.joints}
+
+    def goals(self) -> dict[Spec, Goal]:
+        """All but the contacts, which are planned per leg."""
+        return {spec: self.goal(spec) for spec in self.plan.specs if spec.kind != "CONTACT"}
+
+    def goal(self, spec: Spec) -> Goal:
+        point = Point(self.plan.index[spec.rig, spec.bone], spec.local)
+        length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
+        weight, fade = self._timing(spec)
+        if spec.kind == "BALANCE":
+            support, supported = self._support(spec)
+            terms: list[Term] = [Balance(self._handle(spec), support)]
+            fade = fade * supported
+            length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
+        else:
+            terms = self._terms(spec, point)
+        return Goal(spec.name, terms, spec.joints, length, spec.hard, squeezed(weight), fade)
+
+    def _timing(self, spec: Spec) -> tuple[Array, Array]:
+        times = self.take.times
+        weight = self.take.weights.get(spec, np.full(len(times), spec.weight))
+        fade = (weight > 0).astype(float)
+        if spec in self.take.weights:
+            curve = curves.playing(spec.rig.animation_data).get((spec.weight_path, 0))
+            peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
+            fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
+        if spec.frames:
+            fade = fade * ease(times, spec.frames, spec.blend)
+        return weight, fade * self.window.fade(times, spec.frames) if self.window else fade
+
+    def _handle(self, spec: Spec) -> Handle:
+        if not spec.at_mass:
+            return Point(self.plan.index[spec.rig, spec.bone], spec.local)
+        names, masses = pins.masses(spec.rig)
+        if not names:
+            raise IKError(f"Goal '{spec.name}': every bone of '{spec.rig.name}' has a mass of zero. Give some a mass.")
+        centres = np.array([pins.local_point(spec.rig, name, "CENTER") for name in names])
+        return CentreOfMass([self.plan.index[spec.rig, name] for name in names], centres, masses)
+
+    def _relative(self, spec: Spec) -> Array:
+        return compose(rot.EYE, spec.target_local) @ spec.offset
+
+    def wanted(self, spec: Spec) -> Array:
+        """The target's frames (T, 4, 4), or one frame for a pin."""
+        if spec.target is None:
+            return spec.offset[None]
+        if spec.target_bone:
+            return self.motion.world[:, self.plan.index[spec.target, spec.target_bone]] @ self._relative(spec)
+        return self.take.matrices[spec.target] @ spec.offset
+
+    def _targets(self, spec: Spec) -> tuple[Handle, Handle]:
+        """The target as a point and as an orientation. A bone that the solve moves is followed as it moves."""
+        if spec.target is not None and spec.target_bone:
+            bone = self.plan.index[spec.target, spec.target_bone]
+            if self.moving.intersection(self.plan.skeleton.lineage(bone)):
+                relative = self._relative(spec)
+                return Point(bone, relative[:3, 3]), Axes(bone, rot.orientation(relative))
+        wanted = self.wanted(spec)
+        return Fixed.origin(wanted), Fixed.axes(wanted if spec.kind in ("ORIENTATION", "POSE") else wanted[:1])
+
+    def _terms(self, spec: Spec, point: Point) -> list[Term]:
+        if spec.kind == "COMFORT":
+            return [Comfort(self.motion, [joint.bone for joint in spec.joints])]
+        if spec.kind in RESTRICTED:
+            return [RESTRICTED[spec.kind](self._handle(spec), self.wanted(spec))]
+        origin, axes = self._targets(spec)
+        if spec.kind == "AIM":
+            return [Aim(point, origin, "XYZ".index(spec.aim_axis[-1]), -1 if spec.aim_axis[0] == "-" else 1)]
+        if spec.kind == "POLE":
+            return [Pole(*self._limb(spec, point), origin)]
+        terms: list[Term] = [] if spec.kind == "ORIENTATION" else [Position(self._handle(spec), origin)]
+        return [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
+
+    def _limb(self, spec: Spec, point: Point) -> tuple[Point, Point, Point]:
+        """Hip, knee and ankle for a pole. The ankle is whatever a position goal holds, if one does."""
+        skeleton, origin, knee = self.plan.skeleton, np.zeros(3), point.bone
+        above = [joint.bone for joint in spec.joints if joint.bone != knee] or skeleton.lineage(knee)[1:]
+        if not above:
+            raise IKError(f"Goal '{spec.name}': '{spec.bone}' has no parent. A pole goes on a shin or a forearm.")
+        ends = [Point(child, origin) for child in skeleton.children(knee)]
+        end = max(ends, key=lambda e: norm(self.source.head(e.bone) - self.source.head(knee))[0], default=point)
+        for other in self.plan.specs:
+            if other.kind in HOLDS_POINT and other.rig == spec.rig and spec.bone in other.chain:
+                below = [joint.bone for joint in other.joints if joint.bone > knee]
+                end = Point(min(below), origin) if below else Point(self.plan.index[other.rig, other.bone], other.local)
+        return Point(above[0], origin), Point(knee, origin), end
+
+    def _support(self, spec: Spec) -> tuple[Array, Array]:
+        """The points to stay over (T, K, 3), and how far there are any (T,)."""
+        count = len(self.take.times)
+        if spec.target is not None:
+            return self.wanted(spec)[:, None, :3, 3], np.ones(count)
+        feet = [s for s in self.plan.specs if s.rig == spec.rig and s.kind in HOLDS_POINT and not s.at_mass]
+        if not feet:
+            raise IKError(f"Goal '{spec.name}': there is nothing to balance on. Pin the feet, or give it a target.")
+        points, fades = [], []
+        for foot in feet:
+            bone, wanted = self.plan.index[foot.rig, foot.bone], self.wanted(foot)
+            world = self.source.world[:, bone]
+            turn = rot.orientation(wanted) @ rot.orientation(world).swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
+            for along in (0, self.plan.skeleton.bones[bone].length):
+                points.append(wanted[:, :3, 3] + apply(turn, apply(world[:, :3, :3], along * rot.EYE[1] - foot.local)))
+                fades.append(self._timing(foot)[1])
+        support, fade = np.stack(points, 1), np.stack(fades, 1)
+        heights = np.where(fade > 0, support[..., 2], support[..., 2].max())
+        lowest = support[np.arange(count), heights.argmin(1)][:, None]
+        centre = np.mean([place(self.source.world[:, bone], np.zeros(3)) for bone in self._handle(spec).bones], 0)
+        bearing = fade * (support[..., 2] - lowest[..., 2] <= FOOT_LEVEL * np.abs(centre[:, None, 2] - lowest[..., 2]))
+        middle = (support * bearing[..., None]).sum(1, keepdims=True) / bearing.sum(1).clip(1e-9)[:, None, None]
+        return middle + FOOT_MARGIN * bearing[..., None] * (support - middle), bearing.max(1)

@@ -1,0 +1,170 @@
+"""From a solution to keys: channel values in each bone's own mode, and the choice of frames to key."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from bpy.types import Object
+
+from ..core import channels
+from ..core.arrays import Array, runs, widened
+from ..core.clip import reduce
+from ..core.clip.timeline import Solution
+from ..core.errors import IKError
+from ..core.goal import Goal
+from ..core.joints import Joint
+from ..core.motion import Motion
+from ..core.rotations import EULER_ORDERS
+from . import keys
+from .armature import rotation_property
+from .layers import Channel, Layer
+from .plan import Plan
+from .posing import locked_channels
+from .splicing import Piece, splice
+
+
+@dataclass(frozen=True)
+class Keying:
+    """Which frames get keys. At most one of the three thins them out."""
+
+    step: int = 1
+    only_keyed: bool = False
+    max_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        if (self.step > 1) + self.only_keyed + (self.max_error > 0) > 1:
+            raise IKError("Choose one of 'step', 'only_keyed' and 'max_error': each decides which frames get keys.")
+
+    @property
+    def thinned(self) -> bool:
+        return self != Keying()
+
+
+def channels_of(plan: Plan, joints: list[Joint]) -> dict[Object, dict[Channel, str]]:
+    """By armature, the channels that some joints may key, each with its bone's name."""
+    found: dict[Object, dict[Channel, str]] = {}
+    for joint in joints:
+        bone = plan.pose_bone(joint.bone)
+        name, width = rotation_property(bone.rotation_mode)
+        used = [(name, i) for i in range(width) if any(joint.turns) and (not joint.euler or joint.turns[i])]
+        for prop, index in used + [("location", i) for i in range(3) if joint.slides[i]]:
+            found.setdefault(bone.id_data, {})[bone.path_from_id(prop), index] = bone.name
+    return found
+
+
+@dataclass(eq=False)
+class Track:
+    """One property of one bone. `mode` is its rotation mode, or empty for a location."""
+
+    bone: int
+    name: str
+    mode: str
+    source: Array  # (T, n)
+    values: Array
+    keyed: list[int]
+    spans: list[tuple[int, int]]
+    respellings: list[tuple[Array, Array]] = field(default_factory=list)  # for the old keys after each span
+    rows: Array = field(default_factory=lambda: np.zeros(0, int))  # those that get keys
+
+    def slopes(self, times: Array, values: Array) -> Array:
+        slopes = np.zeros_like(values)
+        for start, stop in self.spans:
+            if stop - start > 1:
+                slopes[start:stop] = np.gradient(values[start:stop], times[start:stop], axis=0)
+        return slopes
+
+
+def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[tuple[int, int]], plain: bool) -> Track:
+    mode = motion.skeleton.bones[joint.bone].mode
+    name, width = rotation_property(mode)
+    source = motion.values[:, joint.bone]
+    values, respellings, euler = source.copy(), [], mode in EULER_ORDERS
+    for start, stop in spans:
+        # A quaternion's sign has to suit the frames next to the span; Euler angles follow their own source.
+        rows = slice(start if euler else max(start - 1, 0), stop)
+        values[rows] = channels.from_quaternion(rotations[rows], mode, values[rows], locked_channels(joint))
+        sign, shift = channels.respelling(source[stop - 1 if euler else min(stop, len(source) - 1)], values[stop - 1], mode)
+        if not plain or (joint.euler and (sign < 0).any()):
+            sign, shift = np.ones(4), np.zeros(4)
+        values[stop:] = source[stop:] * sign + shift
+        respellings.append((sign, shift))
+    changed = np.abs(values - source).max(0) > 1e-6
+    keyed = [i for i in range(width) if not euler or joint.turns[i] or changed[i]]
+    return Track(joint.bone, name, mode, source[:, :width], values[:, :width], keyed, spans, respellings)
+
+
+def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Object, Layer]) -> list[Track]:
+    tracks = []
+    for bone, joint in solution.joints.items():
+        rig, touched = plan.bones[bone][0], solution.touched[bone]
+        if layers[rig].on_top:  # This layer hides the others wherever it has any key, so it must show them too.
+            rows = np.flatnonzero(widened(np.any(list(solution.touched.values()), 0), 1))
+            touched = (np.arange(len(motion)) >= rows[0]) & (np.arange(len(motion)) <= rows[-1])
+        spans = runs(touched)
+        if bone in solution.rotations:
+            tracks.append(_rotation_track(motion, joint, solution.rotations[bone], spans, layers[rig].plain))
+        if bone in solution.locations:
+            keyed, same = [i for i in range(3) if joint.slides[i]], [(np.ones(3), np.zeros(3))] * len(spans)
+            tracks.append(Track(bone, "location", "", motion.location[:, bone], solution.locations[bone], keyed, spans, same))
+    return tracks
+
+
+def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion, allowed: float) -> Array:
+    """Rows for a group of goals. Its bones share them, which keeps the result editable pose by pose."""
+    slopes = [track.slopes(times, track.values) for track in tracks]
+
+    def errors(rows: Array) -> Array:
+        rotations, locations = {}, {}
+        for track, slope in zip(tracks, slopes, strict=True):
+            values, smooth = track.values.copy(), reduce.hermite(times, track.values, slope, rows)
+            for start, stop in track.spans:
+                values[start:stop] = smooth[start:stop]
+            if track.mode:
+                rotations[track.bone] = channels.to_quaternion(values, track.mode)
+            else:
+                locations[track.bone] = values
+        return reduce.deviation(goals, dense, dense.changed(rotations, locations))
+
+    ends = [row for track in tracks for start, stop in track.spans for row in (start, stop - 1)]
+    return reduce.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
+
+
+def choose_rows(tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, keyed: Array) -> None:
+    """`keyed` (T,) marks the frames that have keys already."""
+    if keying.max_error:
+        for goals in solution.groups:
+            bones = {joint.bone for goal in goals for joint in goal.joints}
+            mine = [track for track in tracks if track.bone in bones]
+            # The tracks that an earlier group has thinned take their share of the error too.
+            rows = _reduced(mine, goals, times, dense, keying.max_error / (1 + solution.staged)) if mine else []
+            for track in mine:
+                track.rows = np.union1d(track.rows, rows).astype(int)
+        return
+    for track in tracks:
+        stepped = [[*range(start, stop, keying.step), stop - 1] for start, stop in track.spans]
+        track.rows = np.flatnonzero(keyed) if keying.only_keyed else np.unique(np.concatenate(stepped))
+
+
+def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying) -> bool:
+    """Returns whether a cycle had to be written out."""
+    bone = plan.pose_bone(track.bone)
+    path, at = bone.path_from_id(track.name), layer.action_time(times)
+    values = layer.values_for(path, times, track.source, track.values)
+    slopes = track.slopes(at, values) if keying.max_error else None
+    extent = layer.action_time(np.array(layer.extent, float))
+    if layer.on_top:
+        extent = np.array([np.inf, -np.inf])
+    unrolled = False
+    for index in track.keyed:
+        pieces = []
+        for (start, stop), (sign, shift) in zip(track.spans, track.respellings, strict=True):
+            rows = track.rows[(track.rows >= start) & (track.rows < stop)]
+            if len(rows):
+                kind = keys.BEZIER if keying.thinned else keys.LINEAR
+                new = keys.make(at[rows], values[rows, index], kind, None if slopes is None else slopes[rows, index])
+                before, after = at[max(start - 1, 0)], at[min(stop, len(at) - 1)]
+                pieces.append(Piece(new, before, after, sign[index], shift[index]))
+        if pieces:
+            resting = float(layer.resting(path, track.source[:1])[0, index])
+            curve = layer.curve(path, index, bone.name)
+            unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer.undo)
+    return unrolled
