@@ -157,4 +157,6 @@ def fix_feet(
     use_current_action: bool = False,
 ) -> Report:
     """Detect the contacts, unless told not to, and bake them alone."""
-    return finish(requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action))
+    return finish(
+        requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action)
+    )

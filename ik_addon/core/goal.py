@@ -53,9 +53,8 @@ def merged_joints(joints: list[Joint]) -> list[Joint]:
         if known is not joint:
             turning = known if any(known.turns) else joint
             sliding = known if sum(known.slides) >= sum(joint.slides) else joint
-            found[joint.bone] = replace(
-                turning, slides=sliding.slides, slide_lower=sliding.slide_lower, slide_upper=sliding.slide_upper
-            )
+            slides = {name: getattr(sliding, name) for name in ("slides", "slide_lower", "slide_upper", "travel")}
+            found[joint.bone] = replace(turning, **slides)
     return [found[bone] for bone in sorted(found)]
 
 

@@ -25,6 +25,7 @@ class Joint:
     slides: Flags = (False, False, False)
     slide_lower: Numbers = (-inf, -inf, -inf)
     slide_upper: Numbers = (inf, inf, inf)
+    travel: float = 1.0  # how readily it slides, beside turning
     euler: bool = False
     hinge: Array | None = None  # (T, 3): turn about this axis of the posed bone alone
 

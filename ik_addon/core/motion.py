@@ -66,7 +66,18 @@ class Motion(Batched):
     def extra(self, bone: int) -> Array | None:
         """What constraints add to a bone. It is carried along as a fixed transform when the bone moves."""
         settings = self.skeleton.bones[bone]
-        return inverse(self._plain(bone, self.pose(settings.parent))) @ self.pose(bone) if settings.constrained else None
+        return (
+            inverse(self._plain(bone, self.pose(settings.parent))) @ self.pose(bone) if settings.constrained else None
+        )
+
+    def spelled(self, bones: list[int]) -> "Motion":
+        """After `changed`: the same motion with some bones' `values` brought up to date."""
+        values = self.values.copy()
+        for bone in bones:
+            values[:, bone] = channels.from_quaternion(
+                self.rotation[:, bone], self.skeleton.bones[bone].mode, values[:, bone]
+            )
+        return self.but(values=values)
 
     def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
         """The motion with new local rotations and locations for some bones. `values` are left as they were."""

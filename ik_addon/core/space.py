@@ -42,6 +42,7 @@ class JointSpace(Batched):
             stride[:, index] = length / np.maximum(norm(motion.location_axes(self.bones[j])[..., a]), 1e-12)
         self.stride = squeezed(stride)
         mobility = np.array([1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)])
+        mobility[self.turning :] *= [self.joints[j].travel for j, _ in sliding]
         self.scale = np.sqrt(mobility / mobility.max(initial=1e-9))  # how readily each coordinate moves
         self.limits = self._limits(len(motion))
         self.ball = np.zeros(self.size, bool)

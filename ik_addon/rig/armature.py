@@ -12,6 +12,8 @@ from ..core.rotations import EULER_ORDERS
 from ..core.skeleton import Bone
 from . import overrides
 
+ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.
+
 
 def rotation_property(mode: str) -> tuple[str, int]:
     """The name and size of the property that a rotation mode uses."""
@@ -59,6 +61,7 @@ def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
         slides=tuple((free or own.slide[i]) and not bone.lock_location[i] for i in range(3)),
         slide_lower=tuple(own.slide_min[i] if bounded[i] else -inf for i in range(3)),
         slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
+        travel=ROOT_TRAVEL if free else 1.0,
         euler=bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation),
     )
 
@@ -100,7 +103,9 @@ def chain(rig: Object, name: str, mode: str, base: str = "") -> list[str]:
     return names[: top + 1]
 
 
-def joints_of(rig: Object, names: list[str], indices: list[int], free_root: bool, control: overrides.Control) -> list[Joint]:
+def joints_of(
+    rig: Object, names: list[str], indices: list[int], free_root: bool, control: overrides.Control
+) -> list[Joint]:
     """The joints of a chain that can move. It refuses any whose keys would have no effect."""
     bones = [rig.pose.bones[name] for name in names]
     usable = [(bone, index) for bone, index in zip(bones, indices, strict=True) if not control.is_mechanism(bone)]

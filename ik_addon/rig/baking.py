@@ -30,7 +30,7 @@ PASSES = 16  # Where constraints bend the result, solving again from it closes i
 class Request:
     window: Window
     options: Options
-    keying: Keying = Keying()
+    keying: Keying
     overwrite: bool = False
     wanted: Callable[[Any], bool] = lambda goal: True
 
@@ -44,7 +44,9 @@ class _Bake:
         first, last = self.window.outer(plan.specs)
         bounds.check("frames", last - first + 1)
         self.footing = Footing(plan, self.window)
-        wanted = writing.channels_of(plan, [joint for spec in plan.specs for joint in spec.joints] + self.footing.joints())
+        wanted = writing.channels_of(
+            plan, [joint for spec in plan.specs for joint in spec.joints] + self.footing.joints()
+        )
         self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
         self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
         self.keyed: Array = np.zeros(len(self.times), bool)
@@ -85,7 +87,10 @@ class _Bake:
     def observe(self, take: Take, attempt: Attempt) -> Steps[Take]:
         """What Blender now shows. A few frames are enough where nothing can come between keys and pose."""
         if not (self.plan.constrained or self.request.keying.thinned):
-            expected, rows = attempt.expects(take), sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * take.stepped))
+            expected, rows = (
+                attempt.expects(take),
+                sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * take.stepped)),
+            )
             touched = np.flatnonzero(np.any([*attempt.solution.touched.values(), np.zeros(len(self.times), bool)], 0))
             rows = np.union1d(rows, touched[sampling.spread(len(touched), 3)]) if len(touched) else rows
             if expected.at(rows).agrees(finish(sampling.stepped(self.plan, self.times[rows]))):

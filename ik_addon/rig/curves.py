@@ -27,7 +27,9 @@ def live_strips(animation: Any) -> list[Any]:
     """The NLA strips that take part. With any, the active action is one layer among others."""
     if animation is None or not animation.use_nla:
         return []
-    tracks = [track for track in animation.nla_tracks if track.is_solo] or [t for t in animation.nla_tracks if not t.mute]
+    tracks = [track for track in animation.nla_tracks if track.is_solo] or [
+        t for t in animation.nla_tracks if not t.mute
+    ]
     return [strip for track in tracks for strip in track.strips]
 
 

@@ -40,12 +40,17 @@ def unrolled(curve: Any, keys: Array, first: float, last: float) -> Array:
     if "MIRROR" in (modifier.mode_before, modifier.mode_after):
         keys = curve_keys.traced(curve, keys, np.ones(len(keys), bool))
     repeats = {0: keys.copy()}
-    sides = ((-1, modifier.mode_before, modifier.cycles_before, start - first), (1, modifier.mode_after, modifier.cycles_after, last - end))
+    sides = (
+        (-1, modifier.mode_before, modifier.cycles_before, start - first),
+        (1, modifier.mode_after, modifier.cycles_after, last - end),
+    )
     for side, mode, most, needed in sides:
         count = 0 if mode == "NONE" else most or max(0, ceil(needed / period)) + 1
         for turn in range(side, side * (count + 1), side):
             shape = _reversed(keys) if mode == "MIRROR" and turn % 2 else keys
-            repeats[turn] = curve_keys.moved(shape, turn * period, shift=turn * (high - low) * (mode == "REPEAT_OFFSET"))
+            repeats[turn] = curve_keys.moved(
+                shape, turn * period, shift=turn * (high - low) * (mode == "REPEAT_OFFSET")
+            )
     parts = [repeats[turn] for turn in sorted(repeats)]
     for index, turn in enumerate(sorted(repeats)[1:], 1):
         before, after = parts[index - 1], parts[index]

@@ -13,7 +13,7 @@ from ..core.feet.legs import Leg
 from ..core.joints import Joint
 from ..core.motion import Motion
 from ..core.steps import Steps, finish, within
-from . import armature, bounds, editing, links, properties, sampling, scene, values
+from . import armature, bounds, editing, links, lookup, pins, properties, sampling, scene
 from .footing import belongs, moving_rows
 from .layers import clip_of
 from .plan import Plan
@@ -49,16 +49,18 @@ def find_legs(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
 
 def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
     """With no `thigh`, the limb's two long bones are looked for above the foot."""
-    stored, bone = properties.checked(rig), values.bone(rig, foot)
+    stored, bone = properties.checked(rig), lookup.bone(rig, foot)
     if thigh is None:
         with scene.evaluated([rig]):
             plan = Plan([], [(rig, foot)])
             line = [plan.index[rig, name] for name in reversed(armature.chain(rig, foot, "BRANCH"))]
-            leg = legs.leg_in(sampling.present(plan).motion, line if len(line) > 2 else list(range(len(plan.bones)))[-3:])
+            leg = legs.leg_in(
+                sampling.present(plan).motion, line if len(line) > 2 else list(range(len(plan.bones)))[-3:]
+            )
         if leg is None:
             raise IKError(f"'{foot}' does not have two bones above it. Choose a foot or a hand.")
         thigh = plan.bones[leg.thigh][1]
-    if values.bone(rig, thigh) not in bone.parent_recursive:
+    if lookup.bone(rig, thigh) not in bone.parent_recursive:
         raise IKError(f"'{thigh}' is not above '{foot}', so they do not make a limb.")
     limb = next((limb for limb in stored.limbs if limb.bone == foot), None) or properties.edited(rig).limbs.add()
     limb.name, limb.bone, limb.base, limb.hand = foot, foot, thigh, hand
@@ -76,18 +78,23 @@ def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
 def _is_edited(goal: Any) -> bool:
     blend = max(1, round(editing.CONTACT_BLEND * scene.fps()))
     found = (*goal.detected_frames, True, 1, blend, blend)
-    return not goal.detected or (goal.frame_start, goal.frame_end, goal.enabled, goal.weight, goal.blend_in, goal.blend_out) != found
+    return (
+        not goal.detected
+        or (goal.frame_start, goal.frame_end, goal.enabled, goal.weight, goal.blend_in, goal.blend_out) != found
+    )
 
 
 def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_frames: tuple[int, int]) -> None:
     """Replace the detected contacts, except where the user has edited, added or deleted one."""
     stored, clip = properties.edited(rig), clip_of(rig)
     own = [(index, goal) for index, goal in enumerate(stored.goals) if goal.kind == "CONTACT" and belongs(goal)]
-    stale = [i for i, g in own if not _is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]]
+    stale = [
+        i for i, g in own if not _is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
+    ]
     taken = [(links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip]
     for goal in (goal for index, goal in own if index not in set(stale)):
         spans = [(goal.frame_start, goal.frame_end)] + [tuple(goal.detected_frames)] * goal.detected
-        taken += [(goal.bone, goal.point == "HEAD" and not any(goal.offset), *span) for span in spans]
+        taken += [(goal.bone, pins.is_heel(goal), *span) for span in spans]
     bounds.check("goals", len(stored.goals) - len(stale) + len(found))
     editing.remove_goals(rig, stale, dismiss=False)
     for contact in sorted(found, key=lambda contact: (contact.start, contact.leg.thigh)):

@@ -7,7 +7,7 @@ from typing import Any
 from bpy.types import Object
 
 from ..core.errors import IKError, choose, unknown
-from . import bounds, choices, compat, links, pins, properties, scene, values
+from . import bounds, choices, compat, links, lookup, pins, properties, scene, values
 from .layers import clip_of
 from .plan import spec_of
 
@@ -51,7 +51,7 @@ def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str
     if found["aim_axis"] not in choices.names(choices.AIM_AXES):
         raise unknown("aim axis", found["aim_axis"], choices.names(choices.AIM_AXES))
     if target is not None:
-        found["target"] = values.scene_object("target", target)
+        found["target"] = lookup.scene_object("target", target)
         if not target.users_collection:
             raise IKError(f"The target '{target.name}' is in no collection. Link it to the scene first.")
     if target_bone is not None:
@@ -59,7 +59,7 @@ def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str
         if not owner.pose:
             raise IKError(f"The target '{owner.name}' is not an armature, so it has no bone '{target_bone}'.")
         found["target"] = None if owner == rig and kind == "ATTACH" else owner
-        found["target_bone"] = values.bone(owner, target_bone).name
+        found["target_bone"] = lookup.bone(owner, target_bone).name
     is_pin = found.get("target") is None and kind not in ("ATTACH", "COMFORT")
     found["hard"] = is_pin if given["hard"] is None else values.flag("hard", given["hard"])
     apart = kind == "ATTACH" and found.get("target") is not None
@@ -87,9 +87,9 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
         raise IKError(f"'name' must be text, not {given['name']!r}.")
     watched = [rig] + [given["target"]] * isinstance(given["target"], Object)
     at = None if given["at"] is None else values.whole("at", given["at"])
-    with scene.evaluated([values.scene_object("target", item) for item in watched]), ExitStack() as undo:
-        values.bone(rig, bone)
-        base = None if given["base"] is None else values.bone(rig, given["base"]).name
+    with scene.evaluated([lookup.scene_object("target", item) for item in watched]), ExitStack() as undo:
+        lookup.bone(rig, bone)
+        base = None if given["base"] is None else lookup.bone(rig, given["base"]).name
         settings = _checked_settings(rig, kind, given)
         goal = new_goal(rig, given["name"] or f"{bone} {choices.label(choices.KINDS, kind).lower()}", kind, bone, base)
         undo.callback(stored.goals.remove, len(stored.goals) - 1)
@@ -137,7 +137,7 @@ def remove_goals(rig: Object, indices: list[int], dismiss: bool = True) -> None:
     order = sorted(set(range(len(stored.goals))).difference(indices))
     for index in sorted(indices, reverse=True):
         goal = stored.goals[index]
-        note = (goal.bone, goal.point == "HEAD" and not any(goal.offset), tuple(goal.detected_frames), goal.clip)
+        note = (goal.bone, pins.is_heel(goal), tuple(goal.detected_frames), goal.clip)
         was_detected, name = goal.detected, goal.name
         try:
             stored.goals.remove(index)

@@ -112,7 +112,10 @@ class _Walker:
 
     def joints(self) -> list[Joint]:
         travels = self.settings.in_place == "ROOT_MOTION"
-        return [*(j for joints in self.limbs.values() for j in joints), *filter(None, (self.hips, travels and self.root))]
+        return [
+            *(j for joints in self.limbs.values() for j in joints),
+            *filter(None, (self.hips, travels and self.root)),
+        ]
 
     def contact(self, spec: Spec, times: Array) -> Contact:
         leg, point = self.legs[spec], Point(self.plan.index[spec.rig, spec.bone], spec.local)
@@ -124,7 +127,9 @@ class _Walker:
 
     def rows(self, take: Take) -> slice:
         """The frames of real motion inside the bake."""
-        inside = (take.times >= self.window.first) & (take.times <= self.window.last) & moving_rows(self.rig, take.times)
+        inside = (
+            (take.times >= self.window.first) & (take.times <= self.window.last) & moving_rows(self.rig, take.times)
+        )
         rows = np.flatnonzero(inside)
         if len(rows) < 2:
             return slice(0, 0)
@@ -136,7 +141,9 @@ class _Walker:
         free = {leg: np.zeros(len(times), bool) for leg in self.limbs}
         for spec, leg in self.legs.items():
             assert spec.frames
-            free[leg] |= (times > spec.frames[0] - max(spec.blend[0], 1)) & (times < spec.frames[1] + max(spec.blend[1], 1))
+            free[leg] |= (times > spec.frames[0] - max(spec.blend[0], 1)) & (
+                times < spec.frames[1] + max(spec.blend[1], 1)
+            )
         outside = moving_rows(self.rig, take.times) & (take.times >= scene.current().frame_start)
         outside &= take.times <= scene.current().frame_end
         for mask in free.values():  # Where the clip goes on outside the bake, the correction has to end at nothing.
@@ -160,7 +167,9 @@ class Footing:
         self.plan = plan
         on = [s for s in plan.specs if s.kind == "CONTACT" and s.weight > 0 and s.frames]
         on = [s for s in on if s.frames and s.frames[0] <= window.last and s.frames[1] >= window.first]
-        self.walkers = [_Walker(plan, [s for s in on if s.rig == rig], window) for rig in dict.fromkeys(s.rig for s in on)]
+        self.walkers = [
+            _Walker(plan, [s for s in on if s.rig == rig], window) for rig in dict.fromkeys(s.rig for s in on)
+        ]
         self.stances: dict[_Walker, tuple[slice, stance.Stance]] = {}
         self.notes: list[str] = []
 
@@ -185,7 +194,9 @@ class Footing:
             for joint, shift in shifts.items():
                 if joint and np.abs(shift).max() > 1e-5 * size:
                     wanted = Fixed(source.motion.head(joint.bone) + _spread(shift, rows, count))
-                    goal = Goal("hips", [Position(Point(joint.bone, np.zeros(3)), wanted)], [joint], size / 10, fade=fade)
+                    goal = Goal(
+                        "hips", [Position(Point(joint.bone, np.zeros(3)), wanted)], [joint], size / 10, fade=fade
+                    )
                     motion = moved.applied(take.motion) if moved.joints else take.motion
                     moved = moved.followed_by((yield from solve_goals(motion, [goal], Options(), scene.fps())))
             for leg, joints in walker.limbs.items():
@@ -207,7 +218,9 @@ class Footing:
         if travels:
             self.notes.append(f"The cycle walked in place; it now travels at {speed:.3g} per second.")
         elif speed:
-            self.notes.append(f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. Root Motion makes it travel.")
+            self.notes.append(
+                f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. Root Motion makes it travel."
+            )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()
 
     def slides(self, before: Take, after: Take) -> list[ContactReport]:
@@ -217,14 +230,29 @@ class Footing:
             belt = planned.ground_velocity * (times - times[0])[:, None] / scene.fps()
             belts = belt, belt * (walker.settings.in_place != "ROOT_MOTION")
             contacts = {spec: walker.contact(spec, times) for spec in walker.legs}
-            balls = {leg: stance.rows_of_contacts([c for c in contacts.values() if c.leg is leg and not c.heel], count) for leg in walker.limbs}
+            balls = {
+                leg: stance.rows_of_contacts([c for c in contacts.values() if c.leg is leg and not c.heel], count)
+                for leg in walker.limbs
+            }
             for spec, contact in contacts.items():
                 own = np.arange(contact.start, contact.stop)
                 if contact.heel:  # While the ball is down too, the ankle rolls over it.
                     own = own[: int(np.append(balls[contact.leg][own], True).argmax())]
                 point = contact.point
-                paths = [t.motion.take(own + rows.start).point(point.bone, point.local)[: len(own)] for t in (before, after)]
+                paths = [
+                    t.motion.take(own + rows.start).point(point.bone, point.local)[: len(own)] for t in (before, after)
+                ]
                 sizes = [stance.slide(path - moving[own]) for path, moving in zip(paths, belts, strict=True)]
                 assert spec.frames
-                reports.append(ContactReport(spec.name, spec.bone, "HEEL" if contact.heel else "BALL", spec.frames, *sizes))
+                reports.append(
+                    ContactReport(
+                        spec.name,
+                        spec.bone,
+                        "HEEL" if contact.heel else "BALL",
+                        spec.frames,
+                        sizes[0],
+                        sizes[1],
+                        contact.leg.length,
+                    )
+                )
         return reports

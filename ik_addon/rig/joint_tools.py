@@ -11,22 +11,17 @@ from ..core import rotations as rot
 from ..core.arrays import Array
 from ..core.errors import IKError, choose
 from ..core.steps import finish
-from . import bounds, choices, curves, properties, sampling, scene, values
+from . import bounds, choices, curves, lookup, properties, sampling, scene, values
 from .plan import Plan
 
-BLENDERS = [f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"]
+BLENDERS = [
+    f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"
+]
 OURS = ["slide", "use_slide_limit", "slide_min", "slide_max", "preferred", "use_mass", "mass"]
 UNUSED = np.radians(0.5)  # An axis that never turns further than this is locked when limits are learned.
 SIDES = {"L": "R", "l": "r", "Left": "Right", "left": "right", "LEFT": "RIGHT"}
 SIDES |= {right: left for left, right in SIDES.items()}
 SIDE = re.compile(r"(?<=[._\- ])[LlRr](?=(\.\d+)?$)|^[LlRr](?=[._\- A-Z])|Left|Right|left|right|LEFT|RIGHT")
-
-
-def _bounds(name: str, value: Any) -> tuple[float, float]:
-    low, high = values.numbers(name, value, 2)
-    if not -pi - 1e-6 <= low <= 0 <= high <= pi + 1e-6:
-        raise IKError(f"'{name}' must run from between -180° and 0 to between 0 and 180°, as Blender's IK limits do.")
-    return low, high
 
 
 def _changes(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -47,9 +42,11 @@ def _changes(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         if (limit := given[f"limit_{axis}"]) is not None:
             theirs[f"use_ik_limit_{axis}"] = limit is not False
             if limit is not False:
-                theirs[f"ik_min_{axis}"], theirs[f"ik_max_{axis}"] = _bounds(f"limit_{axis}", limit)
+                theirs[f"ik_min_{axis}"], theirs[f"ik_max_{axis}"] = values.limit(f"limit_{axis}", limit)
     if (stiffness := given["stiffness"]) is not None:
-        each = values.numbers("stiffness", stiffness if hasattr(stiffness, "__len__") else [stiffness] * 3, 3, 0, 0.99 + 1e-7)
+        each = values.numbers(
+            "stiffness", stiffness if hasattr(stiffness, "__len__") else [stiffness] * 3, 3, 0, 0.99 + 1e-7
+        )
         theirs |= {f"ik_stiffness_{axis}": value for axis, value in zip("xyz", each, strict=True)}
     if given["slide"] is not None:
         ours["slide"] = values.axes("slide", given["slide"])
@@ -65,7 +62,7 @@ def _changes(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return theirs, ours
 
 
-def _apply(bone: Any, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
+def apply(bone: Any, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
     properties.edited(bone.id_data)
     for owner, changes in ((bone, theirs), (bone.pinned_ik, ours)):
         for name, value in changes.items():
@@ -74,22 +71,24 @@ def _apply(bone: Any, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
 
 def set_joint(rig: Object, name: str, given: dict[str, Any]) -> None:
     properties.checked(rig)
-    bone, (theirs, ours) = values.bone(rig, name), _changes(given)
+    bone, (theirs, ours) = lookup.bone(rig, name), _changes(given)
     if any(ours.get("slide", ())) and bone.bone.use_connect and bone.parent:
         raise IKError(f"'{name}' is connected to its parent, so it cannot slide. Untick Connected in Edit Mode first.")
-    _apply(bone, theirs, ours)
+    apply(bone, theirs, ours)
 
 
 def settings_of(bone: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     ours = {name: getattr(bone.pinned_ik, name) for name in OURS}
-    return {name: getattr(bone, name) for name in BLENDERS}, {k: list(v) if hasattr(v, "__len__") else v for k, v in ours.items()}
+    return {name: getattr(bone, name) for name in BLENDERS}, {
+        k: list(v) if hasattr(v, "__len__") else v for k, v in ours.items()
+    }
 
 
 def copy_joint(source: Any, others: list[Any]) -> None:
     for bone in others:
         theirs, ours = settings_of(source)
         ours["slide"] = [slides and not (bone.bone.use_connect and bone.parent) for slides in ours["slide"]]
-        _apply(bone, theirs, ours)
+        apply(bone, theirs, ours)
 
 
 def twin(bone: Any) -> Any:
@@ -115,13 +114,16 @@ def mirror_joint(bone: Any, other: Any) -> None:
         new_theirs[f"ik_min_{'xyz'[to]}"], new_theirs[f"ik_max_{'xyz'[to]}"] = (low, high) if flipped else (-high, -low)
         low, high = ours["slide_min"][axis], ours["slide_max"][axis]
         new_ours["slide_min"][to], new_ours["slide_max"][to] = (-high, -low) if flipped else (low, high)
-        new_ours["slide"][to], new_ours["preferred"][to] = ours["slide"][axis], ours["preferred"][axis] * (1 if flipped else -1)
-    _apply(other, new_theirs, new_ours)
+        new_ours["slide"][to], new_ours["preferred"][to] = (
+            ours["slide"][axis],
+            ours["preferred"][axis] * (1 if flipped else -1),
+        )
+    apply(other, new_theirs, new_ours)
 
 
 def mirror_joints(rig: Object, names: list[str]) -> int:
     properties.checked(rig)
-    pairs = [(bone, twin(bone)) for bone in (values.bone(rig, name) for name in names)]
+    pairs = [(bone, twin(bone)) for bone in (lookup.bone(rig, name) for name in names)]
     if both := [bone.name for bone, other in pairs if other and other.name in names]:
         raise IKError(f"'{both[0]}' and its twin are both chosen. Choose only the side to copy from.")
     if not any(other for _, other in pairs):
@@ -136,7 +138,7 @@ def prefer_pose(bone: Any) -> None:
     """Make a bone's present rotation its preferred bend."""
     euler = bone.rotation_mode in rot.EULER_ORDERS and any(bone.lock_rotation)
     turn = np.array(bone.matrix_basis.to_quaternion())
-    _apply(bone, {}, {"preferred": list(bone.rotation_euler) if euler else rot.to_swing_twist(turn).tolist()})
+    apply(bone, {}, {"preferred": list(bone.rotation_euler) if euler else rot.to_swing_twist(turn).tolist()})
 
 
 def _enclosing(angles: Array, margin: float) -> tuple[Array, Array]:
@@ -162,7 +164,7 @@ def learn_limits(rig: Object, names: list[str], margin: float) -> None:
     first, last = rig.animation_data.action.frame_range  # type: ignore[union-attr]
     bounds.check("frames", int(last - first))
     with scene.evaluated([rig]), scene.time_kept([rig]):
-        plan = Plan([], [(rig, values.bone(rig, name).name) for name in names])
+        plan = Plan([], [(rig, lookup.bone(rig, name).name) for name in names])
         motion = finish(sampling.sample(plan, np.arange(np.floor(first), np.ceil(last) + 1))).motion
     for name in names:
         angles = rot.to_swing_twist(motion.rotation[:, plan.index[rig, name]])
@@ -170,4 +172,4 @@ def learn_limits(rig: Object, names: list[str], margin: float) -> None:
         for axis, idle, low, high in zip("xyz", unused, *_enclosing(angles * ~unused, margin), strict=True):
             theirs |= {f"lock_ik_{axis}": bool(idle), f"use_ik_limit_{axis}": not idle}
             theirs |= {} if idle else {f"ik_min_{axis}": low, f"ik_max_{axis}": high}
-        _apply(rig.pose.bones[name], theirs, {})
+        apply(rig.pose.bones[name], theirs, {})

@@ -38,7 +38,10 @@ def _interference(plan: Plan, spec: Spec) -> tuple[str, str]:
         name = plan.bones[bone][1]
         for _, constraint in plan.controls[spec.rig].acting.get(name, ()):
             return "RIG", f"the constraint '{constraint.name}' on '{name}' changes the result"
-    return "RIG", "the target or the bone is moved by the solved bones, through a parent, constraint, driver or NLA layer"
+    return (
+        "RIG",
+        "the target or the bone is moved by the solved bones, through a parent, constraint, driver or NLA layer",
+    )
 
 
 def judge(
@@ -49,7 +52,10 @@ def judge(
     def cause(spec: Spec, row: int) -> tuple[str, str]:
         goal, rows = attempt.goals[spec], slice(row, row + 1)
         expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
-        if expected < 0.5 * verdict.measure(actual.motion.take(rows), goals[spec].take(rows)).excess[0] or expected <= 1:
+        if (
+            expected < 0.5 * verdict.measure(actual.motion.take(rows), goals[spec].take(rows)).excess[0]
+            or expected <= 1
+        ):
             return THINNED if thinned else _interference(plan, spec)
         return verdict.cause(attempt.expected, list(attempt.goals.values()), goal, row)
 

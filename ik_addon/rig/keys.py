@@ -32,7 +32,10 @@ def make(times: Array, values: Array, interpolation: int = LINEAR, slopes: Array
     keys["co"] = np.stack([times, values], 1)
     spans = np.diff(times, prepend=times[0] - 1, append=times[-1] + 1) / 3
     lean = np.stack([np.ones(len(times)), np.zeros(len(times)) if slopes is None else slopes], 1)
-    keys["handle_left"], keys["handle_right"] = keys["co"] - lean * spans[:-1, None], keys["co"] + lean * spans[1:, None]
+    keys["handle_left"], keys["handle_right"] = (
+        keys["co"] - lean * spans[:-1, None],
+        keys["co"] + lean * spans[1:, None],
+    )
     keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED if slopes is None else ALIGNED
     keys["interpolation"], keys["back"], keys["amplitude"], keys["period"] = interpolation, 1.70158, 0.8, 4.1
     return keys
@@ -124,7 +127,9 @@ def traced(curve: Any, keys: Array, wanted: Array) -> Array:
     spans = np.flatnonzero(wanted[:-1] & (keys["interpolation"][:-1] > BEZIER))
     if not len(spans):
         return keys
-    times = np.concatenate([np.arange(np.floor(4 * a + 1.1), 4 * b - 0.1) / 4 for a, b in (keys["co"][i : i + 2, 0] for i in spans)])
+    times = np.concatenate(
+        [np.arange(np.floor(4 * a + 1.1), 4 * b - 0.1) / 4 for a, b in (keys["co"][i : i + 2, 0] for i in spans)]
+    )
     live = [modifier for modifier in curve.modifiers if not modifier.mute]
     for modifier in live:
         modifier.mute = True
@@ -142,7 +147,11 @@ def _slope(keys: Array, end: int) -> float:
     key = keys[end]
     if key["interpolation"] == CONSTANT or (key["interpolation"] == LINEAR and len(keys) == 1):
         return 0.0
-    other = keys["co"][-2 if end else 1] if key["interpolation"] == LINEAR else key["handle_right" if end else "handle_left"]
+    other = (
+        keys["co"][-2 if end else 1]
+        if key["interpolation"] == LINEAR
+        else key["handle_right" if end else "handle_left"]
+    )
     run, rise = other - key["co"]
     return float(rise / run) if run else 0.0
 

@@ -54,7 +54,9 @@ class Layer:
                 self.notes.append("Left Tweak Mode: the strip cannot hold the whole bake.")
             solo = [track.name for track in animation.nla_tracks if track.is_solo]
             if solo and not animation.use_tweak_mode:
-                raise IKError(f"The NLA track '{solo[0]}' of '{rig.name}' is solo, which hides new keys. Turn Solo off.")
+                raise IKError(
+                    f"The NLA track '{solo[0]}' of '{rig.name}' is solo, which hides new keys. Turn Solo off."
+                )
             self.on_top = not animation.use_tweak_mode and not self._fits(None, frames)
         for curve in [] if self.on_top else compat.fcurves(animation):
             if (bone := wanted.get((curve.data_path, curve.array_index))) and curves.is_muted(curve):
@@ -113,7 +115,9 @@ class Layer:
         animation: Any = self.rig.animation_data
         others = [item.animation_data for item in bpy.data.objects if item != self.rig and item.animation_data]
         users = others + [strip for other in others for track in other.nla_tracks for strip in track.strips]
-        return any(user.action == animation.action and compat.slot_of(user) == compat.slot_of(animation) for user in users)
+        return any(
+            user.action == animation.action and compat.slot_of(user) == compat.slot_of(animation) for user in users
+        )
 
     def _play(self, action: Any, slot: Any) -> None:
         animation: Any = self.rig.animation_data

@@ -25,7 +25,10 @@ def resolve(link: Any, rig: Object | None) -> str:
     if named is None or named.pinned_ik.mark != link.mark:
         # A copy of a bone carries its mark too, so the rest position has to agree as well.
         for bone in bones:
-            if bone.pinned_ik.mark == link.mark and (bone.bone.head_local - link.head).length <= 1e-4 * bone.bone.length:
+            if (
+                bone.pinned_ik.mark == link.mark
+                and (bone.bone.head_local - link.head).length <= 1e-4 * bone.bone.length
+            ):
                 return str(bone.name)
     return str(link.bone)
 

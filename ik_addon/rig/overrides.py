@@ -60,7 +60,9 @@ class Control:
     def overriding(self, bone: Any, joint: Joint) -> str | None:
         for owner, constraint in self.acting.get(bone.name, ()):
             rotation = any(joint.turns) and _replaces_rotation(constraint, joint)
-            if constraint.influence > 0.999 and (rotation or (any(joint.slides) and _replaces_location(constraint, joint))):
+            if constraint.influence > 0.999 and (
+                rotation or (any(joint.slides) and _replaces_location(constraint, joint))
+            ):
                 return f"the constraint '{constraint.name}'" + ("" if owner == bone else f" on '{owner.name}'")
         return None
 

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Object
 
 from ..core.arrays import Array, inverse
 from .choices import ALONG
 
+KINDS = ("POSITION", "ORIENTATION", "POSE")  # what the Pin button makes
 FOLLOWS_NORMAL = ("PLANE", "FLOOR")
 
 
@@ -81,3 +83,9 @@ def capture(goal: Any) -> None:
         if goal.kind in FOLLOWS_NORMAL:  # Level, or parallel to the target: never tilted with the bone.
             matrix[:3, :3] = target_frame(goal)[:3, :3]
         goal.matrix = (inverse(target_frame(goal)) @ matrix).ravel()
+        goal.pin_frame = bpy.context.scene.frame_current
+
+
+def is_heel(goal: Any) -> bool:
+    """For a contact: it is at its bone's head, which is the ankle."""
+    return bool(goal.point == "HEAD" and not any(goal.offset))

@@ -50,7 +50,11 @@ def problem_with(goal: Any) -> str:
     rig, owner = goal.id_data, pins.target_owner(goal)
     for name in [goal.bone] + [goal.base] * (goal.chain == "BASE"):
         if name not in rig.pose.bones:
-            return f"its bone '{name}' no longer exists. Choose another bone, or remove the goal." if name else "choose a bone."
+            return (
+                f"its bone '{name}' no longer exists. Choose another bone, or remove the goal."
+                if name
+                else "choose a bone."
+            )
     if goal.kind in ("COMFORT", "CONTACT"):
         owner = None
     elif goal.has_target and (goal.target is None or not goal.target.users_collection):

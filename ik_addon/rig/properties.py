@@ -70,7 +70,11 @@ class PINNED_IK_Goal(PropertyGroup):
     base_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
     base: _bone_name("base_link", "Base", "The topmost bone that may move")
     target: PointerProperty(
-        name="Target", description="The object to follow. With none, the goal is a pin", type=Object, update=_retarget, **KEPT
+        name="Target",
+        description="The object to follow. With none, the goal is a pin",
+        type=Object,
+        update=_retarget,
+        **KEPT,
     )
     has_target: BoolProperty(**KEPT)  # tells a deleted target from a pin
     target_link: PointerProperty(type=PINNED_IK_BoneLink, **KEPT)
@@ -81,8 +85,13 @@ class PINNED_IK_Goal(PropertyGroup):
     )
     mutual: BoolProperty(name="Move Both", description="The other bone's limb comes to meet this one", **KEPT)
     matrix: FloatVectorProperty(size=16, default=[float(i % 5 == 0) for i in range(16)], **KEPT)
+    pin_frame: IntProperty(**KEPT)  # when `matrix` was taken
     axes: BoolVectorProperty(
-        name="Axes", description="Hold the turn about these axes of the target", subtype="XYZ", default=(True,) * 3, **KEPT
+        name="Axes",
+        description="Hold the turn about these axes of the target",
+        subtype="XYZ",
+        default=(True,) * 3,
+        **KEPT,
     )
     aim_axis: EnumProperty(name="Aim Axis", items=choices.AIM_AXES, default="Y", **KEPT)
     weight: FloatProperty(
@@ -124,24 +133,20 @@ class PINNED_IK_Limb(PropertyGroup):
     hand: BoolProperty(name="Hand", description="It may rest at any height, and bears no weight", **KEPT)
 
 
-class PINNED_IK_Outcome(PropertyGroup):
-    """One line of the last result."""
-
-    text: StringProperty(options=set())
-    missed: BoolProperty(options=set())
-    frame: IntProperty(options=set())
-
-
 class PINNED_IK_Settings(PropertyGroup):
     version: IntProperty(description="The stored format; zero where nothing is stored", **KEPT)
     goals: CollectionProperty(type=PINNED_IK_Goal, **LISTED)
     active_goal: IntProperty(name="Active Goal", **KEPT)
     limbs: CollectionProperty(type=PINNED_IK_Limb, **LISTED)
     dismissed: CollectionProperty(type=PINNED_IK_Dismissed, **LISTED)
-    outcome: CollectionProperty(type=PINNED_IK_Outcome, options=set())
+    outcome: StringProperty(description="The last result, as the panel shows it", **KEPT)
     solver: EnumProperty(name="Solver", items=choices.SOLVERS, **KEPT)
     iterations: IntProperty(
-        name="Iterations", description="Stop after this many steps. Zero leaves it to the solver", min=0, max=100_000, **KEPT
+        name="Iterations",
+        description="Stop after this many steps. Zero leaves it to the solver",
+        min=0,
+        max=100_000,
+        **KEPT,
     )
     tolerance: FloatProperty(
         name="Tolerance",
@@ -153,7 +158,12 @@ class PINNED_IK_Settings(PropertyGroup):
         **KEPT,
     )
     damping: FloatProperty(
-        name="Damping", description="More is slower and steadier. Zero is Gauss-Newton", default=1, min=0, max=1000, **KEPT
+        name="Damping",
+        description="More is slower and steadier. Zero is Gauss-Newton",
+        default=1,
+        min=0,
+        max=1000,
+        **KEPT,
     )
     step_size: FloatProperty(
         name="Step Size", description="The share of each step that is taken", default=1, min=1e-3, max=1, **KEPT
@@ -170,7 +180,11 @@ class PINNED_IK_Settings(PropertyGroup):
     use_floor: BoolProperty(name="Floor Height", description="Put planted feet on a level floor", **KEPT)
     floor: FloatProperty(name="Height", description="The height of the floor", subtype="DISTANCE", **KEPT)
     ground: PointerProperty(
-        name="Ground", description="Put planted feet on this mesh", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
+        name="Ground",
+        description="Put planted feet on this mesh",
+        type=Object,
+        poll=lambda _, o: o.type == "MESH",
+        **KEPT,
     )
 
 
@@ -187,7 +201,9 @@ class PINNED_IK_Joint(PropertyGroup):
         **KEPT,
     )
     use_mass: BoolProperty(name="Mass", description="Set the mass by hand, instead of from the bone's size", **KEPT)
-    mass: FloatProperty(name="Mass", description="What the bone weighs, for balance", default=1, min=0, unit="MASS", **KEPT)
+    mass: FloatProperty(
+        name="Mass", description="What the bone weighs, for balance", default=1, min=0, unit="MASS", **KEPT
+    )
 
 
 CLASSES = (
@@ -195,7 +211,6 @@ CLASSES = (
     PINNED_IK_Goal,
     PINNED_IK_Dismissed,
     PINNED_IK_Limb,
-    PINNED_IK_Outcome,
     PINNED_IK_Settings,
     PINNED_IK_Joint,
 )
@@ -220,7 +235,9 @@ def checked(rig: object) -> Any:
     if not hasattr(rig, "pinned_ik"):
         raise IKError("Pinned IK is not enabled. Enable the add-on, or call ik_addon.register() first.")
     if rig.library is not None:
-        raise IKError(f"'{rig.name}' is linked from a library and cannot be keyed. Use Object > Library Override > Make.")
+        raise IKError(
+            f"'{rig.name}' is linked from a library and cannot be keyed. Use Object > Library Override > Make."
+        )
     if settings(rig).version > FORMAT:
         raise IKError(f"The goals of '{rig.name}' were saved by a newer Pinned IK. Update the add-on.")
     return settings(rig)

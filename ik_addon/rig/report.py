@@ -1,5 +1,6 @@
 """What a solve or a bake achieved, as Blender evaluates it."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import degrees
@@ -31,7 +32,9 @@ class GoalReport:
     iterations: int = 0
 
     def __str__(self) -> str:
-        sizes = [f"{self.distance:.3g}"] * (self.distance > 0 or not self.angle) + [f"{self.angle:.3g}°"] * (self.angle > 0)
+        sizes = [f"{self.distance:.3g}"] * (self.distance > 0 or not self.angle) + [f"{self.angle:.3g}°"] * (
+            self.angle > 0
+        )
         if self.reached:
             return f"{self.name}: met, within {' and '.join(sizes)}"
         ranges = [f"{a} to {b}" if b > a else str(a) for a, b in self.missed]
@@ -50,6 +53,7 @@ class ContactReport:
     frames: tuple[int, int]
     slide_before: float
     slide_after: float
+    leg_length: float
 
 
 @dataclass
@@ -81,14 +85,14 @@ class Report:
 
     def store(self, rig: Object) -> None:
         """Keep it for the panel."""
-        lines = properties.settings(rig).outcome
-        lines.clear()
-        lines.add().text = self.summary
-        for goal in sorted((g for g in self.goals if not g.reached), key=lambda g: -g.distance)[:SHOWN]:
-            line = lines.add()
-            line.text, line.missed, line.frame = str(goal), True, goal.frame
-        for note in self.notes:
-            lines.add().text = note
+        worst = sorted((goal for goal in self.goals if not goal.reached), key=lambda goal: -goal.distance)[:SHOWN]
+        lines = [(self.summary, None), *((str(goal), goal.frame) for goal in worst), *((n, None) for n in self.notes)]
+        properties.settings(rig).outcome = json.dumps(lines)
+
+
+def stored_lines(rig: Object) -> list[tuple[str, int | None]]:
+    """The last result: lines of text, each with the worst frame if it tells of a miss."""
+    return [(text, frame) for text, frame in json.loads(properties.settings(rig).outcome or "[]")]
 
 
 def goal_report(

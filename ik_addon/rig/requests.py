@@ -9,7 +9,7 @@ from ..core.errors import IKError, choose, unknown
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES
 from ..core.steps import Steps, within
-from . import baking, bounds, choices, detecting, properties, scene, stash, values
+from . import baking, bounds, choices, detecting, lookup, properties, scene, stash, values
 from .footing import belongs
 from .report import Report
 from .terms import Window
@@ -20,11 +20,15 @@ def options(rig: Object, solver: str | None = None, given: dict[str, Any] | None
     stored = properties.checked(rig)
     for name in (name for name in given or {} if name not in RANGES):
         raise unknown("solver option", name, RANGES)
-    return Options(stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in RANGES} | (given or {}))
+    return Options(
+        stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in RANGES} | (given or {})
+    )
 
 
 def keying(step: int, only_keyed: bool, max_error: float) -> Keying:
-    return Keying(values.whole("step", step, 1), values.flag("only_keyed", only_keyed), values.number("max_error", max_error, 0))
+    return Keying(
+        values.whole("step", step, 1), values.flag("only_keyed", only_keyed), values.number("max_error", max_error, 0)
+    )
 
 
 def frames(first: int | None, last: int | None) -> tuple[int, int]:
@@ -36,7 +40,9 @@ def frames(first: int | None, last: int | None) -> tuple[int, int]:
     return first, last
 
 
-def bake(rig: Object, first: int | None, last: int | None, blend: int, chosen: Options, keys: Keying, overwrite: bool) -> Steps[Report]:
+def bake(
+    rig: Object, first: int | None, last: int | None, blend: int, chosen: Options, keys: Keying, overwrite: bool
+) -> Steps[Report]:
     window = Window(*frames(first, last), values.whole("blend", blend, 0))
     return baking.bake(rig, baking.Request(window, chosen, keys, values.flag("use_current_action", overwrite)))
 
@@ -66,7 +72,7 @@ def fix_feet(
     if in_place is not None:
         changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
     if isinstance(floor, Object):
-        if values.scene_object("floor", floor).type != "MESH":
+        if lookup.scene_object("floor", floor).type != "MESH":
             raise IKError(f"The ground '{floor.name}' is not a mesh.")
         changes["ground"] = floor
     elif floor is not None:

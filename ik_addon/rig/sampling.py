@@ -120,7 +120,9 @@ def _follows_curves(item: Any) -> bool:
         if not curves.is_plain(item) or item.constraints or item.rigid_body or (animation and animation.drivers):
             return False
         deltas = [*item.delta_location, *item.delta_rotation_euler, *item.delta_rotation_quaternion, *item.delta_scale]
-        if deltas != [0] * 6 + [1, 0, 0, 0, 1, 1, 1] or any(p.startswith("delta_") for p, _ in curves.playing(animation)):
+        if deltas != [0] * 6 + [1, 0, 0, 0, 1, 1, 1] or any(
+            p.startswith("delta_") for p, _ in curves.playing(animation)
+        ):
             return False
         if item.parent and (item.parent_type != "OBJECT" or item.parent.type == "CURVE"):
             return False

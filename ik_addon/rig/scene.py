@@ -12,6 +12,12 @@ from bpy.types import Object
 from ..core.arrays import Array
 
 CHANNELS = {"location": 3, "rotation_quaternion": 4, "rotation_euler": 3, "rotation_axis_angle": 4, "scale": 3}
+_borrowers: list[ExitStack] = []
+
+
+def is_borrowed() -> bool:
+    """Whether a verb is at work, so that the updates it causes are none of the animator's."""
+    return bool(_borrowers)
 
 
 def current() -> Any:
@@ -89,7 +95,7 @@ def time_kept(rigs: Iterable[Object] = (), keyed: set[tuple[Object, str]] | None
         update()
 
 
-def _set_mode(rig: Object, mode: str) -> None:
+def set_mode(rig: Object, mode: str) -> None:
     with bpy.context.temp_override(active_object=rig, object=rig):
         bpy.ops.object.mode_set(mode=mode)  # type: ignore[arg-type]
 
@@ -98,10 +104,12 @@ def _set_mode(rig: Object, mode: str) -> None:
 def evaluated(objects: Iterable[Object]) -> Iterator[None]:
     """Blender does not evaluate what is disabled, excluded or in Edit Mode; lift that for a while."""
     with ExitStack() as stack:
+        _borrowers.append(stack)
+        stack.callback(_borrowers.remove, stack)
         for item in objects:
             if item.type == "ARMATURE" and item.mode == "EDIT":
-                _set_mode(item, "OBJECT")
-                stack.callback(_set_mode, item, "EDIT")
+                set_mode(item, "OBJECT")
+                stack.callback(set_mode, item, "EDIT")
         update()
         for item in objects:
             if not item.visible_get():

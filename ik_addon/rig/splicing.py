@@ -61,7 +61,9 @@ def _compensate(curve: Any, keys: Array, bone: str) -> None:
     raise IKError(f"An F-curve modifier ({kinds}) on '{bone}' overrides its keys. Mute or remove the modifier.")
 
 
-def splice(curve: Any, pieces: list[Piece], resting: float, extent: tuple[float, float], bone: str, undo: ExitStack) -> bool:
+def splice(
+    curve: Any, pieces: list[Piece], resting: float, extent: tuple[float, float], bone: str, undo: ExitStack
+) -> bool:
     """Returns whether a cycle had to be written out.
 
     `resting` is the value of a curve with no keys. `extent` is the time over which the curve is on show:

@@ -7,7 +7,7 @@ from bpy.types import Object, PropertyGroup
 from . import editing, properties
 
 DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
-LAST = ("has_target", "matrix")  # which setting the others would change
+LAST = ("has_target", "matrix", "pin_frame")  # which setting the others would change
 
 
 def _values(item: Any) -> dict[str, Any]:
@@ -40,7 +40,9 @@ class Stash:
     def restore(self) -> None:
         stored = properties.settings(self.rig)
         if [(index, _values(goal)) for index, goal in enumerate(stored.goals) if goal.detected] != self.contacts:
-            editing.remove_goals(self.rig, [index for index, goal in enumerate(stored.goals) if goal.detected], dismiss=False)
+            editing.remove_goals(
+                self.rig, [index for index, goal in enumerate(stored.goals) if goal.detected], dismiss=False
+            )
             for index, values in self.contacts:
                 _put(stored.goals.add(), values)
                 editing.move_goal(self.rig, len(stored.goals) - 1, index)

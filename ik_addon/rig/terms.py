@@ -71,7 +71,7 @@ class Builder:
         length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
         weight, fade = self._timing(spec)
         if spec.kind == "BALANCE":
-            support, supported = self._support(spec)
+            support, supported = self.support(spec)
             terms: list[Term] = [Balance(self._handle(spec), support)]
             fade = fade * supported
             length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
@@ -132,7 +132,9 @@ class Builder:
         if spec.kind == "POLE":
             return [Pole(*self._limb(spec, point), origin)]
         terms: list[Term] = [] if spec.kind == "ORIENTATION" else [Position(self._handle(spec), origin)]
-        return [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
+        return (
+            [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
+        )
 
     def _limb(self, spec: Spec, point: Point) -> tuple[Point, Point, Point]:
         """Hip, knee and ankle for a pole. The ankle is whatever a position goal holds, if one does."""
@@ -148,7 +150,7 @@ class Builder:
                 end = Point(min(below), origin) if below else Point(self.plan.index[other.rig, other.bone], other.local)
         return Point(above[0], origin), Point(knee, origin), end
 
-    def _support(self, spec: Spec) -> tuple[Array, Array]:
+    def support(self, spec: Spec) -> tuple[Array, Array]:
         """The points to stay over (T, K, 3), and how far there are any (T,)."""
         count = len(self.take.times)
         if spec.target is not None:

@@ -1,14 +1,13 @@
-"""Checks on the values that scripts and job files pass in."""
+"""Checks on the values that scripts and job files pass in. They need no `bpy`."""
 
 from collections.abc import Sequence
-from math import isfinite
+from math import isfinite, pi
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from bpy.types import Object
 
-from ..core.errors import IKError, unknown
+from ..core.errors import IKError
 from .bounds import LAST_FRAME
 
 
@@ -55,24 +54,13 @@ def axes(name: str, value: Any) -> list[bool]:
     return [axis in value.upper() for axis in "XYZ"]
 
 
-def bone(rig: Object, name: Any) -> Any:
-    """A pose bone by name."""
-    if not isinstance(name, str):
-        raise IKError(f"A bone is given by its name, not as {name!r}.")
-    if name not in rig.pose.bones:
-        raise unknown(f"bone in '{rig.name}' called", name, rig.pose.bones.keys())
-    return rig.pose.bones[name]
-
-
-def scene_object(name: str, value: Any) -> Object:
-    try:
-        if isinstance(value, Object) and value.name is not None:
-            return value
-    except ReferenceError:
-        raise IKError(f"The object given as '{name}' has been deleted.") from None
-    raise IKError(f"'{name}' must be an object, not {value!r}.")
-
-
 def names(value: Any) -> list[str]:
     """Bone names, given as a list or as one."""
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
+
+
+def limit(name: str, value: Any) -> tuple[float, float]:
+    low, high = numbers(name, value, 2)
+    if not -pi - 1e-6 <= low <= 0 <= high <= pi + 1e-6:
+        raise IKError(f"'{name}' must run from between -180° and 0 to between 0 and 180°, as Blender's IK limits do.")
+    return low, high

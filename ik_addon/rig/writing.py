@@ -82,7 +82,9 @@ def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[
         # A quaternion's sign has to suit the frames next to the span; Euler angles follow their own source.
         rows = slice(start if euler else max(start - 1, 0), stop)
         values[rows] = channels.from_quaternion(rotations[rows], mode, values[rows], locked_channels(joint))
-        sign, shift = channels.respelling(source[stop - 1 if euler else min(stop, len(source) - 1)], values[stop - 1], mode)
+        sign, shift = channels.respelling(
+            source[stop - 1 if euler else min(stop, len(source) - 1)], values[stop - 1], mode
+        )
         if not plain or (joint.euler and (sign < 0).any()):
             sign, shift = np.ones(4), np.zeros(4)
         values[stop:] = source[stop:] * sign + shift
@@ -104,7 +106,9 @@ def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Objec
             tracks.append(_rotation_track(motion, joint, solution.rotations[bone], spans, layers[rig].plain))
         if bone in solution.locations:
             keyed, same = [i for i in range(3) if joint.slides[i]], [(np.ones(3), np.zeros(3))] * len(spans)
-            tracks.append(Track(bone, "location", "", motion.location[:, bone], solution.locations[bone], keyed, spans, same))
+            tracks.append(
+                Track(bone, "location", "", motion.location[:, bone], solution.locations[bone], keyed, spans, same)
+            )
     return tracks
 
 
@@ -128,7 +132,9 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion
     return reduce.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
 
 
-def choose_rows(tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, keyed: Array) -> None:
+def choose_rows(
+    tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, keyed: Array
+) -> None:
     """`keyed` (T,) marks the frames that have keys already."""
     if keying.max_error:
         for goals in solution.groups:

@@ -100,7 +100,9 @@ class Stretch:
         size = max(size, 24)
         return [slice(start, start + size) for start in range(0, max(1, count - size // 6 - 1), size - size // 6)]
 
-    def relaxed(self, rows: Array, q: Array, home: Array, ends: tuple[bool, bool], plan: tuple[float, ...]) -> Steps[Array]:
+    def relaxed(
+        self, rows: Array, q: Array, home: Array, ends: tuple[bool, bool], plan: tuple[float, ...]
+    ) -> Steps[Array]:
         """`ends` says whether the first and the last row have to stay."""
         q, blocks = q.copy(), self._blocks(len(rows), BLOCK // self.space.size**2)
         for done, block in enumerate(blocks):

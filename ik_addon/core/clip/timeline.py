@@ -160,13 +160,17 @@ class _Group:
         solution.groups.append(self.goals)
 
 
-def solve_goals(motion: Motion, goals: list[Goal], options: Options, fps: float, restarts: bool = True) -> Steps[Solution]:
+def solve_goals(
+    motion: Motion, goals: list[Goal], options: Options, fps: float, restarts: bool = True
+) -> Steps[Solution]:
     """Solve every frame of `motion`. One frame is one pose."""
     solution = Solution()
     groups = independent(motion.skeleton, [goal for goal in goals if goal.fade.any()])
     for index, members in enumerate(groups):
         if any(goal.joints for goal in members):
             group = _Group(motion, members, options)
-            yield from within(group.solve(solution.efforts, fps, restarts), index / len(groups), (index + 1) / len(groups))
+            yield from within(
+                group.solve(solution.efforts, fps, restarts), index / len(groups), (index + 1) / len(groups)
+            )
             group.store(solution)
     return solution

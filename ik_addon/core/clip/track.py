@@ -49,7 +49,9 @@ def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
         first = method.unguarded(frames[keys], first, stretch.schedule(rough=True))
         return (yield from within(_from_keys(stretch, keys, first), 0.1, 1))
     result = yield from within(_from_keys(guarded, keys, first), 0.1, 0.9)
-    released = stretch.in_batches(len(rows), lambda at: method.unguarded(frames[at], result.take(at), stretch.schedule()))
+    released = stretch.in_batches(
+        len(rows), lambda at: method.unguarded(frames[at], result.take(at), stretch.schedule())
+    )
     return (yield from within(released, 0.9, 1))
 
 
@@ -89,7 +91,9 @@ def _from_keys(stretch: Stretch, keys: Array, first: Result) -> Steps[Result]:
         q[start:stop] = yield from within(steps, 0.1 + 0.3 * start / len(keys), 0.1 + 0.3 * stop / len(keys))
     # CCD and the transpose keep the poses that give them their feel, unless those were in trouble.
     if trouble.any() or stretch.method.iterative in ("DLS", "CONSTRAINT"):
-        q = yield from within(stretch.relaxed(keys, q, home, FREE, TIGHTENING if trouble.any() else SMOOTHING), 0.4, 0.5)
+        q = yield from within(
+            stretch.relaxed(keys, q, home, FREE, TIGHTENING if trouble.any() else SMOOTHING), 0.4, 0.5
+        )
     result = yield from within(stretch.project(np.arange(stretch.count), stretch.filled(keys, q)), 0.5, 0.75)
     result.iterations += first.iterations.max()
     return (yield from within(_repaired(stretch, result), 0.75, 1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dot, norm, runs, widened
+from ..arrays import Array, dot, norm, runs, unit, widened
 from ..handles import Point
 from ..motion import Motion
 from .extent import Loop
@@ -23,7 +23,9 @@ FLAT = 0.04  # A heel is down while it is this near to its flat height.
 HIGH_HEEL = 0.25  # An ankle that stays higher than this is a hock, which never touches.
 PIVOT = np.radians(20)  # per second
 TWIST = np.radians(8)  # over one contact
-BRIEFEST = 0.05  # seconds
+STIR = 0.025  # leg lengths that a planted foot may jitter by
+BLINK = 0.12  # seconds
+BRIEFEST = 0.05
 BRIEFEST_HAND = 0.25
 
 
@@ -54,25 +56,49 @@ def _ground_velocity(feet: Array, hips: Array, low: Array) -> Array:
     return best[1] * hips + best[2]
 
 
-def _tidied(mask: Array, fps: float, briefest: float) -> Array:
-    """Without blinks: short gaps are closed, and short runs dropped."""
-    mask = mask.copy()
+def _tidied(mask: Array, slips: Array, fps: float, briefest: float) -> Array:
+    """Without blinks: gaps in which the point goes nowhere are closed, and short runs dropped. `slips` are (T, 3)."""
+    mask, path = mask.copy(), np.cumsum(slips, 0) / fps
     for start, stop in runs(~mask):
-        mask[start:stop] |= start > 0 and stop < len(mask) and stop - start <= 0.035 * fps
+        if start > 0 and stop < len(mask) and stop - start <= BLINK * fps:
+            mask[start:stop] = norm(path[start:stop] - path[start - 1]).max() < STIR
     for start, stop in runs(mask):
         mask[start:stop] = stop - start >= max(2, briefest * fps)
     return mask
 
 
-def _resting(speed: Array, rise: Array, pace: Array, sensitivity: float) -> Array:
+def _resting(slips: Array, pace: Array, sensitivity: float) -> Array:
     """Where a point is still against the ground, or slides on it at a steady speed."""
-    still = (STILL + 0.05 * pace) * sensitivity
-    level = np.abs(rise) < still
+    still, speed = (STILL + 0.05 * pace) * sensitivity, slips[:, :2]
+    level = np.abs(slips[:, 2]) < still
     resting = level & (norm(speed) < still)
     for start, stop in runs(level & (norm(speed) < (SLIDING + 0.2 * pace) * sensitivity)):
         own = speed[start:stop]
         resting[start:stop] |= norm(own - np.median(own, 0)) < 0.6 * still[start:stop]
     return resting
+
+
+def _in_trough(heights: Array, fps: float) -> Array:
+    """How far each foot (T, F) is above its own lowest within half a second."""
+    reach = max(1, round(0.5 * fps))
+    padded = np.pad(heights, ((reach, reach), (0, 0)), mode="edge")
+    return heights - np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=0).min(-1)
+
+
+def _ground(speeds: Array, hips: Array, above: Array, trough: Array) -> tuple[Array, bool]:
+    """The ground's apparent velocity (T, 2), and whether the feet keep to it too loosely for any threshold on speed.
+
+    That is so in cycles keyed by hand, whose planted feet speed up and slow down.
+    """
+    level = np.abs(speeds[..., 2]) < STILL
+    ground = _ground_velocity(speeds[..., :2], hips, (above < LEVEL / 4) & level)
+    low = (trough < FLAT) & (above < LEVEL)
+    left = (speeds[..., :2] - ground[:, None])[low]
+    if len(left) < 3 or np.median(norm(left)) < STILL:
+        return ground, False
+    # The body must be going somewhere for direction to tell stance from swing.
+    loose = ground + np.median(left, 0)
+    return (loose, True) if np.median(norm(hips - loose)) > np.median(norm(left - np.median(left, 0))) * 1.5 else (ground, False)
 
 
 def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity: float) -> Array:
@@ -85,14 +111,14 @@ def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity:
     return mask
 
 
-def _heel_down(resting: Array, ball_down: Array, lever: Array, fps: float, sensitivity: float) -> Array:
+def _heel_down(slips: Array, resting: Array, ball_down: Array, lever: Array, fps: float, sensitivity: float) -> Array:
     """`lever` leads from the ball to the ankle."""
     flat = np.percentile(lever[ball_down, 2], 20) if ball_down.any() else np.inf
     if flat > HIGH_HEEL:
         return np.zeros(len(resting), bool)
     heading = np.unwrap(np.arctan2(lever[:, 1], lever[:, 0]))
     pivoting = ball_down & (np.abs(velocity(heading, fps, 0.08)) > PIVOT * sensitivity)
-    down = _tidied(resting & ~pivoting & (lever[:, 2] < flat + FLAT * sensitivity), fps, BRIEFEST)
+    down = _tidied(resting & ~pivoting & (lever[:, 2] < flat + FLAT * sensitivity), slips, fps, BRIEFEST)
     near = widened(ball_down, max(1, round(0.05 * fps)))
     for start, stop in runs(down):
         both = heading[start:stop][ball_down[start:stop]]
@@ -109,28 +135,29 @@ def detect(motion: Motion, legs: list[Leg], fps: float, sensitivity: float = 1.0
     points = [ball_of(sampled(motion), leg) for leg in legs]
     balls = np.stack([loop.points(motion.point(p.bone, p.local)) for p in points], 1) / size
     hips = velocity(loop.points(np.mean([motion.head(leg.thigh) for leg in legs], 0)) / size, fps)[:, :2]
-    speeds = velocity(balls, fps)
-    above, ground = np.zeros(balls.shape[:2]), np.zeros_like(hips)
+    speeds, trough = velocity(balls, fps), _in_trough(balls[..., 2], fps)
+    above, ground, loose = np.zeros(balls.shape[:2]), np.zeros_like(hips), False
     if feet:
         # Joints sit at different heights over the soles of front and hind feet.
         soles = np.percentile(balls[..., 2] - balls[:, feet, 2].min(1, keepdims=True), 15, axis=0)
         above = balls[..., 2] - soles - (balls[..., 2] - soles)[:, feet].min(1, keepdims=True)
-        low = (above < LEVEL / 4) & (np.abs(speeds[..., 2]) < STILL)
-        ground = _ground_velocity(speeds[:, feet, :2], hips, low[:, feet])
-    pace, contacts = norm(hips - ground), []
+        ground, loose = _ground(speeds[:, feet], hips, above[:, feet], trough[:, feet])
+    pace, heading, contacts = norm(hips - ground), unit(hips - ground), []
+    ground = np.pad(ground, ((0, 0), (0, 1)))
     for index, (leg, point) in enumerate(zip(legs, points, strict=True)):
-        ball, speed = balls[:, index], speeds[:, index]
+        ball, slips = balls[:, index], speeds[:, index] - ground
         if leg.hand:
-            down = _tidied(np.hypot(norm(speed[:, :2] - ground), speed[:, 2]) < 0.6 * STILL * sensitivity, fps, BRIEFEST_HAND)
+            down = _tidied(norm(slips) < 0.6 * STILL * sensitivity, slips, fps, BRIEFEST_HAND)
         else:
-            down = _tidied(_resting(speed[:, :2] - ground, speed[:, 2], pace, sensitivity), fps, BRIEFEST)
-            down = _grounded(down, ball[:, 2], above[:, index], fps, sensitivity)
+            down = _resting(slips, pace, sensitivity)
+            if loose:  # Low, and falling behind the body.
+                down |= (trough[:, index] < LEVEL * sensitivity) & (dot(slips[:, :2], heading) < 0.85 * pace)
+            down = _grounded(_tidied(down, slips, fps, BRIEFEST), ball[:, 2], above[:, index], fps, sensitivity)
         contacts += [Contact(leg, point, False, *span) for span in runs(down[loop.middle])]
         if point is not leg.ankle and not leg.hand:
             ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local)) / size
-            speed = velocity(ankle, fps)
-            resting = _resting(speed[:, :2] - ground, speed[:, 2], pace, sensitivity)
-            heel = _heel_down(resting, down, ankle - ball, fps, sensitivity)
+            slips = velocity(ankle, fps) - ground
+            heel = _heel_down(slips, _resting(slips, pace, sensitivity), down, ankle - ball, fps, sensitivity)
             contacts += [Contact(leg, leg.ankle, True, *span) for span in runs(heel[loop.middle])]
     # Feet that are carried along without ever taking a step are flying, or riding on something.
     stepping = any(contact.stop - contact.start < 0.9 * len(motion) for contact in contacts if not contact.heel)

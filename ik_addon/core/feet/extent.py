@@ -59,7 +59,11 @@ class Loop:
         joints, count = _joints(motion, legs), len(motion)
         size = np.mean([leg.length for leg in legs])
         usual = np.median(norm(np.diff(joints - joints[:, :1], axis=0)).max(1)) if count > 3 else 0
-        options = [(count - 1, joints[-1], 2e-3 + 0.1 * usual), (count, 2 * joints[-1] - joints[-2], 0.5 * usual)] if usual else []
+        options = (
+            [(count - 1, joints[-1], 2e-3 + 0.1 * usual), (count, 2 * joints[-1] - joints[-2], 0.5 * usual)]
+            if usual
+            else []
+        )
         for period, again, allowed in options:
             travel = (again - joints[0])[::4].mean(0) * (1, 1, 0)
             if norm(again - joints[0] - travel).max() < allowed:

@@ -7,14 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, inverse, norm, place
+from ..arrays import apply, inverse, norm, place
 from ..handles import Point
 from ..motion import Motion
 
 SAMPLES = 120  # frames that are looked at
 FORK = 0.5  # A bone forks where a second child reaches this share as far as the first.
 SMALLEST = 0.12  # of the body's size
-LOW = 0.3  # A foot is often within this many limb lengths of the lowest joint.
+LOW = 0.3  # A foot is often within this many limb lengths of the lowest foot,
+LOWEST = 0.2  # at some time this near to the lowest joint of all,
 HANGING = 0.2  # and at least this far below its hip
 SOLE = 0.08  # The ball is the first joint this near to the height of the lowest.
 
@@ -62,7 +63,9 @@ def leg_in(motion: Motion, line: list[int], end: Point | None = None, hand: bool
     def stretch(a: int, b: int) -> float:
         """Twist bones along a limb stay in line; a joint that bends does not."""
         straight = norm(stops[:, b] - stops[:, a])
-        return float(np.median(straight)) * (own.index(b) == own.index(a) + 1 or straight.min() > 0.997 * (along[b] - along[a]))
+        return float(np.median(straight)) * (
+            own.index(b) == own.index(a) + 1 or straight.min() > 0.997 * (along[b] - along[a])
+        )
 
     own = own[-16:]
     lengths = {pair: stretch(*pair) for pair in combinations(own, 2)}
@@ -108,7 +111,11 @@ def ball_of(motion: Motion, leg: Leg) -> Point:
     if not below:
         tip = tail(motion, leg.foot)
         drop = np.percentile(ankle[:, 2] - motion.point(tip.bone, tip.local)[:, 2], 50) / leg.length
-        return tip if _points_at(motion, skeleton.bones[leg.foot].parent, leg.foot) and (leg.hand or drop > -0.03) else leg.ankle
+        return (
+            tip
+            if _points_at(motion, skeleton.bones[leg.foot].parent, leg.foot) and (leg.hand or drop > -0.03)
+            else leg.ankle
+        )
     lows = np.array([np.percentile(motion.head(bone)[:, 2], 10) for bone in below])
     near = [bone for bone, low in zip(below, lows, strict=True) if leg.hand or low < lows.min() + SOLE * leg.length]
     depth = min(len(skeleton.lineage(bone)) for bone in near)
@@ -134,13 +141,14 @@ def find_legs(motion: Motion, usable: Callable[[int], bool] = lambda bone: True)
     body = heads[:, [bone for bone in range(len(skeleton.bones)) if bone not in trunk]]
     size = np.median(norm(np.ptp(heads[:, [bone for leg in found for bone in (leg.thigh, leg.end)] or [0]], axis=1)))
     found = [leg for leg in found if leg.length > SMALLEST * size]
+    found = [leg for leg in found if not any(leg.end in skeleton.lineage(o.thigh) and o.length > leg.length / 2 for o in found)]
     balls = [ball_of(motion, leg) for leg in found]
     heights = [motion.point(ball.bone, ball.local)[:, 2] for ball in balls]
     return [
         leg
         for leg, height in zip(found, heights, strict=True)
         if np.percentile(height - np.min(heights, 0), 25) < LOW * leg.length
-        and np.percentile(height - body[..., 2].min(1), 2) < LOW * leg.length
+        and np.percentile(height - body[..., 2].min(1), 2) < LOWEST * leg.length
         and np.percentile(motion.head(leg.thigh)[:, 2] - height, 75) > HANGING * leg.length
     ]
 

@@ -13,14 +13,18 @@ def blurred(values: Array, sigma: float) -> Array:
         return values
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     padded = np.pad(values.reshape(len(values), -1), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
-    return np.stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T], 1).reshape(values.shape)
+    return np.stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T], 1).reshape(
+        values.shape
+    )
 
 
 def velocity(values: Array, fps: float, seconds: float = 0.02) -> Array:
     return np.gradient(blurred(values, seconds * fps), axis=0) * fps
 
 
-def smoothest(weights: Array, pulls: Array, rows: float, ties: Array | None = None, steps: Array | None = None) -> Array:
+def smoothest(
+    weights: Array, pulls: Array, rows: float, ties: Array | None = None, steps: Array | None = None
+) -> Array:
     """The x (T, n) that minimises x'Wx - 2 x'pulls, plus its squared acceleration on a scale of `rows`.
 
     `weights` W are (T, n, n). `ties` (T - 1,) weigh how closely x[t + 1] - x[t] has to equal `steps` (T - 1, n).

@@ -79,7 +79,10 @@ def plan(
     tops = [loop.points(motion.head(leg.thigh)) for leg in legs]
     belt = _belt(feet, np.mean(tops, 0), fps)
     carried = belt * np.arange(len(loop.rows))[:, None] / fps
-    on_belt = [Foot(f.ankle, f.ball - carried, f.heel - carried, f.ball_down, f.heel_down, f.free, f.length, f.hand) for f in feet]
+    on_belt = [
+        Foot(f.ankle, f.ball - carried, f.heel - carried, f.ball_down, f.heel_down, f.free, f.length, f.hand)
+        for f in feet
+    ]
     offsets, turns = map(list, zip(*(paths.held(foot, fps) for foot in on_belt), strict=True))
     moved = np.any([foot.free for foot in feet], 0)
     planted = [foot.ball_down & (not foot.hand) for foot in feet]
@@ -89,7 +92,9 @@ def plan(
         gaps = []
         for leg, foot, offset in zip(legs, feet, offsets, strict=True):
             point = next((c.point for c in contacts if c.leg is leg and not c.heel), leg.ankle)
-            gap = ground((foot.ball + offset)[loop.middle]) + sole_height(motion, leg, point) - foot.ball[loop.middle, 2]
+            gap = (
+                ground((foot.ball + offset)[loop.middle]) + sole_height(motion, leg, point) - foot.ball[loop.middle, 2]
+            )
             gaps.append(np.where(leg.hand, np.nan, gap[loop.rows]))
         known = [down & np.isfinite(gap) for down, gap in zip(planted, gaps, strict=True)]
         home[:, 2] = _followed([np.nan_to_num(gap)[:, None] for gap in gaps], known, fps)[:, 0]
@@ -111,7 +116,10 @@ def plan(
             values[-1] = values[0]
         return values
 
-    wanted = [motion.point(leg.ankle.bone, leg.ankle.local) + own(a - f.ankle) for leg, a, f in zip(legs, ankles, feet, strict=True)]
+    wanted = [
+        motion.point(leg.ankle.bone, leg.ankle.local) + own(a - f.ankle)
+        for leg, a, f in zip(legs, ankles, feet, strict=True)
+    ]
     yaws = dict(zip(legs, map(own, turns), strict=True))
     return Stance(dict(zip(legs, wanted, strict=True)), yaws, own(shift), own(moved), belt, loop.period > 0)
 
@@ -124,4 +132,6 @@ def foot_axes(motion: Motion, leg: Leg, turn: Array) -> Array:
 def slide(points: Array) -> float:
     """The widest horizontal spread of a path, to within 1%."""
     angles = np.arange(12) * np.pi / 12
-    return float(np.ptp(points[:, :2] @ np.stack([np.cos(angles), np.sin(angles)]), axis=0).max()) if len(points) else 0.0
+    return (
+        float(np.ptp(points[:, :2] @ np.stack([np.cos(angles), np.sin(angles)]), axis=0).max()) if len(points) else 0.0
+    )

@@ -36,5 +36,7 @@ class Pole(Term):
         blind = BLIND * posed.length
         near = np.minimum(distance / blind, 1)
         clear, clearing = smoothstep(near), 6 * near * (1 - near) / blind
-        rate = angle[..., None] * widens + knee_arc - (radius / np.maximum(distance, 1e-9 * blind))[..., None] * pole_arc
+        rate = (
+            angle[..., None] * widens + knee_arc - (radius / np.maximum(distance, 1e-9 * blind))[..., None] * pole_arc
+        )
         return clear * radius * angle, clear[..., None] * rate + (clearing * radius * angle)[..., None] * recedes

@@ -7,7 +7,6 @@ from ..arrays import Array, apply, dot, norm, rows_of, transposed
 from ..goal import Goal
 from ..kinematics import Posed
 from ..problem import Problem, State
-
 from .descent import Schedule, descend
 from .options import Options
 from .result import Result

@@ -132,7 +132,9 @@ class Method:
         space = problem.space
         stalled = result.missed & (result.stop == Stop.STALLED)
         rows = np.flatnonzero(stalled & ~problem.beyond_reach()) if stalled.any() else np.empty(0, int)
-        bends = [space.coordinate(j, 0 if jt.turns[0] else 2) for j, jt in enumerate(space.joints) if set(jt.axes) - {1}]
+        bends = [
+            space.coordinate(j, 0 if jt.turns[0] else 2) for j, jt in enumerate(space.joints) if set(jt.axes) - {1}
+        ]
         if not len(rows) or not bends:
             return
         part = problem.take(rows)

@@ -36,7 +36,9 @@ def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Resu
     rng = np.random.default_rng(SEED)
     for count in batches[: 2 if slow else None]:
         # Long chains have solutions everywhere, and a large batch of them only costs time.
-        found = solver(problem, space.random(rng.random((min(count, 8 + 6000 // space.size), space.size))), options, schedule)
+        found = solver(
+            problem, space.random(rng.random((min(count, 8 + 6000 // space.size), space.size))), options, schedule
+        )
         met = np.flatnonzero(~found.missed)
         if len(met):
             found = found.take(met[np.argsort(space.change(found.q[met]))[:8]])

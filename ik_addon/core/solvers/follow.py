@@ -1,0 +1,53 @@
+"""Following a target that moves in small steps, as under a cursor."""
+
+import numpy as np
+
+from .. import knees
+from ..arrays import Array
+from ..problem import Problem
+from . import dls
+from .descent import Schedule
+from .method import Method
+from .options import Options
+from .pose import HERE
+from .result import Result
+
+SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations
+
+
+class Follower:
+    """Each pose starts from the last, so it never changes branch, and knees stay on the side they began on."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.method, self.problem = Method(problem, options), problem
+        self.closed = options.solver == "TWO_BONE"
+        guarded = None if self.closed else knees.guarded(problem, always=True)
+        self.was_met = not Result.at(problem, problem.zeros()).missed[0]
+        if guarded and (self.was_met or not dls.project(guarded, guarded.zeros(), 50).missed[0]):
+            self.problem = guarded
+        self.q, self.away, self.met = self.problem.zeros(), 0.0, True
+
+    def step(self, away: float, moved: float) -> Array:
+        """Call it after changing the targets. They are now `away` from where they began, having just `moved`."""
+        problem, method = self.problem, self.method
+        if away == 0 and self.was_met:
+            self.q, self.away, self.met = problem.zeros(), 0.0, True
+            return self.q
+        if self.closed:
+            return method.closed_form(HERE).q
+        # The pose shrinks with the distance, so that it is the first pose again when the target is back.
+        q, self.away = self.q * min(1, away / self.away if self.away else 1), away
+        effort, aim = 1 + min(moved / SMALL_MOVE, 15), method.options.aim(dls.AIM)
+        if method.iterative in ("CCD", "TRANSPOSE"):
+            result = method.iterate(problem, q, Schedule(round(30 * effort), aim))
+            if problem.mixed:  # These two close in too slowly to hold a pin within one step.
+                result = dls.project(problem.hard(), result.q, 20)
+        else:
+            result = (
+                dls.solve(problem, q, method.options, Schedule(round(4 * effort), aim, 0.2, 2)) if self.met else None
+            )
+            if result is None or result.missed[0]:
+                result = method.iterate(problem, q, Schedule(round(2.4 * effort), aim, stall=1e-4, patience=3))
+            self.met = not result.missed[0]
+        self.q = result.q
+        return np.array(self.q)

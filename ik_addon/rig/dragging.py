@@ -1,0 +1,179 @@
+"""One drag of a bone, from press to release. The rig is read once, at the press."""
+
+import numpy as np
+from bpy.types import Object
+
+from ..core import rotations as rot
+from ..core.arrays import Array, norm
+from ..core.errors import IKError
+from ..core.goal import Goal, chain_length, independent
+from ..core.goals import Orientation, Position, Term
+from ..core.handles import Axes, Fixed, Point
+from ..core.joints import Joint
+from ..core.problem import RADIAN, Problem
+from ..core.solvers import Options
+from ..core.solvers.follow import Follower
+from . import armature, pins, posing, properties, sampling, scene
+from .plan import Plan, Spec
+from .terms import Builder
+
+
+class Drag:
+    """`along` places the handle on the bone's axis, from 0 at the head to 1 at the tail.
+
+    `reach` counts the bones in the chain; one more than there are frees the root.
+    """
+
+    def __init__(self, rig: Object, bone: str, along: float, mode: str, base: str, options: Options) -> None:
+        self.rig, self.name, self.options = rig, bone, options
+        self.line = armature.chain(rig, bone, "BODY")
+        is_root = len(self.line) == 1 and (bool(rig.pose.bones[bone].children) or mode == "BODY")
+        if mode == "BASE" and base not in self.line:
+            mode = "BRANCH"
+        self.reach = min(len(armature.chain(rig, bone, mode, base)), len(self.line))
+        self.reach += mode == "BODY" or (is_root and mode != "BONE")
+        self.plan = Plan(posing.pose_specs(rig), [(rig, bone)])
+        self.start = [scene.Pose(member) for member in self.plan.rigs]
+        take = sampling.present(self.plan)
+        self.motion = take.motion
+        self.bone = self.plan.index[rig, bone]
+        self.local = (
+            rot.EYE[1] * self.plan.skeleton.bones[self.bone].length * (0 if is_root and self.reach > 1 else along)
+        )
+        self.held = {spec: goal for spec, goal in Builder(self.plan, take).goals().items() if goal.fade[0] >= 1}
+        self.carried: set[str] = set()  # pins on the dragged bone, which go with it
+        self.written: dict[int, Joint] = {}
+        self.result: dict[int, tuple[Array, Array]] = {}  # by bone: its rotation and location
+        self.rotating, self.shift, self.turn = False, np.zeros(3), rot.IDENTITY
+        self._prepare()
+
+    @property
+    def chain(self) -> list[str]:
+        return self.line[: self.reach]
+
+    @property
+    def handle(self) -> Array:
+        """Where the point under the cursor, or the pivot of a rotation, was when this part of the drag began."""
+        return self.motion.head(self.bone)[0] if self.rotating else self.motion.point(self.bone, self.local)[0]
+
+    def _others(self) -> list[Goal]:
+        goals, loosened = [], Orientation if self.rotating else Position
+        for spec, goal in self.held.items():
+            if self._is_own_pin(spec):
+                self.carried.add(spec.name)
+                # What is not being dragged holds still, where it is now.
+                terms = [self._present(term) for term in goal.terms if not isinstance(term, loosened)]
+                goal = goal.but(terms=terms)
+            if goal.terms:
+                goals.append(goal)
+        return goals
+
+    def _is_own_pin(self, spec: Spec) -> bool:
+        return (
+            (spec.rig, spec.bone, spec.target) == (self.rig, self.name, None)
+            and spec.kind in pins.KINDS
+            and not spec.at_mass
+        )
+
+    def _present(self, term: Term) -> Term:
+        handle = term.handles[0]
+        now = (
+            Fixed(self.motion.point(self.bone, handle.local))
+            if isinstance(handle, Point)
+            else Fixed.axes(self.motion.world[:, self.bone])
+        )
+        return term.but(handles=[handle, now])
+
+    def _prepare(self) -> None:
+        joints = self.plan.joints(self.rig, self.chain, free_root=self.reach > len(self.line))
+        point = Point(self.bone, np.zeros(3) if self.rotating else self.local)
+        self.target, self.target_axes = Fixed(self.handle[None]), Fixed.axes(self.motion.world[:, self.bone])
+        self.axes, others = self.target_axes.value, self._others()
+        pinned = self.rotating and any(
+            isinstance(t, Position) and t.bones == [self.bone] for g in others for t in g.terms
+        )
+        terms: list[Term] = [] if pinned else [Position(point, self.target)]
+        terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
+        length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
+        dragged = Goal(f"drag {self.name}", terms, joints, length)
+        goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
+        self.follower = Follower(Problem(self.motion, goals), self.options) if any(g.joints for g in goals) else None
+        self.last = np.zeros(6)
+
+    def _follow(self) -> None:
+        if self.follower is None:
+            return
+        space = self.follower.problem.space
+        self.target.value, self.target_axes.value = (
+            (self.handle + self.shift)[None],
+            rot.to_matrix(self.turn) @ self.axes,
+        )
+        offset = np.concatenate([self.shift / space.length, RADIAN * rot.log(self.turn)])
+        away, moved = float(norm(offset)), float(norm(offset - self.last))
+        if moved < 1e-9 and (away or not self.last.any()):
+            return
+        q, self.last = self.follower.step(away * (away > 1e-9), moved), offset
+        rotations, locations = space.rotations(q), space.locations(q)
+        self.result = {bone: (rotations[:, joint], locations[:, joint]) for joint, bone in enumerate(space.bones)}
+        for joint in space.joints:
+            rotation, location = self.result[joint.bone]
+            self.written[joint.bone] = joint
+            posing.write_bone(
+                self.plan,
+                self.motion,
+                joint,
+                rotation if any(joint.turns) else None,
+                location if any(joint.slides) else None,
+            )
+
+    def move(self, shift: Array) -> None:
+        """Put the handle at an offset from where it began."""
+        self.shift = np.asarray(shift, float)
+        self._follow()
+
+    def rotate(self, turn: Array) -> None:
+        """Turn the bone by a world-space quaternion from how it began."""
+        self.turn = turn
+        self._follow()
+
+    def set_reach(self, reach: int) -> None:
+        """Use a longer or shorter chain for the same move."""
+        before, self.reach = self.reach, max(1, min(reach, len(self.line) + 1))
+        try:
+            self._prepare()
+        except IKError:
+            self.reach = before
+            self._prepare()
+            raise
+        for bone, joint in self.written.items():
+            posing.write_bone(
+                self.plan, self.motion, joint, self.motion.rotation[:, bone], self.motion.location[:, bone]
+            )
+        self.result = {}
+        self._follow()
+
+    def set_rotating(self, rotating: bool) -> None:
+        """Switch between moving and rotating, going on from the present pose."""
+        state = (self.motion, self.rotating, self.shift, self.turn)
+        rotations, locations = ({bone: pair[k] for bone, pair in self.result.items()} for k in (0, 1))
+        self.motion = self.motion.changed(rotations, locations).spelled(list(rotations))
+        self.rotating, self.shift, self.turn = rotating, np.zeros(3), rot.IDENTITY
+        try:
+            self._prepare()
+        except IKError:
+            self.motion, self.rotating, self.shift, self.turn = state
+            self._prepare()
+            raise
+        self.result = {}
+
+    def cancel(self) -> None:
+        for pose in self.start:
+            pose.restore()
+
+    def finish(self, key_flags: set[str] | None) -> None:
+        """With `key_flags`, the bones that took part are keyed."""
+        scene.update()
+        for name in self.carried:
+            pins.capture(properties.settings(self.rig).goals[name])
+        if key_flags is not None:
+            posing.key_joints(self.plan, list(self.written.values()), key_flags)
