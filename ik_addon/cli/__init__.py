@@ -1,2 +1,28 @@
-def register() -> None: ...
-def unregister() -> None: ...
+"""The command line. The process that the user starts never loads a clip: each file gets a process of its own."""
+
+from typing import Any
+
+_commands: list[Any] = []
+
+
+def _run(arguments: list[str]) -> int:
+    from .main import main
+
+    return main(arguments)
+
+
+def register() -> None:
+    """Offer `blender --command ik_addon`."""
+    import bpy
+
+    from ..rig import compat
+
+    if compat.has_cli_commands():
+        _commands.append(bpy.utils.register_cli_command("ik_addon", _run))
+
+
+def unregister() -> None:
+    import bpy
+
+    while _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())

@@ -1,0 +1,75 @@
+"""The command line's words."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from ..core.errors import IKError
+from .files import INPUTS, OUTPUTS
+
+STATUS = "Exit status 0: done. 1: written, but goals were missed. 2: bad input; nothing was written for it."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise IKError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ik-addon", description="Pinned IK: solve goals and fix feet in clips.", epilog=STATUS, allow_abbrev=False
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    summaries = {
+        "bake": "solve the goals of a job file, or those stored in a .blend, and key them",
+        "fix-feet": "find the feet's contacts and stop them sliding",
+        "inspect": "print armatures, bones, actions, legs and stored goals",
+    }
+    for name, summary in summaries.items():
+        add = commands.add_parser(
+            name, help=summary, description=summary, epilog=STATUS, allow_abbrev=False
+        ).add_argument
+        add("inputs", nargs="+", metavar="INPUT", help=f"files ({' '.join(INPUTS)}), folders or patterns")
+        add("--armature", metavar="NAME", help="the armature to use, where a file has several")
+        add("--overwrite", action="store_true", help="replace files that exist")
+        add(
+            "--timeout",
+            type=float,
+            default=3600,
+            metavar="SECONDS",
+            help="the time limit for each file (default: 3600)",
+        )
+        if name == "inspect":
+            add("--write-job", metavar="JOB.toml", help="write a job file to start from")
+            continue
+        add("-o", "--output", required=True, help=f"a file ({' '.join(OUTPUTS)}), or a folder")
+        add(
+            "--format",
+            type=str.lower,
+            choices=[*(s[1:] for s in OUTPUTS), "same"],
+            help="for a folder of outputs (default: blend)",
+        )
+        add("--job", metavar="JOB.toml", help="goals, joints, solver and frames")
+        add("--action", metavar="NAME", help="the action to use (default: the active one)")
+        add("--all-actions", action="store_true", help="use every action of the armature")
+        add("--report", metavar="FILE.json", help="write a report for scripts")
+        add("--html", metavar="FILE.html", help="write a report for people")
+        add("--jobs", type=int, default=1, metavar="N", help="how many files to run side by side")
+        add("--scheduler", metavar="ADDRESS", help="run the files on a Dask cluster")
+        add("--resume", action="store_true", help="skip files that are finished and unchanged")
+    return parser
+
+
+def _as_path(word: str) -> str:
+    """A file whose name begins with a dash is not an option."""
+    is_file = Path(word).suffix.lower() in (*INPUTS, ".toml", ".json", ".html") or Path(word).exists()
+    return f"./{word}" if word.startswith("-") and "=" not in word and word not in ("-o", "--") and is_file else word
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    options = _parser().parse_args([_as_path(word) for word in words])
+    if not options.timeout > 0 or not 1 <= getattr(options, "jobs", 1) <= 256:
+        raise IKError("--timeout must be above 0, and --jobs from 1 to 256.")
+    if getattr(options, "action", None) and options.all_actions:
+        raise IKError("Choose one of --action and --all-actions.")
+    return options

@@ -1,0 +1,45 @@
+"""What a glTF file says about itself before it is imported: its frame rate, and the files that it needs."""
+
+import json
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from ..core.errors import IKError
+from ..rig import bounds
+from . import storage
+
+RATES = (12, 15, 24000 / 1001, 24, 25, 30000 / 1001, 30, 48, 50, 60000 / 1001, 60, 90, 100, 120, 240)
+
+
+def _document(path: Path) -> Any:
+    with storage.plainly(path, "read"), path.open("rb") as file:
+        header = file.read(20)
+        if not header.startswith(b"glTF"):
+            return json.loads(header + file.read())
+        _, _, size, length, _ = struct.unpack("<4sIII4s", header)
+        if size > path.stat().st_size:
+            raise IKError(f"{path}: it is truncated: {path.stat().st_size:,} of {size:,} bytes are there.")
+        return json.loads(file.read(length))
+
+
+def inspect(path: Path) -> tuple[float | None, list[Path]]:
+    """glTF stores seconds, so the rate is the usual one that its densest keys fit; None if there is none."""
+    try:
+        document = _document(path)
+        inputs = [
+            document["accessors"][s["input"]] for clip in document.get("animations", []) for s in clip["samplers"]
+        ]
+        spans = [(times["count"] - 1, times["max"][0] - times["min"][0]) for times in inputs if "max" in times]
+        uris = [buffer.get("uri", "data:") for buffer in document.get("buffers", [])]
+        files = [path.parent / unquote(uri) for uri in uris if not uri.startswith("data:")]
+    except (ValueError, LookupError, TypeError, AttributeError, struct.error, RecursionError):
+        raise IKError(f"{path}: it is not a glTF file, or it is truncated.") from None
+    bounds.check("frames", max((steps for steps, _ in spans), default=0))
+    for steps, seconds in sorted(spans, reverse=True):
+        if steps > 1 and seconds > 0:
+            rate = min(RATES, key=lambda own: abs(own - steps / seconds))
+            if abs(rate * seconds / steps - 1) < 2e-3:
+                return rate, files
+    return None, files

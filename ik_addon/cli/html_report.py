@@ -1,0 +1,95 @@
+"""A run's report as one self-contained page, with the worst clips first."""
+
+from html import escape
+from typing import Any
+
+from .task import Outcome
+
+WIDTH, LEFT, ROW, PLOT = 900, 170, 16, 70
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 940px; margin: 2em auto; padding: 0 1em; color: #222 }
+section { border-left: 5px solid #2e8b57; padding: .1em 1em; margin: 1.2em 0; background: #f7f7f7 }
+section.missed { border-color: #e08a00 } section.failed { border-color: #c22 }
+h2 { font-size: 1.05em; overflow-wrap: anywhere } h2 small { font-weight: normal; color: #555 }
+p, li { overflow-wrap: anywhere } svg { width: 100% } svg text { font-size: 12px; fill: #444 }
+.BALL { fill: #2a7fd4 } .HEEL { fill: #1bb5b5 } .before { fill: #e0a090 } .after { fill: #1d6b3f } line { stroke: #bbb }
+"""
+
+
+def _plot(clip: dict[str, Any]) -> str:
+    """Contacts as bars along the frames, and under each its slide before and after."""
+    contacts, (first, last) = clip["contacts"], clip["frames"]
+    rows = sorted({(contact["bone"], contact["part"]) for contact in contacts})
+    most = max(max(contact["slide_before"], contact["slide_after"]) for contact in contacts) or 1
+    base = len(rows) * ROW + PLOT + 14
+
+    def x(frame: float) -> float:
+        return float(LEFT + (WIDTH - LEFT - 10) * min(max((frame - first) / max(last - first, 1), 0), 1))
+
+    parts = [
+        f'<text x="0" y="{index * ROW + 11}">{escape(bone[-18:])} {part.lower()}</text>'
+        for index, (bone, part) in enumerate(rows)
+    ]
+    for contact in contacts:
+        left, right = map(x, contact["frames"])
+        title = (
+            f"<title>{escape(contact['name'])}: {contact['slide_before']:.3g} to {contact['slide_after']:.3g}</title>"
+        )
+        top = rows.index((contact["bone"], contact["part"])) * ROW
+        parts.append(
+            f'<rect class="{contact["part"]}" x="{left:.1f}" y="{top}" width="{max(right - left, 1):.1f}" height="12">{title}</rect>'
+        )
+        for shift, name in ((-4, "before"), (0, "after")):
+            height = max(PLOT * contact[f"slide_{name}"] / most, 1)
+            place = f'x="{(left + right) / 2 + shift:.1f}" y="{base - height:.1f}" width="4" height="{height:.1f}"'
+            parts.append(f'<rect class="{name}" {place}>{title}</rect>')
+    parts += [
+        f'<line x1="{LEFT}" x2="{WIDTH - 10}" y1="{base}" y2="{base}"/>',
+        f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{most:.3g}</text>',
+        f'<text x="{LEFT - 8}" y="{base}" text-anchor="end">0</text>',
+        f'<rect class="before" y="{base - 44}" width="10" height="10"/><text x="15" y="{base - 35}">slide before</text>',
+        f'<rect class="after" y="{base - 26}" width="10" height="10"/><text x="15" y="{base - 17}">slide after</text>',
+        f'<text x="{LEFT}" y="{base + 15}">frame {first}</text>',
+        f'<text x="{WIDTH - 10}" y="{base + 15}" text-anchor="end">{last}</text>',
+    ]
+    return f'<svg viewBox="0 0 {WIDTH} {base + 22}" role="img" aria-label="Contacts and slide">{"".join(parts)}</svg>'
+
+
+def _list(lines: list[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
+
+
+def _section(outcome: Outcome) -> str:
+    parts = [
+        f"<h2>{escape(outcome['input'])} <small>{outcome['status']}{', skipped' * outcome['skipped']}</small></h2>"
+    ]
+    if outcome["error"]:
+        parts.append(f"<p>{escape(outcome['error'])}</p>")
+    for clip in outcome["clips"]:
+        parts += [f"<p><b>{escape(clip['action'] or clip['armature'])}</b>: {escape(clip['summary'])}</p>"]
+        missed = [line for line, goal in zip(clip["lines"], clip["goals"], strict=True) if not goal["reached"]]
+        parts += [_list(missed + clip["notes"]), _plot(clip) if clip["contacts"] else ""]
+    return f'<section class="{outcome["status"]}">{"".join(parts)}{_list(outcome["notes"])}</section>'
+
+
+def _badness(outcome: Outcome) -> tuple[bool, float, float]:
+    """Failures, then by the share of frames missed, then by how far the feet slid for the size of their legs."""
+    missed, slid = [0.0], [0.0]
+    for clip in outcome["clips"]:
+        frames = clip["frames"][1] - clip["frames"][0] + 1
+        missed += [sum(last - first + 1 for first, last in goal["missed"]) / frames for goal in clip["goals"]]
+        slid += [contact["slide_before"] / contact["leg_length"] for contact in clip["contacts"]]
+    return outcome["status"] == "failed", max(missed), max(slid)
+
+
+def page(command: str, outcomes: list[Outcome]) -> str:
+    counts = ", ".join(
+        f"{sum(o['status'] == status for o in outcomes)} {status}" for status in ("failed", "missed", "done")
+    )
+    sections = "\n".join(map(_section, sorted(outcomes, key=_badness, reverse=True)))
+    return (
+        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>Pinned IK: {command}</title>\n'
+        f'<meta name="viewport" content="width=device-width"><style>{STYLE}</style>\n'
+        f"<h1>Pinned IK: {command}</h1><p>{counts}. The worst come first. Distances are in each clip's own units.</p>\n"
+        f"{sections}\n</html>\n"
+    )

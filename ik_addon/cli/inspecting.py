@@ -1,0 +1,56 @@
+"""Describing a file: its armatures, bones, actions, legs and stored goals."""
+
+from pathlib import Path
+from typing import Any
+
+from .. import api
+from ..rig import properties, scene
+from ..rig.plan import problem_with
+from . import clips, exporting, importing, job_export
+from .task import Outcome, Task
+
+
+def _legs(rig: Any) -> list[tuple[str, str]]:
+    stored = [(limb.bone, limb.base) for limb in properties.settings(rig).limbs if limb.enabled and not limb.hand]
+    return stored or ([] if rig.library else api.find_legs(rig))
+
+
+def _armature(rig: Any) -> list[str]:
+    playing = rig.animation_data.action if rig.animation_data else None
+    lines, waiting = (
+        [f"Armature '{rig.name}'", f"  Bones ({len(rig.data.bones)}):"],
+        [(b, 2) for b in rig.data.bones if not b.parent][::-1],
+    )
+    while waiting:
+        bone, depth = waiting.pop()
+        lines.append(f"{'  ' * min(depth, 30)}{bone.name}")
+        waiting += [(child, depth + 1) for child in reversed(bone.children[:])]
+    sections = {
+        "Actions": [
+            f"{action.name}: frames {action.frame_range[0]:g} to {action.frame_range[1]:g}{', active' * (action == playing)}"
+            for action in exporting.actions_of(rig)
+        ],
+        "Legs": [f"{thigh} to {foot}" for foot, thigh in _legs(rig)],
+        "Goals": [
+            f"{goal.name}: {goal.kind} on {goal.bone}"
+            + (f", target {goal.target.name}" if goal.target else "")
+            + f", frames {goal.frame_start} to {goal.frame_end}" * goal.use_range
+            + (f" ({problem})" if (problem := problem_with(goal)) else "")
+            for goal in properties.settings(rig).goals
+        ],
+    }
+    for title, entries in sections.items():
+        lines += [f"  {title}:{' none' * (not entries)}", *(f"    {entry}" for entry in entries)]
+    return lines
+
+
+def process(task: Task, partial: Path | None) -> Outcome:
+    notes, name = importing.load(Path(task.input)), task.job.get("armature")
+    current = scene.current()
+    lines = [f"{task.input}: frames {current.frame_start} to {current.frame_end} at {scene.fps():.5g} fps"]
+    for rig in [clips.choose_armature(name)] if name else clips.armatures():
+        lines += _armature(rig)
+    if partial is not None:
+        rig = clips.choose_armature(name)
+        partial.write_text(job_export.starter(rig, _legs(rig)), "utf-8")
+    return task.outcome("done", notes=notes, lines=lines)

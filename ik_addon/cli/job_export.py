@@ -1,0 +1,155 @@
+"""Writing a rig's set-up as a job file."""
+
+import json
+from math import degrees
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ..core.errors import IKError
+from ..core.solvers import Options
+from ..core.solvers.options import RANGES
+from ..rig import curves, pins, properties, scene
+from ..rig.plan import spec_of
+from .job_file import FORMAT, Table
+
+GOAL_DEFAULTS = {
+    "point": "TAIL",
+    "weight": 1.0,
+    "aim_axis": "Y",
+    "target_point": "HEAD",
+    "keep_offset": False,
+    "enabled": True,
+}
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, int | float):
+        return f"{value:.7g}" if value % 1 else str(int(value))
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+    items = list(map(_value, value))
+    return (
+        "[\n" + "".join(f"    {item},\n" for item in items) + "]" if "{" in "".join(items) else f"[{', '.join(items)}]"
+    )
+
+
+def _section(title: str, table: Table) -> str:
+    return "".join([f"\n{title}\n" * bool(title), *(f"{key} = {_value(value)}\n" for key, value in table.items())])
+
+
+def _letters(flags: Any) -> str:
+    return "".join(axis for axis, on in zip("XYZ", flags, strict=True) if on)
+
+
+def _degrees(angles: Any) -> list[float]:
+    return [round(degrees(angle), 4) for angle in angles]
+
+
+def _place(target: Any, previous: Any = None) -> tuple[Table, Any]:
+    turn = target.matrix_world.to_quaternion()
+    angles = turn.to_euler("XYZ") if previous is None else turn.to_euler("XYZ", previous)
+    return {"location": list(target.matrix_world.translation), "rotation": _degrees(angles)}, angles
+
+
+def _track(target: Any) -> Table:
+    """Where a target is, for clips that do not have it: one place, or one for each of its keys."""
+    times = {key.co[0] for curve in curves.playing(target.animation_data).values() for key in curve.keyframe_points}
+    keys, angles = [], None
+    with scene.evaluated([target]), scene.time_kept([target]):
+        if not times:
+            return _place(target)[0]
+        for time in sorted(times):
+            scene.go_to(time)
+            place, angles = _place(target, angles)
+            keys.append({"frame": time, **place})
+    return {"keys": keys}
+
+
+def _goal(goal: Any) -> Table:
+    rig = goal.id_data
+    spec_of(goal)
+    table: Table = {"name": goal.name, "bone": goal.bone, "kind": goal.kind}
+    table |= {"base": goal.base} if goal.chain == "BASE" else {"chain": goal.chain}
+    table |= {key: getattr(goal, key) for key, usual in GOAL_DEFAULTS.items() if getattr(goal, key) != usual}
+    table["hard"] = goal.hard
+    if any(goal.offset):
+        table["offset"] = list(goal.offset)
+    if not all(goal.axes):
+        table["axes"] = _letters(goal.axes)
+    if goal.use_range or goal.kind == "CONTACT":
+        table |= {"frames": [goal.frame_start, goal.frame_end], "blend": [goal.blend_in, goal.blend_out]}
+    owner = pins.target_owner(goal)
+    if owner is not None and owner.pose and goal.target_bone:
+        table |= {"target_bone": goal.target_bone} | ({} if owner == rig else {"target": owner.name})
+    elif owner is not None:
+        table |= {"target": owner.name, **_track(owner)}
+    if goal.kind == "ATTACH":
+        table["mutual"] = goal.mutual
+    if goal.kind not in ("COMFORT", "CONTACT", "BALANCE") and (owner is None or goal.keep_offset):
+        table["at"] = goal.pin_frame
+    if curve := curves.playing(rig.animation_data).get((goal.path_from_id("weight"), 0)):
+        table["keys"] = table.get("keys", []) + [
+            {"frame": key.co[0], "weight": max(key.co[1], 0)} for key in curve.keyframe_points
+        ]
+    return table
+
+
+def _joint(bone: Any) -> Table:
+    own, table = bone.pinned_ik, {}
+    if locks := _letters(getattr(bone, f"lock_ik_{axis}") for axis in "xyz"):
+        table["lock"] = locks
+    for axis in (axis for axis in "xyz" if getattr(bone, f"use_ik_limit_{axis}")):
+        table[f"limit_{axis}"] = _degrees(getattr(bone, f"ik_{end}_{axis}") for end in ("min", "max"))
+    if any(stiffness := [round(getattr(bone, f"ik_stiffness_{axis}"), 6) for axis in "xyz"]):
+        table["stiffness"] = stiffness
+    if any(own.slide):
+        table["slide"] = _letters(own.slide)
+    if own.use_slide_limit:
+        table |= {"slide_min": list(own.slide_min), "slide_max": list(own.slide_max)}
+    if any(own.preferred):
+        table["preferred"] = _degrees(own.preferred)
+    if own.use_mass:
+        table["mass"] = own.mass
+    return {"bone": bone.name, **table} if table else {}
+
+
+def text_of(rig: Object) -> str:
+    """Detected contacts belong to one clip, and are left out."""
+    stored = properties.checked(rig)
+    top: Table = {"version": FORMAT, "solver": stored.solver}
+    top |= {
+        name: getattr(stored, name)
+        for name in RANGES
+        if not np.isclose(getattr(stored, name), getattr(Options, name), atol=0)
+    }
+    feet: Table = {"in_place": stored.in_place}
+    feet |= {"ground": stored.ground.name} if stored.ground else {"floor": stored.floor} if stored.use_floor else {}
+    limbs = [{"foot": limb.bone, "thigh": limb.base, "hand": limb.hand} for limb in stored.limbs if limb.enabled]
+    return "".join(
+        [
+            _section("", top),
+            *(_section("[[goal]]", _goal(goal)) for goal in stored.goals if not goal.detected),
+            *(_section("[[joint]]", table) for table in map(_joint, rig.pose.bones) if table),
+            *(_section("[[limb]]", limb) for limb in limbs),
+            _section("[feet]", feet),
+        ]
+    )
+
+
+def starter(rig: Object, legs: list[tuple[str, str]]) -> str:
+    """The stored set-up; or, with no goals stored, a job that pins each foot for the first half second."""
+    text = text_of(rig)
+    if any(not goal.detected for goal in properties.settings(rig).goals):
+        return text
+    if not rig.pose.bones:
+        raise IKError(f"'{rig.name}' has no bones to write a job for.")
+    first, last = scene.current().frame_start, scene.current().frame_end
+    frames = [first, min(last, first + round(scene.fps() / 2))]
+    pinned = [{"bone": foot, "kind": "POSE", "base": thigh, "frames": frames} for foot, thigh in legs]
+    pinned = pinned or [{"bone": rig.pose.bones[-1].name, "kind": "POSITION", "frames": frames}]
+    hint = '\n# Each goal below is a pin. To follow something instead, add target = "Name" or location = [x, y, z].'
+    return text + hint + "".join(_section("[[goal]]", goal) for goal in pinned)

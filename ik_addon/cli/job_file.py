@@ -1,0 +1,201 @@
+"""The job format: reading a file, and checking all that can be checked without a scene. It needs no `bpy`."""
+
+import re
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from math import radians
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import IKError, choose, unknown
+from ..core.solvers.options import RANGES
+from ..rig import bounds, choices, values
+from . import storage
+
+FORMAT = 1
+MOST_BYTES = 16 * 2**20
+Check = Callable[[str, Any], Any]
+Table = dict[str, Any]
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise IKError(f"'{name}' must be a name in quotes, not {value!r}.")
+    return value
+
+
+def _one_of(items: choices.Items) -> Check:
+    return lambda name, value: choose(name.replace("_", " "), _text(name, value), choices.names(items))
+
+
+def _vector(name: str, value: Any) -> list[float]:
+    return values.numbers(name, value, 3)
+
+
+def _angles(name: str, value: Any) -> list[float]:
+    return [radians(angle) for angle in _vector(name, value)]
+
+
+def _limit(name: str, value: Any) -> Any:
+    return False if value is False else values.limit(name, [radians(end) for end in values.numbers(name, value, 2)])
+
+
+def _letters(name: str, value: Any) -> str:
+    values.axes(name, value)
+    return str(value).upper()
+
+
+def _each(check: Check, count: int) -> Check:
+    """One value for all, or a list of `count`."""
+    return lambda name, value: [
+        check(name, item) for item in values.several(name, value if isinstance(value, list) else [value] * count, count)
+    ]
+
+
+def _table(keys: dict[str, Check], required: tuple[str, ...] = ()) -> Check:
+    def check(name: str, value: Any) -> Table:
+        if not isinstance(value, dict):
+            raise IKError(f"'{name}' must be a table of keys, not {value!r}.")
+        for key in (key for key in value if key not in keys):
+            raise unknown("key", key, keys)
+        for key in (key for key in required if key not in value):
+            raise IKError(f"'{key}' is missing.")
+        return {key: keys[key](key, item) for key, item in value.items()}
+
+    return check
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Say where an error arose."""
+    try:
+        yield
+    except IKError as error:
+        raise IKError(f"{place}: {error}") from None
+
+
+def _list_of(keys: dict[str, Check], *required: str) -> Check:
+    def check(name: str, value: Any) -> list[Table]:
+        if not isinstance(value, list):
+            raise IKError(f"'{name}' must be a list of tables: write [[{name}]], with two brackets, above each.")
+        bounds.check("goals" if name == "goal" else "frames" if name == "keys" else "bones", len(value))
+        entries = []
+        for number, entry in enumerate(value, 1):
+            with about(f"{name} {number}"):
+                entries.append(_table(keys, required)(name, entry))
+        return entries
+
+    return check
+
+
+_count = partial(values.whole, low=0)
+PLACE: dict[str, Check] = {"location": _vector, "rotation": _angles}
+GOAL: dict[str, Check] = {
+    **dict.fromkeys(("bone", "name", "base", "target", "target_bone", "aim_axis"), _text),
+    **dict.fromkeys(("hard", "keep_offset", "mutual", "enabled"), values.flag),
+    "kind": _one_of(choices.KINDS),
+    "point": _one_of(choices.POINTS),
+    "target_point": _one_of(choices.POINTS[:3]),
+    "chain": _one_of(choices.CHAINS),
+    "offset": _vector,
+    "axes": _letters,
+    "weight": partial(values.number, low=0, high=1e6),
+    "frames": values.frame_range,
+    "blend": _each(_count, 2),
+    "at": values.whole,
+    **PLACE,
+    "keys": _list_of({"frame": values.number, **PLACE, "weight": partial(values.number, low=0, high=1e6)}, "frame"),
+}
+JOINT: dict[str, Check] = {
+    "bone": _text,
+    "preset": _one_of(choices.PRESETS),
+    **dict.fromkeys(("axis", "lock", "slide"), _letters),
+    **dict.fromkeys(("limit_x", "limit_y", "limit_z"), _limit),
+    "stiffness": _each(partial(values.number, low=0, high=0.99), 3),
+    **dict.fromkeys(("slide_min", "slide_max"), _vector),
+    "preferred": _angles,
+    "mass": partial(values.number, low=0),
+}
+FEET: dict[str, Check] = {
+    "sensitivity": partial(values.number, low=0.1, high=4),
+    "in_place": _one_of(choices.IN_PLACE),
+    "floor": values.number,
+    "ground": _text,
+}
+BAKE: dict[str, Check] = {
+    "step": partial(values.whole, low=1),
+    "only_keyed": values.flag,
+    "max_error": partial(values.number, low=0),
+    "blend": _count,
+}
+SOLVER: dict[str, Check] = {
+    "solver": _one_of(choices.SOLVERS),
+    **{
+        name: partial(values.whole if name == "iterations" else values.number, low=low, high=high)
+        for name, (low, high) in RANGES.items()
+    },
+}
+TOP: dict[str, Check] = {
+    "version": partial(values.whole, low=1),
+    "armature": _text,
+    "action": _text,
+    "frames": values.frame_range,
+    "use_current_action": values.flag,
+    **BAKE,
+    **SOLVER,
+    "goal": _list_of(GOAL, "bone", "kind"),
+    "joint": _list_of(JOINT, "bone"),
+    "limb": _list_of({"foot": _text, "thigh": _text, "hand": values.flag}, "foot"),
+    "feet": _table(FEET),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """Checked values, with angles in radians."""
+
+    path: str = ""
+    settings: Table = field(default_factory=dict)
+
+    @property
+    def goals(self) -> list[Table]:
+        return list(self.settings.get("goal", []))
+
+    @property
+    def joints(self) -> list[Table]:
+        return list(self.settings.get("joint", []))
+
+    def some(self, keys: dict[str, Check]) -> Table:
+        return {key: value for key, value in self.settings.items() if key in keys}
+
+
+def _syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
+    number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    hint = "Use plain quotes." if re.search("[“”‘’]", line) else "Names go in quotes, and decimals take a point."  # noqa: RUF001
+    return f"not valid TOML: {error}{f' in `{line[:60]}`' if line else ''}. {hint}"
+
+
+def read(path: Path) -> Job:
+    text = storage.read_text(path, MOST_BYTES)
+    with about(path):
+        try:
+            table = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise IKError(_syntax(text, error)) from None
+        except (RecursionError, ValueError):
+            raise IKError("not valid TOML: a value is too long or nested too deeply.") from None
+        if not table:
+            raise IKError("the job is empty.")
+        if isinstance(table.get("version"), int) and table["version"] > FORMAT:
+            raise IKError(f"it is a version {table['version']} job, for a newer Pinned IK. Update the add-on.")
+        settings = _table(TOP)("job", table)
+        first, last = settings.get("frames", (0, 0))
+        bounds.check("frames", last - first + 1)
+        names = [goal["name"] for goal in settings.get("goal", []) if "name" in goal]
+        if len(set(names)) < len(names):
+            raise IKError(f"two goals are called '{max(set(names), key=names.count)}'. Give each its own name.")
+    return Job(str(path), settings)

@@ -1,0 +1,102 @@
+"""Setting a rig up as a job describes."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from .. import api
+from ..core.errors import IKError, unknown
+from ..rig import choices, editing, joint_tools, lookup, properties, scene, targets
+from .job_file import PLACE, SOLVER, Job, Table, about
+
+
+def _object(name: str) -> Object:
+    if name not in bpy.data.objects:
+        raise unknown("object", name, bpy.data.objects.keys())
+    return bpy.data.objects[name]
+
+
+def _key(owner: Any, name: str, frame: float, value: Any, undo: ExitStack) -> None:
+    holder = owner.id_data
+    new = not (holder.animation_data and holder.animation_data.action)
+    setattr(owner, name, value)
+    owner.keyframe_insert(name, frame=frame)
+    if new:
+        undo.callback(bpy.data.actions.remove, holder.animation_data.action)
+
+
+def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | None:
+    """The named object if the scene has it; else a new empty, if the job says where."""
+    keys = [key for key in entry.get("keys", []) if key.keys() & PLACE.keys()]
+    if entry.get("target") in bpy.context.scene.objects.keys() or not (keys or entry.keys() & PLACE.keys()):
+        return _object(entry["target"]) if "target" in entry else None
+    given = {key for table in [entry, *keys] for key in table}
+    for needed, kinds in (
+        ("location", set(choices.names(choices.KINDS)) - {"ORIENTATION"}),
+        ("rotation", {"ORIENTATION", "POSE"}),
+    ):
+        if entry["kind"] in kinds and needed not in given:
+            raise IKError(f"a {entry['kind']} target needs a '{needed}'.")
+    empty: Any = targets.new_empty(rig, entry.get("target", f"{name} target"), np.eye(4), entry["kind"])
+    undo.callback(bpy.data.objects.remove, empty)
+    empty.location, empty.rotation_euler = entry.get("location", (0, 0, 0)), entry.get("rotation", (0, 0, 0))
+    for key in keys:
+        for field, prop in (("location", "location"), ("rotation", "rotation_euler")):
+            if field in key:
+                _key(empty, prop, key["frame"], key[field], undo)
+    return empty  # type: ignore[no-any-return]
+
+
+def _add_goal(rig: Object, entry: Table, start: int, undo: ExitStack) -> str:
+    options = {key: value for key, value in entry.items() if key not in ("bone", "kind", "target", "keys", *PLACE)}
+    target = _target(rig, entry, entry.get("name", entry["bone"]), undo)
+    if target is None or entry.get("keep_offset"):
+        options.setdefault("at", entry.get("frames", [start])[0])
+    name = api.add_goal(rig, entry["bone"], entry["kind"], target=target, **options)
+    undo.callback(api.remove_goal, rig, name)
+    for key in (key for key in entry.get("keys", []) if "weight" in key):
+        _key(properties.settings(rig).goals[name], "weight", key["frame"], key["weight"], undo)
+    return name
+
+
+def apply(job: Job, rig: Object, start: int) -> list[str]:
+    """All or nothing. Pins with no frames of their own are taken on frame `start`. Returns the new goals' names.
+
+    A goal with a name replaces a stored goal of that name.
+    """
+    stored, feet = properties.edited(rig), job.settings.get("feet", {})
+    with about(job.path), ExitStack() as undo:
+        changes = job.some(SOLVER) | {key: feet[key] for key in ("in_place", "floor") if key in feet}
+        changes |= {"use_floor": True} if "floor" in feet else {}
+        if "ground" in feet:
+            with about("feet"):
+                changes["ground"] = _object(feet["ground"])
+                if changes["ground"].type != "MESH":
+                    raise IKError(f"the ground '{feet['ground']}' is not a mesh.")
+        for name, value in changes.items():
+            scene.set_for_now(undo, stored, name, value)
+        for number, entry in enumerate(job.joints, 1):
+            with about(f"joint {number}"):
+                bone = lookup.bone(rig, entry["bone"])
+                undo.callback(joint_tools.apply, bone, *joint_tools.settings_of(bone))
+                api.set_joint(rig, **entry)
+        for number, entry in enumerate(job.settings.get("limb", []), 1):
+            with about(f"limb {number}"):
+                count = len(stored.limbs)
+                api.add_limb(rig, **entry)
+                if len(stored.limbs) > count:
+                    undo.callback(stored.limbs.remove, count)
+        replaced, names = [entry["name"] for entry in job.goals if entry.get("name", "") in stored.goals], []
+        for number, entry in enumerate(job.goals, 1):
+            with about(f"goal {number}"):
+                names.append(_add_goal(rig, entry, start, undo))
+        editing.remove_goals(rig, [stored.goals.find(name) for name in replaced])
+        for index, entry in enumerate(job.goals):
+            if entry.get("name") in replaced:
+                stored.goals[names[index]].name = entry["name"]
+                names[index] = entry["name"]
+        undo.pop_all()
+    return names

@@ -1,0 +1,132 @@
+"""From the command line's words to tasks, and from their outcomes to reports and an exit status."""
+
+import json
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from ..core.errors import IKError
+from . import arguments, batch, files, html_report, job_file, storage
+from .console import Console, say
+from .task import Outcome, Task
+
+REPORT_FORMAT = 1
+INTERRUPTED = 130
+
+
+def _check_extras(extras: list[str], others: list[Path], replace: bool) -> None:
+    """Reports and starter jobs are outputs too."""
+    taken = {files.same_key(path) for path in others}
+    for path in map(Path, extras):
+        if files.same_key(path) in taken or path.is_dir():
+            raise IKError(f"{path} is a folder, an input or another output. Choose another name.")
+        if path.exists() and not replace:
+            raise IKError(f"{path} exists already. Use --overwrite to replace it.")
+        if not next(parent for parent in path.absolute().parents if parent.exists()).is_dir():
+            raise IKError(f"{path} cannot be written: part of its path is a file.")
+        taken.add(files.same_key(path))
+
+
+def _inspections(options: Namespace) -> list[Task]:
+    clips = [clip for clip, _ in files.inputs(options.inputs)]
+    if options.write_job and len(clips) > 1:
+        raise IKError("--write-job needs a single input.")
+    _check_extras([options.write_job] * bool(options.write_job), clips, options.overwrite)
+    job = {"armature": options.armature} if options.armature else {}
+    return [
+        Task(
+            "inspect", str(clip), options.write_job or "", job=job, overwrite=options.overwrite, timeout=options.timeout
+        )
+        for clip in clips
+    ]
+
+
+def _tasks(options: Namespace) -> list[Task]:
+    job = job_file.read(Path(options.job)) if options.job else job_file.Job()
+    settings = job.settings | {
+        name: getattr(options, name) for name in ("armature", "action") if getattr(options, name)
+    }
+    pairs = files.pairs(options.inputs, options.output, options.format, options.overwrite)
+    if options.command == "bake" and not job.goals and all(clip.suffix.lower() != ".blend" for clip, _ in pairs):
+        raise IKError(f"{pairs[0][0]}: only a .blend can hold goals. Give some in a job file, with --job.")
+    used = [path for pair in pairs for path in pair] + [Path(job.path)] * bool(job.path)
+    _check_extras([name for name in (options.report, options.html) if name], used, options.overwrite or options.resume)
+    if options.scheduler:  # Other machines have other working folders.
+        pairs = [(clip.absolute(), output.absolute()) for clip, output in pairs]
+    shared = {name: getattr(options, name) for name in ("all_actions", "overwrite", "resume", "timeout")}
+    recorded, run = bool(options.resume or options.scheduler or not files.names_a_file(options.output)), uuid4().hex
+    return [
+        Task(options.command, str(a), str(b), job.path, settings, recorded=recorded, run=run, **shared)
+        for a, b in pairs
+    ]
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C and a polite kill both unwind, once, also inside Blender, which has handlers of its own."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+
+    def interrupt(*_args: Any) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = [signal.signal(number, interrupt) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
+    if getattr(options, "report", None):
+        report = {"version": REPORT_FORMAT, "command": options.command, "exit_status": status, "reached": status == 0}
+        storage.write_text(Path(options.report), json.dumps(report | {"files": outcomes}, indent=2) + "\n")
+    if getattr(options, "html", None):
+        storage.write_text(Path(options.html), html_report.page(options.command, outcomes))
+
+
+def _run(options: Namespace) -> int:
+    tasks = _inspections(options) if options.command == "inspect" else _tasks(options)
+    scheduler, console, outcomes = getattr(options, "scheduler", None), Console(len(tasks)), {}
+    try:
+        with closing(
+            batch.cluster(tasks, scheduler) if scheduler else batch.local(tasks, getattr(options, "jobs", 1))
+        ) as running:
+            for index, outcomes[index] in running:
+                console.show(outcomes[index])
+    finally:
+        console.clear()
+    statuses = [outcome["status"] for outcome in outcomes.values()]
+    status = 2 if "failed" in statuses else int("missed" in statuses)
+    if len(tasks) > 1 and options.command != "inspect":
+        say(", ".join(f"{statuses.count(name)} {name}" for name in ("done", "missed", "failed")))
+    if len(tasks) > 1 or status < 2:  # A single bad file writes nothing at all.
+        _report(options, [outcomes[index] for index in sorted(outcomes)], status)
+    return status
+
+
+def main(words: list[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    if words[:1] == ["worker"] and len(words) == 2:
+        from . import worker
+
+        return worker.main(Path(words[1]))
+    try:
+        with _interruptible():
+            return _run(arguments.parse(words))
+    except (IKError, OSError) as error:
+        say(f"error: {error}", sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        say("Interrupted. Finished files are whole; run again with --resume to do the rest.", sys.stderr)
+        return INTERRUPTED
+    except SystemExit as done:  # after --help
+        return int(done.code or 0)

@@ -1,0 +1,90 @@
+"""Reading text as people save it, and writing files so that they are whole or absent."""
+
+import codecs
+import glob
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from uuid import uuid4
+
+from ..core.errors import IKError
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def plainly(path: Path, doing: str) -> Iterator[None]:
+    """Turn the system's refusals into errors for the user."""
+    try:
+        yield
+    except OSError as error:
+        raise IKError(f"{path}: cannot be {doing}: {error.strerror or error}.") from None
+
+
+def read_text(path: Path, most: int) -> str:
+    """UTF-8, or UTF-16 or UTF-32 as its first bytes show, with any line ends. `most` is a limit in bytes."""
+    with plainly(path, "read"):
+        if path.stat().st_size > most:
+            raise IKError(f"{path}: it is larger than the limit of {most // 2**20:,} MB.")
+        data = path.read_bytes()
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise IKError(f"{path}: line {line} is not {encoding.upper()} text. Save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def digest(path: Path) -> str:
+    with plainly(path, "read"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _stem(path: Path) -> str:
+    """For the hidden files that go with an output. It stays short enough for any file system."""
+    name = os.fsencode(path.name)
+    return f".{path.name}" if len(name) < 200 else f".{hashlib.sha256(name).hexdigest()}"
+
+
+def partial_path(path: Path) -> Path:
+    """A hidden name beside `path`, so that relative paths inside the file hold and renaming is atomic."""
+    return path.with_name(f"{_stem(path)}.{uuid4().hex[:8]}.partial{path.suffix.lower()}")
+
+
+def record_path(path: Path) -> Path:
+    return path.with_name(f"{_stem(path)}.done")
+
+
+def remove_partials(path: Path, only: Path | None = None) -> None:
+    """What an interrupted write left. Blender writes through a further file whose name ends in @."""
+    pattern = f"{glob.escape(only.name)}*" if only else f"{glob.escape(_stem(path))}.????????.partial*"
+    for partial in path.parent.glob(pattern):
+        partial.unlink(missing_ok=True)
+
+
+def commit(partial: Path, path: Path) -> None:
+    with plainly(path, "written"):
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+
+
+def write_text(path: Path, text: str) -> None:
+    partial = partial_path(path)
+    with plainly(path, "written"):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_text(text, "utf-8", "backslashreplace")
+            commit(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
