@@ -1,2 +1,47 @@
-def register() -> None: ...
-def unregister() -> None: ...
+"""Operators, panels, the drag tool and the overlay: thin layers over the api."""
+
+import bpy
+
+from . import (
+    drag_tool,
+    feet_operators,
+    goal_operators,
+    job_operators,
+    joint_operators,
+    live,
+    menus,
+    overlay,
+    panels,
+    solve_operators,
+    state,
+    subpanels,
+)
+
+MODULES = (
+    state,
+    goal_operators,
+    solve_operators,
+    feet_operators,
+    joint_operators,
+    job_operators,
+    drag_tool,
+    menus,
+    panels,
+    subpanels,
+)
+CLASSES = [cls for module in MODULES for cls in module.CLASSES]
+HOOKS = (state, drag_tool, menus, live, overlay)
+
+
+def register() -> None:
+    for cls in CLASSES:
+        bpy.utils.register_class(cls)
+    for module in HOOKS:
+        module.register()
+
+
+def unregister() -> None:
+    for module in reversed(HOOKS):
+        module.unregister()
+    for cls in reversed(CLASSES):
+        bpy.utils.unregister_class(cls)

@@ -1,0 +1,175 @@
+"""What the overlay shows, as coloured lines and bars. No GPU is needed to work it out."""
+
+from typing import Any
+
+import numpy as np
+
+from ..api import IKError
+from ..core import rotations as rot
+from ..core import verdict
+from ..core.arrays import Array, unit
+from ..core.goal import Goal
+from ..core.goals import Balance
+from ..core.kinematics import Observed
+from ..rig import armature, pins, sampling, scene, targets
+from ..rig.footing import belongs
+from ..rig.plan import Plan, Spec, problem_with, spec_of
+from ..rig.terms import Builder
+from .state import active_goal, activity
+
+Colour = tuple[float, float, float, float]
+MET: Colour = (0.2, 0.9, 0.35, 1)
+MISSED: Colour = (1, 0.2, 0.15, 1)
+IDLE: Colour = (0.6, 0.6, 0.6, 0.6)
+CHAIN: Colour = (1, 0.8, 0.1, 0.9)
+STIFF: Colour = (0.75, 0.25, 1, 1)
+BALL: Colour = (0.2, 0.65, 1, 0.9)
+HEEL: Colour = (0.1, 0.9, 0.9, 0.9)
+
+
+def _path(points: Any, closed: bool = True) -> Array:
+    points = np.array(points, float)
+    return np.stack([points, np.roll(points, -1, 0)], 1)[: None if closed else -1]
+
+
+_ANGLES = np.linspace(0, 2 * np.pi, 20, endpoint=False)
+RING = _path(np.stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES], 1))
+SQUARE = _path([(1, 1, 0), (-1, 1, 0), (-1, -1, 0), (1, -1, 0)])
+CROSS = np.stack([-np.eye(3), np.eye(3)], 1)
+DIAMOND = np.concatenate([np.roll(_path([(1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]), k, -1) for k in range(3)])
+SPHERE = np.concatenate([np.roll(RING, k, -1) for k in range(3)])
+SHAPES = {
+    "POSITION": DIAMOND,
+    "ORIENTATION": np.concatenate([np.roll(RING, 2, -1), CROSS[1:2] * 1.5]),
+    "POSE": 0.7 * np.concatenate([np.roll(SQUARE + np.array([0, 0, z]), k, -1) for z in (-1, 1) for k in range(2)]),
+    "PLANE": np.concatenate([3 * SQUARE, 3 * CROSS[:2]]),
+    "LINE": np.concatenate([10 * CROSS[1:2], 0.5 * np.roll(RING, 2, -1)]),
+    "FLOOR": np.concatenate([3 * SQUARE, _path([(0, 0, 0), (0, 0, 2), (0.5, 0, 1.4)], closed=False)]),
+    "ATTACH": np.concatenate([0.7 * RING + (0.4, 0, 0), 0.7 * np.roll(RING, 1, -1)[..., [1, 0, 2]] - (0.4, 0, 0)]),
+    "AIM": np.concatenate([SPHERE * 0.6, 1.4 * CROSS]),
+    "POLE": np.concatenate(
+        [_path([(1, 0, -0.6), (-0.5, 0.87, -0.6), (0, 0, 1)]), _path([(-0.5, -0.87, -0.6), (1, 0, -0.6), (0, 0, 1)])]
+    ),
+    "BALANCE": np.concatenate([SPHERE, CROSS]),
+    "COMFORT": _path([(0.25 * k - 1, 0, 0.4 * np.sin(k * np.pi / 2)) for k in range(9)], closed=False),
+    "CONTACT": np.concatenate([RING, 0.5 * RING]),
+}
+
+
+class Lines:
+    """Pairs of points (N, 2, 3) and their colours (N, 4), for each line width."""
+
+    def __init__(self) -> None:
+        self.by_width: dict[float, list[tuple[Array, Colour]]] = {}
+
+    def add(self, pairs: Any, colour: Colour, width: float = 2) -> None:
+        self.by_width.setdefault(width, []).append((np.array(pairs, float).reshape(-1, 2, 3), colour))
+
+    def arrays(self, width: float) -> tuple[Array, Array]:
+        parts = self.by_width[width]
+        colours = np.repeat([colour for _, colour in parts], [2 * len(pairs) for pairs, _ in parts], 0)
+        return np.concatenate([pairs for pairs, _ in parts]).reshape(-1, 3).astype(np.float32), colours.astype(
+            np.float32
+        )
+
+
+def _hull(points: Array) -> Array:
+    """The edges that have all points on their left, seen from above."""
+    edges = points[None] - points[:, None]
+    sides = edges[:, :, None, 0] * edges[:, None, :, 1] - edges[:, :, None, 1] * edges[:, None, :, 0]
+    start, end = np.nonzero((sides >= -1e-9 * np.abs(sides).max()).all(2))
+    return np.stack([points[start], points[end]], 1)
+
+
+def _goal(lines: Lines, builder: Builder, spec: Spec, goal: Goal, size: float) -> None:
+    motion, term = builder.motion, goal.terms[0]
+    colour = IDLE if goal.fade[0] < 1 else MET if verdict.measure(motion, goal).excess[0] <= 1 else MISSED
+    bone, posed = builder.plan.index[spec.rig, spec.bone], Observed(motion, goal.length)
+    here = term.handles[0].evaluate(posed)[0][0] if spec.at_mass and term.handles else motion.point(bone, spec.local)[0]
+    here = here if here.ndim == 1 else motion.point(bone, spec.local)[0]
+    wanted = builder.wanted(spec)[0]
+    axes, there = rot.orientation(wanted), wanted[:3, 3]
+    if spec.kind in ("PLANE", "FLOOR", "LINE"):
+        pulls = term.pulls(posed)
+        there = pulls[0].b[0] if pulls else there
+        there = there - unit(wanted[:3, 2]) * (unit(wanted[:3, 2]) @ (there - wanted[:3, 3])) * (spec.kind == "FLOOR")
+    elif spec.kind in ("ORIENTATION", "COMFORT", "BALANCE"):
+        there = here
+    if spec.kind not in ("ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR"):
+        axes = rot.EYE
+    lines.add(there + size * SHAPES[spec.kind] @ axes.T, colour)
+    if isinstance(term, Balance):
+        support = builder.support(spec)[0][0]
+        support[:, 2] = floor = support[:, 2].min()
+        lines.add(_hull(support), colour)
+        lines.add([here, (*here[:2], floor)], colour, 1)
+    elif spec.kind in ("AIM", "POLE"):
+        lines.add([motion.head(bone)[0] if spec.kind == "POLE" else here, there], colour, 1)
+    elif colour == MISSED:
+        lines.add([here, there], colour)
+        if spec.kind in ("ORIENTATION", "POSE"):
+            lines.add(
+                [
+                    here,
+                    here + 2 * size * rot.orientation(motion.world[0, bone])[:, 1],
+                    there,
+                    there + 2 * size * axes[:, 1],
+                ],
+                colour,
+                1,
+            )
+
+
+def _bone_line(rig: Any, name: str) -> list[Any]:
+    return [rig.matrix_world @ end for end in (rig.pose.bones[name].head, rig.pose.bones[name].tail)]
+
+
+def viewport(rig: Any) -> Lines:
+    lines, size, frame = Lines(), 0.018 * targets.size_of(rig), scene.now()
+    usable = [goal for goal in rig.pinned_ik.goals if goal.enabled]
+    usable = [g for g in usable if g.kind != "CONTACT" or (g.frame_start <= frame <= g.frame_end and belongs(g))]
+    usable = [goal for goal in usable if not problem_with(goal)]
+    chain, active = list(activity.chain), active_goal(rig)
+    try:
+        if not chain and active is not None and active in usable:
+            chain = armature.chain(rig, active.bone, active.chain, active.base)
+        specs = [spec_of(goal) for goal in usable]
+        if specs:
+            plan = Plan(specs)
+            builder = Builder(plan, sampling.present(plan))
+            for spec, goal in builder.goals().items():
+                _goal(lines, builder, spec, goal, size)
+        for spec in (spec for spec in specs if spec.kind == "CONTACT"):
+            lines.add(
+                pins.bone_frame(rig, spec.bone, spec.local)[:3, 3] + size * SHAPES["CONTACT"],
+                BALL if spec.local.any() else HEEL,
+            )
+        moving = {name for spec in specs for name in spec.chain}.union(chain)
+    except IKError:  # The panel says what is wrong.
+        moving = set(chain)
+    for name in moving:
+        bone = rig.pose.bones[name]
+        if stiffness := max(bone.ik_stiffness_x, bone.ik_stiffness_y, bone.ik_stiffness_z):
+            lines.add(_bone_line(rig, name), (*STIFF[:3], 0.15 + 0.6 * stiffness), 10)
+    for name in chain:
+        lines.add(_bone_line(rig, name), CHAIN, 3)
+    return lines
+
+
+def timeline(rig: Any) -> list[tuple[int, float, float, Colour, Colour]]:
+    """Bars as (row, first frame, last frame, colour at the first, colour at the last)."""
+    rows: dict[Any, int] = {}
+    bars = []
+    for goal in rig.pinned_ik.goals:
+        if goal.enabled and (goal.use_range or goal.kind == "CONTACT") and belongs(goal):
+            contact, heel = goal.kind == "CONTACT", pins.is_heel(goal)
+            row = rows.setdefault((goal.bone, goal.kind, heel), len(rows))
+            colour = CHAIN if goal == active_goal(rig) else (HEEL if heel else BALL) if contact else MET
+            start, end, clear = goal.frame_start - 0.5, goal.frame_end + 0.5, (*colour[:3], 0.0)
+            bars.append((row, start, end, colour, colour))
+            if not contact:
+                bars += [
+                    (row, start - goal.blend_in, start, clear, colour),
+                    (row, end, end + goal.blend_out, colour, clear),
+                ]
+    return bars
