@@ -40,7 +40,7 @@ def actions_of(rig: Object) -> list[Any]:
 
 def _shift_time(frames: int) -> None:
     current = scene.current()
-    for curve in (curve for action in bpy.data.actions for curve in compat.all_fcurves(action)):
+    for curve in importing.all_curves():
         keys.put(curve, keys.moved(keys.read(curve), frames))
     importing.show_frames(current.frame_start + frames, current.frame_end + frames)
 

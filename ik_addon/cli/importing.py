@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..core.errors import IKError
-from ..rig import curves, scene
+from ..rig import compat, curves, keys, scene
 from . import bvh_reader, gltf_info
 
 FBX_OFFSET = 1  # Blender's importer puts time zero on frame 1.
@@ -45,7 +46,7 @@ def gltf_clock() -> Iterator[None]:
 
 
 def _blend(path: Path) -> list[str]:
-    bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+    bpy.ops.wm.open_mainfile(filepath=str(path.absolute()), use_scripts=False)
     return ["The file's own scripts and Python drivers were not run."] * bpy.app.autoexec_fail
 
 
@@ -67,9 +68,22 @@ def _bvh(path: Path) -> list[str]:
     return clip.notes
 
 
+def all_curves() -> list[Any]:
+    return [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]
+
+
 def _fbx(path: Path) -> list[str]:
     enable("io_scene_fbx")
-    bpy.ops.import_scene.fbx(filepath=str(path), anim_offset=FBX_OFFSET)
+    bpy.ops.import_scene.fbx(filepath=str(path.absolute()), anim_offset=FBX_OFFSET)
+    # At rates such as 29.97 the importer times its keys by the rounded rate, so they fall between frames.
+    stretch, found = 1 / scene.current().render.fps_base, all_curves()
+    if abs(stretch - 1) > 1e-5 and found:
+        times = keys.read(max(found, key=lambda curve: len(curve.keyframe_points)))["co"][:, 0] - FBX_OFFSET
+        before, after = (np.abs(own - np.round(own)).sum() for own in (times, times * stretch))
+        for curve in found if after < before else ():
+            moved = keys.moved(keys.read(curve), FBX_OFFSET * (1 - stretch), stretch=stretch)
+            moved["co"][:, 0] = np.round(moved["co"][:, 0], 3)
+            keys.put(curve, moved)
     return []
 
 
@@ -78,7 +92,7 @@ def _gltf(path: Path) -> list[str]:
     render.fps = round(rate or 24)
     render.fps_base = render.fps / (rate or 24)
     with gltf_clock():
-        bpy.ops.import_scene.gltf(filepath=str(path))
+        bpy.ops.import_scene.gltf(filepath=str(path.absolute()))
     return ["glTF has no frame rate, and these keys suggest none: 24 fps was used."] * (
         not rate and bool(bpy.data.actions)
     )
@@ -100,7 +114,7 @@ def show_frames(first: int, last: int) -> None:
 
 
 def load(path: Path) -> list[str]:
-    """Returns notes for the user."""
+    """Returns notes for the user. Blender is given whole paths: it reads relative ones against $PWD, which may be stale."""
     suffix = path.suffix.lower()
     try:
         if suffix != ".blend":

@@ -31,7 +31,7 @@ def _command(order: Path) -> list[str]:
 def _work(task: Task, partial: Path | None, stopped: Callable[[], bool]) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="ik-addon-", ignore_cleanup_errors=True) as name:
         order, log = Path(name) / "task.json", Path(name) / "log"
-        order.write_text(json.dumps({"task": task.as_data(), "partial": partial and str(partial)}))
+        order.write_text(json.dumps({"task": task.as_data(), "partial": partial and str(partial.absolute())}))
         deadline, environment = monotonic() + task.timeout, os.environ | ONE_THREAD | {"TMPDIR": name, "TEMP": name}
         with (
             log.open("wb") as output,

@@ -118,18 +118,29 @@ def _hinges(motion: Motion, joint: Joint) -> list[tuple[int, Array, Array | floa
 
 
 class Swing(Chart):
-    """Swing about X and Z, with or without twist: the coordinates of Blender's limits."""
+    """Swing about X and Z, with or without twist: the coordinates of Blender's limits.
+
+    For a joint that holds X or Z instead of Y, the same is done with the axes renamed in a cycle.
+    """
 
     batched = ("angles",)
 
     def __init__(self, motion: Motion, joints: list[Joint]) -> None:
         super().__init__(motion, joints)
         self.count = len(joints[0].axes)
-        self.angles = rot.to_swing_twist(self.fixed)[..., [0, 2, 1]].swapaxes(1, 2).copy()
+        self.shift = 0 if self.count == 3 else 2 - sum(joints[0].axes)
+        self.angles = self._measured(self.fixed).copy()
         self.twisted = self.count == 3 or bool(self.angles[:, 2].any())
         self.zero = self.angles[:, : self.count]
-        self.axes = np.repeat(np.array([0, 2, 1])[: self.count, None], len(joints), 1)
+        self.axes = np.repeat((np.array([0, 2, 1])[: self.count, None] + self.shift) % 3, len(joints), 1)
         self.fixed = np.tile(rot.IDENTITY, (1, len(joints), 1))
+
+    def _measured(self, turn: Array) -> Array:
+        return rot.to_swing_twist(self._renamed(turn, -self.shift))[..., [0, 2, 1]].swapaxes(1, 2)
+
+    @staticmethod
+    def _renamed(turn: Array, shift: int) -> Array:
+        return turn[..., [0, *np.roll([1, 2, 3], shift)]] if shift else turn
 
     def _angles(self, q: Array) -> tuple[Array, Array, Array, Array]:
         x, z = self.angles[:, 0] + q[:, 0], self.angles[:, 1] + q[:, 1]
@@ -141,9 +152,9 @@ class Swing(Chart):
         w, k = np.cos(swing / 2), np.sin(swing / 2) / swing
         x, z = x * k, z * k
         if not self.twisted:
-            return np.stack([w, x, np.zeros_like(x), z], -1)
+            return self._renamed(np.stack([w, x, np.zeros_like(x), z], -1), self.shift)
         c, s = np.cos(y / 2), np.sin(y / 2)
-        return np.stack([w * c, x * c - z * s, w * s, z * c + x * s], -1)
+        return self._renamed(np.stack([w * c, x * c - z * s, w * s, z * c + x * s], -1), self.shift)
 
     def rates(self, q: Array) -> Array:
         x, y, z, swing = self._angles(q)
@@ -157,23 +168,22 @@ class Swing(Chart):
             out[:, k, :, 0], out[:, k, :, 2] = (c * u - s * w, s * u + c * w) if self.twisted else (u, w)
             out[:, k, :, 1] = v
         out[:, 2:] = rot.EYE[1]
-        return out
+        return np.roll(out, self.shift, -1) if self.shift else out
 
     def invert(self, turn: Array) -> Array:
-        angles = rot.to_swing_twist(turn)[..., [0, 2, 1]].swapaxes(1, 2)
-        return (angles - self.angles)[:, : self.count]
+        return (self._measured(turn) - self.angles)[:, : self.count]
 
 
 def charts_for(motion: Motion, joints: list[Joint]) -> list[Chart]:
     """One chart for each type of joint among `joints`."""
-    groups: dict[tuple[type[Ball | Hinges | Swing], int], list[Joint]] = {}
+    groups: dict[tuple[type[Ball | Hinges | Swing], object], list[Joint]] = {}
     for joint in joints:
-        key: tuple[type[Ball | Hinges | Swing], int] = (Hinges, len(joint.axes))
+        key: tuple[type[Ball | Hinges | Swing], object] = (Hinges, len(joint.axes))
         if joint.hinge is not None:
             key = (Hinges, 1)
         elif joint.free_ball:
             key = (Ball, 3)
-        elif joint.turns[0] and joint.turns[2] and not joint.euler:
-            key = (Swing, len(joint.axes))
+        elif not joint.euler and ((joint.turns[0] and joint.turns[2]) or (joint.held >= 0 and len(joint.axes) == 2)):
+            key = (Swing, joint.axes)
         groups.setdefault(key, []).append(joint)
     return [kind(motion, members) for (kind, _), members in groups.items()]

@@ -27,6 +27,7 @@ class Joint:
     slide_upper: Numbers = (inf, inf, inf)
     travel: float = 1.0  # how readily it slides, beside turning
     euler: bool = False
+    held: int = -1  # the one locked component of a quaternion or an axis: the bone swings about the other two axes
     hinge: Array | None = None  # (T, 3): turn about this axis of the posed bone alone
 
     @property

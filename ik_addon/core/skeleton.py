@@ -81,7 +81,7 @@ class Skeleton:
         given = self.inherited(index, parent)
         linear = (given.turning @ basis) * given.scale
         head = given.head if self.bones[index].connected else given.head + apply(given.moving, location)
-        out = np.zeros((*np.broadcast_shapes(linear.shape[:-2], head.shape[:-1]), 4, 4), linear.dtype)
+        out = np.zeros((*np.broadcast_shapes(linear.shape[:-2], head.shape[:-1]), 4, 4), np.result_type(linear, head))
         out[..., :3, :3], out[..., :3, 3], out[..., 3, 3] = linear, head, 1
         return out
 

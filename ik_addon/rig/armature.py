@@ -63,6 +63,7 @@ def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
         slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
         travel=ROOT_TRAVEL if free else 1.0,
         euler=bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation),
+        held=list(bone.lock_rotation).index(True) if sum(bone.lock_rotation) == 1 else -1,
     )
 
 

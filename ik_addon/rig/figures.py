@@ -97,9 +97,9 @@ def build(name: str, parts: list[Part], body: bool = True) -> Object:
     data: Any = bpy.data.armatures.new(name)
     rig = bpy.data.objects.new(name, data)
     bpy.context.collection.objects.link(rig)
+    scene.update()
     for item in bpy.context.view_layer.objects:
-        if item is not None:
-            item.select_set(item == rig)
+        item.select_set(item == rig)
     bpy.context.view_layer.objects.active = rig
     scene.set_mode(rig, "EDIT")
     for part in parts:

@@ -88,11 +88,11 @@ def freeze(keys: Array, which: Any) -> None:
     keys["handle_left_type"][which] = keys["handle_right_type"][which] = FREE
 
 
-def moved(keys: Array, time: float = 0, sign: float = 1, shift: float = 0) -> Array:
-    """Keys shifted in time, with their values negated and shifted."""
+def moved(keys: Array, time: float = 0, sign: float = 1, shift: float = 0, stretch: float = 1) -> Array:
+    """Keys stretched and then shifted in time, with their values negated and shifted."""
     keys = keys.copy()
     for name in ESSENTIAL[:3]:
-        keys[name] = keys[name] * (1, sign) + (time, shift)
+        keys[name] = keys[name] * (stretch, sign) + (time, shift)
     return keys
 
 

@@ -18,6 +18,7 @@ from .sampling import Take
 RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
 HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
+SOLE = (-0.4, 1.2)  # from the heel to the toes, along the foot's bone
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet.
 
 
@@ -163,7 +164,7 @@ class Builder:
             bone, wanted = self.plan.index[foot.rig, foot.bone], self.wanted(foot)
             world = self.source.world[:, bone]
             turn = rot.orientation(wanted) @ rot.orientation(world).swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
-            for along in (0, self.plan.skeleton.bones[bone].length):
+            for along in np.array(SOLE) * self.plan.skeleton.bones[bone].length:
                 points.append(wanted[:, :3, 3] + apply(turn, apply(world[:, :3, :3], along * rot.EYE[1] - foot.local)))
                 fades.append(self._timing(foot)[1])
         support, fade = np.stack(points, 1), np.stack(fades, 1)

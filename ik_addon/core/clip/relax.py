@@ -10,9 +10,10 @@ from . import banded
 MEMORY = 1.0  # seconds over which a path drifts back to its home pose
 LONGEST = 0.4  # radians in one iteration
 RIGID = 1e6
+Penalties = tuple[float, ...]
 
 
-def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, schedule: tuple[float, ...]) -> Array:
+def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, schedule: Penalties) -> Array:
     """One iteration for each entry of `schedule`: how much a miss weighs against a step between rows.
 
     Rows are at `times` (seconds). The result is near the goals, not on them. `fixed` rows do not move.

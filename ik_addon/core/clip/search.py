@@ -61,8 +61,8 @@ def _varied(space: JointSpace, q: Array, totals: Array, count: int) -> Array:
     return order[np.argsort(-worth, kind="stable")[:count]]
 
 
-def search(problem: Problem, q: Array, fixed: tuple[bool, bool], width: int, rng: np.random.Generator) -> Steps[Array]:
-    """A path near the goals that takes small steps. `q` is the best known; `fixed` keeps its first or last row."""
+def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.Generator) -> Steps[Array]:
+    """A path near the goals that takes small steps. `q` is the best known; `fixed` rows keep it."""
     count, size = q.shape
     space = problem.space
     visited = np.arange(0, count, NEWCOMERS)
@@ -80,7 +80,7 @@ def search(problem: Problem, q: Array, fixed: tuple[bool, bool], width: int, rng
     for row in range(count):
         mine = slice(*np.searchsorted(each, [row, row + 1]))
         found, misses = np.concatenate([q[row, None], fresh.q[mine]]), np.append(known[row], np.sqrt(fresh.cost[mine]))
-        if (row == 0 and fixed[0]) or (row == count - 1 and fixed[1]):
+        if fixed[row]:
             found, misses = found[:1], misses[:1]
         elif row:
             parents = np.arange(2 * width) % len(poses)

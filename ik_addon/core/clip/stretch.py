@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, norm, widened
+from ..arrays import Array, norm, runs, widened
 from ..solvers import Result, dls
 from ..solvers.descent import Schedule
 from ..solvers.method import Method
 from ..steps import Steps, within
-from .relax import relax
+from .relax import Penalties, relax
 from .search import search
 
 KEY_TRAVEL = 0.2  # How far the goals move between key rows, in chain lengths.
@@ -33,7 +33,10 @@ class Stretch:
         self.hopeless = method.hopeless(frames)  # A miss on these rows is no reason to search.
         parts = (self.problem.take(rows) for rows in self._batches(self.count))
         states = [part.evaluate(part.zeros(), jacobians=False) for part in parts]
-        self.met_already = max(state.excess.max() for state in states) <= method.options.aim(1)
+        self.met = np.concatenate([state.excess for state in states]) <= method.options.aim(1)
+        # Poses of the animator's that meet the goals as they are, such as key poses, stay as they are.
+        legal = ~self.space.limits.project(self.problem.zeros(self.count)).any(1)
+        self.anchored = self.met & legal & (not self.problem.comforts)
         # How much the correction that the goals ask for changes from row to row.
         self.travel = np.minimum(norm(np.diff(np.concatenate([s.residual for s in states]), axis=0)), KEY_TRAVEL)
 
@@ -69,7 +72,8 @@ class Stretch:
         """Rows that are closer together where the goals move faster, both ends included."""
         share = np.maximum(self.travel[start : stop - 1] / KEY_TRAVEL, 1 / (KEY_GAP * self.fps)) * density
         keys = np.flatnonzero(np.diff(np.floor(np.concatenate([[0], np.cumsum(share)]) + 1e-6))) + 1
-        return start + np.unique(np.concatenate([[0], keys, [stop - start - 1]]))
+        anchors = [row for first, after in runs(self.anchored[start:stop]) for row in (first, after - 1)]
+        return start + np.unique([0, *keys, *anchors, stop - start - 1])
 
     def filled(self, keys: Array, q: Array) -> Array:
         """Poses for all rows from the first key to the last, on a Catmull-Rom spline."""
@@ -100,22 +104,25 @@ class Stretch:
         size = max(size, 24)
         return [slice(start, start + size) for start in range(0, max(1, count - size // 6 - 1), size - size // 6)]
 
-    def relaxed(
-        self, rows: Array, q: Array, home: Array, ends: tuple[bool, bool], plan: tuple[float, ...]
-    ) -> Steps[Array]:
-        """`ends` says whether the first and the last row have to stay."""
-        q, blocks = q.copy(), self._blocks(len(rows), BLOCK // self.space.size**2)
+    def _fixed(self, rows: Array, q: Array, ends: tuple[bool, bool]) -> tuple[Array, Array]:
+        """The rows that have to stay, and a copy of `q`. `ends` says whether the first and the last row do."""
+        fixed, q = self.anchored[rows], q * ~self.anchored[rows, None]
+        fixed[[0, -1]] |= ends
+        return fixed, q
+
+    def relaxed(self, rows: Array, q: Array, home: Array, ends: tuple[bool, bool], plan: Penalties) -> Steps[Array]:
+        (fixed, q), blocks = self._fixed(rows, q, ends), self._blocks(len(rows), BLOCK // self.space.size**2)
         for done, block in enumerate(blocks):
-            fixed = np.zeros(len(rows[block]), bool)
-            fixed[0], fixed[-1] = ends[0] or done > 0, ends[1] and block is blocks[-1]
-            q[block] = relax(self.problem.take(rows[block]), q[block], rows[block] / self.fps, home[block], fixed, plan)
+            fixed[block.start] |= done > 0
+            problem, times = self.problem.take(rows[block]), rows[block] / self.fps
+            q[block] = relax(problem, q[block], times, home[block], fixed[block], plan)
             yield (done + 1) / len(blocks)
         return q
 
     def searched(self, rows: Array, q: Array, ends: tuple[bool, bool], width: int) -> Steps[Array]:
-        q, blocks = q.copy(), self._blocks(len(rows), 16 * self.batch // width)
+        (fixed, q), blocks = self._fixed(rows, q, ends), self._blocks(len(rows), 16 * self.batch // width)
         for done, block in enumerate(blocks):
-            fixed = ends[0] or done > 0, ends[1] and block is blocks[-1]
-            steps = search(self.problem.take(rows[block]), q[block], fixed, width, self.rng)
+            fixed[block.start] |= done > 0
+            steps = search(self.problem.take(rows[block]), q[block], fixed[block], width, self.rng)
             q[block] = yield from within(steps, done / len(blocks), (done + 1) / len(blocks))
         return q

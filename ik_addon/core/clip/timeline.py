@@ -14,7 +14,7 @@ from ..goal import Goal, independent, merged_joints
 from ..joints import Joint
 from ..motion import Motion
 from ..problem import Problem
-from ..solvers import Options, Result, Stop
+from ..solvers import Options, Result, Stop, constraint
 from ..solvers.method import Method
 from ..solvers.pose import solve_pose
 from ..space import JointSpace
@@ -134,15 +134,20 @@ class _Group:
                     effort.solver, effort.stop = method.name, max(effort.stop, Stop(result.stop.max()))
                     effort.iterations = max(effort.iterations, int(result.iterations.max()))
         blended = ((self.fades > 0) & (self.fades < 1)).any(0) & (self.fades == 1).any(0)
-        for members, frames in _by_members(self.fades == 1, blended).items():
-            for goals in self._parts(members):
-                self._hold(_problem(self.motion, goals, frames), frames)
+        count = len(self.goals)
+        for members, frames in _by_members(np.concatenate([self.fades == 1, self.fades > 0]), blended).items():
+            held = {self.goals[index] for index in members if index < count}
+            for goals in self._parts(tuple(index - count for index in members if index >= count)):
+                self._hold(goals, held, frames)
 
-    def _hold(self, problem: Problem, frames: Array) -> None:
+    def _hold(self, goals: list[Goal], held: set[Goal], frames: Array) -> None:
+        """Back onto the goals that are `held`, with the joints of the fading ones taking part."""
+        problem = _problem(self.motion, goals, frames)
+        wanted = {own for own, goal in zip(problem.goals, goals, strict=True) if goal in held}
+        problem = problem.only(lambda task: task.goal in wanted)
         if problem.tasks and not self.options.soft_reach:
             start = problem.space.adopt(self.space.take(frames), self.q[frames])
-            result = Method(problem, Options()).iterate(problem, start)
-            q, mine = self._lifted(problem.space, result.q, frames)
+            q, mine = self._lifted(problem.space, constraint.solve(problem, start, Options()).q, frames)
             self.q[frames] = np.where(mine, q, self.q[frames])
 
     def store(self, solution: Solution) -> None:

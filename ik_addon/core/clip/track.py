@@ -10,13 +10,14 @@ What is smoothed is the correction, so the detail of the source motion survives.
 
 import numpy as np
 
-from ..arrays import Array, runs, widened
+from ..arrays import Array, norm, runs, widened
 from ..solvers import Result, dls
 from ..solvers.method import Method
 from ..steps import Steps, within
 from .stretch import Stretch
 
 KEY_JUMP = 0.9  # radians between key rows that suggest a change of branch
+HALF_ROUND = 2.3  # radians
 ROUGHLY = 30  # tolerances
 FEW = 0.1  # With a smaller share of keys in trouble, the rest is trusted.
 AROUND = 8  # keys searched on each side of trouble
@@ -25,6 +26,7 @@ SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
 UNTANGLING = (10.0, 10.0, 30.0, 30.0, 100.0, 100.0, 300.0, 300.0, 1e3, 3e3)
 TIGHTENING = (1e3, 3e3, 1e4, 3e4, 1e5)
 REPAIRS = ((0.4, 0), (1.5, 48), (0.4, 0))  # seconds to each side, and the beam's width if there is a search
+TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
 FREE = (False, False)
 
 
@@ -32,13 +34,13 @@ def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
     """Solve consecutive rows of the method's problem."""
     stretch = Stretch(method, frames, fps)
     rows = np.arange(stretch.count)
-    if stretch.met_already and not method.problem.comforts:
+    if stretch.met.all() and not method.problem.comforts:
         return Result.at(stretch.problem, stretch.problem.zeros())
     if stretch.count < 3 or method.name == "TWO_BONE":
-        result = yield from within(stretch.near(rows), 0, 0.6)
-        if stretch.count < 3 or method.closed_only:
+        result = yield from within(stretch.near(rows), 0, 0.4)
+        if stretch.count < 3 or method.closed_only or not _whirls(stretch, result):
             return result
-        return (yield from within(_repaired(stretch, result), 0.6, 1))
+        return (yield from within(track(method.iterating(), frames, fps), 0.4, 1))
     keys, inner = stretch.keys(0, stretch.count), method.guarded()
     if inner is None:
         first = yield from within(stretch.near(keys, rough=True), 0, 0.1)
@@ -53,6 +55,14 @@ def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
         len(rows), lambda at: method.unguarded(frames[at], result.take(at), stretch.schedule())
     )
     return (yield from within(released, 0.9, 1))
+
+
+def _whirls(stretch: Stretch, result: Result) -> bool:
+    """Whether a closed form needs smoothing. Turned nearly right round, a limb spins about its own line."""
+    upper = stretch.space.owner == np.argmin(stretch.space.bones)
+    steps, turned = stretch.steps(result.q * upper), norm(result.q * upper)
+    sudden = steps > np.where(turned[1:] > HALF_ROUND, 3 * stretch.travel + 0.5 / stretch.fps, KEY_JUMP)
+    return bool(sudden.any() or (result.missed & ~stretch.hopeless).any())
 
 
 def _lost(stretch: Stretch, keys: Array, result: Result) -> Array:
@@ -119,9 +129,29 @@ def _repaired(stretch: Stretch, result: Result) -> Steps[Result]:
     for level, (seconds, width) in enumerate(REPAIRS):
         trouble = (result.excess > max(0.9, options.aim(1))) & ~stretch.hopeless & (options.iterations == 0)
         trouble[1:] |= stretch.pops(result.q) > 1
+        stretch.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
         for start, stop in runs(widened(trouble, max(2, round(seconds * stretch.fps)))):
             share = [(level + row / stretch.count) / len(REPAIRS) for row in (start, stop)]
             repaired = yield from within(_window(stretch, result.q, start, stop, width), *share)
             if _badness(stretch, repaired, start) < _badness(stretch, result.take(slice(start, stop)), start):
                 result.put(np.arange(start, stop), repaired)
+    if not options.iterations:
+        yield from within(_jiggled(stretch, result), 1, 1)
     return result
+
+
+def _jiggled(stretch: Stretch, result: Result) -> Steps[None]:
+    """Rows that only just miss are often caught in a corner of the limits, with a solution close by."""
+    close = np.flatnonzero(
+        (result.excess > max(0.9, stretch.method.options.aim(1))) & (result.excess < ROUGHLY) & ~stretch.hopeless
+    )
+    for start in range(0, len(close), stretch.batch // TRIES):
+        rows = close[start : start + stretch.batch // TRIES]
+        q, space = np.repeat(result.q[rows], TRIES, 0), stretch.space
+        starts = space.moved(q, stretch.rng.normal(size=q.shape) * JIGGLE * space.scale)
+        found = dls.project(stretch.problem.take(np.repeat(rows, TRIES)), starts, 30)
+        moved = np.where(found.missed, np.inf, np.abs(space.gap(q, found.q)).max(1)).reshape(-1, TRIES)
+        better = np.flatnonzero(moved.min(1) < 1.5 * JIGGLE)
+        if len(better):
+            result.put(rows[better], found.take(better * TRIES + moved.argmin(1)[better]))
+        yield 1

@@ -23,6 +23,7 @@ FLAT = 0.04  # A heel is down while it is this near to its flat height.
 HIGH_HEEL = 0.25  # An ankle that stays higher than this is a hock, which never touches.
 PIVOT = np.radians(20)  # per second
 TWIST = np.radians(8)  # over one contact
+EXACT = 2e-5  # leg lengths per frame
 STIR = 0.025  # leg lengths that a planted foot may jitter by
 BLINK = 0.12  # seconds
 BRIEFEST = 0.05
@@ -78,6 +79,25 @@ def _resting(slips: Array, pace: Array, sensitivity: float) -> Array:
     return resting
 
 
+def _exact(mask: Array, path: Array) -> Array:
+    """(T - 1,): within the runs of `mask`, the steps of `path` (T, n) that all equal the run's usual step."""
+    steps, same = np.diff(path, axis=0), np.zeros(len(path) - 1, bool)
+    for start, stop in runs(mask):
+        own = steps[start : stop - 1]
+        same[start : stop - 1] = norm(own - own[norm(own - np.median(own, 0)).argmin()]) < EXACT if len(own) > 1 else False
+    return same
+
+
+def _ends(steps: Array) -> Array:
+    """The rows on either side of some steps."""
+    return np.append(steps, False) | np.append(False, steps)
+
+
+def _is_clean(mask: Array, exact: Array) -> bool:
+    """Whether a foot is planted exactly, as by an IK rig or an earlier fix. Such contacts are not to be widened."""
+    return bool(exact.sum() > 0.6 * mask.sum())
+
+
 def _in_trough(heights: Array, fps: float) -> Array:
     """How far each foot (T, F) is above its own lowest within half a second."""
     reach = max(1, round(0.5 * fps))
@@ -98,7 +118,11 @@ def _ground(speeds: Array, hips: Array, above: Array, trough: Array) -> tuple[Ar
         return ground, False
     # The body must be going somewhere for direction to tell stance from swing.
     loose = ground + np.median(left, 0)
-    return (loose, True) if np.median(norm(hips - loose)) > np.median(norm(left - np.median(left, 0))) * 1.5 else (ground, False)
+    return (
+        (loose, True)
+        if np.median(norm(hips - loose)) > np.median(norm(left - np.median(left, 0))) * 1.5
+        else (ground, False)
+    )
 
 
 def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity: float) -> Array:
@@ -153,11 +177,23 @@ def detect(motion: Motion, legs: list[Leg], fps: float, sensitivity: float = 1.0
             if loose:  # Low, and falling behind the body.
                 down |= (trough[:, index] < LEVEL * sensitivity) & (dot(slips[:, :2], heading) < 0.85 * pace)
             down = _grounded(_tidied(down, slips, fps, BRIEFEST), ball[:, 2], above[:, index], fps, sensitivity)
+        exact = _exact(down, ball[:, :2])
+        clean = _is_clean(down, exact)
+        for start, stop in runs(down) if clean else ():
+            if exact[start : stop - 1].sum() > 1:
+                down[start:stop] = _ends(exact[start : stop - 1])
+            elif stop - start < 2 * BRIEFEST * fps:
+                down[start:stop] = False
         contacts += [Contact(leg, point, False, *span) for span in runs(down[loop.middle])]
         if point is not leg.ankle and not leg.hand:
             ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local)) / size
             slips = velocity(ankle, fps) - ground
             heel = _heel_down(slips, _resting(slips, pace, sensitivity), down, ankle - ball, fps, sensitivity)
+            if clean:
+                pace_of_ball = np.median(np.diff(ball[:, :2], axis=0)[exact], 0)
+                alone = norm(np.diff(ankle[:, :2], axis=0) - pace_of_ball) < EXACT
+                flat = exact & (np.abs(np.diff(np.arctan2(*(ankle - ball)[:, :2].T))) < 10 * EXACT)
+                heel = _ends((alone | flat) & heel[1:] & heel[:-1])
             contacts += [Contact(leg, leg.ankle, True, *span) for span in runs(heel[loop.middle])]
     # Feet that are carried along without ever taking a step are flying, or riding on something.
     stepping = any(contact.stop - contact.start < 0.9 * len(motion) for contact in contacts if not contact.heel)

@@ -10,6 +10,7 @@ from .legs import Leg
 
 SETTLING = 0.5  # seconds after the first movement in which a jump still belongs to the calibration
 JUMP = 0.05  # leg lengths in one frame
+STIRRING = 0.01  # leg lengths per second; a pose that is only carried along is no loop
 OVERLAP = 3.0  # seconds of a loop that are repeated on each side
 
 
@@ -33,12 +34,14 @@ def real_start(motion: Motion, legs: list[Leg], fps: float) -> int:
     early = slice(0, min(moving[0] + max(1, round(SETTLING * fps)), max(moving[0] + 1, len(speed) // 4)))
     if len(speed[early.stop :]) < 2:
         return 0
-    jumps = np.flatnonzero(speed[early] > max(JUMP, 3 * np.percentile(speed[early.stop :], 95)))
-    if not len(jumps):
+    jumps = np.flatnonzero(speed[early] > max(JUMP, 2 * np.percentile(speed[early.stop :], 95)))
+    # A clip that merely begins fast slows down gradually.
+    if not len(jumps) or np.median(speed[jumps[-1] + 1 :][:3]) > 0.6 * speed[jumps[-1]]:
         return 0
     # A solver that was still settling leaves a trail of ever smaller jumps.
     jerk, row = norm(np.diff(steps, axis=0)).max(1), int(jumps[-1]) + 1
-    while row < early.stop and jerk[row] > max(3 * np.percentile(jerk[early.stop - 1 :], 90), 0.1 * JUMP):
+    usual = max(3 * np.percentile(jerk[early.stop - 1 :], 90), 0.1 * JUMP)
+    while row < early.stop and jerk[row] > usual and speed[row] > speed[row + 1]:
         row += 1
     return row
 
@@ -61,7 +64,7 @@ class Loop:
         usual = np.median(norm(np.diff(joints - joints[:, :1], axis=0)).max(1)) if count > 3 else 0
         options = (
             [(count - 1, joints[-1], 2e-3 + 0.1 * usual), (count, 2 * joints[-1] - joints[-2], 0.5 * usual)]
-            if usual
+            if usual * fps > STIRRING
             else []
         )
         for period, again, allowed in options:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, dot, norm, unit
+from ..arrays import Array, apply, dot, norm, unit
 from .signals import blurred, smoothest
 
 EASE = 0.07  # seconds
@@ -14,40 +14,74 @@ KEPT_SHARE = 0.8
 # The knee's angle is the square root of the slack, so a leg that only just reaches would snap.
 CUSHION = 0.1  # slack per unit of change in the leg's span
 PENALTIES = (1, 3, 10, 30, 100, 300, 1e3, 1e3, 1e4, 1e4)
+GIVES = np.radians([180, 12, 6, 3])  # How much straighter than the source a knee may get, tried in turn
+SNAPPIEST = 1.2  # until its sharpest change of speed is at most this many times the source's,
+UNSEEN = np.radians(0.5)  # plus this.
 
 
 @dataclass(eq=False)
 class Reach:
-    span: Array  # (T, 3): from where the ankle is wanted to the source's hip
-    most: Array  # (T,): the longest that it may be
+    """One leg on every row (T, ...)."""
+
+    span: Array  # from where the ankle is wanted to the source's hip
+    thigh: Array
+    shin: Array
+    bend: Array  # the source's
+    slack: Array  # that it keeps, short of straight
 
     @classmethod
     def of(cls, hip: Array, knee: Array, ankle: Array, wanted: Array, fps: float) -> "Reach":
         a, b, bend = norm(knee - hip), norm(ankle - knee), rot.angle_between(knee - hip, ankle - knee)
-        least = KEPT_SHARE * KEPT_BEND * np.tanh(bend / KEPT_BEND)
-        most = np.sqrt(a * a + b * b + 2 * a * b * np.cos(least))
         change = np.sqrt(np.maximum(blurred((norm(hip - wanted) - norm(hip - ankle)) ** 2, 0.1 * fps), 0))
-        return cls(hip - wanted, np.minimum(most, a + b - np.minimum(CUSHION * change, 0.005 * (a + b))))
+        return cls(hip - wanted, a, b, bend, np.minimum(CUSHION * change, 0.005 * (a + b)))
+
+    def most(self, give: float) -> Array:
+        """The longest that the span may be."""
+        a, b = self.thigh, self.shin
+        least = np.maximum(KEPT_SHARE * KEPT_BEND * np.tanh(self.bend / KEPT_BEND), self.bend - give)
+        return np.minimum(np.sqrt(a * a + b * b + 2 * a * b * np.cos(least)), a + b - self.slack)
+
+    def bend_after(self, offset: Array) -> Array:
+        a, b = self.thigh, self.shin
+        return np.arccos(np.clip((norm(self.span + offset) ** 2 - a * a - b * b) / (2 * a * b), -1, 1))
 
 
-def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> Array:
-    """The offset (T, 3) on the rows that are `free` and along the `axes` (T, 3, 3) that are."""
-    rows, extra = EASE * fps, np.zeros((len(free), 3))
+def _snap(bends: list[Array], fps: float) -> float:
+    """The sharpest change of any knee's speed, as the eye sees it at 30 frames a second."""
+    k, bend = max(1, round(fps / 30)), np.array(bends)
+    return float(np.abs(bend[:, 2 * k :] - 2 * bend[:, k:-k] + bend[:, : -2 * k]).max(initial=0))
+
+
+def _within(spans: list[tuple[Array, Array]], free: Array, axes: Array, fps: float) -> Array:
+    """The smoothest offset that keeps each span no longer than its limit."""
+    rows, offset = EASE * fps, np.zeros((len(free), 3))
     rigid = 1e9 * (1 + rows**4)
     base = np.eye(3) * np.where(free, 1, rigid)[:, None, None] + rigid * (np.eye(3) - axes)
     for penalty in PENALTIES:
-        weights, pulls, pulled = base.copy(), np.zeros((len(free), 3)), False
-        for reach in reaches:
-            span = reach.span + extra
-            way, over = unit(span), norm(span) - reach.most
-            taut = penalty * (over > 1e-7 * reach.most)
+        weights, pulls, pulled = base.copy(), np.zeros_like(offset), False
+        for span, most in spans:
+            way, over = unit(span + offset), norm(span + offset) - most
+            taut = penalty * (over > 1e-7 * most)
             weights += taut[:, None, None] * way[:, :, None] * way[:, None]
-            pulls += (taut * (dot(way, extra) - over))[:, None] * way
+            pulls += (taut * (dot(way, offset) - over))[:, None] * way
             pulled |= bool(taut.any())
         if not pulled:
             break
-        extra = smoothest(weights, pulls, rows)
-    for reach in reaches * 2:  # The penalty leaves a hair of overreach.
-        span = reach.span + extra
-        extra -= (axes @ unit(span)[..., None])[..., 0] * np.maximum(norm(span) - reach.most, 0)[:, None]
-    return extra * free[:, None]
+        offset = smoothest(weights, pulls, rows)
+    for span, most in spans * 2:  # The penalty leaves a hair of overreach.
+        offset -= apply(axes, unit(span + offset)) * np.maximum(norm(span + offset) - most, 0)[:, None]
+    return offset * free[:, None]
+
+
+def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> Array:
+    """The hips' offset (T, 3), on the rows that are `free` and along the `axes` (T, 3, 3) that are."""
+    allowed = SNAPPIEST * _snap([reach.bend for reach in reaches], fps) + UNSEEN
+    best = np.inf, np.zeros((len(free), 3))
+    for give in GIVES:
+        offset = _within([(reach.span, reach.most(give)) for reach in reaches], free, axes, fps)
+        snap = _snap([reach.bend_after(offset) for reach in reaches], fps)
+        if snap < 0.97 * best[0]:
+            best = snap, offset
+        if snap <= allowed:
+            break
+    return best[1]

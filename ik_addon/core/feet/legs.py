@@ -141,7 +141,11 @@ def find_legs(motion: Motion, usable: Callable[[int], bool] = lambda bone: True)
     body = heads[:, [bone for bone in range(len(skeleton.bones)) if bone not in trunk]]
     size = np.median(norm(np.ptp(heads[:, [bone for leg in found for bone in (leg.thigh, leg.end)] or [0]], axis=1)))
     found = [leg for leg in found if leg.length > SMALLEST * size]
-    found = [leg for leg in found if not any(leg.end in skeleton.lineage(o.thigh) and o.length > leg.length / 2 for o in found)]
+    found = [
+        leg
+        for leg in found
+        if not any(leg.end in skeleton.lineage(o.thigh) and o.length > leg.length / 2 for o in found)
+    ]
     balls = [ball_of(motion, leg) for leg in found]
     heights = [motion.point(ball.bone, ball.local)[:, 2] for ball in balls]
     return [

@@ -12,6 +12,8 @@ from .options import Options
 from .result import Result
 
 LONGEST = 0.6  # radians in one sweep, per axis: swings only add up linearly while they are small
+STRETCH = 0.75  # of the best distance along a sweep; the very best would zigzag
+SLIVER = 0.25  # radians
 
 
 def obstacle(problem: Problem) -> tuple[Goal, str] | None:
@@ -97,12 +99,21 @@ def _sweep(problem: Problem, q: Array, shares: Array) -> Array:
             best = dot(dot(theirs - mine, axis[:, None]), weights) / (weights.sum(1) * dot(axis, axis) + 1e-300)
             step[:, d] = np.clip(best * shares[:, d], low[:, d], high[:, d])
             pulls.move(d, pivot, rot.EYE[None], axis * step[:, d, None])
-    return limits.project(space.moved(q, step))
+    return step
+
+
+def _stretched(step: Array, state: State) -> Array:
+    """Near the goal each sweep repeats a sliver of the last. Carry on along it for as long as that helps."""
+    motion = apply(state.jacobian, step)
+    best = -STRETCH * dot(state.residual, motion) / np.maximum(dot(motion, motion), 1e-300)
+    return step * np.maximum(np.minimum(best, SLIVER / np.maximum(np.abs(step).max(1), 1e-300)), 1)[:, None]
 
 
 def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | None = None) -> Result:
     def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
-        return _sweep(problem, q, options.step_size * trust[:, None] * problem.space.scale**2)
+        step = _sweep(problem, q, options.step_size * np.minimum(trust, 1)[:, None] * problem.space.scale**2)
+        step = np.where(trust[:, None] >= 1, _stretched(step, state), step) if options.step_size == 1 else step
+        return problem.space.limits.project(problem.space.moved(q, step))
 
     iterations = schedule.iterations if schedule else options.iterations or 1000
     sweeps = Schedule(iterations, options.aim(0.5), 1e-6, 6, grow=2, shrink=0.5, ceiling=1, linear=False)

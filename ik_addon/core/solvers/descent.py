@@ -23,6 +23,7 @@ class Schedule:
     grow: float = 3.0
     shrink: float = 0.25
     ceiling: float = 100.0
+    hopeful: bool = True  # whether all goals may turn out to be met
     linear: bool = True  # judge a move against what the Jacobian predicted
 
 

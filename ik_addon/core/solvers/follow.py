@@ -13,6 +13,7 @@ from .pose import HERE
 from .result import Result
 
 SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations
+STEPS = {"CCD": 6, "TRANSPOSE": 25}  # iterations for a small move
 
 
 class Follower:
@@ -39,7 +40,7 @@ class Follower:
         q, self.away = self.q * min(1, away / self.away if self.away else 1), away
         effort, aim = 1 + min(moved / SMALL_MOVE, 15), method.options.aim(dls.AIM)
         if method.iterative in ("CCD", "TRANSPOSE"):
-            result = method.iterate(problem, q, Schedule(round(30 * effort), aim))
+            result = method.iterate(problem, q, Schedule(round(STEPS[method.iterative] * min(effort, 4)), aim))
             if problem.mixed:  # These two close in too slowly to hold a pin within one step.
                 result = dls.project(problem.hard(), result.q, 20)
         else:
@@ -47,7 +48,9 @@ class Follower:
                 dls.solve(problem, q, method.options, Schedule(round(4 * effort), aim, 0.2, 2)) if self.met else None
             )
             if result is None or result.missed[0]:
-                result = method.iterate(problem, q, Schedule(round(2.4 * effort), aim, stall=1e-4, patience=3))
+                result = method.iterate(
+                    problem, q, Schedule(round(2.4 * effort), aim, stall=1e-4, patience=3, hopeful=False)
+                )
             self.met = not result.missed[0]
         self.q = result.q
         return np.array(self.q)

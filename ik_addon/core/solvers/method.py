@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,6 +86,10 @@ class Method:
             return np.full(len(rows), True)
         return problem.beyond_reach()
 
+    def iterating(self) -> "Method":
+        """The same choice, without the closed form."""
+        return Method(self.problem, replace(self.options, solver=self.iterative))
+
     def guarded(self) -> "Method | None":
         """The same solver with its knees guarded, if any need that."""
         if self.guard is None:
@@ -132,10 +137,9 @@ class Method:
         space = problem.space
         stalled = result.missed & (result.stop == Stop.STALLED)
         rows = np.flatnonzero(stalled & ~problem.beyond_reach()) if stalled.any() else np.empty(0, int)
-        bends = [
-            space.coordinate(j, 0 if jt.turns[0] else 2) for j, jt in enumerate(space.joints) if set(jt.axes) - {1}
-        ]
-        if not len(rows) or not bends:
+        swings = np.flatnonzero(space.axis[: space.turning] != 1)
+        bends = swings[np.unique(space.owner[swings], return_index=True)[1]]
+        if not len(rows) or not len(bends):
             return
         part = problem.take(rows)
         step, limits = np.zeros((len(rows), space.size)), part.space.limits

@@ -8,6 +8,7 @@ from .method import ITERATIVE, Method
 from .result import Result, Stop
 
 RESTARTS = (16, 64, 160)
+FAR = 300  # tolerances: several goals that no start brings this near are taken to conflict
 SEED = 1
 HERE = np.zeros(1, int)
 
@@ -49,6 +50,8 @@ def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Resu
         best = np.argmin(found.cost)[None]
         if not problem.mixed and found.cost[best] < result.cost * (0.98 if len(problem.goals) == 1 else 0.25):
             result.put(HERE, method.iterate(problem, found.q[best]))
+        if len(problem.goals) > 1 and found.excess.min() > FAR:
+            break
     if problem.mixed and Result.at(problem.hard(), result.q).missed[0]:
         held = solve_pose(Method(problem.hard(), options))
         if not held.missed[0]:

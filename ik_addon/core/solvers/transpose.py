@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Array, norm
+from ..arrays import Array, apply, dot, norm
 from ..problem import Problem, State
 from .descent import Schedule, descend
 from .options import Options
-from .result import Result
+from .result import Result, Stop
 from .step import stepped
+
+PLAIN = 300  # iterations of Welman's adaptive step, after which a slow tail is finished with measured ones
+SHORT = 0.9  # of the best step along the torques; the very best would zigzag
 
 
 def gains(problem: Problem) -> Array:
@@ -27,17 +30,31 @@ def gains(problem: Problem) -> Array:
 
 
 def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | None = None) -> Result:
+    """A given `schedule` means that time is short, so all its steps are measured."""
     space = problem.space
-    scale = space.scale * np.sqrt(gains(problem) / max(1, len(space.bones)))
+    scale = space.scale * np.sqrt(gains(problem) / len(space.bones))
     problem = problem.but(chain=problem.chain.but(space=space.but(scale=scale)))
 
-    def yielding(jacobian: Array, residual: Array, trust: Array) -> Array:
-        step = -options.step_size * trust * (residual[:, None] @ jacobian)[:, 0]
-        return step / np.maximum(2 * norm(step * scale), 1)[:, None]
+    def run(problem: Problem, q: Array, iterations: int, measured: bool) -> Result:
+        def yielding(jacobian: Array, residual: Array, length: Array) -> Array:
+            torque = (residual[:, None] @ jacobian)[:, 0]
+            if measured:
+                motion = apply(jacobian, torque)
+                length = length * SHORT * (dot(torque, torque) / np.maximum(dot(motion, motion), 1e-300))[:, None]
+            step = -options.step_size * length * torque
+            return step / np.maximum(2 * norm(step * scale), 1)[:, None]
 
-    def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
-        return stepped(problem.space, q, state, yielding, trust[:, None])
+        def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
+            return stepped(problem.space, q, state, yielding, trust[:, None])
 
-    iterations = schedule.iterations if schedule else options.iterations or 3000
-    adaptive = Schedule(iterations, options.aim(0.5), 1e-7, 20, grow=1.5, shrink=0.5, ceiling=1e6, linear=False)
-    return descend(problem, q, propose, adaptive)
+        ceiling = 1 if measured else 1e6
+        halving = Schedule(iterations, options.aim(0.5), 1e-7, 20, grow=1.5, shrink=0.5, ceiling=ceiling, linear=False)
+        return descend(problem, q, propose, halving)
+
+    if schedule:
+        return run(problem, q, schedule.iterations, measured=True)
+    most = options.iterations or 3000
+    result = run(problem, q, min(most, PLAIN), measured=False)
+    if most > PLAIN and len(rows := np.flatnonzero(result.stop == Stop.ITERATIONS)):
+        result.put(rows, run(problem.take(rows), result.q[rows], most - PLAIN, measured=True))
+    return result

@@ -1,0 +1,189 @@
+"""Many files: parallel runs, broken files, interruptions, resuming, and a cluster on loopback."""
+
+import json
+import os
+import pty
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import bpy
+import pytest
+import watch
+from commands import ASSETS, ENVIRONMENT, run, start, until
+from needs import BVH, GLB, data
+
+from ik_addon.cli.main import main
+
+pytestmark = pytest.mark.once
+
+
+@pytest.fixture
+def clips(tmp_path):
+    (tmp_path / "in" / "deep").mkdir(parents=True)
+    for name in ("a", "b", "deep/c", "deep/d"):
+        shutil.copy(ASSETS / "walk.blend", tmp_path / "in" / f"{name}.blend")
+    return tmp_path / "in"
+
+
+def keys_in(folder):
+    found = {}
+    for path in folder.rglob("[!.]*.blend"):
+        bpy.ops.wm.open_mainfile(filepath=str(path))
+        found[path.relative_to(folder)] = watch.keys(bpy.data.objects["Figure"].animation_data.action)
+    return found
+
+
+def workers(folder):
+    """The processes that work on files in a folder."""
+    found = []
+    for entry in Path("/proc").glob("[0-9]*"):
+        try:
+            words = (entry / "cmdline").read_text().split("\0")
+            if "worker" in words and (entry / "cwd").resolve() == folder:
+                found.append(int(entry.name))
+        except OSError:
+            continue
+    return found
+
+
+def test_every_shared_clip_and_two_broken_files(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    for name in BVH + GLB:
+        shutil.copy(data(name), folder)
+    shutil.copy(data(BVH[0]), folder / "<b>x&.bvh")
+    (folder / "empty.fbx").touch()
+    (folder / "cut.bvh").write_bytes(data(BVH[0]).read_bytes()[:90_000])
+    out, errors = run(
+        "fix-feet", "in", "-o", "out", "--jobs", 2, "--report", "r.json", "--html", "r.html", cwd=tmp_path, status=2
+    )
+    bad = {"empty.fbx", "cut.bvh", "RobotExpressive.glb"}
+    assert (
+        all(name in errors for name in bad)
+        and errors.count("\n") == 3
+        and "9 done, 0 missed, 3 failed" in out
+        and "\r" not in errors
+    )
+    assert {path.stem for path in (tmp_path / "out").glob("[!.]*")} == {
+        path.stem for path in folder.iterdir() if path.name not in bad
+    }
+    assert {Path(f["input"]).name for f in json.loads((tmp_path / "r.json").read_text())["files"] if f["error"]} == bad
+    page = (tmp_path / "r.html").read_text()
+    assert "&lt;b&gt;x&amp;.bvh" in page and "<b>x" not in page and "http" not in page and page.count("<svg") >= 7
+    assert page.rindex('section class="failed"') < page.index('section class="done"')
+
+
+def test_nothing_is_overwritten_unasked(clips, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(clips / "a.blend", clips / "A.fbx")
+    Path("old.blend").write_text("mine")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    for words, said in (
+        ("in/a.blend -o in/a.blend", "is an input"),
+        ("in/deep -o in/deep", "is an input"),
+        ("in -o out", "would both be written"),
+        ("in/*.blend -o one.blend", "Give -o a folder"),
+        ("in/a.blend -o old.blend", "exists already"),
+        ("in/a.blend -o old.blend --resume", "exists already"),
+        ("in/a.blend -o new.blend --report old.blend", "exists already"),
+        ("in/a.blend -o new.blend --report in/a.blend --overwrite", "an input"),
+        ("in/a.blend -o new.abc", "cannot be written"),
+        ("in/*.bvh -o out", "no clips"),
+        ("in/z.blend -o out", "no such file"),
+        ("in/a.blend -o out --jobs 0", "--jobs"),
+        ("in/a.blend", "required"),
+    ):
+        assert main(["fix-feet", *words.split()]) == 2 and said in capsys.readouterr().err, words
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+    for expected in ("done:", "skipped:"):
+        assert main(["fix-feet", "in/a.blend", "-o", "in/a.blend", "--overwrite", "--resume"]) == 0
+        assert expected in capsys.readouterr().out
+
+
+def test_a_crash_and_a_time_limit_cost_one_file_each(clips, tmp_path):
+    with start("fix-feet", "in", "-o", "out", "--timeout", 12, cwd=tmp_path) as process:
+        first = until(lambda: workers(tmp_path))[0]
+        os.kill(first, signal.SIGKILL)
+        os.kill(until(lambda: [pid for pid in workers(tmp_path) if pid != first])[0], signal.SIGSTOP)
+        out, errors = process.communicate()
+    assert process.returncode == 2 and "a.blend: Blender crashed" in errors and "b.blend: it took longer" in errors
+    assert "2 done" in out and not workers(tmp_path)
+
+
+def test_a_killed_run_resumes_to_the_same_keys(clips, tmp_path):
+    run("fix-feet", "in", "-o", "whole", "--jobs", 2, cwd=tmp_path)
+    for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
+        done = len(list(tmp_path.glob("out/**/[!.]*.blend")))
+        with start("fix-feet", "in", "-o", "out", "--resume", cwd=tmp_path) as process:
+            until(lambda done=done: len(list(tmp_path.glob("out/**/[!.]*.blend"))) > done and workers(tmp_path))
+            process.send_signal(number)
+            assert "Traceback" not in process.communicate()[1] and process.returncode == status
+        until(lambda: not workers(tmp_path), 15 * (number == signal.SIGKILL))
+        assert not list(tmp_path.rglob("*partial*"))
+    out, _ = run("fix-feet", "in", "-o", "out", "--resume", "--jobs", 2, cwd=tmp_path)
+    assert 2 <= out.count("skipped:") < 4 and keys_in(tmp_path / "out") == keys_in(tmp_path / "whole")
+    shutil.copy(ASSETS / "figure.blend", clips / "b.blend")
+    assert run("fix-feet", "in", "-o", "out", "--resume", cwd=tmp_path)[0].count("skipped:") == 3
+    (tmp_path / "job.toml").write_text("[feet]\nsensitivity = 1.1")
+    assert (
+        "skipped:" not in run("fix-feet", "in/a.blend", "-o", "out", "--resume", "--job", "job.toml", cwd=tmp_path)[0]
+    )
+
+
+def test_a_terminal_gets_a_progress_bar(clips, tmp_path):
+    ours, theirs = pty.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "ik_addon",
+        "fix-feet",
+        "in/deep/*.blend",
+        "-o",
+        "out",
+        "--jobs",
+        "2",
+        "--format",
+        "GLB",
+    ]
+    subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, cwd=tmp_path, env=ENVIRONMENT, check=True)
+    assert f"[{'#' * 15}{'-' * 15}] 1/2" in os.read(ours, 10_000).decode() and (tmp_path / "out" / "c.glb").exists()
+    os.close(ours)
+    os.close(theirs)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_keys(clips, tmp_path):
+    import distributed
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    run("fix-feet", "in", "-o", "whole", "--jobs", 2, cwd=tmp_path)
+    with ExitStack() as stack:
+
+        def dask(name, *words):
+            (home := tmp_path / name).mkdir()
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *words, *quiet], env=ENVIRONMENT, cwd=home, stderr=subprocess.DEVNULL
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", "scheduler", "--port", str(port))
+        doomed, _ = (dask(name, "worker", address, "--nthreads", "1", "--no-nanny") for name in ("one", "two"))
+        with distributed.Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        with start("fix-feet", "in", "-o", "out", "--scheduler", address, cwd=tmp_path) as process:
+            until(lambda: [pid for pid in workers(tmp_path / "one") if pid != doomed.pid])
+            doomed.kill()
+            out, errors = process.communicate(timeout=120)
+    assert process.returncode == 0 and "4 done" in out, out + errors
+    assert keys_in(tmp_path / "out") == keys_in(tmp_path / "whole") and not list(tmp_path.rglob("*partial*"))

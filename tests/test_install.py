@@ -1,0 +1,91 @@
+"""The zip, the pip package, a real Blender and the demo, each from outside the checkout."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import tomllib
+from pathlib import Path
+
+import bpy
+import build
+import pytest
+import watch
+from commands import ASSETS
+from needs import ROOT, program
+
+CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+CROUCH = ["bake", ASSETS / "figure.blend", "--job", ASSETS / "crouch.toml", "-o", "out.blend"]
+INSTALL = """
+import os, sys, bpy
+assert bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
+from bl_ext.user_default.ik_addon import api, cli
+assert "ik_addon" not in sys.modules and cli._commands
+status = cli._run(sys.argv[2:])
+bpy.ops.pinned_ik.add_figure()
+bpy.ops.pinned_ik.pin()
+bpy.context.object.pose.bones["hips"].location.y = -0.2
+assert bpy.ops.pinned_ik.bake(frame_end=5) == {"FINISHED"} and abs(bpy.context.object.pose.bones["toe.L"].head.z - 0.025) < 1e-4
+bpy.ops.preferences.addon_disable(module="bl_ext.user_default.ik_addon")
+assert not hasattr(bpy.types.Object, "pinned_ik")
+os._exit(status)
+"""
+
+
+def succeeds(*command, cwd, **environment):
+    done = subprocess.run(command, cwd=cwd, env=CLEAN | environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
+    return done.stdout
+
+
+def crouches(path):
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    rig = bpy.data.objects["Figure"]
+    heights = watch.over(range(1, 61), lambda: rig.pose.bones["toe.R"].head.z)
+    return (
+        abs(heights - 0.025).max() < 1e-4
+        and watch.worst(rig, "hand.L", bpy.data.objects["Hand Target"], range(1, 61)) < 1e-4
+    )
+
+
+def test_the_zip_installs_and_bakes_in_a_scratch_profile(tmp_path):
+    archive = build.build(tmp_path)
+    assert archive.name == f"ik_addon-{tomllib.loads((ROOT / 'blender_manifest.toml').read_text())['version']}.zip"
+    (tmp_path / "profile").mkdir()
+    succeeds(
+        sys.executable, "-c", INSTALL, archive, *CROUCH, cwd=tmp_path, BLENDER_USER_RESOURCES=str(tmp_path / "profile")
+    )
+    assert crouches(tmp_path / "out.blend")
+
+
+def test_a_script_that_registers_the_add_on_exits_cleanly():
+    succeeds(sys.executable, "-c", "import ik_addon; from ik_addon import api; ik_addon.register()", cwd=ROOT)
+
+
+@pytest.mark.once
+def test_the_pip_package_bakes_from_another_folder(tmp_path):
+    succeeds(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    succeeds(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    # The new environment borrows this one's bpy, which spares a second gigabyte.
+    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("platlib"))
+    succeeds(tmp_path / "env/bin/pip", "install", "--no-index", next(tmp_path.glob("*.whl")), cwd=tmp_path)
+    assert "bpy" in succeeds(tmp_path / "env/bin/pip", "show", "ik-addon", cwd=tmp_path).partition("Requires:")[2]
+    succeeds(tmp_path / "env/bin/ik-addon", *CROUCH, cwd=tmp_path)
+    assert crouches(tmp_path / "out.blend")
+
+
+@pytest.mark.once
+def test_a_real_blender_bakes_in_the_background(tmp_path):
+    blender, script = program("blender"), ROOT / "ik_addon" / "__main__.py"
+    path = f"{Path(blender).parent}:{CLEAN['PATH']}"  # so that it finds its own Python
+    succeeds(blender, "--background", "--factory-startup", "--python", script, "--", *CROUCH, cwd=tmp_path, PATH=path)
+    assert crouches(tmp_path / "out.blend")
+
+
+@pytest.mark.once
+def test_the_demo(tmp_path):
+    out = succeeds(ROOT / "scripts" / "demo", "here", cwd=tmp_path)
+    assert "All 3 goals met" in out and "worst slide" in out and crouches(tmp_path / "here" / "crouch.blend")
+    assert {path.name for path in (tmp_path / "here").iterdir()} == {
+        f"{a}.{b}" for a in ("crouch", "walk") for b in ("blend", "png")
+    }

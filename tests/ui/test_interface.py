@@ -1,0 +1,234 @@
+"""Operators, panels and menus on this wheel's Blender."""
+
+from types import SimpleNamespace
+
+import bpy
+import pytest
+import rigs
+import studio
+import watch
+from needs import ROOT
+
+import ik_addon
+from ik_addon import api, ui
+from ik_addon.rig import choices, compat, properties
+from ik_addon.rig import scene as borrowed
+from ik_addon.ui import drag_tool, menus, shapes
+
+ops = bpy.ops.pinned_ik
+LAYOUT = bpy.types.UILayout.bl_rna
+
+
+class Layout:
+    """Stands where a window's layout would, and checks each call against this Blender's own description of it."""
+
+    def __init__(self, seen):
+        self.__dict__["seen"] = seen
+
+    def __setattr__(self, name, value):
+        assert not LAYOUT.properties[name].is_readonly
+        self.__dict__[name] = value
+
+    def __getattr__(self, name):
+        def call(*args, **more):
+            parameters = LAYOUT.functions[name].parameters
+            given = dict(zip(parameters.keys(), args, strict=False)) | more
+            for key, value in given.items():
+                assert parameters[key].type != "ENUM" or value in parameters[key].enum_items, (name, key, value)
+                assert parameters[key].type != "BOOLEAN" or isinstance(value, bool), (name, key, value)
+            self.seen.add(given.get("text"))
+            for owner, prop in (
+                ("data", "property"),
+                ("search_data", "search_property"),
+                ("dataptr", "propname"),
+                ("active_dataptr", "active_propname"),
+            ):
+                assert owner not in given or given[prop] in given[owner].bl_rna.properties, given[prop]
+            for key in ("menu", "listtype_name"):
+                assert key not in given or hasattr(bpy.types, given[key])
+            if "operator" not in given:
+                return Layout(self.seen)
+            self.seen.add(given["operator"])
+            options = bpy.context.window_manager.operator_properties_last(given["operator"])
+            assert options is not None and given.get("property", "rna_type") in options.bl_rna.properties
+            return Options(options.bl_rna.properties)
+
+        return call
+
+
+class Options:
+    def __init__(self, known):
+        self.__dict__["known"] = known
+
+    def __setattr__(self, name, value):
+        assert self.known[name].type != "ENUM" or value in self.known[name].enum_items
+
+
+def drawn(classes=ui.CLASSES):
+    seen = set()
+    for cls in classes:
+        host = SimpleNamespace(layout=Layout(seen))
+        if hasattr(cls, "form"):
+            host.form = lambda cls=cls, host=host: cls.form(host)
+        if issubclass(cls, bpy.types.Panel | bpy.types.Menu) and (not hasattr(cls, "poll") or cls.poll(bpy.context)):
+            cls.draw(host, bpy.context)
+        elif issubclass(cls, bpy.types.UIList) and bpy.context.object and bpy.context.object.pose:
+            for goal in bpy.context.object.pinned_ik.goals:
+                cls.draw_item(host, bpy.context, host.layout, None, goal, 0, None, "")
+    return seen
+
+
+def choose(rig, *names):
+    borrowed.set_mode(rig, "POSE")
+    for bone in rig.pose.bones:
+        compat.select(bone, bone.name in names)
+    rig.data.bones.active = rig.data.bones[names[-1]]
+
+
+def words(seen):
+    return " ".join(filter(None, seen))
+
+
+def test_the_panel_says_what_to_do_next():
+    assert "pinned_ik.add_figure" in drawn([ui.panels.PINNED_IK_PT_main]) and not ops.solve.poll()
+    ops.add_figure()
+    seen = drawn([ui.panels.PINNED_IK_PT_main])
+    assert {
+        f"pinned_ik.{name}" for name in ("pin", "use_drag_tool", "fix_feet", "bake")
+    } <= seen and "Select feet" in words(seen)
+    with pytest.raises(RuntimeError, match="Pin a bone or add a goal first"):
+        ops.bake()
+
+
+def test_every_panel_and_menu_draws_in_every_state():
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "fixtures" / "format_1.blend"))
+    rig = bpy.data.objects["Figure"]
+    stored = rig.pinned_ik
+    rigs.reaching(rig, (9, 9, 9), bone="toe.R", chain="BONE")
+    api.solve(rig)
+    bpy.data.objects.remove(bpy.data.objects["knee target"])
+    stored.use_floor, bpy.context.scene.pinned_ik.drag_chain = True, "BASE"
+    for index in range(len(stored.goals)):
+        stored.active_goal, stored.solver = index, choices.SOLVERS[index % 6][0]
+        choose(rig, ("hips", "shin.L", "neck")[index % 3])
+        seen = drawn()
+    assert "pinned_ik.jump" in drawn([ui.panels.PINNED_IK_PT_main])
+    drag_tool.DragTool.draw_settings(bpy.context, Layout(seen), None)
+    menus._entry(SimpleNamespace(layout=Layout(seen)), bpy.context)
+    options = bpy.context.window_manager.operator_properties_last("pinned_ik.bake")
+    for keying in ("STEP", "EXISTING", "REDUCED"):
+        ui.solve_operators.PINNED_IK_OT_bake.draw(
+            SimpleNamespace(layout=Layout(seen), keying=keying, bl_rna=options.bl_rna), None
+        )
+    assert next((ROOT / bpy.utils.system_resource("DATAFILES")).glob(f"icons/{drag_tool.DragTool.bl_icon}.dat"))
+
+
+def test_the_layout_check_can_fail():
+    for wrong in (
+        lambda own: own.label(icon="NO_SUCH"),
+        lambda own: own.prop(bpy.context.scene, "nope"),
+        lambda own: own.operator("a.b"),
+    ):
+        with pytest.raises(AssertionError):
+            wrong(Layout(set()))
+
+
+def test_every_operator_is_in_a_menu_and_has_a_tooltip():
+    operators = [cls for cls in ui.CLASSES if issubclass(cls, bpy.types.Operator)]
+    assert {cls.bl_idname for cls in operators} <= drawn(menus.CLASSES) and all(cls.__doc__ for cls in operators)
+
+
+def test_registering_twice_leaves_nothing_behind(scene):
+    def traces():
+        handlers = [getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers)]
+        hooks = [hook for own in handlers if isinstance(own, list) for hook in own]
+        hooks += [hook for host in menus.HOSTS for hook in getattr(bpy.types, host)._dyn_ui_initialize()]
+        return (
+            [hook for hook in hooks if hook.__module__.startswith("ik_addon")],
+            [cls for cls in (*ui.CLASSES, *properties.CLASSES) if cls.is_registered],
+            [
+                kind
+                for kind in (bpy.types.Object, bpy.types.PoseBone, bpy.types.Scene)
+                if "pinned_ik" in kind.bl_rna.properties
+            ],
+        )
+
+    before = traces()
+    for _ in range(2):
+        scene.pinned_ik.live_solve = True
+        ik_addon.unregister()
+        assert traces() == ([], [], [])
+        ik_addon.register()
+        ik_addon.register()
+        scene.pinned_ik.live_solve = False
+        assert traces() == before
+
+
+@pytest.mark.parametrize("kind", [name for name in choices.names(choices.KINDS) if name not in ("ATTACH", "COMFORT")])
+def test_a_new_goal_and_its_target_move_nothing(figure, kind):
+    choose(figure, "foot.L", "foot.R")
+    ops.pin()
+    choose(figure, "foot.L" if kind == "CONTACT" else "forearm.L")
+    before = watch.pose(figure)
+    assert ops.add_goal(kind=kind) == ops.solve() == {"FINISHED"}
+    assert (watch.pose(figure) == before).all() and "All" in figure.pinned_ik.outcome
+    ops.remove_goal()
+    assert len(figure.pinned_ik.goals) == 2
+
+
+@pytest.mark.parametrize("auto", [False, True])
+def test_solve_honours_auto_keying(figure, scene, auto):
+    choose(figure, "hand.L")
+    ops.add_goal()
+    ops.select_target()
+    target, scene.tool_settings.use_keyframe_insert_auto = bpy.context.object, auto
+    target.location.z += 0.3
+    ops.solve()
+    assert len(watch.curves(figure)) == 16 * auto
+    ops.key_pose()
+    watch.go(9)
+    assert len(watch.curves(figure)) == 16 and watch.distance(figure, "hand.L", target) < 1e-4
+
+
+def test_one_click_pins_and_unpins(figure):
+    choose(figure, "foot.L", "foot.R")
+    for kind, expected in (("POSE", ["POSE"] * 2), ("POSITION", ["POSITION"] * 2), ("POSITION", [])):
+        ops.pin(kind=kind)
+        assert [goal.kind for goal in figure.pinned_ik.goals] == expected
+
+
+def test_joint_and_feet_buttons(figure):
+    studio.walk(figure, 48, travel=1.3)
+    choose(figure, "hand.L")
+    ops.joint_preset(preset="HINGE", axis="Z")
+    ops.mirror_joints()
+    assert figure.pose.bones["hand.R"].lock_ik_x and not figure.pose.bones["hand.R"].lock_ik_z
+    with pytest.raises(RuntimeError, match="connected"):
+        ops.joint_preset(preset="SLIDER")
+    choose(figure, "neck", "upper_arm.L")
+    ops.prefer_pose()
+    ops.learn_limits()
+    ops.copy_joint()
+    assert figure.pose.bones["neck"].use_ik_limit_x and any(figure.pose.bones["neck"].pinned_ik.preferred)
+    ops.find_legs()
+    ops.remove_limb()
+    ops.detect_contacts()
+    ops.fix_feet(detect=False)
+    assert len({goal.bone for goal in figure.pinned_ik.goals}) == 1 and "contacts" in figure.pinned_ik.outcome
+
+
+def colours(lines):
+    return {colour[:3] for parts in lines.by_width.values() for _, colour in parts}
+
+
+def test_the_overlay_has_a_shape_for_every_kind():
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "fixtures" / "format_1.blend"))
+    rig = bpy.data.objects["Figure"]
+    for goal in rig.pinned_ik.goals:
+        goal.enabled = True
+    watch.go(45)
+    wanted = (shapes.MET, shapes.MISSED, shapes.IDLE, shapes.CHAIN, shapes.STIFF, shapes.BALL)
+    assert colours(shapes.viewport(rig)) == {colour[:3] for colour in wanted}
+    assert len({shapes.SHAPES[kind].tobytes() for kind in choices.names(choices.KINDS)}) == len(choices.KINDS)
+    assert {bar[1:3] for bar in shapes.timeline(rig)} == {(1.5, 4.5), (4.5, 15.5), (15.5, 19.5), (39.5, 50.5)}
+    assert not ui.overlay._handles
