@@ -14,8 +14,9 @@ KEPT_SHARE = 0.8
 # The knee's angle is the square root of the slack, so a leg that only just reaches would snap.
 CUSHION = 0.1  # slack per unit of change in the leg's span
 PENALTIES = (1, 3, 10, 30, 100, 300, 1e3, 1e3, 1e4, 1e4)
-GIVES = np.radians([180, 12, 6, 3])  # How much straighter than the source a knee may get, tried in turn
-SNAPPIEST = 1.2  # until its sharpest change of speed is at most this many times the source's,
+# Ever more careful with the knees: how much straighter than the source they may get, and how many cushions they keep.
+CARE = ((np.pi, 1), (np.radians(12), 2.5), (np.radians(8), 4), (np.radians(5), 6))
+SNAPPIEST = 1.2  # Care stops where a knee's sharpest change of speed is at most this many times the source's,
 UNSEEN = np.radians(0.5)  # plus this.
 
 
@@ -35,11 +36,11 @@ class Reach:
         change = np.sqrt(np.maximum(blurred((norm(hip - wanted) - norm(hip - ankle)) ** 2, 0.1 * fps), 0))
         return cls(hip - wanted, a, b, bend, np.minimum(CUSHION * change, 0.005 * (a + b)))
 
-    def most(self, give: float) -> Array:
+    def most(self, give: float, cushions: float) -> Array:
         """The longest that the span may be."""
         a, b = self.thigh, self.shin
         least = np.maximum(KEPT_SHARE * KEPT_BEND * np.tanh(self.bend / KEPT_BEND), self.bend - give)
-        return np.minimum(np.sqrt(a * a + b * b + 2 * a * b * np.cos(least)), a + b - self.slack)
+        return np.minimum(np.sqrt(a * a + b * b + 2 * a * b * np.cos(least)), a + b - cushions * self.slack)
 
     def bend_after(self, offset: Array) -> Array:
         a, b = self.thigh, self.shin
@@ -77,8 +78,8 @@ def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> Array:
     """The hips' offset (T, 3), on the rows that are `free` and along the `axes` (T, 3, 3) that are."""
     allowed = SNAPPIEST * _snap([reach.bend for reach in reaches], fps) + UNSEEN
     best = np.inf, np.zeros((len(free), 3))
-    for give in GIVES:
-        offset = _within([(reach.span, reach.most(give)) for reach in reaches], free, axes, fps)
+    for care in CARE:
+        offset = _within([(reach.span, reach.most(*care)) for reach in reaches], free, axes, fps)
         snap = _snap([reach.bend_after(offset) for reach in reaches], fps)
         if snap < 0.97 * best[0]:
             best = snap, offset
