@@ -88,11 +88,6 @@ class Problem(Batched):
     def hard(self) -> Self:
         return self.only(lambda task: task.goal.hard)
 
-    def residuals(self, q: Array) -> list[Array]:
-        """Each task's residual (B, m) in its own units."""
-        posed = self.chain.pose(q, jacobians=False)
-        return [task.term.evaluate(posed)[0] for task in self.tasks]
-
     def evaluate(self, q: Array, jacobians: bool = True) -> State:
         posed = self.chain.pose(q, jacobians)
         residuals, rates = [np.empty((len(q), 0))], [np.empty((len(q), 0, posed.columns))]

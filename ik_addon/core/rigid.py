@@ -19,7 +19,8 @@ def joint_axes(motion: Motion, bones: list[int]) -> Array:
     scale = motion.scale[:, bones, None]
     linear = motion.world[:, bones, :3, :3] / np.where(scale == 0, np.inf, scale)
     size = np.cbrt(determinant(linear))[..., None, None]
-    return linear / np.where(size == 0, 1, size)
+    linear /= np.where(size == 0, 1, size)
+    return linear
 
 
 def is_rigid(motion: Motion, joints: list[int], tracked: list[int]) -> bool:

@@ -21,6 +21,7 @@ def _product_table() -> Array:
 
 # Products and matrices are bilinear in the quaternions, so each is one matrix product with a table.
 _CONJUGATE = np.array([1.0, -1, -1, -1])
+_BLOCK = 1500  # rows; on more, BLAS starts threads that cost more than they save
 _TABLE = _product_table()
 _PRODUCT = _TABLE.reshape(16, 4)
 _MATRIX = np.einsum("ajm,mbi,b->abij", _TABLE, _TABLE, _CONJUGATE)[:, :, 1:, 1:].reshape(16, 9)
@@ -28,7 +29,11 @@ _MATRIX = np.einsum("ajm,mbi,b->abij", _TABLE, _TABLE, _CONJUGATE)[:, :, 1:, 1:]
 
 def _bilinear(a: Array, b: Array, table: Array) -> Array:
     pairs = np.einsum("...i,...j->...ij", a, b)
-    return (pairs.reshape(-1, 16) @ table).reshape(*pairs.shape[:-2], table.shape[1])
+    flat = pairs.reshape(-1, 16)
+    out = np.empty((len(flat), table.shape[1]))
+    for start in range(0, len(flat), _BLOCK):
+        np.matmul(flat[start : start + _BLOCK], table, out=out[start : start + _BLOCK])
+    return out.reshape(*pairs.shape[:-2], table.shape[1])
 
 
 def multiply(a: Array, b: Array) -> Array:
@@ -86,10 +91,20 @@ def log(q: Array) -> Array:
     return q[..., 1:] * np.copysign(2 * np.arctan2(sine, np.abs(q[..., 0])) / sine, q[..., 0])[..., None]
 
 
+def log_of_matrix(matrix: Array) -> Array:
+    """As `log`, with a short cut for the small turns that solvers mostly meet."""
+    sine = matrix.reshape(*matrix.shape[:-2], 9) @ _SKEW.T / 2
+    if np.einsum("...ii->...", matrix).min() < 2.9999:
+        return log(from_matrix(matrix))
+    return sine * (1 + dot(sine, sine) / 6)[..., None]
+
+
 def log_rate(vector: Array) -> Array:
     """How log(R) changes as R turns about the axes of the space it stands in, (..., 3, 3)."""
-    angle = np.maximum(norm(vector), 1e-4)[..., None, None]
     hat = skew(vector)
+    if np.abs(vector).max() < 0.01:
+        return EYE + hat @ (hat / 12 - EYE / 2)
+    angle = np.maximum(norm(vector), 1e-4)[..., None, None]
     return EYE - hat / 2 + (1 / angle**2 - 0.5 / (angle * np.tan(angle / 2))) * (hat @ hat)
 
 
@@ -139,8 +154,15 @@ def euler_axes(order: str) -> list[int]:
 
 
 def from_euler(angles: Array, order: str) -> Array:
-    first, second, third = (about(EYE[axis], angles[..., axis]) for axis in euler_axes(order))
-    return multiply(third, multiply(second, first))
+    i, j, k = euler_axes(order)
+    sign, half = _LEVI_CIVITA[i, j, k], np.moveaxis(angles, -1, 0) / 2
+    cosines, sines = np.cos(half), np.sin(half)
+    cc, cs, sc, ss = cosines[i] * cosines[k], cosines[i] * sines[k], sines[i] * cosines[k], sines[i] * sines[k]
+    c, s = cosines[j], sines[j] * sign
+    out = np.empty((*c.shape, 4))
+    out[..., 0], out[..., 1 + i] = c * cc + s * ss, c * sc - s * cs
+    out[..., 1 + j], out[..., 1 + k] = sign * (s * cc + c * ss), c * cs - s * sc
+    return out
 
 
 def to_euler(q: Array, order: str, near: Array) -> Array:

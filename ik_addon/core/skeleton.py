@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import rotations as rot
-from .arrays import Array, apply, compose, determinant, transposed
+from .arrays import Array, apply, compose, determinant, inverse, transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,11 @@ class Skeleton:
     """The bones of one or more armatures, parents first."""
 
     bones: Sequence[Bone]
-    offsets: list[Array] = field(init=False)
+    offsets: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        self.offsets = [
-            bone.rest if bone.parent < 0 else np.linalg.solve(self.bones[bone.parent].rest, bone.rest)
-            for bone in self.bones
-        ]
+        rests = np.array([*(bone.rest for bone in self.bones), np.eye(4)])
+        self.offsets = inverse(rests[[bone.parent for bone in self.bones]]) @ rests[:-1]
 
     def lineage(self, index: int) -> list[int]:
         """A bone, then its ancestors."""
@@ -64,8 +62,8 @@ class Skeleton:
         """`parent` is the parent's pose matrix, or the identity. It may carry a complex step."""
         bone, offset = self.bones[index], self.offsets[index]
         linear = parent[..., :3, :3]
-        plain = linear @ offset[:3, :3]
-        head = linear @ offset[:3, 3] + parent[..., :3, 3]
+        placed = parent[..., :3, :] @ offset
+        plain, head = placed[..., :3], placed[..., 3]
         moving = plain if bone.local_location else linear
         if bone.parent < 0 or (bone.inherit_rotation and bone.inherit_scale == "FULL"):
             return Inherited(plain, moving, head, 1.0)
@@ -79,7 +77,8 @@ class Skeleton:
     def posed(self, index: int, parent: Array, location: Array, basis: Array) -> Array:
         """A bone's pose matrix, from its parent's and its own location and 3x3 rotation times scale."""
         given = self.inherited(index, parent)
-        linear = (given.turning @ basis) * given.scale
+        linear = given.turning @ basis
+        linear = linear * given.scale if isinstance(given.scale, np.ndarray) else linear
         head = given.head if self.bones[index].connected else given.head + apply(given.moving, location)
         out = np.zeros((*np.broadcast_shapes(linear.shape[:-2], head.shape[:-1]), 4, 4), np.result_type(linear, head))
         out[..., :3, :3], out[..., :3, 3], out[..., 3, 3] = linear, head, 1

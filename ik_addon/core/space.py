@@ -51,6 +51,7 @@ class JointSpace(Batched):
         self.has_balls = bool(self.ball.any())
         unlimited = np.isinf(self.limits.lower[0]) & np.isinf(self.limits.upper[0])
         self.endless = unlimited & ~self.ball & (np.arange(self.size) < self.turning)
+        self.wraps = self.has_balls or bool(self.endless.any())
 
     def _limits(self, frames: int) -> Limits:
         zero, lower, upper = np.zeros((frames, self.size)), np.empty(self.size), np.empty(self.size)
@@ -146,25 +147,27 @@ class JointSpace(Batched):
     def gap(self, start: Array, end: Array) -> Array:
         """The shortest step that leads from one pose to another."""
         out = end - start
-        if self.endless.any():
+        if self.wraps:
             out[..., self.endless] = wrapped(out[..., self.endless])
         if self.has_balls:
             turns = rot.log(rot.between(self._ball_turns(start), self._ball_turns(end)))
             out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], -1)
         return out
 
-    def chords(self, q: Array) -> Array:
-        """The coordinates that wrap round, as points whose distances match small steps."""
-        angles, weights = q[:, self.endless], 1 / self.scale[self.endless]
-        parts = [np.cos(angles) * weights, np.sin(angles) * weights]
+    def embedded(self, q: Array) -> Array:
+        """Poses as points whose distances match small weighted steps. Turns that wrap round lie on circles."""
+        if not self.wraps:
+            return q / self.scale
+        angles, weights = q[..., self.endless], 1 / self.scale[self.endless]
+        parts = [(q / self.scale)[..., ~(self.ball | self.endless)], np.cos(angles) * weights, np.sin(angles) * weights]
         if self.has_balls:
             weights = 0.5**0.5 / self.scale[self.ball].reshape(3, -1).mean(0)
-            parts.append((rot.to_matrix(self._ball_turns(q)) * weights[:, None, None]).reshape(len(q), -1))
-        return np.concatenate(parts, 1)
+            parts.append((rot.to_matrix(self._ball_turns(q)) * weights[:, None, None]).reshape(*q.shape[:-1], -1))
+        return np.concatenate(parts, -1)
 
     def change(self, q: Array) -> Array:
         """How far poses are from the animator's, with stiff joints counting more."""
-        return norm(self.gap(np.zeros_like(q), q) / self.scale)
+        return norm((self.gap(np.zeros_like(q), q) if self.wraps else q) / self.scale)
 
     def random(self, unit_draws: Array) -> Array:
         """Legal poses spread over the joints' ranges, from numbers (B, D) between 0 and 1."""

@@ -80,6 +80,10 @@ class _Walker:
                 leg = self._leg(motion, spec)
                 known[key] = next((other for other in known.values() if other.knee == leg.knee), leg)
             self.legs[spec] = known[key]
+        # On a foot, a contact that is much nearer to the ankle than another, or than the tail, is a heel.
+        self.farthest = {leg: plan.skeleton.bones[leg.end].length / 2 for leg in self.legs.values()}
+        for spec, leg in self.legs.items():
+            self.farthest[leg] = max(self.farthest[leg], float(norm(spec.local)))
         self.limbs = {leg: self._joints(leg) for leg in self.legs.values()}
         lines = [plan.skeleton.lineage(leg.thigh)[1:] for leg in self.limbs]
         shared = [bone for bone in lines[0] if all(bone in line for line in lines)]
@@ -119,8 +123,7 @@ class _Walker:
 
     def contact(self, spec: Spec, times: Array) -> Contact:
         leg, point = self.legs[spec], Point(self.plan.index[spec.rig, spec.bone], spec.local)
-        heel = point.bone == leg.foot and spec.local[1] < 0.25 * self.plan.skeleton.bones[point.bone].length
-        heel = heel and norm(spec.local) < 0.5 * max(norm(s.local) for s, own in self.legs.items() if own is leg)
+        heel = point.bone == leg.foot and norm(spec.local) < 0.5 * self.farthest[leg]
         assert spec.frames
         start, stop = np.searchsorted(times, spec.frames[0]), np.searchsorted(times, spec.frames[1], "right")
         return Contact(leg, point, bool(heel), int(start), int(stop))

@@ -14,6 +14,7 @@ KEY = np.dtype(
     + [("kept", bool)]  # part of the user's curve, whose handles must not move
 )
 ESSENTIAL = ("co", "handle_left", "handle_right", "interpolation", "handle_left_type", "handle_right_type")
+EASING = ("easing", "back", "amplitude", "period")
 SAME_TIME = 0.011  # Blender merges keys that are closer than a hundredth of a frame.
 
 
@@ -48,12 +49,17 @@ def _get(points: Any, name: str) -> Array:
     return values
 
 
+def _used(keys: Array) -> tuple[str, ...]:
+    """The settings of easing only matter to keys that ease."""
+    return ESSENTIAL + EASING * bool((keys["interpolation"] > BEZIER).any())
+
+
 def read(curve: Any) -> Array:
     points = curve.keyframe_points
     keys = np.zeros(len(points), KEY)
-    for name in KEY.names[:-1]:  # type: ignore[index]
+    keys["interpolation"], keys["kept"] = _get(points, "interpolation"), True
+    for name in {*_used(keys), "type"} - {"interpolation"}:
         keys[name] = _get(points, name)
-    keys["kept"] = True
     return keys
 
 
@@ -62,7 +68,7 @@ def put(curve: Any, keys: Array) -> None:
     points = curve.keyframe_points
     points.clear()
     points.add(len(keys))
-    for name in KEY.names[:-1] if keys["kept"].any() else ESSENTIAL:  # type: ignore[index]
+    for name in _used(keys) + ("type",) * bool(keys["type"].any()):
         points.foreach_set(name, keys[name].astype(np.int32 if KEY[name] == np.int32 else np.float32).ravel())
 
 

@@ -39,8 +39,14 @@ def write_bone(plan: Plan, motion: Motion, joint: Joint, rotation: Array | None,
     if rotation is not None:
         name, width = rotation_property(bone.rotation_mode)
         values, before = motion.values[:, index], motion.rotation[:, index]
-        if min(np.abs(rotation - before).max(), np.abs(rotation + before).max()) > 1e-9:
-            values = channels.from_quaternion(rotation, bone.rotation_mode, values, locked_channels(joint))
+        same_side = np.copysign(1, rotation[0] @ before[0]) * rotation
+        if np.abs(same_side - before).max() > 1e-9:
+            plain = name == "rotation_quaternion"  # A drag writes many bones at every step.
+            values = (
+                same_side
+                if plain
+                else channels.from_quaternion(rotation, bone.rotation_mode, values, locked_channels(joint))
+            )
         setattr(bone, name, values[0, :width].tolist())
     if location is not None:
         bone.location = location[0].tolist()

@@ -7,7 +7,7 @@ each pose, so the winner has already avoided the dead ends that lie ahead of it.
 
 import numpy as np
 
-from ..arrays import Array, apply, dot, norm
+from ..arrays import Array, apply, dot, norm, transposed
 from ..problem import Problem
 from ..solvers import Options, dls
 from ..solvers.descent import Schedule
@@ -19,28 +19,26 @@ ROUGH = Schedule(iterations=10, aim=30, stall=0.03, patience=2)  # Newcomers onl
 MISS = 300.0  # A miss of one chain length costs as much as this many squared radians of one step.
 HOME = 0.002  # per row and squared radian from the animator's pose
 WANDER = 0.25  # radians per row
-PATIENCE = 10.0  # A pose that is this much dearer than the best must be e times as unusual to stay.
+PATIENCE = 30.0  # A pose that is this much dearer than the best must be e times as unusual to stay.
+FEW = 5  # solutions per row for a shortcut
 NEWCOMERS = 4  # Fresh solutions join on every so many rows.
 CURVATURE = 0.03  # The miss that one squared radian of the last step leaves, which is not measured again.
 EDGE = 0.05  # per row and joint at a limit, which has no room left to dodge
 IDLE = 0.02  # The leverage of a joint that does nothing for the goals.
+_NOT_CHEAPER = np.triu(np.full((256, 256), 1e9))
 
 
 def _distances(space: JointSpace, a: Array, b: Array) -> Array:
-    """Squared steps (K, L) from each of K poses to each of L."""
-    plain = ~(space.ball | space.endless)
-    x, y = (a / space.scale)[:, plain], (b / space.scale)[:, plain]
-    total = dot(x, x)[:, None] + dot(y, y) - 2 * x @ y.T
-    if not plain.all():  # Turns that wrap round are compared by their chords.
-        x, y = space.chords(a), space.chords(b)
-        total += dot(x, x)[:, None] + dot(y, y) - 2 * x @ y.T
-    return np.maximum(total, 0)
+    """Squared steps (..., K, L) from each of K poses to each of L."""
+    x = space.embedded(a)
+    y = x if b is a else space.embedded(b)
+    return np.maximum(dot(x, x)[..., None] + dot(y, y)[..., None, :] - 2 * x @ transposed(y), 0)
 
 
 def _follow(problem: Problem, q: Array, pull: Array) -> tuple[Array, Array]:
     """Onto one row's goals in a fixed number of steps. Returns the poses, and the miss that is left."""
     space, limits = problem.space, problem.space.limits
-    q = limits.project(space.moved(q, pull))
+    q = np.minimum(np.maximum(space.moved(q, pull), limits.lower), limits.upper)
     for _ in range(2):
         state = problem.evaluate(q)
         side = limits.on_box(q)
@@ -55,51 +53,74 @@ def _follow(problem: Problem, q: Array, pull: Array) -> tuple[Array, Array]:
 def _varied(space: JointSpace, q: Array, totals: Array, count: int) -> Array:
     """The poses to keep: cheap ones that are far from any cheaper one."""
     order = np.argsort(totals, kind="stable")
-    apart = _distances(space, q[order], q[order])
-    apart[np.triu_indices(len(q))] = 1e9
-    worth = 0.5 * np.log(apart.min(1) + 1e-12) - (totals[order] - totals[order[0]]) / PATIENCE
-    return order[np.argsort(-worth, kind="stable")[:count]]
+    ranked = q[order]
+    apart = (_distances(space, ranked, ranked) + _NOT_CHEAPER[: len(q), : len(q)]).min(1)
+    return order[np.argsort(totals[order] / PATIENCE - 0.5 * np.log(apart + 1e-12), kind="stable")[:count]]
+
+
+def _step_cost(space: JointSpace, a: Array, b: Array) -> Array:
+    steps = _distances(space, a, b)
+    return steps * (0.3 + steps)
+
+
+def _scattered(problem: Problem, rows: Array, draws: Array) -> tuple[Array, Array]:
+    """Solutions from random starts, and their misses."""
+    part = problem.take(rows)
+    found = dls.solve(part, part.space.random(draws), Options(), ROUGH)
+    return found.q, np.sqrt(found.cost)
+
+
+def shortcut(problem: Problem, q: Array, fixed: Array, rng: np.random.Generator) -> Array:
+    """The cheapest way through a few solutions per row. It costs far less than a search, and often does."""
+    (count, size), space = q.shape, problem.space
+    # Every row starts from the same poses, so that neighbouring rows find related solutions.
+    found, misses = _scattered(problem, np.repeat(np.arange(count), FEW), np.tile(rng.random((FEW, size)), (count, 1)))
+    poses = np.concatenate([q[:, None], found.reshape(count, FEW, size)], 1)
+    known = np.sqrt(problem.evaluate(q, jacobians=False).cost)
+    totals = MISS * np.concatenate([known[:, None], misses.reshape(count, FEW)], 1) + HOME * space.change(poses) ** 2
+    totals[fixed, 1:] = np.inf
+    steps = _step_cost(space, poses[:-1], poses[1:])
+    for row in reversed(range(count - 1)):
+        totals[row] += (steps[row] + totals[row + 1]).min(1)
+    path = [int(totals[0].argmin())]
+    for row in range(count - 1):
+        path.append(int((steps[row, path[-1]] + totals[row + 1]).argmin()))
+    return poses[np.arange(count), path]
 
 
 def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.Generator) -> Steps[Array]:
     """A path near the goals that takes small steps. `q` is the best known; `fixed` rows keep it."""
-    count, size = q.shape
-    space = problem.space
-    visited = np.arange(0, count, NEWCOMERS)
-    each = np.concatenate([np.zeros(0 if fixed[0] else 2 * width, int), np.repeat(visited[1:], width // 4)])
-    each = each if len(each) else np.zeros(1, int)
-    part = problem.take(each)
-    fresh = dls.solve(part, part.space.random(rng.random((len(each), size))), Options(), ROUGH)
-    known = np.sqrt(problem.evaluate(q, jacobians=False).cost)
+    (count, size), space = q.shape, problem.space
+    each = np.concatenate(
+        [np.zeros(1 if fixed[0] else 2 * width, int), np.repeat(np.arange(NEWCOMERS, count, NEWCOMERS), width // 4)]
+    )
+    fresh, fresh_misses = _scattered(problem, each, rng.random((len(each), size)))
+    firsts, known = np.searchsorted(each, np.arange(count + 1)), np.sqrt(problem.evaluate(q, jacobians=False).cost)
     # Variety counts most in the joints that move the goals most.
-    leverage = (part.evaluate(fresh.q).jacobian ** 2).sum(1).mean(0) ** 0.25
+    leverage = (problem.take(each[::4]).evaluate(fresh[::4]).jacobian ** 2).sum(1).mean(0) ** 0.25
     leverage = np.maximum(leverage / max(leverage.max(), 1e-9), IDLE)
-    weighted = space.but(scale=1 / leverage)
+    weighted, spread = space.but(scale=1 / leverage), WANDER * space.scale * (leverage > IDLE)
     history: list[tuple[Array, Array]] = []
-    poses, totals, drift = q[:0], np.zeros(0), q[:0]
+    poses, totals, drift = q[:1], np.zeros(1), np.zeros((1, size))
     for row in range(count):
-        mine = slice(*np.searchsorted(each, [row, row + 1]))
-        found, misses = np.concatenate([q[row, None], fresh.q[mine]]), np.append(known[row], np.sqrt(fresh.cost[mine]))
-        if fixed[row]:
-            found, misses = found[:1], misses[:1]
-        elif row:
+        here, mine = problem.take(slice(row, row + 1)), slice(firsts[row], firsts[row if fixed[row] else row + 1])
+        found, misses = [q[row, None], fresh[mine]], [known[row, None], fresh_misses[mine]]
+        if row and not fixed[row]:
             parents = np.arange(2 * width) % len(poses)
-            wander = rng.normal(size=(len(parents), size)) * (WANDER * space.scale * (leverage > IDLE))
-            wander[: len(poses)] = 0
-            followed, missed = _follow(problem.take(slice(row, row + 1)), poses[parents], 0.5 * drift[parents] + wander)
-            found, misses = np.concatenate([found, followed]), np.concatenate([misses, missed])
-        costs = MISS * misses + HOME * space.change(found) ** 2
-        costs += EDGE * (space.limits.take(slice(row, row + 1)).on_box(found) != 0).sum(1)
-        best = np.zeros(len(found), int)
-        if row:
-            steps = _distances(space, found, poses)
-            ways = totals + steps * (0.3 + steps)
-            best = ways.argmin(1)
-            costs += ways[np.arange(len(found)), best]
-        kept = _varied(weighted, found, costs, width)
-        drift = space.gap(poses[best[kept]], found[kept]).clip(-0.5, 0.5) if row else np.zeros((len(kept), size))
-        poses, totals = found[kept], costs[kept]
-        history.append((poses, best[kept]))
+            pull = 0.5 * drift[parents]
+            pull[len(poses) :] += rng.normal(size=(2 * width - len(poses), size)) * spread
+            followed, missed = _follow(here, poses[parents], pull)
+            found, misses = [*found, followed], [*misses, missed]
+        options = np.concatenate(found)
+        costs = MISS * np.concatenate(misses) + HOME * space.change(options) ** 2
+        costs += EDGE * np.abs(here.space.limits.on_box(options)).sum(1)
+        ways = totals + _step_cost(space, options, poses) * (row > 0)
+        costs += ways.min(1)
+        kept = _varied(weighted, options, costs, width)
+        best = ways[kept].argmin(1)
+        drift = space.gap(poses[best], options[kept]).clip(-0.5, 0.5) * (row > 0)
+        poses, totals = options[kept], costs[kept]
+        history.append((poses, best))
         if row % 16 == 0:
             yield row / count
     path, index = np.empty_like(q), int(totals.argmin())

@@ -10,10 +10,10 @@ from ..solvers.descent import Schedule
 from ..solvers.method import Method
 from ..steps import Steps, within
 from .relax import Penalties, relax
-from .search import search
+from .search import search, shortcut
 
-KEY_TRAVEL = 0.2  # How far the goals move between key rows, in chain lengths.
-KEY_GAP = 0.25  # seconds
+KEY_TRAVEL = 0.3  # How far the goals move between key rows, in chain lengths.
+KEY_GAP = 0.33  # seconds
 POP_SPEED = 6.0  # radians per second
 SNAP = 0.5  # radians in one row: up to here a step may be a limb that straightens, and no change of branch
 BLOCK = 400_000  # Rows times coordinates squared in one banded solve: bounds memory, and the wait for a cancel.
@@ -116,6 +116,14 @@ class Stretch:
             fixed[block.start] |= done > 0
             problem, times = self.problem.take(rows[block]), rows[block] / self.fps
             q[block] = relax(problem, q[block], times, home[block], fixed[block], plan)
+            yield (done + 1) / len(blocks)
+        return q
+
+    def shortened(self, rows: Array, q: Array) -> Steps[Array]:
+        (fixed, q), blocks = self._fixed(rows, q, (False, False)), self._blocks(len(rows), self.batch // 8)
+        for done, block in enumerate(blocks):
+            fixed[block.start] |= done > 0
+            q[block] = shortcut(self.problem.take(rows[block]), q[block], fixed[block], self.rng)
             yield (done + 1) / len(blocks)
         return q
 

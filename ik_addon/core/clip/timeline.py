@@ -6,6 +6,7 @@ The blend's weights are continuous in the fades, so goals may overlap in any way
 """
 
 from dataclasses import dataclass, field
+from operator import is_
 
 import numpy as np
 
@@ -111,6 +112,12 @@ class _Group:
 
     def _lifted(self, space: JointSpace, q: Array, frames: Array) -> tuple[Array, Array]:
         """A pose of some of the joints as coordinates of the whole group, and which ones those are."""
+        if (
+            len(space.joints) == len(self.space.joints)
+            and all(map(is_, space.joints, self.space.joints))
+            and space.length == self.space.length
+        ):
+            return q, np.ones(space.size, bool)
         mine = [self.space.bones.index(bone) for bone in space.bones]
         rotations = self.motion.rotation[frames[:, None], self.space.bones]
         locations = self.motion.location[frames[:, None], self.space.bones]

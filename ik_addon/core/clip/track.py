@@ -1,7 +1,7 @@
 """Solving a stretch of frames without pops.
 
 1. Solve sparse key rows from the animator's pose.
-2. Where they miss or jump, untangle them, or else search for a better branch. Smooth them.
+2. Where they miss or jump, choose among a few solutions per key, or else search for a better branch. Smooth them.
 3. Fill in the other rows from the keys, and project them onto the goals.
 4. Repair what still misses or jumps, in a window round it.
 
@@ -19,13 +19,13 @@ from .stretch import Stretch
 KEY_JUMP = 0.9  # radians between key rows that suggest a change of branch
 HALF_ROUND = 2.3  # radians
 ROUGHLY = 30  # tolerances
-FEW = 0.1  # With a smaller share of keys in trouble, the rest is trusted.
-AROUND = 8  # keys searched on each side of trouble
+TANGLED = 1.4  # radians between key rows that smoothing will not take out
+FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
 WIDTH = 32  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
-UNTANGLING = (10.0, 10.0, 30.0, 30.0, 100.0, 100.0, 300.0, 300.0, 1e3, 3e3)
 TIGHTENING = (1e3, 3e3, 1e4, 3e4, 1e5)
-REPAIRS = ((0.4, 0), (1.5, 48), (0.4, 0))  # seconds to each side, and the beam's width if there is a search
+REPAIRS = ((0.4, 0), (1.5, 48), (4.0, 64), (0.4, 0))  # seconds to each side, and the beam's width if there is a search
+GLARING = 1.8  # Only a pop of this size is worth the widest search.
 TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
 FREE = (False, False)
 
@@ -92,18 +92,17 @@ def _from_keys(stretch: Stretch, keys: Array, first: Result) -> Steps[Result]:
     _give_up_conflicts(stretch, keys, first)
     q, trouble = first.q.copy(), _lost(stretch, keys, first)
     home = first.q if stretch.problem.comforts else np.zeros_like(q)
-    if 0 < trouble.mean() < FEW:
-        q = yield from within(stretch.relaxed(keys, q, home, FREE, UNTANGLING), 0, 0.1)
-        held = dls.project(stretch.problem.take(keys), q, 4, ROUGHLY / 3)
-        q, trouble = held.q, _lost(stretch, keys, held)
-    for start, stop in runs(widened(trouble, AROUND if trouble.mean() < FEW else len(keys))):
-        steps = stretch.searched(keys[start:stop], q[start:stop], (start > 0, stop < len(keys)), WIDTH)
-        q[start:stop] = yield from within(steps, 0.1 + 0.3 * start / len(keys), 0.1 + 0.3 * stop / len(keys))
+    lost = bool(trouble.any())
+    if lost:
+        q = yield from within(stretch.shortened(keys, q), 0, 0.05)
+    tangled = lost and stretch.steps(q).max() > TANGLED
     # CCD and the transpose keep the poses that give them their feel, unless those were in trouble.
-    if trouble.any() or stretch.method.iterative in ("DLS", "CONSTRAINT"):
-        q = yield from within(
-            stretch.relaxed(keys, q, home, FREE, TIGHTENING if trouble.any() else SMOOTHING), 0.4, 0.5
-        )
+    if not tangled and (lost or stretch.method.iterative in ("DLS", "CONSTRAINT")):
+        q = yield from within(stretch.relaxed(keys, q, home, FREE, SMOOTHING), 0.05, 0.1)
+        tangled = lost and _lost(stretch, keys, dls.project(stretch.problem.take(keys), q, 3, ROUGHLY / 3)).mean() > FEW
+    if tangled:
+        q = yield from within(stretch.searched(keys, q, FREE, WIDTH), 0.1, 0.4)
+        q = yield from within(stretch.relaxed(keys, q, home, FREE, TIGHTENING), 0.4, 0.5)
     result = yield from within(stretch.project(np.arange(stretch.count), stretch.filled(keys, q)), 0.5, 0.75)
     result.iterations += first.iterations.max()
     return (yield from within(_repaired(stretch, result), 0.75, 1))
@@ -128,7 +127,7 @@ def _repaired(stretch: Stretch, result: Result) -> Steps[Result]:
     options = stretch.method.options
     for level, (seconds, width) in enumerate(REPAIRS):
         trouble = (result.excess > max(0.9, options.aim(1))) & ~stretch.hopeless & (options.iterations == 0)
-        trouble[1:] |= stretch.pops(result.q) > 1
+        trouble[1:] |= stretch.pops(result.q) > (1 if width <= 48 else GLARING)
         stretch.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
         for start, stop in runs(widened(trouble, max(2, round(seconds * stretch.fps)))):
             share = [(level + row / stretch.count) / len(REPAIRS) for row in (start, stop)]

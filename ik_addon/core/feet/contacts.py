@@ -84,7 +84,9 @@ def _exact(mask: Array, path: Array) -> Array:
     steps, same = np.diff(path, axis=0), np.zeros(len(path) - 1, bool)
     for start, stop in runs(mask):
         own = steps[start : stop - 1]
-        same[start : stop - 1] = norm(own - own[norm(own - np.median(own, 0)).argmin()]) < EXACT if len(own) > 1 else False
+        same[start : stop - 1] = (
+            norm(own - own[norm(own - np.median(own, 0)).argmin()]) < EXACT if len(own) > 1 else False
+        )
     return same
 
 

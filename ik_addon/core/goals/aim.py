@@ -11,7 +11,7 @@ from .term import Pull, Term, carrier
 
 
 class Aim(Term):
-    angular = True
+    angular, size = True, 2
 
     def __init__(self, eye: Point, target: Handle, axis: int = 1, sign: float = 1.0) -> None:
         self.handles, self.axis, self.sign = [eye, Axes(eye.bone), target], axis, sign

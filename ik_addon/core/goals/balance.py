@@ -11,6 +11,8 @@ from .term import Term
 class Balance(Term):
     """Seen from above, a point stays inside the convex hull of the support points (T, K, 3)."""
 
+    size = 2
+
     def __init__(self, centre: Handle, support: Array) -> None:
         self.handles = [centre, Fixed(support[..., :2])]
         self.edges = np.triu_indices(support.shape[1])

@@ -30,7 +30,7 @@ class Orientation(Term):
     angular = True
 
     def __init__(self, axes: Handle, target: Handle, held: tuple[int, ...] = (0, 1, 2)) -> None:
-        self.handles, self.held = [axes, target], held
+        self.handles, self.held, self.size = [axes, target], held, len(held)
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         (axes, spin), (target, flees) = (handle.evaluate(posed) for handle in self.handles)
@@ -39,11 +39,10 @@ class Orientation(Term):
         if len(self.held) == 2:
             free = 3 - sum(self.held)
             return tilt(relative[..., free], -rot.skew(relative[..., free]) @ spin, free)
-        turn = rot.from_matrix(relative)
         if len(self.held) == 3:
-            error = rot.log(turn)
+            error = rot.log_of_matrix(relative)
             return error, rot.log_rate(error) @ spin if posed.columns else spin
-        axis = self.held[0]
+        turn, axis = rot.from_matrix(relative), self.held[0]
         w, part = turn[:, :1], turn[:, 1 + axis, None]
         rate = w * (w * rot.EYE[axis] + rot.skew(turn[:, 1:])[..., axis]) + part * turn[:, 1:]
         return rot.twist(turn, axis)[:, None], (rate / np.maximum(w * w + part * part, 1e-6))[:, None] @ spin

@@ -14,6 +14,8 @@ BLIND = 0.01  # A pole this near to the limb's line, as a share of the limb, say
 class Pole(Term):
     """The miss is the arc that the knee has yet to travel round the limb's line, so a straight limb meets any pole."""
 
+    size = 1
+
     def __init__(self, base: Point, knee: Point, end: Point, target: Handle) -> None:
         self.handles = [base, knee, end, target]
 

@@ -13,6 +13,8 @@ from .term import Pull, Term, carrier
 class Position(Term):
     """A point at a target, or attached to another handle."""
 
+    size = 3
+
     def __init__(self, point: Handle, target: Handle) -> None:
         self.handles = [point, target]
 
@@ -57,13 +59,13 @@ class _Restricted(Term):
 class Plane(_Restricted):
     """On the target's XY plane."""
 
-    held = slice(2, 3)
+    held, size = slice(2, 3), 1
 
 
 class Line(_Restricted):
     """On the target's Y axis."""
 
-    held = slice(0, 3, 2)
+    held, size = slice(0, 3, 2), 2
 
 
 class Floor(Plane):

@@ -24,6 +24,7 @@ class Term(Batched, ABC):
     angular: ClassVar[bool] = False
     batched: ClassVar[tuple[str, ...]] = ("handles",)
     handles: list[Handle]
+    size: int  # rows of the residual
 
     @property
     def bones(self) -> list[int]:

@@ -51,8 +51,7 @@ def _one_sided(problem: Problem, q: Array, state: State, trial: Array) -> State 
 
 def _prioritised(problem: Problem, q: Array, options: Options, schedule: Schedule) -> Result:
     held = dls.solve(problem.hard(), q, options, replace(schedule, iterations=max(schedule.iterations, 20)))
-    residuals = problem.take(slice(1)).residuals(held.q[:1])
-    soft = np.concatenate([[not t.goal.hard] * r.shape[1] for t, r in zip(problem.tasks, residuals, strict=True)])
+    soft = np.repeat([not task.goal.hard for task in problem.tasks], [task.term.size for task in problem.tasks])
 
     def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         drift = dot(state.residual * ~soft, state.residual)

@@ -14,12 +14,13 @@ Propose = Callable[[Problem, Array, State, Array], Array]
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each row has a `trust`, which starts at 1: the larger it is, the bolder the proposed move."""
+    """Each row has a `trust`: the larger it is, the bolder the proposed move."""
 
     iterations: int
     aim: float  # stop at this excess
     stall: float = 1e-8  # a smaller relative gain is no progress
     patience: int = 10  # iterations without progress before giving up
+    trust: float = 1.0
     grow: float = 3.0
     shrink: float = 0.25
     ceiling: float = 100.0
@@ -33,7 +34,7 @@ def descend(problem: Problem, q: Array, propose: Propose, schedule: Schedule) ->
     state = problem.evaluate(q)
     count = len(q)
     result = Result(q.copy(), state.cost.copy(), state.excess.copy(), np.zeros(count, int), np.zeros(count, int))
-    rows, trust, idle = np.arange(count), np.ones(count), np.zeros(count, int)
+    rows, trust, idle = np.arange(count), np.full(count, schedule.trust), np.zeros(count, int)
     for iteration in range(schedule.iterations + 1):
         met, stalled = state.excess <= schedule.aim, idle >= schedule.patience
         done = met | stalled | (iteration == schedule.iterations)
@@ -51,7 +52,7 @@ def descend(problem: Problem, q: Array, propose: Propose, schedule: Schedule) ->
         gain = state.cost - reached.cost
         better = gain > 0
         factor: Array | float = schedule.grow
-        if schedule.linear:
+        if schedule.linear and reached.excess.max() > schedule.aim:
             predicted = state.residual + apply(state.jacobian, problem.space.gap(q, trial))
             hoped = state.cost - dot(predicted * problem.counted, predicted)
             factor = np.where(gain > 0.7 * hoped, schedule.grow, np.where(gain > 0.3 * hoped, 1, 0.5))

@@ -14,6 +14,9 @@ from .result import Result
 
 SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations
 STEPS = {"CCD": 6, "TRANSPOSE": 25}  # iterations for a small move
+SLACK = 0.97  # A cursor that jitters by less than this does not count as coming back.
+AIM = 0.01  # of the tolerance
+NEARLY = 100  # tolerances within which the next step tries to meet all goals at once
 
 
 class Follower:
@@ -26,7 +29,14 @@ class Follower:
         self.was_met = not Result.at(problem, problem.zeros()).missed[0]
         if guarded and (self.was_met or not dls.project(guarded, guarded.zeros(), 50).missed[0]):
             self.problem = guarded
-        self.q, self.away, self.met = self.problem.zeros(), 0.0, True
+        self.q, self.away, self.met, self.trust = self.problem.zeros(), 0.0, True, 1.0
+
+    def _strain(self, q: Array, iterations: int, aim: float) -> Result:
+        """Out of reach, the steps of a drag make up one long descent, so its trust carries over."""
+        schedule = Schedule(iterations, aim, stall=1e-4, patience=3, trust=self.trust, hopeful=False)
+        result = self.method.iterate(self.problem, q, schedule)
+        self.trust = float(np.clip(self.trust * (1.3 if np.abs(result.q - q).max() > 1e-4 else 0.4), 0.02, 1))
+        return result
 
     def step(self, away: float, moved: float) -> Array:
         """Call it after changing the targets. They are now `away` from where they began, having just `moved`."""
@@ -37,20 +47,18 @@ class Follower:
         if self.closed:
             return method.closed_form(HERE).q
         # The pose shrinks with the distance, so that it is the first pose again when the target is back.
-        q, self.away = self.q * min(1, away / self.away if self.away else 1), away
-        effort, aim = 1 + min(moved / SMALL_MOVE, 15), method.options.aim(dls.AIM)
+        q = self.q * min(1, away / self.away if self.away else 1)
+        self.away = min(max(self.away, SLACK * away), away)
+        effort, aim = 1 + min(moved / SMALL_MOVE, 30), method.options.aim(AIM)
         if method.iterative in ("CCD", "TRANSPOSE"):
             result = method.iterate(problem, q, Schedule(round(STEPS[method.iterative] * min(effort, 4)), aim))
             if problem.mixed:  # These two close in too slowly to hold a pin within one step.
                 result = dls.project(problem.hard(), result.q, 20)
         else:
-            result = (
-                dls.solve(problem, q, method.options, Schedule(round(4 * effort), aim, 0.2, 2)) if self.met else None
-            )
+            hurried = Schedule(round(3 * effort), aim, stall=0.2, patience=1)
+            result = dls.solve(problem, q, method.options, hurried) if self.met else None
             if result is None or result.missed[0]:
-                result = method.iterate(
-                    problem, q, Schedule(round(2.4 * effort), aim, stall=1e-4, patience=3, hopeful=False)
-                )
-            self.met = not result.missed[0]
+                result = self._strain(q, int(effort**1.5), aim)
+            self.met = bool(result.excess[0] < NEARLY)
         self.q = result.q
         return np.array(self.q)

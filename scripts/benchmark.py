@@ -1,0 +1,292 @@
+"""Speed and memory on the project's own rigs, beside Blender's IK in the same run. Prints Markdown.
+
+python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [length] [drag]
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+import studio
+
+import ik_addon
+from ik_addon import api
+from ik_addon.rig import compat, requests
+from ik_addon.rig.dragging import Drag
+
+Rows = Iterator[list[Any]]
+LIMBS = [
+    (f"{upper}.{side}", f"{lower}.{side}")
+    for upper, lower in (("thigh", "shin"), ("upper_arm", "forearm"))
+    for side in "LR"
+]
+REPEATS = 3  # Each time is the least of so many.
+
+
+def timed(call: Callable[..., Any], *args: Any, **more: Any) -> float:
+    start = time.perf_counter()
+    call(*args, **more)
+    return time.perf_counter() - start
+
+
+def ik_constraint(rig: Any, bone: str, target: Any, count: int = 0, oriented: bool = False) -> None:
+    constraint = rig.pose.bones[bone].constraints.new("IK")
+    constraint.target, constraint.chain_count, constraint.use_rotation = target, count, oriented
+
+
+def bake_action(rig: Any, names: list[str]) -> float:
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="POSE")
+    for bone in rig.pose.bones:
+        compat.select(bone, bone.name in names)
+    options = {"visual_keying": True, "clear_constraints": True, "use_current_action": True, "only_selected": True}
+    last = bpy.context.scene.frame_end
+    return timed(
+        bpy.ops.nla.bake, frame_start=1, frame_end=last, bake_types={"POSE"}, channel_types={"ROTATION"}, **options
+    )
+
+
+def on_goal(rig: Any, target: Any, oriented: bool) -> bool:
+    tip, wanted = studio.tip(rig, rig.pose.bones[-1].name), target.matrix_world
+    turn = tip.to_quaternion().rotation_difference(wanted.to_quaternion())
+    near = (tip.translation - wanted.translation).length < 1e-4 * sum(bone.length for bone in rig.data.bones)
+    return near and (not oriented or np.linalg.norm(turn[1:]) < np.sin(np.radians(0.05)))
+
+
+def solvers() -> Rows:
+    """Reachable goals from the straight rest pose: the share met, and the median time."""
+    cases = {"arm": ("arm", 3, "POSITION"), "arm, pose": ("arm", 3, "POSE"), "robot, pose": ("robot", 7, "POSE")}
+    cases |= {"tail": ("tail", 16, "POSITION"), "two bones": ("arm", 2, "POSITION")}
+    yield ["Solver", *cases]
+    for solver in ("Blender", "AUTO", "DLS", "CONSTRAINT", "CCD", "TRANSPOSE", "TWO_BONE"):
+        row = [solver]
+        for name, count, kind in cases.values():
+            if solver == "TWO_BONE" and (name != "arm" or (count, kind) == (3, "POSITION")):
+                row.append("n/a")
+                continue
+            studio.new_scene()
+            joints, rng, tip = studio.CHAINS[name][:count], np.random.default_rng(1), f"b{count - 1}"
+            rig, target, goals, hits, times = studio.chain(joints), studio.empty(), [], [], []
+            for _ in range(40):
+                for bone, turn in zip(
+                    rig.pose.bones, studio.swing_twist(studio.legal_angles(joints, rng)), strict=True
+                ):
+                    bone.rotation_quaternion = turn
+                bpy.context.view_layer.update()
+                goals.append(studio.tip(rig, tip))
+            if solver == "Blender":
+                ik_constraint(rig, tip, target, oriented=kind == "POSE")
+            else:
+                api.add_goal(rig, tip, kind, target=target)
+            for target.matrix_world in goals:
+                for bone in rig.pose.bones:
+                    bone.matrix_basis.identity()
+                times.append(
+                    timed(bpy.context.view_layer.update) if solver == "Blender" else timed(api.solve, rig, solver)
+                )
+                hits.append(on_goal(rig, target, kind == "POSE"))
+            row.append(f"{np.mean(hits):.0%}, {1e3 * np.median(times):.3g} ms")
+        yield row
+
+
+def _path(name: str, kind: str, ours: bool) -> tuple[float, float, int]:
+    scene, joints = studio.new_scene(600), studio.CHAINS[name]
+    rig = studio.chain(joints)
+    (target, largest), tip = studio.reachable_path(rig, joints, 600, seed=1), rig.pose.bones[-1].name
+    if ours:
+        api.add_goal(rig, tip, kind, target=target)
+    else:
+        ik_constraint(rig, tip, target, oriented=kind == "POSE")
+    seconds, hits, turns = timed(api.bake, rig) if ours else bake_action(rig, rig.pose.bones.keys()), [], []
+    for frame in range(1, 601):
+        scene.frame_set(frame)
+        hits.append(on_goal(rig, target, kind == "POSE"))
+        turns.append([bone.rotation_quaternion.normalized() for bone in rig.pose.bones])
+    steps = 2 * np.arccos(np.abs((np.array(turns[1:]) * turns[:-1]).sum(-1)).clip(0, 1)).max(1)
+    return seconds, float(np.mean(hits)), int((steps > 3 * largest).sum())
+
+
+def paths() -> Rows:
+    """600 frames of a target that a smooth motion can follow. A pop is a step three times that motion's largest."""
+    yield ["Chain", "On goal", "Pops", "Blender: on goal", "Blender: pops", "Seconds", "Time over Blender's"]
+    for name in studio.CHAINS:
+        for kind in ("POSITION", "POSE"):
+            ours, theirs = (min(_path(name, kind, side) for _ in range(REPEATS)) for side in (True, False))
+            shares = [f"{ours[1]:.1%}", ours[2], f"{theirs[1]:.1%}", theirs[2]]
+            yield [f"{name}, {kind.lower()}", *shares, f"{ours[0]:.2f}", f"{ours[0] / theirs[0]:.2f}"]
+
+
+def _lowered_walk(count: int, ours: bool, heavy: bool = False, stepped: bool = False) -> Any:
+    """A walking figure, lowered by 4 cm, whose four limbs are to go back onto their paths."""
+    scene, frames, paths = studio.new_scene(fps=30), np.arange(1, count + 1), []
+    rig = studio.figure(body=False)
+    studio.walk(rig, count)
+    for frame in range(1, 31):
+        scene.frame_set(frame)
+        paths.append([rig.pose.bones[lower].tail.copy() for _, lower in LIMBS])
+    rig.location.z = -0.04
+    strides = np.outer((frames - 1) // 30, (0, -studio.STRIDE, 0))
+    for index, (upper, lower) in enumerate(LIMBS):
+        target = studio.empty()
+        studio.key(target, "location", frames, np.array(paths)[(frames - 1) % 30, index] + strides)
+        if stepped:
+            target.constraints.new("LIMIT_SCALE")
+        if ours:
+            api.add_goal(rig, lower, "POSITION", target=target, base=upper)
+        else:
+            ik_constraint(rig, lower, target, 2)
+    if heavy:
+        bpy.ops.mesh.primitive_uv_sphere_add(segments=500, ring_count=400)
+        mesh = bpy.context.object
+        for name in ("hips", "thigh.L", "thigh.R", "chest"):
+            mesh.vertex_groups.new(name=name).add(range(len(mesh.data.vertices)), 0.25, "REPLACE")
+        mesh.modifiers.new("Skin", "ARMATURE").object = rig
+    bpy.context.view_layer.update()
+    return rig
+
+
+def _pins_row(title: str, count: int, repeats: int = REPEATS, **scene: bool) -> list[Any]:
+    names = [name for limb in LIMBS for name in limb]
+    ours = min(timed(api.bake, _lowered_walk(count, True, **scene)) for _ in range(repeats))
+    theirs = min(bake_action(_lowered_walk(count, False, **scene), names) for _ in range(repeats))
+    return [title, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"]
+
+
+def pins() -> Rows:
+    """Four limbs over 3,000 frames, against IK constraints with Bake Action."""
+    yield ["Scene", "Seconds", "Blender", "Times faster"]
+    yield _pins_row("Curves read directly", 3000)
+    yield _pins_row("Constrained targets, so the scene is stepped", 3000, stepped=True)
+
+
+def mesh() -> Rows:
+    """The same over 600 frames, with a skinned mesh of 200,000 vertices."""
+    yield ["Scene", "Seconds", "Blender", "Times faster"]
+    yield _pins_row("Curves read directly", 600, 1, heavy=True)
+    yield _pins_row("Constrained targets, so the scene is stepped", 600, 1, heavy=True, stepped=True)
+
+
+def _sliding_walk(count: int) -> Any:
+    studio.new_scene(fps=30)
+    rig = studio.figure(body=False)
+    studio.walk(rig, count, travel=1.25)
+    return rig
+
+
+def feet() -> Rows:
+    """Fix Feet on a walk with 25% too much travel, detection included."""
+    yield ["Frames", "Seconds", "Contacts", "Worst slide before (mm)", "After (mm)"]
+    for count in (300, 3000):
+        rig, reports = _sliding_walk(count), []
+        seconds = timed(lambda rig=rig, reports=reports: reports.append(api.fix_feet(rig)))
+        slides = [1e3 * max(getattr(c, name) for c in reports[0].contacts) for name in ("slide_before", "slide_after")]
+        yield [f"{count:,}", f"{seconds:.2f}", len(reports[0].contacts), f"{slides[0]:.0f}", f"{slides[1]:.2g}"]
+
+
+def _megabytes(field: str) -> float:
+    """A line of Linux's account of this process: VmRSS is the memory in use, and VmHWM its peak."""
+    return (
+        next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if field in line)
+        / 2**10
+    )
+
+
+def _one_length(work: str, count: int) -> None:
+    if work == "feet":
+        rig = _sliding_walk(count)
+    elif work == "limbs":
+        rig = _lowered_walk(count, True)
+    else:
+        studio.new_scene(count)
+        rig = studio.chain(studio.CHAINS[work])
+        api.add_goal(
+            rig, rig.pose.bones[-1].name, "POSE", target=studio.reachable_path(rig, studio.CHAINS[work], count, 1)[0]
+        )
+    before, seconds = _megabytes("VmRSS"), timed(api.fix_feet if work == "feet" else api.bake, rig)
+    print(f"\n{seconds:.2f} s, {_megabytes('VmHWM') - before:.0f} MB")
+
+
+def length() -> Rows:
+    """Time, and peak memory above that of Blender with the clip loaded. Each is a process of its own."""
+    yield ["Work", "3,000 frames", "30,000 frames"]
+    for title, work in (
+        ("Four limbs", "limbs"),
+        ("Fix Feet", "feet"),
+        ("16-bone tail, pose", "tail"),
+        ("Robot, pose", "robot"),
+    ):
+        runs = ([sys.executable, __file__, "--one", work, str(count)] for count in (3000, 30_000))
+        yield [
+            title,
+            *(
+                next(line for line in subprocess.check_output(run, text=True).splitlines() if line.endswith("MB"))
+                for run in runs
+            ),
+        ]
+
+
+def _drag_steps(bone: str, path: Any, ours: bool) -> tuple[Any, float]:
+    """Milliseconds per step, Blender's own update included, and the worst drift of a pin."""
+    studio.new_scene()
+    rig, pinned = studio.figure(fingers=True, body=False), ["foot.L", "foot.R", "hand.R", "head"]
+    places, times, drift = [studio.tip(rig, name).translation for name in pinned], [], 0.0
+    if ours:
+        for name in pinned:
+            api.add_goal(rig, name, "POSE" if name.startswith("foot") else "POSITION", chain="BODY")
+        move = Drag(rig, bone, 1.0, "BODY", "", requests.options(rig)).move
+    else:
+        start, targets = studio.tip(rig, bone).translation, {name: studio.empty() for name in [*pinned, bone]}
+        for name, target in targets.items():
+            target.matrix_world = studio.tip(rig, name)
+        for name, target in targets.items():
+            ik_constraint(rig, name, target, oriented=name.startswith("foot"))
+
+        def move(shift: Any) -> None:
+            targets[bone].location = shift + start
+
+    for shift in path:
+        times.append(1e3 * timed(lambda shift=shift: (move(shift), bpy.context.view_layer.update())))
+        drift = max(
+            drift,
+            *((studio.tip(rig, name).translation - place).length for name, place in zip(pinned, places, strict=True)),
+        )
+    return np.array(times), drift
+
+
+def drag() -> Rows:
+    """A hand of the 65-bone figure is dragged in a loop, with both feet, the other hand and the head pinned."""
+    yield ["Drag", "Median (ms)", "99th percentile (ms)", "Pins drift (mm)", "Blender's tree IK: median, 99th, drift"]
+    turn = np.linspace(0, 2 * np.pi, 400)[1:]
+    for title, size in (("Within reach", 0.15), ("Far out of reach", 0.7)):
+        path = size * np.stack(
+            [-0.5 * np.sin(turn) ** 2, -(np.sin(turn) ** 2) - 0.5 * np.sin(turn), 1 - np.cos(turn)], 1
+        )
+        (ours, drift), (theirs, slip) = (_drag_steps("hand.L", path, side) for side in (True, False))
+        blender = f"{np.median(theirs):.1f}, {np.percentile(theirs, 99):.1f}, {1e3 * slip:.3g}"
+        yield [title, f"{np.median(ours):.1f}", f"{np.percentile(ours, 99):.1f}", f"{1e3 * drift:.2g}", blender]
+
+
+SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, length, drag)}
+
+
+def main(words: list[str]) -> None:
+    ik_addon.register()
+    if words[:1] == ["--one"]:
+        _one_length(words[1], int(words[2]))
+        return
+    if unknown := set(words) - SECTIONS.keys():
+        sys.exit(f"There is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}.")
+    print(f"Blender {bpy.app.version_string}, numpy {np.__version__}")
+    for name in words or SECTIONS:
+        head, *rows = SECTIONS[name]()
+        lines = ["| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows)]
+        print("", SECTIONS[name].__doc__, "", *lines, sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
