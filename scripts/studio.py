@@ -132,7 +132,7 @@ def reachable_path(rig: Any, joints: list[Any], count: int, seed: int) -> tuple[
 
 
 def crouch(rig: Any) -> Any:
-    """The figure's hips sink and rise over frames 1 to 60, taking the feet through the floor. Returns a moving target."""
+    """The hips sink and rise over frames 1 to 60, taking the feet through the floor. Returns a moving target."""
     key(rig.pose.bones["hips"], "location", [1, 30, 60], [(0, 0, 0), (0, -0.36, -0.14), (0, 0, 0)])
     for name, lean in (("hips", 0.3), ("spine", 0.15), ("chest", 0.1)):
         key(rig.pose.bones[name], "rotation_quaternion", [1, 30, 60], swing_twist([(0, 0, 0), (lean, 0, 0), (0, 0, 0)]))

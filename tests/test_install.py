@@ -25,7 +25,8 @@ status = cli._run(sys.argv[2:])
 bpy.ops.pinned_ik.add_figure()
 bpy.ops.pinned_ik.pin()
 bpy.context.object.pose.bones["hips"].location.y = -0.2
-assert bpy.ops.pinned_ik.bake(frame_end=5) == {"FINISHED"} and abs(bpy.context.object.pose.bones["toe.L"].head.z - 0.025) < 1e-4
+assert bpy.ops.pinned_ik.bake(frame_end=5) == {"FINISHED"}
+assert abs(bpy.context.object.pose.bones["toe.L"].head.z - 0.025) < 1e-4
 bpy.ops.preferences.addon_disable(module="bl_ext.user_default.ik_addon")
 assert not hasattr(bpy.types.Object, "pinned_ik")
 os._exit(status)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import IKError
 from ..rig import bounds
 from . import storage
@@ -51,7 +52,7 @@ class _Hierarchy:
             raise IKError("the skeleton stops short; the file is truncated.")
         word, self.line = self.words.pop()
         if expected and word.lower() not in expected:
-            raise IKError(f"line {self.line}: expected {' or '.join(expected).upper()}, not '{word[:30]}'.")
+            raise IKError(f"line {self.line}: expected {' or '.join(map(str.upper, expected))}, not '{word[:30]}'.")
         return word
 
     def numbers(self, count: int) -> list[float]:
@@ -96,7 +97,7 @@ class _Hierarchy:
                 bounds.check("bones", len(self.names))
 
 
-def _motion(text: str, width: int, first_line: int, notes: list[str]) -> tuple[np.ndarray, float]:
+def _motion(text: str, width: int, first_line: int, notes: list[str]) -> tuple[Array, float]:
     header = HEADER.match(text)
     if header is None:
         raise IKError("MOTION is not followed by 'Frames:' and 'Frame Time:'; the file may be truncated.")
@@ -119,7 +120,8 @@ def _motion(text: str, width: int, first_line: int, notes: list[str]) -> tuple[n
         raise IKError("it holds no frames.")
     if len(data) % width or len(data) // width < count:
         raise IKError(
-            f"it should hold {count} frames of {width} numbers, but has {len(data) / width:.6g}; it is truncated or damaged."
+            f"it should hold {count} frames of {width} numbers, but has {len(data) / width:.6g}; "
+            "it is truncated or damaged."
         )
     if len(data) // width > count:
         bounds.check("frames", len(data) // width)

@@ -1,4 +1,7 @@
-"""Writing a rig's evaluated motion as BVH, with Y up. Blender's own exporter leaves Z up and drops the object's transform."""
+"""Writing a rig's evaluated motion as BVH, with Y up.
+
+Blender's own exporter leaves Z up, and drops the object's transform.
+"""
 
 from pathlib import Path
 
@@ -7,7 +10,7 @@ from bpy.types import Object
 
 from ..core import channels
 from ..core import rotations as rot
-from ..core.arrays import apply, norm, place, transposed
+from ..core.arrays import Array, apply, norm, place, transposed
 from ..core.steps import finish
 from ..rig import sampling, scene
 from ..rig.plan import Plan
@@ -15,7 +18,7 @@ from ..rig.plan import Plan
 Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
-def _numbers(values: np.ndarray) -> str:
+def _numbers(values: Array) -> str:
     return " ".join(f"{value:.8g}" for value in np.round(values, 9) + 0.0)
 
 

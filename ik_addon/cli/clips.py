@@ -104,7 +104,7 @@ def process(task: Task, partial: Path) -> Outcome:
             pose.restore()
             _play(rig, action)
         if (action is not None or suffix != ".blend") and curves.playing(rig.animation_data):
-            frames = importing.frames_of([rig.animation_data.action])  # type: ignore[union-attr]
+            frames = importing.frames_of([rig.animation_data.action])
             if action is not None:
                 importing.show_frames(*frames)
         frames = tuple(job.settings.get("frames", frames))

@@ -43,9 +43,8 @@ class Console:
             for line in outcome["lines"] + outcome["notes"] + [f"Wrote {outcome['output']}"] * bool(outcome["output"]):
                 say(line)
         else:
-            say(
-                f"{count}{'skipped' if outcome['skipped'] else outcome['status']}: {outcome['input']} -> {outcome['output']}"
-            )
+            status = "skipped" if outcome["skipped"] else outcome["status"]
+            say(f"{count}{status}: {outcome['input']} -> {outcome['output']}")
             for clip in [] if outcome["skipped"] else outcome["clips"]:
                 say(f"  {clip['action'] or clip['armature']}: {clip['summary']}")
                 shown = [

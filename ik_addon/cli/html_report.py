@@ -20,7 +20,9 @@ def _plot(clip: dict[str, Any]) -> str:
     """Contacts as bars along the frames, and under each its slide before and after."""
     contacts, (first, last) = clip["contacts"], clip["frames"]
     rows = sorted({(contact["bone"], contact["part"]) for contact in contacts})
-    most = max(max(contact["slide_before"], contact["slide_after"]) for contact in contacts) or 1
+    most = max(
+        max(contact["slide_before"], contact["slide_after"], contact["leg_length"] / 100) for contact in contacts
+    )
     base = len(rows) * ROW + PLOT + 14
 
     def x(frame: float) -> float:
@@ -32,12 +34,12 @@ def _plot(clip: dict[str, Any]) -> str:
     ]
     for contact in contacts:
         left, right = map(x, contact["frames"])
-        title = (
-            f"<title>{escape(contact['name'])}: {contact['slide_before']:.3g} to {contact['slide_after']:.3g}</title>"
-        )
+        slides = f"{contact['slide_before']:.3g} to {contact['slide_after']:.3g}"
+        title = f"<title>{escape(contact['name'])}: {slides}</title>"
         top = rows.index((contact["bone"], contact["part"])) * ROW
         parts.append(
-            f'<rect class="{contact["part"]}" x="{left:.1f}" y="{top}" width="{max(right - left, 1):.1f}" height="12">{title}</rect>'
+            f'<rect class="{contact["part"]}" x="{left:.1f}" y="{top}" '
+            f'width="{max(right - left, 1):.1f}" height="12">{title}</rect>'
         )
         for shift, name in ((-4, "before"), (0, "after")):
             height = max(PLOT * contact[f"slide_{name}"] / most, 1)
@@ -47,7 +49,8 @@ def _plot(clip: dict[str, Any]) -> str:
         f'<line x1="{LEFT}" x2="{WIDTH - 10}" y1="{base}" y2="{base}"/>',
         f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{most:.3g}</text>',
         f'<text x="{LEFT - 8}" y="{base}" text-anchor="end">0</text>',
-        f'<rect class="before" y="{base - 44}" width="10" height="10"/><text x="15" y="{base - 35}">slide before</text>',
+        f'<rect class="before" y="{base - 44}" width="10" height="10"/>',
+        f'<text x="15" y="{base - 35}">slide before</text>',
         f'<rect class="after" y="{base - 26}" width="10" height="10"/><text x="15" y="{base - 17}">slide after</text>',
         f'<text x="{LEFT}" y="{base + 15}">frame {first}</text>',
         f'<text x="{WIDTH - 10}" y="{base + 15}" text-anchor="end">{last}</text>',

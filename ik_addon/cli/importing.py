@@ -114,7 +114,10 @@ def show_frames(first: int, last: int) -> None:
 
 
 def load(path: Path) -> list[str]:
-    """Returns notes for the user. Blender is given whole paths: it reads relative ones against $PWD, which may be stale."""
+    """Returns notes for the user.
+
+    Blender is given whole paths: it reads relative ones against $PWD, which may be stale.
+    """
     suffix = path.suffix.lower()
     try:
         if suffix != ".blend":

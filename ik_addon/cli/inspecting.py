@@ -27,7 +27,8 @@ def _armature(rig: Any) -> list[str]:
         waiting += [(child, depth + 1) for child in reversed(bone.children[:])]
     sections = {
         "Actions": [
-            f"{action.name}: frames {action.frame_range[0]:g} to {action.frame_range[1]:g}{', active' * (action == playing)}"
+            f"{action.name}: frames {action.frame_range[0]:g} to {action.frame_range[1]:g}"
+            + ", active" * (action == playing)
             for action in exporting.actions_of(rig)
         ],
         "Legs": [f"{thigh} to {foot}" for foot, thigh in _legs(rig)],

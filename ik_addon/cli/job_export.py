@@ -99,7 +99,7 @@ def _goal(goal: Any) -> Table:
 
 
 def _joint(bone: Any) -> Table:
-    own, table = bone.pinned_ik, {}
+    own, table = bone.pinned_ik, Table()
     if locks := _letters(getattr(bone, f"lock_ik_{axis}") for axis in "xyz"):
         table["lock"] = locks
     for axis in (axis for axis in "xyz" if getattr(bone, f"use_ik_limit_{axis}")):

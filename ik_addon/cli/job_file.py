@@ -175,7 +175,9 @@ class Job:
 def _syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
     number = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-    hint = "Use plain quotes." if re.search("[“”‘’]", line) else "Names go in quotes, and decimals take a point."  # noqa: RUF001
+    hint = "Names go in quotes, and decimals take a point."
+    if re.search("[\u2018-\u201f\u00a0]", line):
+        hint = "Use plain quotes and plain spaces."
     return f"not valid TOML: {error}{f' in `{line[:60]}`' if line else ''}. {hint}"
 
 

@@ -47,12 +47,12 @@ def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | N
         for field, prop in (("location", "location"), ("rotation", "rotation_euler")):
             if field in key:
                 _key(empty, prop, key["frame"], key[field], undo)
-    return empty  # type: ignore[no-any-return]
+    return empty
 
 
 def _add_goal(rig: Object, entry: Table, start: int, undo: ExitStack) -> str:
     options = {key: value for key, value in entry.items() if key not in ("bone", "kind", "target", "keys", *PLACE)}
-    target = _target(rig, entry, entry.get("name", entry["bone"]), undo)
+    target = _target(rig, entry, str(entry.get("name", entry["bone"])), undo)
     if target is None or entry.get("keep_offset"):
         options.setdefault("at", entry.get("frames", [start])[0])
     name = api.add_goal(rig, entry["bone"], entry["kind"], target=target, **options)

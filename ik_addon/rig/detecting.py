@@ -91,7 +91,9 @@ def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_fra
     stale = [
         i for i, g in own if not _is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
     ]
-    taken = [(links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip]
+    taken: list[tuple[Any, ...]] = [
+        (links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip
+    ]
     for goal in (goal for index, goal in own if index not in set(stale)):
         spans = [(goal.frame_start, goal.frame_end)] + [tuple(goal.detected_frames)] * goal.detected
         taken += [(goal.bone, pins.is_heel(goal), *span) for span in spans]

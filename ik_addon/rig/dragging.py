@@ -1,5 +1,7 @@
 """One drag of a bone, from press to release. The rig is read once, at the press."""
 
+from dataclasses import replace
+
 import numpy as np
 from bpy.types import Object
 
@@ -86,6 +88,8 @@ class Drag:
 
     def _prepare(self) -> None:
         joints = self.plan.joints(self.rig, self.chain, free_root=self.reach > len(self.line))
+        if self.reach > len(self.line) == 1 and not self.rotating:  # A pelvis that is moved does not tip over.
+            joints = [replace(joint, turns=(False,) * 3) if any(joint.slides) else joint for joint in joints]
         point = Point(self.bone, np.zeros(3) if self.rotating else self.local)
         self.target, self.target_axes = Fixed(self.handle[None]), Fixed.axes(self.motion.world[:, self.bone])
         self.axes, others = self.target_axes.value, self._others()

@@ -70,7 +70,8 @@ def figure_parts(fingers: bool = False) -> list[Part]:
 
 
 def _body(rig: Object, parts: list[Part]) -> None:
-    vertices, faces = [], []
+    vertices: list[Vector] = []
+    faces: list[list[int]] = []
     for part in parts:
         bone, first = rig.pose.bones[part.name].bone, len(vertices)
         for along, size in ((0.03, part.width), (0.97, 0.85 * part.width)):

@@ -52,10 +52,10 @@ def _ground(settings: Any, reach: float) -> Ground | None:
     if settings.ground is None:
         return (lambda points: np.full(len(points), settings.floor)) if settings.use_floor else None
     with scene.evaluated([settings.ground]):
-        tree = BVHTree.FromObject(settings.ground, bpy.context.evaluated_depsgraph_get())
+        tree: Any = BVHTree.FromObject(settings.ground, bpy.context.evaluated_depsgraph_get())
         world = np.array(settings.ground.matrix_world)
     undo = inverse(world)
-    down = Vector(-undo[:3, 2]).normalized()
+    down = Vector((-undo[:3, 2]).tolist()).normalized()
 
     def heights(points: Array) -> Array:
         hits = [tree.ray_cast(start, down)[0] for start in place(undo, points + (0, 0, reach)).tolist()]
@@ -80,15 +80,17 @@ class _Walker:
                 leg = self._leg(motion, spec)
                 known[key] = next((other for other in known.values() if other.knee == leg.knee), leg)
             self.legs[spec] = known[key]
-        # On a foot, a contact that is much nearer to the ankle than another, or than the tail, is a heel.
-        self.farthest = {leg: plan.skeleton.bones[leg.end].length / 2 for leg in self.legs.values()}
+        # A contact is a heel if another one on its foot is much further from the ankle.
+        self.farthest = dict.fromkeys(self.legs.values(), 0.0)
         for spec, leg in self.legs.items():
-            self.farthest[leg] = max(self.farthest[leg], float(norm(spec.local)))
+            on_toe = plan.index[self.rig, spec.bone] != leg.end
+            self.farthest[leg] = max(self.farthest[leg], np.inf if on_toe else float(norm(spec.local)))
         self.limbs = {leg: self._joints(leg) for leg in self.legs.values()}
         lines = [plan.skeleton.lineage(leg.thigh)[1:] for leg in self.limbs]
         shared = [bone for bone in lines[0] if all(bone in line for line in lines)]
         sliders = [joint for bone in shared if (joint := self._slider(bone))]
-        self.hips, self.root = (sliders[0], sliders[-1]) if sliders else (None, None)
+        self.hips: Joint | None = sliders[0] if sliders else None
+        self.root: Joint | None = sliders[-1] if sliders else None
 
     def _leg(self, motion: Motion, spec: Spec) -> Leg:
         line = [self.plan.index[spec.rig, name] for name in reversed(spec.chain)]
@@ -222,7 +224,8 @@ class Footing:
             self.notes.append(f"The cycle walked in place; it now travels at {speed:.3g} per second.")
         elif speed:
             self.notes.append(
-                f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. Root Motion makes it travel."
+                f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. "
+                "Root Motion makes it travel."
             )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()
 

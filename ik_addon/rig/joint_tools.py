@@ -161,14 +161,14 @@ def learn_limits(rig: Object, names: list[str], margin: float) -> None:
     properties.checked(rig)
     if not curves.playing(rig.animation_data):
         raise IKError(f"'{rig.name}' has no action to learn limits from. Assign one first.")
-    first, last = rig.animation_data.action.frame_range  # type: ignore[union-attr]
+    first, last = rig.animation_data.action.frame_range[:]
     bounds.check("frames", int(last - first))
     with scene.evaluated([rig]), scene.time_kept([rig]):
         plan = Plan([], [(rig, lookup.bone(rig, name).name) for name in names])
         motion = finish(sampling.sample(plan, np.arange(np.floor(first), np.ceil(last) + 1))).motion
     for name in names:
         angles = rot.to_swing_twist(motion.rotation[:, plan.index[rig, name]])
-        unused, theirs = np.abs(angles).max(0) < UNUSED, {}
+        unused, theirs = np.abs(angles).max(0) < UNUSED, dict[str, Any]()
         for axis, idle, low, high in zip("xyz", unused, *_enclosing(angles * ~unused, margin), strict=True):
             theirs |= {f"lock_ik_{axis}": bool(idle), f"use_ik_limit_{axis}": not idle}
             theirs |= {} if idle else {f"ik_min_{axis}": low, f"ik_max_{axis}": high}

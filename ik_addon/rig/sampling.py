@@ -87,11 +87,11 @@ def _stepped(plan: Plan, times: Array, move: bool) -> Steps[Take]:
     for row, time in enumerate(times.tolist()):
         if move:
             scene.go_to(time)
-        for rig, name, width, store, theirs, ours in reads:
-            store[row, ours, :width] = scene.read(rig.pose.bones, name, width)[theirs]
-        objects[row] = [rig.matrix_world for rig in plan.rigs]
+        for rig, name, width, store, theirs, slots in reads:
+            store[row, slots, :width] = scene.read(rig.pose.bones, name, width)[theirs]
+        objects[row] = np.array([rig.matrix_world for rig in plan.rigs])
         for item, matrix in matrices.items():
-            matrix[row] = item.matrix_world
+            matrix[row] = np.array(item.matrix_world)
         for spec, weight in weights.items():
             weight[row] = spec.rig.path_resolve(spec.weight_path)
         if row % 20 == 19:

@@ -21,7 +21,7 @@ def new_empty(rig: Object, name: str, matrix: Array, kind: str = "POSITION") -> 
     (editable[0] if editable else bpy.context.scene.collection).objects.link(empty)
     empty.empty_display_type, empty.empty_display_size = SHAPES.get(kind, "SPHERE"), 0.025 * size_of(rig)
     empty.matrix_world, empty.show_in_front = Matrix(matrix.tolist()), True
-    return empty  # type: ignore[no-any-return]
+    return empty
 
 
 def size_of(rig: Object) -> float:

@@ -19,7 +19,7 @@ def number(name: str, value: Any, low: float = -1e30, high: float = 1e30) -> flo
     return float(value)
 
 
-def whole(name: str, value: Any, low: int = -LAST_FRAME, high: int = LAST_FRAME) -> int:
+def whole(name: str, value: Any, low: float = -LAST_FRAME, high: float = LAST_FRAME) -> int:
     if number(name, value, low, high) % 1:
         raise IKError(f"'{name}' must be a whole number, not {value!r}.")
     return int(value)

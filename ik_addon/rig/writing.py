@@ -141,9 +141,10 @@ def choose_rows(
             bones = {joint.bone for goal in goals for joint in goal.joints}
             mine = [track for track in tracks if track.bone in bones]
             # The tracks that an earlier group has thinned take their share of the error too.
-            rows = _reduced(mine, goals, times, dense, keying.max_error / (1 + solution.staged)) if mine else []
-            for track in mine:
-                track.rows = np.union1d(track.rows, rows).astype(int)
+            if mine:
+                rows = _reduced(mine, goals, times, dense, keying.max_error / (1 + solution.staged))
+                for track in mine:
+                    track.rows = np.union1d(track.rows, rows)
         return
     for track in tracks:
         stepped = [[*range(start, stop, keying.step), stop - 1] for start, stop in track.spans]

@@ -147,7 +147,7 @@ class PINNED_IK_OT_add_figure(Operator):
         scene.set_mode(rig, "POSE")
         for bone in rig.pose.bones:
             compat.select(bone, bone.name.startswith("foot"))
-        rig.data.bones.active = rig.data.bones["foot.L"]  # type: ignore[union-attr]
+        rig.data.bones.active = rig.data.bones["foot.L"]
         return {"FINISHED"}
 
 

@@ -11,7 +11,7 @@ from ..cli import job_export, job_file, job_setup, storage
 from .base import RigOperator
 
 
-class PINNED_IK_OT_export_job(ExportHelper, RigOperator):
+class PINNED_IK_OT_export_job(ExportHelper, RigOperator):  # type: ignore[misc]
     """Save this armature's goals, joints and solver as a job file for the command line"""
 
     bl_idname, bl_label, filename_ext = "pinned_ik.export_job", "Export Job", ".toml"
@@ -20,12 +20,12 @@ class PINNED_IK_OT_export_job(ExportHelper, RigOperator):
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
     def run(self, context: Any, rig: Any) -> str:
-        path = Path(bpy.path.abspath(self.filepath))
+        path = Path(bpy.path.abspath(self.properties.filepath))
         storage.write_text(path, job_export.text_of(rig))
         return f"Saved {path.name}"
 
 
-class PINNED_IK_OT_import_job(ImportHelper, RigOperator):
+class PINNED_IK_OT_import_job(ImportHelper, RigOperator):  # type: ignore[misc]
     """Add the goals, joints and solver of a job file to this armature"""
 
     bl_idname, bl_label, filename_ext = "pinned_ik.import_job", "Import Job", ".toml"
@@ -34,7 +34,7 @@ class PINNED_IK_OT_import_job(ImportHelper, RigOperator):
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
     def run(self, context: Any, rig: Any) -> str:
-        job = job_file.read(Path(bpy.path.abspath(self.filepath)))
+        job = job_file.read(Path(bpy.path.abspath(self.properties.filepath)))
         job_setup.apply(job, rig, context.scene.frame_current)
         return f"Imported {len(job.goals)} goals and {len(job.joints)} joints"
 

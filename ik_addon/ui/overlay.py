@@ -16,15 +16,20 @@ ROW, GAP, MARGIN = 5, 2, 16  # pixels, for the Timeline's bars
 _handles: list[tuple[Any, Any]] = []
 
 
+def _draw(shader: Any, kind: Any, points: Any, colours: Any) -> None:
+    batch_for_shader(shader, kind, {"pos": points, "color": colours}).draw(shader)
+
+
 def draw_lines(lines: shapes.Lines, scale: float = 1.0) -> None:
     shader = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
+    viewport: Any = gpu.state.viewport_get()
     gpu.state.blend_set("ALPHA")
     for width in sorted(lines.by_width, reverse=True):
         points, colours = lines.arrays(width)
         shader.bind()
-        shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+        shader.uniform_float("viewportSize", viewport[2:])
         shader.uniform_float("lineWidth", width * scale)
-        batch_for_shader(shader, "LINES", {"pos": points, "color": colours}).draw(shader)
+        _draw(shader, "LINES", points, colours)
     gpu.state.blend_set("NONE")
 
 
@@ -38,7 +43,7 @@ def draw_bars(bars: list[Any], to_pixel: Callable[[float], float], scale: float 
     if points:
         shader = gpu.shader.from_builtin("SMOOTH_COLOR")
         gpu.state.blend_set("ALPHA")
-        batch_for_shader(shader, "TRIS", {"pos": np.float32(points), "color": np.float32(colours)}).draw(shader)
+        _draw(shader, "TRIS", np.array(points, np.float32), np.array(colours, np.float32))
         gpu.state.blend_set("NONE")
 
 

@@ -132,7 +132,14 @@ def test_the_foxs_walk_stays_a_loop_in_place():
     assert report.reached and len({contact.bone for contact in report.contacts}) == 4 and "in place" in report.notes[0]
     assert np.ptp(watch.poses(rig, (0, 17)), axis=0).max() < 1e-3
     paw = np.diff(watch.over(range(2, 8), lambda: rig.pose.bones["b_LeftHand_011"].head.y))
-    assert paw.min() > 3 and np.ptp(paw) < 1e-3
+    assert paw.min() > 3 and np.ptp(paw) < 1e-3 and {contact.part for contact in report.contacts} == {"BALL"}
+
+
+def test_the_foxs_gallop_keeps_all_four_legs_within_reach():
+    rig = rigs.shared("Fox.glb")
+    clips._play(rig, next(action for action in bpy.data.actions if action.name.startswith("Run")))
+    importing.show_frames(0, 28)
+    assert api.fix_feet(rig).reached
 
 
 def test_feet_that_do_not_hang_from_the_legs_get_a_clear_message():

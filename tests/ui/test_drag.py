@@ -102,6 +102,11 @@ def test_no_trembling_out_of_reach(figure, pinned):
     assert np.linalg.norm(np.diff(poses[20:], axis=0), axis=-1).max() < 4e-3
 
 
+def test_a_dragged_pelvis_stays_upright(figure, pinned):
+    Mouse(figure, "hips").go((30, -60))
+    assert watch.turned(figure)[0] < 1e-3 and figure.pose.bones["hips"].head.z < 0.75
+
+
 def test_the_knees_of_a_plain_rig_never_flip(figure, pinned):
     for side in "LR":
         api.set_joint(figure, f"shin.{side}", preset="BALL", limit_x=False)

@@ -50,7 +50,7 @@ class Solution:
     def followed_by(self, later: "Solution") -> "Solution":
         """This solution, and then one that started from its result."""
         joints = merged_joints([*self.joints.values(), *later.joints.values()])
-        touched = {b: self.touched.get(b, False) | later.touched.get(b, False) for b in {*self.touched, *later.touched}}
+        touched = self.touched | {bone: mask | self.touched.get(bone, mask) for bone, mask in later.touched.items()}
         return Solution(
             {joint.bone: joint for joint in joints},
             self.rotations | later.rotations,
@@ -123,11 +123,11 @@ class _Group:
         locations = self.motion.location[frames[:, None], self.space.bones]
         rotations[:, mine], locations[:, mine] = space.rotations(q), space.locations(q)
         lifted = self.space.take(frames).coordinates(rotations, locations)
-        return lifted * q.any(1)[:, None], np.isin(self.space.owner, mine)
+        return lifted * q.any(1, keepdims=True), np.isin(self.space.owner, mine)
 
     def solve(self, efforts: dict[Goal, Effort], fps: float, restarts: bool) -> Steps[None]:
         shares = blend_weights(self.fades)
-        total, done = sum(np.count_nonzero(share) for share in shares.values()), 0
+        total, done = sum(np.count_nonzero(share) for share in shares.values()), 0.0
         for members, share in shares.items():
             frames, parts = np.flatnonzero(share), self._parts(members)
             for goals in parts:
@@ -161,7 +161,7 @@ class _Group:
         rotations, locations = self.space.rotations(self.q), self.space.locations(self.q)
         for index, joint in enumerate(self.space.joints):
             users = [any(own.bone == joint.bone for own in goal.joints) for goal in self.goals]
-            touched = (self.fades[users] > 0).any(0)
+            touched = self.fades[users].max(0) > 0
             if not touched.any():
                 continue
             solution.joints[joint.bone], solution.touched[joint.bone] = joint, touched

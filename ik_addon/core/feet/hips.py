@@ -69,8 +69,12 @@ def _within(spans: list[tuple[Array, Array]], free: Array, axes: Array, fps: flo
         if not pulled:
             break
         offset = smoothest(weights, pulls, rows)
-    for span, most in spans * 2:  # The penalty leaves a hair of overreach.
-        offset -= apply(axes, unit(span + offset)) * np.maximum(norm(span + offset) - most, 0)[:, None]
+    for _ in range(100):  # The penalty leaves a hair of overreach, and taking it from one leg may add to another.
+        before = offset.copy()
+        for span, most in spans:
+            offset -= apply(axes, unit(span + offset)) * np.maximum(norm(span + offset) - most, 0)[:, None]
+        if np.abs(offset - before).max() < 1e-6 * spans[0][1].max():
+            break
     return offset * free[:, None]
 
 

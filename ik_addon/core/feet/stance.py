@@ -72,7 +72,7 @@ def plan(
     fps: float,
     ground: Ground | None = None,
 ) -> Stance:
-    """`free` marks the rows on which each foot may move. `hip_axes` (T, 3, 3) projects on the ways that the hips can."""
+    """`free` marks the rows on which each foot may move. `hip_axes` (T, 3, 3) projects on the ways the hips can."""
     legs = list(free)
     loop = Loop.of(motion, legs, fps)
     feet = [_foot(motion, leg, contacts, free[leg] | (ground is not None), loop) for leg in legs]

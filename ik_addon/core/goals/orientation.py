@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, transposed
+from ..arrays import Array, transposed
 from ..handles import Handle
 from ..kinematics import Posed
 from .term import Pull, Term, carrier
@@ -54,4 +54,4 @@ class Orientation(Term):
         if len(self.held) == 1:
             target = axes @ rot.to_matrix(rot.about(rot.EYE[self.held[0]], -self.evaluate(posed)[0][:, 0]))
         share = 1.0 if len(columns) == 1 else 0.5**0.5  # Any turn moves two axes' worth.
-        return [Pull(*(apply(m, share * rot.EYE[c]) for m in (axes, target)), *bones, direction=True) for c in columns]
+        return [Pull(share * axes[..., c], share * target[..., c], *bones, direction=True) for c in columns]

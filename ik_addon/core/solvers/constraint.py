@@ -43,7 +43,7 @@ def _one_sided(problem: Problem, q: Array, state: State, trial: Array) -> State 
     if not idle.any():
         return None
     there = problem.evaluate(trial)
-    crossed = idle & there.jacobian.any(2)
+    crossed = np.asarray(idle & there.jacobian.any(2))
     residual = np.where(crossed, there.residual - apply(there.jacobian, problem.space.gap(q, trial)), state.residual)
     jacobian = np.where(crossed[..., None], there.jacobian, state.jacobian)
     return state.but(residual=residual, jacobian=jacobian) if crossed.any() else None

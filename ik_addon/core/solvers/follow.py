@@ -29,13 +29,19 @@ class Follower:
         self.was_met = not Result.at(problem, problem.zeros()).missed[0]
         if guarded and (self.was_met or not dls.project(guarded, guarded.zeros(), 50).missed[0]):
             self.problem = guarded
-        self.q, self.away, self.met, self.trust = self.problem.zeros(), 0.0, True, 1.0
+        self.q, self.away, self.met = self.problem.zeros(), 0.0, True
+        self.trust, self.stride = 1.0, self.q[0]
 
-    def _strain(self, q: Array, iterations: int, aim: float) -> Result:
+    def _strain(self, q: Array, effort: float, aim: float) -> Result:
         """Out of reach, the steps of a drag make up one long descent, so its trust carries over."""
+        self.trust = max(self.trust, min(1, (effort - 1) / 2))  # A cursor on the move always gets an answer.
+        iterations = int(effort**1.5) * (1 if self.method.iterative == "CONSTRAINT" else 3)
         schedule = Schedule(iterations, aim, stall=1e-4, patience=3, trust=self.trust, hopeful=False)
         result = self.method.iterate(self.problem, q, schedule)
-        self.trust = float(np.clip(self.trust * (1.3 if np.abs(result.q - q).max() > 1e-4 else 0.4), 0.02, 1))
+        # A step that turns back on the last one has overshot, and would show as trembling.
+        step = self.problem.space.gap(q, result.q)[0]
+        self.trust = float(np.clip(self.trust * (1.2 if step @ self.stride > 0 else 0.4), 1e-3, 1))
+        self.stride = step
         return result
 
     def step(self, away: float, moved: float) -> Array:
@@ -52,13 +58,14 @@ class Follower:
         effort, aim = 1 + min(moved / SMALL_MOVE, 30), method.options.aim(AIM)
         if method.iterative in ("CCD", "TRANSPOSE"):
             result = method.iterate(problem, q, Schedule(round(STEPS[method.iterative] * min(effort, 4)), aim))
-            if problem.mixed:  # These two close in too slowly to hold a pin within one step.
-                result = dls.project(problem.hard(), result.q, 20)
         else:
             hurried = Schedule(round(3 * effort), aim, stall=0.2, patience=1)
-            result = dls.solve(problem, q, method.options, hurried) if self.met else None
-            if result is None or result.missed[0]:
-                result = self._strain(q, int(effort**1.5), aim)
+            hoped = dls.solve(problem, q, method.options, hurried) if self.met else None
+            result = hoped if hoped and not hoped.missed[0] else self._strain(q, effort, aim)
             self.met = bool(result.excess[0] < NEARLY)
+        if (
+            problem.mixed and method.iterative != "CONSTRAINT"
+        ):  # The others would leave pins at the edge of their tolerance.
+            result = dls.project(problem.hard(), result.q, 20, aim)
         self.q = result.q
         return np.array(self.q)

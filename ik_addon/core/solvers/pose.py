@@ -44,10 +44,10 @@ def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Resu
         if len(met):
             found = found.take(met[np.argsort(space.change(found.q[met]))[:8]])
             method.settle(problem, found)
-            result.put(HERE, found.take(np.argmin(space.change(found.q))[None]))
+            result.put(HERE, found.take(space.change(found.q).argmin(0, keepdims=True)))
             return result
         # Several goals that conflict keep their near compromise unless another is far better.
-        best = np.argmin(found.cost)[None]
+        best = found.cost.argmin(0, keepdims=True)
         if not problem.mixed and found.cost[best] < result.cost * (0.98 if len(problem.goals) == 1 else 0.25):
             result.put(HERE, method.iterate(problem, found.q[best]))
         if len(problem.goals) > 1 and found.excess.min() > FAR:
