@@ -1,4 +1,7 @@
-"""Draws how each solver closes in on a goal, into docs/images/convergence.png."""
+"""Draws how each solver closes in on a goal, into docs/images/convergence.png:
+
+$(scripts/environment) scripts/plots.py
+"""
 
 import pictures
 import studio
