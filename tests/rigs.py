@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+import pytest
 import studio
 import watch
 from mathutils import Vector
@@ -80,5 +81,7 @@ def near_tip(rig, bone="b2", **more):
 
 
 def shared(name):
+    if name.endswith(".blend") and bpy.app.version < (4, 5):
+        pytest.skip("Blender 4.2 cannot open files saved by 5.0")
     importing.load(data(name))
     return next(item for item in bpy.data.objects if item.type == "ARMATURE")

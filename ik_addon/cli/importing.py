@@ -124,7 +124,9 @@ def load(path: Path) -> list[str]:
             bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         notes = READERS[suffix](path)
     except RuntimeError as error:
-        raise IKError(f"{path}: Blender cannot read it, so it may be truncated or damaged: {reason(error)}.") from None
+        raise IKError(
+            f"{path}: Blender cannot read it, so it may be truncated, damaged or too new: {reason(error)}."
+        ) from None
     playing = [item.animation_data.action for item in scene.current().objects if curves.playing(item.animation_data)]
     if suffix != ".blend" and playing:
         show_frames(*frames_of(playing))

@@ -86,3 +86,17 @@ def is_visible(pose_bone: Any) -> bool:
 
 def has_cli_commands() -> bool:
     return hasattr(bpy.utils, "register_cli_command")
+
+
+def prepare_overrides() -> None:
+    """Blender 5 only saves an override's settings one by one if its linked original has a group to compare them with.
+
+    Otherwise it notes the group as a whole, and drops it on loading. Reading the group makes it.
+    """
+    for item in bpy.data.objects:
+        override: Any = item.override_library
+        if override and override.reference and item.pose:
+            for owner in (override.reference, *(override.reference.pose.bones if override.reference.pose else ())):
+                owner.pinned_ik.name  # noqa: B018
+            for noted in [own for own in override.properties if own.rna_path.rpartition(".")[2] == "pinned_ik"]:
+                override.properties.remove(noted)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
+from bpy.app.handlers import persistent
 from bpy.props import (
     BoolProperty,
     BoolVectorProperty,
@@ -19,7 +20,7 @@ from bpy.props import (
 from bpy.types import Action, Object, PoseBone, PropertyGroup
 
 from ..core.errors import IKError
-from . import choices, links, pins
+from . import choices, compat, links, pins
 
 FORMAT = 1
 # Saved through a library override, and not animatable.
@@ -250,14 +251,21 @@ def edited(rig: object) -> Any:
     return stored
 
 
+@persistent
+def _before_saving(*_args: Any) -> None:
+    compat.prepare_overrides()
+
+
 def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     Object.pinned_ik = PointerProperty(type=PINNED_IK_Settings, **KEPT)  # type: ignore[attr-defined]
     PoseBone.pinned_ik = PointerProperty(type=PINNED_IK_Joint, **KEPT)  # type: ignore[attr-defined]
+    bpy.app.handlers.save_pre.append(_before_saving)
 
 
 def unregister() -> None:
+    bpy.app.handlers.save_pre.remove(_before_saving)
     del PoseBone.pinned_ik, Object.pinned_ik  # type: ignore[attr-defined]
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

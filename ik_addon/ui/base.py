@@ -23,8 +23,8 @@ def auto_key_flags(context: Any) -> set[str] | None:
     tools = context.scene.tool_settings
     if not tools.use_keyframe_insert_auto:
         return None
-    flags = {"INSERTKEY_REPLACE"} if tools.auto_keying_mode == "REPLACE_KEYS" else set()
-    return flags | ({"INSERTKEY_AVAILABLE"} if context.preferences.edit.use_keyframe_insert_available else set())
+    # "Only Insert Available" is not passed on: a chain that is keyed in part would lose its pose.
+    return {"INSERTKEY_REPLACE"} if tools.auto_keying_mode == "REPLACE_KEYS" else set()
 
 
 def redraw(context: Any) -> None:

@@ -239,10 +239,11 @@ def test_a_rig_that_shares_the_action_is_untouched(own_slot, overwrite):
     assert (rig.animation_data.action == action) == (own_slot and overwrite)
 
 
-@pytest.fixture
-def linked(tmp_path):
+@pytest.fixture(params=["with goals", "never used with the add-on"])
+def linked(tmp_path, request):
     rig = rigs.waving()
-    api.add_goal(rig, "b0", "POSITION", name="theirs", enabled=False)
+    if request.param == "with goals":
+        api.add_goal(rig, "b0", "POSITION", name="theirs", enabled=False)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
     studio.new_scene()
     with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, loaded):
@@ -259,12 +260,16 @@ def test_a_linked_rig_is_refused(linked):
 def test_a_library_override_with_a_linked_action(linked, overwrite, tmp_path):
     rig = linked.override_hierarchy_create(bpy.context.scene, bpy.context.view_layer, do_fully_editable=True)
     assert rig.override_library and rig.animation_data.action.library
-    api.set_joint(rig, "b1", preferred=(0.3, 0, 0), stiffness=0.5)
+    api.set_joint(rig, "b1", preferred=(0.3, 0, 0))
     bakes(rig, use_current_action=overwrite)
-    with pytest.raises(api.IKError, match="linked library"):
-        api.remove_goal(rig, "theirs")
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+    if "theirs" in rig.pinned_ik.goals:
+        with pytest.raises(api.IKError, match="linked library"):
+            api.remove_goal(rig, "theirs")
+    for _ in range(2):
+        bpy.data.objects["Chain", None].update_tag()
+        bpy.ops.ed.undo_push(message="This makes Blender compare the override with its original.")
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
     rig, target = bpy.data.objects["Chain", None], bpy.data.objects["Target"]
     assert watch.worst(rig, "b2", target, range(20, 41)) < 1e-4 and rig.pose.bones[
         "b1"

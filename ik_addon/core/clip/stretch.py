@@ -15,7 +15,7 @@ from .search import search, shortcut
 KEY_TRAVEL = 0.3  # How far the goals move between key rows, in chain lengths.
 KEY_GAP = 0.33  # seconds
 POP_SPEED = 6.0  # radians per second
-SNAP = 0.5  # radians in one row: up to here a step may be a limb that straightens, and no change of branch
+SNAP = 0.35  # radians in one row: up to here a step may be a limb that straightens, and no change of branch
 BLOCK = 400_000  # Rows times coordinates squared in one banded solve: bounds memory, and the wait for a cancel.
 SEED = 1
 

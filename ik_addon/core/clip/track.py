@@ -14,6 +14,7 @@ from ..arrays import Array, norm, runs, widened
 from ..solvers import Result, dls
 from ..solvers.method import Method
 from ..steps import Steps, within
+from .relax import Penalties
 from .stretch import Stretch
 
 KEY_JUMP = 0.9  # radians between key rows that suggest a change of branch
@@ -23,8 +24,10 @@ TANGLED = 1.4  # radians between key rows that smoothing will not take out
 FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
 WIDTH = 32  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
-TIGHTENING = (1e3, 3e3, 1e4, 3e4, 1e5)
-REPAIRS = ((0.4, 0), (1.5, 48), (4.0, 64), (0.4, 0))  # seconds to each side, and the beam's width if there is a search
+TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
+FIRM = TIGHTENING + TIGHTENING[-2:]
+# In turn: seconds to each side, the beam's width if there is a search, and how to smooth.
+REPAIRS = ((0.4, 0, FIRM), (1.5, 48, FIRM), (4.0, 64, FIRM), (0.5, 0, SMOOTHING + FIRM))
 GLARING = 1.8  # Only a pop of this size is worth the widest search.
 TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
 FREE = (False, False)
@@ -114,24 +117,24 @@ def _badness(stretch: Stretch, result: Result, start: int) -> float:
     return float(result.missed.sum() + 100 * np.sqrt(result.cost).sum() + 3 * pops.sum())
 
 
-def _window(stretch: Stretch, q: Array, start: int, stop: int, width: int) -> Steps[Result]:
+def _window(stretch: Stretch, q: Array, start: int, stop: int, width: int, plan: Penalties) -> Steps[Result]:
     keys, ends = stretch.keys(start, stop, 1.5 if width else 8), (start > 0, stop < stretch.count)
     path = q[keys]
     if width:
         path = yield from within(stretch.searched(keys, path, ends, width), 0, 0.6)
-    path = yield from within(stretch.relaxed(keys, path, path, ends, TIGHTENING + TIGHTENING[-2:]), 0.6, 0.8)
+    path = yield from within(stretch.relaxed(keys, path, path, ends, plan), 0.6, 0.8)
     return (yield from within(stretch.project(np.arange(start, stop), stretch.filled(keys, path)), 0.8, 1))
 
 
 def _repaired(stretch: Stretch, result: Result) -> Steps[Result]:
     options = stretch.method.options
-    for level, (seconds, width) in enumerate(REPAIRS):
+    for level, (seconds, width, plan) in enumerate(REPAIRS):
         trouble = (result.excess > max(0.9, options.aim(1))) & ~stretch.hopeless & (options.iterations == 0)
         trouble[1:] |= stretch.pops(result.q) > (1 if width <= 48 else GLARING)
         stretch.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
         for start, stop in runs(widened(trouble, max(2, round(seconds * stretch.fps)))):
             share = [(level + row / stretch.count) / len(REPAIRS) for row in (start, stop)]
-            repaired = yield from within(_window(stretch, result.q, start, stop, width), *share)
+            repaired = yield from within(_window(stretch, result.q, start, stop, width, plan), *share)
             if _badness(stretch, repaired, start) < _badness(stretch, result.take(slice(start, stop)), start):
                 result.put(np.arange(start, stop), repaired)
     if not options.iterations:
