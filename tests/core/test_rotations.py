@@ -53,16 +53,16 @@ def test_channels_are_continuous_through_two_spins(mode, axis):
     assert same(halves, unit(q[1:] + q[:-1]), 0.02)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 8, 13])
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 13, 101])
 def test_banded_solve_equals_dense(count):
-    upper, right = RNG.normal(size=(count - 1, 3, 3)), RNG.normal(size=(count, 3))
-    dense = 12 * np.eye(3 * count)
+    upper, right = RNG.normal(size=(count - 1, 4, 4)), RNG.normal(size=(count, 4))
+    dense = 12 * np.eye(4 * count)
     for t, block in enumerate(upper):
-        dense[3 * t : 3 * t + 3, 3 * t + 3 : 3 * t + 6], dense[3 * t + 3 : 3 * t + 6, 3 * t : 3 * t + 3] = (
+        dense[4 * t : 4 * t + 4, 4 * t + 4 : 4 * t + 8], dense[4 * t + 4 : 4 * t + 8, 4 * t : 4 * t + 4] = (
             block,
             block.T,
         )
-    found = banded.solve(np.tile(12 * np.eye(3), (count, 1, 1)), upper, right)
+    found = banded.solve(np.tile(12 * np.eye(4), (count, 1, 1)), upper, right)
     assert np.allclose(found.ravel(), np.linalg.solve(dense, right.ravel()))
 
 

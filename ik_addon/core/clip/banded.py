@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, apply, transposed
+from ..arrays import Array, apply, solve_definite, transposed
 
 
 def solve(diagonal: Array, upper: Array, right: Array) -> Array:
@@ -16,7 +16,7 @@ def solve(diagonal: Array, upper: Array, right: Array) -> Array:
     odd = count // 2
     before = upper[::2]
     after = np.concatenate([upper[1::2], np.zeros((odd - len(upper[1::2]), size, size))])
-    undo = np.linalg.inv(diagonal[1::2])
+    undo = solve_definite(diagonal[1::2], np.broadcast_to(np.eye(size), (odd, size, size)))
     back, forward, free = undo @ transposed(before), undo @ after, apply(undo, right[1::2])
     even_diagonal, even_right = diagonal[::2].copy(), right[::2].copy()
     links = len(even_right) - 1

@@ -18,12 +18,13 @@ from ..steps import Steps
 ROUGH = Schedule(iterations=10, aim=30, stall=0.03, patience=2)  # Newcomers only need to be near.
 MISS = 300.0  # A miss of one chain length costs as much as this many squared radians of one step.
 HOME = 0.002  # per row and squared radian from the animator's pose
-WANDER = 0.25  # radians per row
+WANDER = 0.33  # radians per row
 PATIENCE = 30.0  # A pose that is this much dearer than the best must be e times as unusual to stay.
 FEW = 5  # solutions per row for a shortcut
+CLONES = 24  # poses per row that wander off from the most valued ones
 NEWCOMERS = 4  # Fresh solutions join on every so many rows.
 CURVATURE = 0.03  # The miss that one squared radian of the last step leaves, which is not measured again.
-EDGE = 0.05  # per row and joint at a limit, which has no room left to dodge
+EDGE = 0.1  # per row and joint at a limit, which has no room left to dodge
 IDLE = 0.02  # The leverage of a joint that does nothing for the goals.
 _NOT_CHEAPER = np.triu(np.full((256, 256), 1e9))
 
@@ -92,7 +93,7 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
     """A path near the goals that takes small steps. `q` is the best known; `fixed` rows keep it."""
     (count, size), space = q.shape, problem.space
     each = np.concatenate(
-        [np.zeros(1 if fixed[0] else 2 * width, int), np.repeat(np.arange(NEWCOMERS, count, NEWCOMERS), width // 4)]
+        [np.zeros(1 if fixed[0] else 2 * width, int), np.repeat(np.arange(NEWCOMERS, count, NEWCOMERS), width // 6)]
     )
     fresh, fresh_misses = _scattered(problem, each, rng.random((len(each), size)))
     firsts, known = np.searchsorted(each, np.arange(count + 1)), np.sqrt(problem.evaluate(q, jacobians=False).cost)
@@ -106,9 +107,9 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
         here, mine = problem.take(slice(row, row + 1)), slice(firsts[row], firsts[row if fixed[row] else row + 1])
         found, misses = [q[row, None], fresh[mine]], [known[row, None], fresh_misses[mine]]
         if row and not fixed[row]:
-            parents = np.arange(2 * width) % len(poses)
+            parents = np.arange(width + CLONES) % len(poses)
             pull = 0.5 * drift[parents]
-            pull[len(poses) :] += rng.normal(size=(2 * width - len(poses), size)) * spread
+            pull[len(poses) :] += rng.normal(size=(len(parents) - len(poses), size)) * spread
             followed, missed = _follow(here, poses[parents], pull)
             found, misses = [*found, followed], [*misses, missed]
         options = np.concatenate(found)

@@ -22,13 +22,12 @@ HALF_ROUND = 2.3  # radians
 ROUGHLY = 30  # tolerances
 TANGLED = 1.4  # radians between key rows that smoothing will not take out
 FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
-WIDTH = 32  # poses in the beam
+WIDTH = 48  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
 TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
-FIRM = TIGHTENING + TIGHTENING[-2:]
-# In turn: seconds to each side, the beam's width if there is a search, and how to smooth.
-REPAIRS = ((0.4, 0, FIRM), (1.5, 48, FIRM), (4.0, 64, FIRM), (0.5, 0, SMOOTHING + FIRM))
-GLARING = 1.8  # Only a pop of this size is worth the widest search.
+FIRM = (1e3, 3e3, 1e4, 3e4, 1e5, 3e4, 1e5)
+# In turn: how large a pop is worth it, seconds to each side, the beam's width if any, and how to smooth.
+REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 4.0, 96, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
 TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
 FREE = (False, False)
 
@@ -128,9 +127,9 @@ def _window(stretch: Stretch, q: Array, start: int, stop: int, width: int, plan:
 
 def _repaired(stretch: Stretch, result: Result) -> Steps[Result]:
     options = stretch.method.options
-    for level, (seconds, width, plan) in enumerate(REPAIRS):
+    for level, (least, seconds, width, plan) in enumerate(REPAIRS):
         trouble = (result.excess > max(0.9, options.aim(1))) & ~stretch.hopeless & (options.iterations == 0)
-        trouble[1:] |= stretch.pops(result.q) > (1 if width <= 48 else GLARING)
+        trouble[1:] |= stretch.pops(result.q) > least
         stretch.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
         for start, stop in runs(widened(trouble, max(2, round(seconds * stretch.fps)))):
             share = [(level + row / stretch.count) / len(REPAIRS) for row in (start, stop)]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, apply, transposed
+from ..arrays import Array, apply, solve_definite, transposed
 from ..limits import Walls
 from ..problem import State
 from ..space import JointSpace
@@ -22,7 +22,7 @@ def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
     gram = jacobian @ transposed(jacobian)
     diagonal = np.einsum("bii->bi", gram)
     diagonal += damping + 1e-12 * diagonal + 1e-18
-    multipliers = np.linalg.solve(gram, -residual[..., None])
+    multipliers = solve_definite(gram, -residual[..., None])
     return (transposed(multipliers) @ jacobian)[:, 0]
 
 
