@@ -122,18 +122,19 @@ def test_soft_reach_eases_into_straight_without_stretching():
     assert min(bends) > 5 and np.abs(np.diff(bends)).max() < 3.5
 
 
-def test_two_bone_swivels_to_honour_the_upper_bones_limits():
-    joints = studio.CHAINS["arm"][:2]
+@pytest.mark.parametrize(("count", "kind"), [(2, "POSITION"), (3, "POSE")])
+def test_two_bone_swivels_to_honour_limits(count, kind):
+    joints, tip = studio.CHAINS["arm"][:count], f"b{count - 1}"
     rig, rng = studio.chain(joints), np.random.default_rng(2)
-    target = reaching(rig, (0, 0, 0))
+    target = reaching(rig, (0, 0, 0), kind)
     for _ in range(15):
         for bone, turn in zip(rig.pose.bones, studio.swing_twist(studio.legal_angles(joints, rng)), strict=True):
             bone.rotation_quaternion = turn
         watch.update()
-        target.matrix_world = watch.tip(rig, "b1")
+        target.matrix_world = watch.tip(rig, tip)
         rest(rig)
-        api.solve(rig, "TWO_BONE")
-        assert watch.distance(rig, "b1", target) < 5.7e-5 and watch.outside_limits(rig) < 0.01
+        assert api.solve(rig, "TWO_BONE").reached
+        assert watch.distance(rig, tip, target) < 5.7e-5 and watch.outside_limits(rig) < 0.01
 
 
 @pytest.mark.parametrize("solver", ALL)

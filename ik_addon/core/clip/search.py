@@ -7,7 +7,7 @@ each pose, so the winner has already avoided the dead ends that lie ahead of it.
 
 import numpy as np
 
-from ..arrays import Array, apply, dot, norm, transposed
+from ..arrays import Array, apply, dot, norm, smoothstep, transposed
 from ..problem import Problem
 from ..solvers import Options, dls
 from ..solvers.descent import Schedule
@@ -17,6 +17,7 @@ from ..steps import Steps
 
 ROUGH = Schedule(iterations=10, aim=30, stall=0.03, patience=2)  # Newcomers only need to be near.
 MISS = 300.0  # A miss of one chain length costs as much as this many squared radians of one step.
+NOISE, SHORT = 0.004, 40.0  # chain lengths; and what a row costs that misses by twice that
 HOME = 0.002  # per row and squared radian from the animator's pose
 WANDER = 0.33  # radians per row
 PATIENCE = 30.0  # A pose that is this much dearer than the best must be e times as unusual to stay.
@@ -59,6 +60,11 @@ def _varied(space: JointSpace, q: Array, totals: Array, count: int) -> Array:
     return order[np.argsort(totals[order] / PATIENCE - 0.5 * np.log(apart + 1e-12), kind="stable")[:count]]
 
 
+def _miss_cost(misses: Array) -> Array:
+    """Past the noise of unfinished solves, any miss is dear: a detour is better than falling slightly short."""
+    return MISS * misses + SHORT * smoothstep(misses / NOISE - 1)
+
+
 def _step_cost(space: JointSpace, a: Array, b: Array) -> Array:
     steps = _distances(space, a, b)
     return steps * (0.3 + steps)
@@ -78,7 +84,9 @@ def shortcut(problem: Problem, q: Array, fixed: Array, rng: np.random.Generator)
     found, misses = _scattered(problem, np.repeat(np.arange(count), FEW), np.tile(rng.random((FEW, size)), (count, 1)))
     poses = np.concatenate([q[:, None], found.reshape(count, FEW, size)], 1)
     known = np.sqrt(problem.evaluate(q, jacobians=False).cost)
-    totals = MISS * np.concatenate([known[:, None], misses.reshape(count, FEW)], 1) + HOME * space.change(poses) ** 2
+    totals = (
+        _miss_cost(np.concatenate([known[:, None], misses.reshape(count, FEW)], 1)) + HOME * space.change(poses) ** 2
+    )
     totals[fixed, 1:] = np.inf
     steps = _step_cost(space, poses[:-1], poses[1:])
     for row in reversed(range(count - 1)):
@@ -113,7 +121,7 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
             followed, missed = _follow(here, poses[parents], pull)
             found, misses = [*found, followed], [*misses, missed]
         options = np.concatenate(found)
-        costs = MISS * np.concatenate(misses) + HOME * space.change(options) ** 2
+        costs = _miss_cost(np.concatenate(misses)) + HOME * space.change(options) ** 2
         costs += EDGE * np.abs(here.space.limits.on_box(options)).sum(1)
         ways = totals + _step_cost(space, options, poses) * (row > 0)
         costs += ways.min(1)

@@ -42,7 +42,9 @@ def _suits_closed_form(problem: Problem) -> bool:
     limb, space = two_bone.read(problem), problem.space
     if not isinstance(limb, two_bone.Limb) or not problem.rigid or np.ptp(space.scale) > 0:
         return False
-    return space.joints[limb.joints[0]].free_ball and space.joints[limb.joints[1]].axes != (1,)
+    return all(space.joints[joint].free_ball for joint in limb.joints[::2]) and space.joints[limb.joints[1]].axes != (
+        1,
+    )
 
 
 class Method:

@@ -141,22 +141,29 @@ class _Solution:
         clear = smoothstep(norm(pole) / (BLIND * self.space.length))
         return clear * rot.signed_angle(rot.rotate(aim, knee), pole, direction)
 
-    def _legal_swivel(self, rotations: Array, aim: Array, direction: Array, swivel: Array, rows: Array) -> Array:
-        """Narrow down the nearest swivel at which the upper bone's limits leave the smallest miss."""
-        spread = np.linspace(-1, 1, 17)
-        each = np.repeat(rows, len(spread))
-        problem = self.problem.take(each)
-        tip = (self.upper + rot.rotate(self._world(rotations, 1), self.lower))[each]
-        frame, joint, wanted = self.frames[each, 0], self.limb.joints[0], swivel[rows, None]
-        best, local = wanted, rot.rotate(rot.conjugate(frame), tip)
-        for width in np.pi * 0.25 ** np.arange(9):
-            options, trial = best + width * spread, rotations[each]
-            self._local(trial, 0, rot.multiply(rot.about(direction[each], options.ravel()), aim[each]), each)
-            legal = problem.space.rotations(problem.space.limits.project(problem.space.coordinates(trial)))
-            turn = rot.multiply(frame, rot.between(self.rest[each, joint], legal[:, joint]))
-            miss = norm(unit(rot.rotate(turn, local)) - direction[each]).reshape(options.shape)
-            best = np.take_along_axis(options, (miss + 1e-3 * np.abs(wrapped(options - wanted))).argmin(1)[:, None], 1)
-        return best[:, 0]
+    def _spoilt(self, rotations: Array, turn: Array, fold: Array, rows: Array) -> Array:
+        """For a world-space turn of the upper bone: by how many radians the limits would change the pose."""
+        space, trial = self.space.take(rows), rotations[rows]
+        self._local(trial, 0, turn, rows)
+        if self.end_turn is not None:
+            self._local(trial, 2, rot.between(rot.multiply(turn, fold[rows]), self.end_turn[rows]), rows)
+        legal = space.rotations(space.limits.project(space.coordinates(trial)))
+        return norm(rot.log(rot.between(trial, legal))).sum(1)
+
+    def _legal_swivel(self, rotations: Array, aim: Array, fold: Array, direction: Array, swivel: Array) -> Array:
+        """Narrow down the nearest swivel at which the limits of the upper and the end bone spoil the least."""
+        turn = rot.multiply(rot.about(direction, swivel), aim)
+        rows = np.flatnonzero(self._spoilt(rotations, turn, fold, np.arange(len(aim))) > 1e-6)
+        spread, swivel = np.linspace(-1, 1, 33), swivel.copy()
+        each, best = np.repeat(rows, len(spread)), swivel[rows, None]
+        for width in np.pi * 0.125 ** np.arange(7) if len(rows) else ():
+            options = best + width * spread
+            turn = rot.multiply(rot.about(direction[each], options.ravel()), aim[each])
+            spoilt = self._spoilt(rotations, turn, fold, each).reshape(options.shape)
+            cost = spoilt + 1e-3 * np.abs(wrapped(options - swivel[rows, None]))
+            best = np.take_along_axis(options, cost.argmin(1)[:, None], 1)
+        swivel[rows] = best[:, 0]
+        return swivel
 
     def pose(self, other_way: bool = False) -> Array:
         rotations, upper = self.rest.copy(), self.space.joints[self.limb.joints[0]]
@@ -169,14 +176,11 @@ class _Solution:
         direction = unit(np.where(norm(self.line)[:, None] > 1e-9 * self.space.length, self.line, before))
         aim = rot.multiply(rot.arc(before, direction, self.axis), rot.arc(tip, before, self.axis))
         swivel = self._swivel(aim, tip, direction)
+        if not all(self.space.joints[joint].free_ball for joint in self.limb.joints[::2]):
+            swivel = self._legal_swivel(rotations, aim, fold, direction, swivel)
         turn = rot.multiply(rot.about(direction, swivel), aim)
         self._local(rotations, 0, turn)
         if not upper.free_ball:
-            landed = rot.rotate(self._world(self._legal(rotations), 0), tip)
-            rows = np.flatnonzero(norm(unit(landed) - direction) > 1e-6)
-            if len(rows):
-                swivel[rows] = self._legal_swivel(rotations, aim, direction, swivel, rows)
-                self._local(rotations, 0, rot.multiply(rot.about(direction, swivel), aim))
             rotations = self._legal(rotations)
             turn = self._world(rotations, 0)
         if self.end_turn is not None:
