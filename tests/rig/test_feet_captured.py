@@ -146,3 +146,9 @@ def test_feet_that_do_not_hang_from_the_legs_get_a_clear_message():
     rigs.shared("RobotExpressive.glb")
     with pytest.raises(api.IKError, match="feet that hang from another bone"):
         api.fix_feet(bpy.data.objects["RobotArmature"])
+
+
+@pytest.mark.parametrize("name", ["rig-human.blend", "animation-human-dance-charleston.blend"])
+def test_the_toes_of_an_ik_control_rig_are_not_taken_for_legs(name):
+    with pytest.raises(api.IKError, match="IK control rig"):
+        api.fix_feet(rigs.shared(name))

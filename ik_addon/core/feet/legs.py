@@ -14,6 +14,7 @@ from ..motion import Motion
 SAMPLES = 120  # frames that are looked at
 FORK = 0.5  # A bone forks where a second child reaches this share as far as the first.
 SMALLEST = 0.12  # of the body's size
+SHORTEST = 0.4  # of the longest leg
 LOW = 0.3  # A foot is often within this many limb lengths of the lowest foot,
 LOWEST = 0.2  # at some time this near to the lowest joint of all,
 HANGING = 0.2  # and at least this far below its hip
@@ -134,7 +135,7 @@ def find_legs(motion: Motion, usable: Callable[[int], bool] = lambda bone: True)
     for line in lines:
         has_tip = len(line) > 1 and line[-1] not in parents and _points_at(motion, line[-2], line[-1])
         leg = leg_in(motion, line, tail(motion, line[-1]) if has_tip else None)
-        if leg and all(map(usable, (leg.thigh, leg.knee, leg.end))):
+        if leg:
             found.append(leg)
     # A root that stays behind on the ground is no part of the body.
     trunk = {bone for leg in found for bone in skeleton.lineage(leg.thigh)[1:]}
@@ -148,13 +149,16 @@ def find_legs(motion: Motion, usable: Callable[[int], bool] = lambda bone: True)
     ]
     balls = [ball_of(motion, leg) for leg in found]
     heights = [motion.point(ball.bone, ball.local)[:, 2] for ball in balls]
-    return [
+    low = [
         leg
         for leg, height in zip(found, heights, strict=True)
         if np.percentile(height - np.min(heights, 0), 25) < LOW * leg.length
         and np.percentile(height - body[..., 2].min(1), 2) < LOWEST * leg.length
         and np.percentile(motion.head(leg.thigh)[:, 2] - height, 75) > HANGING * leg.length
     ]
+    # Legs that cannot be keyed still count for size, or the toes of a control rig would pass for legs.
+    shortest = SHORTEST * max((leg.length for leg in low), default=0)
+    return [leg for leg in low if leg.length > shortest and all(map(usable, (leg.thigh, leg.knee, leg.end)))]
 
 
 def sole_height(motion: Motion, leg: Leg, ball: Point) -> float:
