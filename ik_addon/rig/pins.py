@@ -72,10 +72,6 @@ def stored_offset(goal: Any) -> Array:
     return np.eye(4) if follows else np.array(goal.matrix).reshape(4, 4)
 
 
-def wanted_frame(goal: Any) -> Array:
-    return target_frame(goal) @ stored_offset(goal)
-
-
 def capture(goal: Any) -> None:
     """Remember where the bone is now, relative to the target if there is one."""
     if goal.bone in goal.id_data.pose.bones:

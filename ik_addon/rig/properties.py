@@ -221,10 +221,6 @@ def settings(rig: Object) -> Any:
     return rig.pinned_ik  # type: ignore[attr-defined]
 
 
-def joint_settings(bone: PoseBone) -> Any:
-    return bone.pinned_ik  # type: ignore[attr-defined]
-
-
 def checked(rig: object) -> Any:
     """The settings of an armature object that can be posed and keyed."""
     try:
