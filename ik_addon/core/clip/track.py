@@ -24,7 +24,7 @@ TANGLED = 1.4  # radians between key rows that smoothing will not take out
 FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
 WIDTH = 48  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
-TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
+TIGHTENING = (300.0, 300.0, 300.0, 300.0, 1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
 FIRM = (1e3, 3e3, 1e4, 3e4, 1e5, 3e4, 1e5)
 # In turn: how large a pop is worth it, seconds to each side, the beam's width if any, and how to smooth.
 REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 10.0, 96, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
