@@ -24,7 +24,8 @@ TANGLED = 1.4  # radians between key rows that smoothing will not take out
 FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
 WIDTH = 48  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
-TIGHTENING = (300.0, 300.0, 300.0, 300.0, 1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
+TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
+SETTLING = (300.0,) * 4  # Between key poses that must stay, a change of branch takes longer to spread out.
 FIRM = (1e3, 3e3, 1e4, 3e4, 1e5, 3e4, 1e5)
 # In turn: how large a pop is worth it, seconds to each side, the beam's width if any, and how to smooth.
 REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 10.0, 96, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
@@ -104,7 +105,8 @@ def _from_keys(stretch: Stretch, keys: Array, first: Result) -> Steps[Result]:
         tangled = lost and _lost(stretch, keys, dls.project(stretch.problem.take(keys), q, 3, ROUGHLY / 3)).mean() > FEW
     if tangled:
         q = yield from within(stretch.searched(keys, q, FREE, WIDTH), 0.1, 0.4)
-        q = yield from within(stretch.relaxed(keys, q, home, FREE, TIGHTENING), 0.4, 0.5)
+        plan = SETTLING + TIGHTENING if len(runs(stretch.anchored)) > 1 else TIGHTENING
+        q = yield from within(stretch.relaxed(keys, q, home, FREE, plan), 0.4, 0.5)
     result = yield from within(stretch.project(np.arange(stretch.count), stretch.filled(keys, q)), 0.5, 0.75)
     result.iterations += first.iterations.max()
     return (yield from within(_repaired(stretch, result), 0.75, 1))
