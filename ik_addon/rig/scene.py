@@ -60,10 +60,6 @@ class Pose:
     def __init__(self, rig: Object) -> None:
         self.rig, self.values = rig, {name: read(rig.pose.bones, name, width) for name, width in CHANNELS.items()}
 
-    def differences(self, other: "Pose") -> Array:
-        """(N,): the bones whose channels differ."""
-        return np.any([(self.values[name] != other.values[name]).any(1) for name in CHANNELS], 0)
-
     def restore(self, wanted: Callable[[Any, str], bool] = lambda bone, name: True) -> None:
         for name, present in Pose(self.rig).values.items():
             for index in np.flatnonzero((present != self.values[name]).any(1)):

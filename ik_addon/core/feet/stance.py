@@ -25,7 +25,6 @@ class Stance:
     hips: Array  # (T, 3), an offset
     moved: Array  # (T,): the rows that change
     ground_velocity: Array  # (3,) per second, for a cycle in place; else zero
-    loops: bool
 
 
 def rows_of_contacts(contacts: list[Contact], count: int) -> Array:
@@ -121,7 +120,7 @@ def plan(
         for leg, a, f in zip(legs, ankles, feet, strict=True)
     ]
     yaws = dict(zip(legs, map(own, turns), strict=True))
-    return Stance(dict(zip(legs, wanted, strict=True)), yaws, own(shift), own(moved), belt, loop.period > 0)
+    return Stance(dict(zip(legs, wanted, strict=True)), yaws, own(shift), own(moved), belt)
 
 
 def foot_axes(motion: Motion, leg: Leg, turn: Array) -> Array:

@@ -27,11 +27,11 @@ def objective(problem: Problem, q: Array) -> tuple[Array, Array]:
     return cost, -gradient / curvature.max(1, keepdims=True)
 
 
-def settle(problem: Problem, result: Result, rounds: int = 0, aim: float = dls.AIM) -> None:
+def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
     """Improve the rows of `result` that are met, keeping them met."""
     rows = np.flatnonzero(result.stop == Stop.TOLERANCE)
     boldness = np.ones(len(rows))
-    for _ in range(rounds or (60 if problem.comforts else 12)):
+    for _ in range(60 if problem.comforts else 12):
         if not len(rows):
             return
         part, q = problem.take(rows), result.q[rows]
