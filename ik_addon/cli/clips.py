@@ -54,8 +54,7 @@ def _play(rig: Object, action: Any) -> None:
             animation.use_tweak_mode = False
         if animation.action is not None and not animation.action.library:
             animation.action.use_fake_user = True
-        paths = {bone.path_from_id(name) for bone in rig.pose.bones for name in scene.CHANNELS}
-        compat.assign(animation, action, compat.slot_animating(action, paths)[1])
+        compat.assign(animation, action, compat.slot_animating(action, scene.channel_paths(rig))[1])
     scene.go_to(scene.now())
 
 

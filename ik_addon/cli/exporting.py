@@ -34,7 +34,7 @@ def _bvh(path: Path, rig: Object, source: str) -> list[str]:
 
 def actions_of(rig: Object) -> list[Any]:
     """The actions that animate any of a rig's bones."""
-    paths = {bone.path_from_id(name) for bone in rig.pose.bones for name in scene.CHANNELS}
+    paths = scene.channel_paths(rig)
     return [action for action in bpy.data.actions if compat.slot_animating(action, paths)[0]]
 
 
@@ -95,9 +95,7 @@ WRITERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _glb}
 def save(path: Path, rig: Object, source: str) -> list[str]:
     """`source` is the input's extension. The scene may be changed on the way. Returns notes for the user."""
     if path.suffix != ".blend":
-        active = bpy.context.view_layer.objects.active
-        if active is not None and active.mode != "OBJECT":
-            scene.set_mode(active, "OBJECT")
+        scene.to_object_mode()
     try:
         notes = WRITERS[path.suffix](path, rig, source)
     except (RuntimeError, OSError) as error:

@@ -20,6 +20,18 @@ def rotation_property(mode: str) -> tuple[str, int]:
     return ("rotation_euler", 3) if mode in EULER_ORDERS else (f"rotation_{mode.lower()}", 4)
 
 
+def keyed_channels(bone: Any, joint: Joint) -> list[tuple[str, int]]:
+    """(property, index) of each channel that a joint moves."""
+    name, width = rotation_property(bone.rotation_mode)
+    turning = [(name, i) for i in range(width) if any(joint.turns) and (not joint.euler or joint.turns[i])]
+    return turning + [("location", i) for i in range(3) if joint.slides[i]]
+
+
+def has_euler_locks(bone: Any) -> bool:
+    """Such a bone's joint angles are its Euler channels."""
+    return bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation)
+
+
 def read_bone(pose_bone: Any, parent: int, armature: int, constrained: bool) -> Bone:
     bone = pose_bone.bone
     return Bone(
@@ -62,7 +74,7 @@ def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
         slide_lower=tuple(own.slide_min[i] if bounded[i] else -inf for i in range(3)),
         slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
         travel=ROOT_TRAVEL if free else 1.0,
-        euler=bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation),
+        euler=has_euler_locks(bone),
         held=list(bone.lock_rotation).index(True) if sum(bone.lock_rotation) == 1 else -1,
     )
 

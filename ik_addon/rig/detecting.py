@@ -138,5 +138,11 @@ def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]
                 found = contacts.detect(motion.take(slice(start, None)), limbs, scene.fps(), sensitivity)
             times = times[start:]
     _store(rig, plan, found, int(times[0]) if found else first, (first, last))
-    kept = [goal for goal in stored.goals if goal.kind == "CONTACT" and goal.enabled and belongs(goal)]
+    return count_contacts(rig, first, last)
+
+
+def count_contacts(rig: Object, first: int, last: int) -> int:
+    """How many enabled contacts the clip has on these frames."""
+    goals = properties.settings(rig).goals
+    kept = [goal for goal in goals if goal.kind == "CONTACT" and goal.enabled and belongs(goal)]
     return sum(goal.frame_start <= last and goal.frame_end >= first for goal in kept)

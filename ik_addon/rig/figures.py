@@ -92,9 +92,7 @@ def _body(rig: Object, parts: list[Part]) -> None:
 
 def build(name: str, parts: list[Part], body: bool = True) -> Object:
     """A new armature object, active and in Object Mode."""
-    active = bpy.context.view_layer.objects.active
-    if active is not None and active.mode != "OBJECT":
-        scene.set_mode(active, "OBJECT")
+    scene.to_object_mode()
     data: Any = bpy.data.armatures.new(name)
     rig = bpy.data.objects.new(name, data)
     bpy.context.collection.objects.link(rig)

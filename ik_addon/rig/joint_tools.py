@@ -11,7 +11,7 @@ from ..core import rotations as rot
 from ..core.arrays import Array
 from ..core.errors import IKError, choose
 from ..core.steps import finish
-from . import bounds, choices, curves, lookup, properties, sampling, scene, values
+from . import armature, bounds, choices, curves, lookup, properties, sampling, scene, values
 from .plan import Plan
 
 BLENDERS = [
@@ -136,7 +136,7 @@ def mirror_joints(rig: Object, names: list[str]) -> int:
 
 def prefer_pose(bone: Any) -> None:
     """Make a bone's present rotation its preferred bend."""
-    euler = bone.rotation_mode in rot.EULER_ORDERS and any(bone.lock_rotation)
+    euler = armature.has_euler_locks(bone)
     turn = np.array(bone.matrix_basis.to_quaternion())
     apply(bone, {}, {"preferred": list(bone.rotation_euler) if euler else rot.to_swing_twist(turn).tolist()})
 

@@ -15,7 +15,7 @@ from ..core.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
 from . import sampling, scene
-from .armature import rotation_property
+from .armature import keyed_channels, rotation_property
 from .judging import Attempt, judge, shortfall
 from .plan import Plan, Spec, involved, stored_specs
 from .report import Report
@@ -98,9 +98,7 @@ def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
     """Key the channels that some joints use, as Blender's own keying would. Returns the number of bones."""
     for joint in merged_joints(joints):
         bone = plan.pose_bone(joint.bone)
-        name, width = rotation_property(bone.rotation_mode)
-        turning = [(name, i) for i in range(width) if any(joint.turns) and (not joint.euler or joint.turns[i])]
-        for path, index in turning + [("location", i) for i in range(3) if joint.slides[i]]:
+        for path, index in keyed_channels(bone, joint):
             try:
                 keyed = bone.keyframe_insert(path, index=index, frame=scene.now(), group=bone.name, options=flags)
             except RuntimeError:

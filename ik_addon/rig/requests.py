@@ -10,7 +10,6 @@ from ..core.solvers import Options
 from ..core.solvers.options import RANGES
 from ..core.steps import Steps, within
 from . import baking, bounds, choices, detecting, lookup, properties, scene, stash, values
-from .footing import belongs
 from .report import Report
 from .terms import Window
 from .writing import Keying
@@ -84,8 +83,7 @@ def fix_feet(
             scene.set_for_now(undo, stored, name, value)
         if values.flag("detect", detects):
             yield from within(detect(rig, first, last, sensitivity), 0, 0.25)
-        contacts = [goal for goal in stored.goals if _is_contact(goal) and goal.enabled and belongs(goal)]
-        if any(goal.frame_start <= window.last and goal.frame_end >= window.first for goal in contacts):
+        if detecting.count_contacts(rig, window.first, window.last):
             report = yield from within(baking.bake(rig, request), 0.25, 1)
         else:
             report = Report(notes=[f"No contacts from frame {window.first} to {window.last}; the clip is unchanged."])

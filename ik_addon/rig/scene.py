@@ -54,6 +54,11 @@ def set_for_now(stack: ExitStack, owner: Any, name: str, value: Any) -> None:
         setattr(owner, name, value)
 
 
+def channel_paths(rig: Object) -> set[str]:
+    """The data paths of all its bones' transforms."""
+    return {bone.path_from_id(name) for bone in rig.pose.bones for name in CHANNELS}
+
+
 class Pose:
     """The channels of an armature's bones, bit for bit."""
 
@@ -94,6 +99,12 @@ def time_kept(rigs: Iterable[Object] = (), keyed: set[tuple[Object, str]] | None
 def set_mode(rig: Object, mode: str) -> None:
     with bpy.context.temp_override(active_object=rig, object=rig):
         bpy.ops.object.mode_set(mode=mode)  # type: ignore[arg-type]
+
+
+def to_object_mode() -> None:
+    active = bpy.context.view_layer.objects.active
+    if active is not None and active.mode != "OBJECT":
+        set_mode(active, "OBJECT")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from ..core.joints import Joint
 from ..core.motion import Motion
 from ..core.rotations import EULER_ORDERS
 from . import keys
-from .armature import rotation_property
+from .armature import keyed_channels, rotation_property
 from .layers import Channel, Layer
 from .plan import Plan
 from .posing import locked_channels
@@ -44,9 +44,7 @@ def channels_of(plan: Plan, joints: list[Joint]) -> dict[Object, dict[Channel, s
     found: dict[Object, dict[Channel, str]] = {}
     for joint in joints:
         bone = plan.pose_bone(joint.bone)
-        name, width = rotation_property(bone.rotation_mode)
-        used = [(name, i) for i in range(width) if any(joint.turns) and (not joint.euler or joint.turns[i])]
-        for prop, index in used + [("location", i) for i in range(3) if joint.slides[i]]:
+        for prop, index in keyed_channels(bone, joint):
             found.setdefault(bone.id_data, {})[bone.path_from_id(prop), index] = bone.name
     return found
 

@@ -111,8 +111,7 @@ class PINNED_IK_OT_select_target(RigOperator):
         target = active_goal(rig) and active_goal(rig).target
         if not target or not target.visible_get():
             raise api.IKError("This goal has no visible target to select.")
-        if context.active_object.mode != "OBJECT":
-            scene.set_mode(context.active_object, "OBJECT")
+        scene.to_object_mode()
         for item in context.view_layer.objects:
             item.select_set(item == target)
         context.view_layer.objects.active = target

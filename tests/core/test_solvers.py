@@ -30,6 +30,15 @@ def arc(rig, angle):
         bone.rotation_quaternion = studio.swing_twist((angle, 0, 0))
 
 
+def move_within_reach(target, rig, joints, rng):
+    """Put the target on the tip of a random legal pose, and leave the chain at rest."""
+    for bone, turn in zip(rig.pose.bones, studio.swing_twist(studio.legal_angles(joints, rng)), strict=True):
+        bone.rotation_quaternion = turn
+    watch.update()
+    target.matrix_world = watch.tip(rig, f"b{len(joints) - 1}")
+    rest(rig)
+
+
 @pytest.mark.parametrize("kind", ["POSITION", "POSE"])
 @pytest.mark.parametrize("name", studio.CHAINS)
 def test_reachable_goals_are_reached_inside_the_limits(name, kind):
@@ -37,11 +46,7 @@ def test_reachable_goals_are_reached_inside_the_limits(name, kind):
     rig, tip = studio.chain(joints), f"b{len(joints) - 1}"
     target = reaching(rig, (0, 0, 0), kind)
     for _ in range(20):
-        for bone, turn in zip(rig.pose.bones, studio.swing_twist(studio.legal_angles(joints, rng)), strict=True):
-            bone.rotation_quaternion = turn
-        watch.update()
-        target.matrix_world = watch.tip(rig, tip)
-        rest(rig)
+        move_within_reach(target, rig, joints, rng)
         assert api.solve(rig).reached
         assert watch.distance(rig, tip, target) < 1e-4 * sum(length for length, _ in joints)
         assert (kind == "POSITION" or watch.angle(rig, tip, target) < 0.1) and watch.outside_limits(rig) < 0.01
@@ -128,11 +133,7 @@ def test_two_bone_swivels_to_honour_limits(count, kind):
     rig, rng = studio.chain(joints), np.random.default_rng(2)
     target = reaching(rig, (0, 0, 0), kind)
     for _ in range(15):
-        for bone, turn in zip(rig.pose.bones, studio.swing_twist(studio.legal_angles(joints, rng)), strict=True):
-            bone.rotation_quaternion = turn
-        watch.update()
-        target.matrix_world = watch.tip(rig, tip)
-        rest(rig)
+        move_within_reach(target, rig, joints, rng)
         assert api.solve(rig, "TWO_BONE").reached
         assert watch.distance(rig, tip, target) < 5.7e-5 and watch.outside_limits(rig) < 0.01
 

@@ -14,7 +14,7 @@ from . import dls
 from .descent import Schedule, descend
 from .options import Options
 from .result import Result, Stop
-from .step import damped, stepped
+from .step import shortened, stepped
 
 FEEDBACK = 5  # iterations after each step
 
@@ -56,16 +56,13 @@ def _prioritised(problem: Problem, q: Array, options: Options, schedule: Schedul
     def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         drift = dot(state.residual * ~soft, state.residual)
         damping = np.where(soft, (options.damping * dls.DAMPING * state.cost / trust)[:, None], drift[:, None] + 1e-10)
-        trial = stepped(problem.space, q, state, shortened, damping)
+        trial = stepped(problem.space, q, state, shortened(options.step_size), damping)
         if blocked := _one_sided(problem, q, state, trial):
-            trial = stepped(problem.space, q, blocked, shortened, damping)
+            trial = stepped(problem.space, q, blocked, shortened(options.step_size), damping)
         fed_back = dls.project(problem.hard(), trial, FEEDBACK, schedule.aim)
         # Hard goals that conflict cannot be met, but they must not get worse.
         holds = (fed_back.excess <= 5 * schedule.aim) | (fed_back.cost <= drift * (1 + 1e-7))
         return np.where(holds[:, None], fed_back.q, q)
-
-    def shortened(jacobian: Array, residual: Array, damping: Array) -> Array:
-        return options.step_size * damped(jacobian, residual, damping)
 
     result = descend(problem.but(counted=soft), held.q, propose, replace(schedule, aim=5 * schedule.aim))
     result.iterations += held.iterations

@@ -9,7 +9,7 @@ from ..problem import Problem, State
 from .descent import Schedule, descend
 from .options import Options
 from .result import Result
-from .step import damped, stepped
+from .step import shortened, stepped
 
 AIM = 0.02
 # With damping k times the squared error, no step is longer than 1 / (2 sqrt k) radians.
@@ -22,10 +22,7 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
 
     def levenberg_marquardt(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         damping = options.damping * DAMPING * state.cost / trust
-        return stepped(problem.space, q, state, shortened, damping[:, None])
-
-    def shortened(jacobian: Array, residual: Array, damping: Array) -> Array:
-        return options.step_size * damped(jacobian, residual, damping)
+        return stepped(problem.space, q, state, shortened(options.step_size), damping[:, None])
 
     def gauss_newton(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         return stepped(problem.space, q, state, truncated, trust[:, None])

@@ -26,6 +26,11 @@ def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
     return (transposed(multipliers) @ jacobian)[:, 0]
 
 
+def shortened(share: float) -> Linear:
+    """A share of the `damped` step."""
+    return lambda jacobian, residual, damping: share * damped(jacobian, residual, damping)
+
+
 def stepped(
     space: JointSpace, q: Array, state: State, linear: Linear, setting: Array, pull: Array | None = None
 ) -> Array:
