@@ -30,7 +30,8 @@ def _found(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
     if not plan.bones:
         return []
     times = np.arange(first, last + 1, dtype=float)
-    times = times[moving_rows(rig, times)] if moving_rows(rig, times).any() else times
+    moving = moving_rows(rig, times)
+    times = times[moving] if moving.any() else times
     motion = finish(sampling.sample(plan, times[:: max(1, len(times) // legs.SAMPLES)])).motion
     control = plan.controls[rig]
 
@@ -94,7 +95,8 @@ def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_fra
     taken: list[tuple[Any, ...]] = [
         (links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip
     ]
-    for goal in (goal for index, goal in own if index not in set(stale)):
+    dropped = set(stale)
+    for goal in (goal for index, goal in own if index not in dropped):
         spans = [(goal.frame_start, goal.frame_end)] + [tuple(goal.detected_frames)] * goal.detected
         taken += [(goal.bone, pins.is_heel(goal), *span) for span in spans]
     bounds.check("goals", len(stored.goals) - len(stale) + len(found))
