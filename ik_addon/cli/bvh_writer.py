@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from bpy.types import Object
 
-from ..core import channels
 from ..core import rotations as rot
 from ..core.arrays import Array, apply, norm, place, transposed
+from ..core.model import channels
 from ..core.steps import finish
 from ..rig import sampling, scene
 from ..rig.plan import Plan

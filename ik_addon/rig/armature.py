@@ -7,9 +7,9 @@ import numpy as np
 from bpy.types import Object
 
 from ..core.errors import IKError
-from ..core.joints import Joint
+from ..core.model.joints import Joint
+from ..core.model.skeleton import Bone
 from ..core.rotations import EULER_ORDERS
-from ..core.skeleton import Bone
 from . import overrides
 
 ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.

@@ -10,8 +10,8 @@ from ..core.errors import IKError
 from ..core.feet import contacts, extent, legs
 from ..core.feet.contacts import Contact
 from ..core.feet.legs import Leg
-from ..core.joints import Joint
-from ..core.motion import Motion
+from ..core.model.joints import Joint
+from ..core.model.motion import Motion
 from ..core.steps import Steps, finish, within
 from . import armature, bounds, editing, links, lookup, pins, properties, sampling, scene
 from .footing import belongs, moving_rows

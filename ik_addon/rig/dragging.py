@@ -8,13 +8,13 @@ from bpy.types import Object
 from ..core import rotations as rot
 from ..core.arrays import Array, norm
 from ..core.errors import IKError
-from ..core.goal import Goal, chain_length, independent
 from ..core.goals import Orientation, Position, Term
-from ..core.handles import Axes, Fixed, Point
-from ..core.joints import Joint
-from ..core.problem import RADIAN, Problem
+from ..core.goals.goal import Goal, chain_length, independent
+from ..core.goals.handles import Axes, Fixed, Point
+from ..core.model.joints import Joint
 from ..core.solvers import Options
 from ..core.solvers.follow import Follower
+from ..core.solvers.problem import RADIAN, Problem
 from . import armature, pins, posing, properties, sampling, scene
 from .plan import Plan, Spec
 from .terms import Builder

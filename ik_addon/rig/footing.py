@@ -15,11 +15,11 @@ from ..core.feet import extent, legs, stance
 from ..core.feet.contacts import Contact
 from ..core.feet.legs import Leg
 from ..core.feet.paths import Ground
-from ..core.goal import Goal
 from ..core.goals import Orientation, Position, Term
-from ..core.handles import Axes, Fixed, Point
-from ..core.joints import Joint
-from ..core.motion import Motion
+from ..core.goals.goal import Goal
+from ..core.goals.handles import Axes, Fixed, Point
+from ..core.model.joints import Joint
+from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import Steps
 from . import armature, curves, properties, sampling, scene

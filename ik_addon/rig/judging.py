@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..core import verdict
 from ..core.clip.timeline import Solution
-from ..core.goal import Goal
-from ..core.motion import Motion
+from ..core.goals.goal import Goal
+from ..core.model.motion import Motion
+from ..core.solvers import verdict
 from .plan import Plan, Spec
 from .report import GoalReport, goal_report
 from .sampling import Take

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core import channels, verdict
 from ..core.clip.timeline import Solution, solve_goals
-from ..core.goal import Goal
-from ..core.motion import Motion
+from ..core.goals.goal import Goal
+from ..core.model import channels
+from ..core.model.motion import Motion
+from ..core.solvers import verdict
 from ..core.steps import finish
 from . import posing, requests, sampling, scene
 from .plan import Plan

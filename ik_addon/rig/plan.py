@@ -10,8 +10,8 @@ from bpy.types import Object
 
 from ..core.arrays import Array
 from ..core.errors import IKError
-from ..core.joints import Joint
-from ..core.skeleton import Bone, Skeleton
+from ..core.model.joints import Joint
+from ..core.model.skeleton import Bone, Skeleton
 from . import armature, bounds, links, pins, properties
 from .overrides import Control
 

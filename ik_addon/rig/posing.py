@@ -5,13 +5,13 @@ from contextlib import ExitStack
 import numpy as np
 from bpy.types import Object
 
-from ..core import channels
 from ..core.arrays import Array
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
-from ..core.goal import merged_joints
-from ..core.joints import Joint
-from ..core.motion import Motion
+from ..core.goals.goal import merged_joints
+from ..core.model import channels
+from ..core.model.joints import Joint
+from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
 from . import sampling, scene

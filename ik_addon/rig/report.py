@@ -10,7 +10,7 @@ from bpy.types import Object
 
 from ..core.arrays import Array, runs
 from ..core.clip.timeline import Effort
-from ..core.verdict import Miss
+from ..core.solvers.verdict import Miss
 from . import properties
 
 SHOWN = 8  # lines of missed goals in the panel

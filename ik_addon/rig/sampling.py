@@ -8,11 +8,11 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core import channels
 from ..core.arrays import Array, transposed
 from ..core.errors import IKError
-from ..core.motion import Motion
-from ..core.skeleton import transform
+from ..core.model import channels
+from ..core.model.motion import Motion
+from ..core.model.skeleton import transform
 from ..core.steps import Steps, finish
 from . import bounds, curves, scene
 from .armature import rotation_property

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from bpy.types import Object
 
-from ..core import channels
 from ..core.arrays import Array, runs, widened
 from ..core.clip import reduce
 from ..core.clip.timeline import Solution
 from ..core.errors import IKError
-from ..core.goal import Goal
-from ..core.joints import Joint
-from ..core.motion import Motion
+from ..core.goals.goal import Goal
+from ..core.model import channels
+from ..core.model.joints import Joint
+from ..core.model.motion import Motion
 from ..core.rotations import EULER_ORDERS
 from . import keys
 from .armature import keyed_channels, rotation_property

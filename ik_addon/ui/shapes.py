@@ -6,11 +6,11 @@ import numpy as np
 
 from ..api import IKError
 from ..core import rotations as rot
-from ..core import verdict
 from ..core.arrays import Array, unit
-from ..core.goal import Goal
 from ..core.goals import Balance
-from ..core.kinematics import Observed
+from ..core.goals.goal import Goal
+from ..core.model.kinematics import Observed
+from ..core.solvers import verdict
 from ..rig import armature, pins, sampling, scene, targets
 from ..rig.footing import belongs
 from ..rig.plan import Plan, Spec, problem_with, spec_of

@@ -8,11 +8,11 @@ import rigs
 
 from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import compose
-from ik_addon.core.goal import Goal
 from ik_addon.core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
-from ik_addon.core.handles import Axes, CentreOfMass, Fixed, Handle, Point
-from ik_addon.core.joints import Joint
-from ik_addon.core.problem import Problem
+from ik_addon.core.goals.goal import Goal
+from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
+from ik_addon.core.model.joints import Joint
+from ik_addon.core.solvers.problem import Problem
 from ik_addon.rig import sampling
 from ik_addon.rig.plan import Plan
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from mathutils import Euler, Quaternion
 
-from ik_addon.core import channels
 from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import unit
 from ik_addon.core.clip import banded
 from ik_addon.core.clip.timeline import blend_weights
+from ik_addon.core.model import channels
 
 RNG = np.random.default_rng(0)
 A, B = unit(RNG.normal(size=(2, 200, 4)))

@@ -8,11 +8,11 @@ import watch
 from needs import BVH, GLB, data
 
 from ik_addon import api
-from ik_addon.core.goal import Goal
 from ik_addon.core.goals import Position
-from ik_addon.core.handles import Fixed, Point
-from ik_addon.core.motion import Motion
-from ik_addon.core.problem import Problem
+from ik_addon.core.goals.goal import Goal
+from ik_addon.core.goals.handles import Fixed, Point
+from ik_addon.core.model.motion import Motion
+from ik_addon.core.solvers.problem import Problem
 from ik_addon.core.steps import finish
 from ik_addon.rig import posing, sampling
 from ik_addon.rig.armature import read_joint

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array, norm
-from ..goal import Goal
 from ..goals import Comfort
-from ..handles import Axes, Fixed
-from ..kinematics import Observed
-from ..motion import Motion
-from ..problem import RADIAN
+from ..goals.goal import Goal
+from ..goals.handles import Axes, Fixed
+from ..model.kinematics import Observed
+from ..model.motion import Motion
+from ..solvers.problem import RADIAN
 
 
 def hermite(times: Array, values: Array, slopes: Array, keys: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, apply, dot, transposed, unit
-from ..limits import Walls
-from ..problem import Problem
+from ..model.limits import Walls
+from ..solvers.problem import Problem
 from . import banded
 
 MEMORY = 1.0  # seconds over which a path drifts back to its home pose

@@ -8,11 +8,11 @@ each pose, so the winner has already avoided the dead ends that lie ahead of it.
 import numpy as np
 
 from ..arrays import Array, apply, dot, norm, smoothstep, transposed
-from ..problem import Problem
+from ..model.space import JointSpace
 from ..solvers import Options, dls
 from ..solvers.descent import Schedule
+from ..solvers.problem import Problem
 from ..solvers.step import damped
-from ..space import JointSpace
 from ..steps import Steps
 
 ROUGH = Schedule(iterations=10, aim=30, stall=0.03, patience=2)  # Newcomers only need to be near.

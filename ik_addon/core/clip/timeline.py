@@ -11,14 +11,14 @@ from operator import is_
 import numpy as np
 
 from ..arrays import Array
-from ..goal import Goal, independent, merged_joints
-from ..joints import Joint
-from ..motion import Motion
-from ..problem import Problem
+from ..goals.goal import Goal, independent, merged_joints
+from ..model.joints import Joint
+from ..model.motion import Motion
+from ..model.space import JointSpace
 from ..solvers import Options, Result, Stop, constraint
 from ..solvers.method import Method
 from ..solvers.pose import solve_pose
-from ..space import JointSpace
+from ..solvers.problem import Problem
 from ..steps import Steps, within
 from .track import track
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, dot, norm, runs, unit, widened
-from ..handles import Point
-from ..motion import Motion
+from ..goals.handles import Point
+from ..model.motion import Motion
 from .extent import Loop
 from .legs import Leg, ball_of, sampled
 from .signals import velocity

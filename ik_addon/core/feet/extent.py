@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, norm
-from ..motion import Motion
+from ..model.motion import Motion
 from .legs import Leg
 
 SETTLING = 0.5  # seconds after the first movement in which a jump still belongs to the calibration

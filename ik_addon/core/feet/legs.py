@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import apply, inverse, norm, place
-from ..handles import Point
-from ..motion import Motion
+from ..goals.handles import Point
+from ..model.motion import Motion
 
 SAMPLES = 120  # frames that are looked at
 FORK = 0.5  # A bone forks where a second child reaches this share as far as the first.

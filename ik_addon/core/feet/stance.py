@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm, unit
-from ..motion import Motion
+from ..model.motion import Motion
 from . import hips, paths
 from .contacts import Contact
 from .extent import Loop

@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, apply, norm, transposed, unit
-from ..handles import Axes, Handle, Point
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Axes, Handle, Point
 from .orientation import tilt
 from .term import Pull, Term, carrier
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, dot, norm, rows_of, unit
-from ..handles import Fixed, Handle
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Fixed, Handle
 from .term import Term
 
 

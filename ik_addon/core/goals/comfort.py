@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .. import channels
 from .. import rotations as rot
 from ..arrays import Array
-from ..kinematics import Posed
-from ..motion import Motion
-from ..space import JointSpace
+from ..model import channels
+from ..model.kinematics import Posed
+from ..model.motion import Motion
+from ..model.space import JointSpace
 from .term import Term
 
 BARRIER = 1.5  # At a limit, the push away from it equals the pull from this many radians off.

@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, transposed
-from ..handles import Handle
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Handle
 from .term import Pull, Term, carrier
 
 

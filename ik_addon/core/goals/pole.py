@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, across, cross, dot, norm, smoothstep, unit
-from ..handles import Handle, Point
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Handle, Point
 from .term import Term
 
 BLIND = 0.01  # A pole this near to the limb's line, as a share of the limb, says less and less.

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, apply, cross, transposed, unit
-from ..handles import Fixed, Handle
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Fixed, Handle
 from .term import Pull, Term, carrier
 
 

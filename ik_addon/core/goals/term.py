@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from ..arrays import Array, Batched
-from ..handles import Handle
-from ..kinematics import Posed
+from ..model.kinematics import Posed
+from .handles import Handle
 
 
 class Pull(NamedTuple):

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, apply, dot
-from ..problem import Problem, State
 from . import dls
 from .descent import Schedule, descend
 from .options import Options
+from .problem import Problem, State
 from .result import Result, Stop
 from .step import shortened, stepped
 

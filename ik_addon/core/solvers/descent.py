@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, apply, dot
-from ..problem import Problem, State
+from .problem import Problem, State
 from .result import Result, Stop
 
 Propose = Callable[[Problem, Array, State, Array], Array]

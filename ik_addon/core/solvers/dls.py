@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, apply, norm
-from ..problem import Problem, State
 from .descent import Schedule, descend
 from .options import Options
+from .problem import Problem, State
 from .result import Result
 from .step import shortened, stepped
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .. import knees
 from ..arrays import Array
-from ..problem import Problem
-from . import dls
+from . import dls, knees
 from .descent import Schedule
 from .method import Method
 from .options import Options
 from .pose import HERE
+from .problem import Problem
 from .result import Result
 
 SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations

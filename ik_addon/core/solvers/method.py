@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import knees
 from ..arrays import Array
 from ..errors import IKError
-from ..goal import Goal
-from ..problem import Problem
-from . import ccd, constraint, dls, posture, transpose, two_bone
+from ..goals.goal import Goal
+from . import ccd, constraint, dls, knees, posture, transpose, two_bone
 from .descent import Schedule
 from .options import Options
+from .problem import Problem
 from .result import Result, Stop
 
 Solver = Callable[[Problem, Array, Options, Schedule | None], Result]

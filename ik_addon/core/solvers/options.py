@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from ..errors import IKError, choose
-from ..goal import TOLERANCE
+from ..goals.goal import TOLERANCE
 
 SOLVERS = ("AUTO", "TWO_BONE", "CCD", "TRANSPOSE", "DLS", "CONSTRAINT")
 RANGES = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, dot, norm
-from ..problem import Problem
 from . import dls
+from .problem import Problem
 from .result import Result, Stop
 from .step import damped, stepped
 

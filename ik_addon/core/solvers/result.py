@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import Array, Batched
-from ..problem import Problem
+from .problem import Problem
 
 
 class Stop(IntEnum):

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, apply, solve_definite, transposed
-from ..limits import Walls
-from ..problem import State
-from ..space import JointSpace
+from ..model.limits import Walls
+from ..model.space import JointSpace
+from .problem import State
 
 # From a scaled Jacobian (B, m, D), a residual (B, m) and a setting per row to a scaled step (B, D).
 Linear = Callable[[Array, Array, Array], Array]

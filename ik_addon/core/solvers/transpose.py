@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array, apply, dot, norm
-from ..problem import Problem, State
 from .descent import Schedule, descend
 from .options import Options
+from .problem import Problem, State
 from .result import Result, Stop
 from .step import stepped
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, across, cross, dot, norm, smoothstep, unit, wrapped
-from ..goal import Goal
 from ..goals import Orientation, Pole, Position
+from ..goals.goal import Goal
+from ..goals.handles import Axes, Fixed, Point
 from ..goals.pole import BLIND
-from ..handles import Axes, Fixed, Point
-from ..knees import BENT, STRAIGHT, Knee
-from ..problem import Problem
-from ..rigid import joint_axes
+from ..model.rigid import joint_axes
+from .knees import BENT, STRAIGHT, Knee
 from .options import Options
+from .problem import Problem
 from .result import Result
 
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, Batched, squeezed
-from .kinematics import Posed
+from .. import rotations as rot
+from ..arrays import Array, Batched, squeezed
+from ..model.kinematics import Posed
 
 
 class Handle(Batched, ABC):

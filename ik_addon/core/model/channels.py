@@ -5,8 +5,8 @@ Channel values are (T, 4): a quaternion, an angle then an axis, or three Euler a
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, dot, norm, unit, wrapped
+from .. import rotations as rot
+from ..arrays import Array, dot, norm, unit, wrapped
 
 TURN = 2 * np.pi
 

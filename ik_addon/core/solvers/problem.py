@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, Batched, dot, norm, rows_of, squeezed
-from .goal import Goal, merged_joints
-from .goals import Comfort, Position, Term
-from .handles import Fixed, Point
-from .joints import Joint
-from .kinematics import Chain
-from .motion import Motion
-from .rigid import RigidChain, is_rigid
-from .skewed import SkewedChain
-from .space import JointSpace
+from ..arrays import Array, Batched, dot, norm, rows_of, squeezed
+from ..goals import Comfort, Position, Term
+from ..goals.goal import Goal, merged_joints
+from ..goals.handles import Fixed, Point
+from ..model.joints import Joint
+from ..model.kinematics import Chain
+from ..model.motion import Motion
+from ..model.rigid import RigidChain, is_rigid
+from ..model.skewed import SkewedChain
+from ..model.space import JointSpace
 
 RADIAN = 0.25  # One radian of miss counts as this share of the chain's length.
 

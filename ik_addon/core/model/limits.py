@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Batched
+from ..arrays import Array, Batched
 
 TOUCH = 1e-7
 

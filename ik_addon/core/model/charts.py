@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, Batched, dot, rows_of, squeezed, wrapped
+from .. import rotations as rot
+from ..arrays import Array, Batched, dot, rows_of, squeezed, wrapped
 from .joints import Joint
 from .motion import Motion
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .arrays import Array, Batched, norm
-from .goals import Term
+from ..arrays import Array, Batched, norm
+from ..model.joints import Joint
+from ..model.motion import Motion
+from ..model.skeleton import Skeleton
+from . import Term
 from .handles import Point
-from .joints import Joint
-from .motion import Motion
-from .skeleton import Skeleton
 
 TOLERANCE = 1e-4  # of the chain's length
 ANGLE_TOLERANCE = np.radians(0.1)

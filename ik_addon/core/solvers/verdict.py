@@ -5,16 +5,16 @@ from math import inf
 
 import numpy as np
 
-from .arrays import Array, norm
-from .goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
-from .goals import Comfort
-from .joints import Joint
-from .kinematics import Observed
-from .motion import Motion
+from ..arrays import Array, norm
+from ..goals import Comfort
+from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
+from ..model.joints import Joint
+from ..model.kinematics import Observed
+from ..model.motion import Motion
+from . import Options
+from .method import Method
+from .pose import solve_pose
 from .problem import Problem
-from .solvers import Options
-from .solvers.method import Method
-from .solvers.pose import solve_pose
 
 
 @dataclass(eq=False)

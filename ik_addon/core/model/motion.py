@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import rotations as rot
+from ..arrays import Array, Batched, inverse, place
 from . import channels
-from . import rotations as rot
-from .arrays import Array, Batched, inverse, place
 from .skeleton import Skeleton
 
 

@@ -5,8 +5,8 @@ It starts from the evaluated matrices, so helper bones between the joints cost n
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, apply, compose, determinant, rows_of, squeezed, transposed
+from .. import rotations as rot
+from ..arrays import Array, apply, compose, determinant, rows_of, squeezed, transposed
 from .kinematics import Chain, Posed
 from .motion import Motion
 from .space import JointSpace

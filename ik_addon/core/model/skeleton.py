@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, apply, compose, determinant, inverse, transposed
+from .. import rotations as rot
+from ..arrays import Array, apply, compose, determinant, inverse, transposed
 
 
 @dataclass(frozen=True, eq=False)

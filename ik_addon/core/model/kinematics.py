@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, Batched
+from .. import rotations as rot
+from ..arrays import Array, Batched
 from .motion import Motion
 from .space import JointSpace
 

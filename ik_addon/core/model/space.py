@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, Batched, norm, rows_of, squeezed, wrapped
+from .. import rotations as rot
+from ..arrays import Array, Batched, norm, rows_of, squeezed, wrapped
 from .charts import Ball, Chart, charts_for
 from .joints import Joint
 from .limits import Limits

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-from .arrays import Array
+from ..arrays import Array
 
 Flags = tuple[bool, ...]
 Numbers = tuple[float, ...]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, rows_of, transposed
+from .. import rotations as rot
+from ..arrays import Array, rows_of, transposed
 from .kinematics import Chain, Posed
 from .motion import Motion
 from .space import JointSpace

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from . import rotations as rot
-from .arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
-from .handles import Point
-from .joints import Joint
-from .motion import Motion
+from .. import rotations as rot
+from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
+from ..goals.handles import Point
+from ..model.joints import Joint
+from ..model.motion import Motion
+from ..model.rigid import joint_axes
 from .problem import Problem
-from .rigid import joint_axes
 
 STRAIGHT = np.radians(5)  # A smaller bend says little about the way a limb folds.
 BENT = np.radians(15)
