@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import IKError
+from ..core.errors import IKError, about
 from ..rig import bounds
 from . import storage
-from .job_file import about
 
 MOST_BYTES = 2**31
 CHANNELS = [f"{axis}{kind}" for kind in ("position", "rotation", "scale") for axis in "xyz"]

@@ -2,15 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from math import radians
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import IKError, choose, unknown
+from ..core.errors import IKError, about, choose, unknown
 from ..core.solvers.options import RANGES
 from ..rig import bounds, choices, values
 from . import storage
@@ -66,15 +65,6 @@ def _table(keys: dict[str, Check], required: tuple[str, ...] = ()) -> Check:
         return {key: keys[key](key, item) for key, item in value.items()}
 
     return check
-
-
-@contextmanager
-def about(place: object) -> Iterator[None]:
-    """Say where an error arose."""
-    try:
-        yield
-    except IKError as error:
-        raise IKError(f"{place}: {error}") from None
 
 
 def _list_of(keys: dict[str, Check], *required: str) -> Check:

@@ -8,9 +8,9 @@ import numpy as np
 from bpy.types import Object
 
 from .. import api
-from ..core.errors import IKError, unknown
+from ..core.errors import IKError, about, unknown
 from ..rig import choices, editing, joint_tools, lookup, properties, scene, targets
-from .job_file import PLACE, SOLVER, Job, Table, about
+from .job_file import PLACE, SOLVER, Job, Table
 
 
 def _object(name: str) -> Object:

@@ -1,11 +1,21 @@
 """The one exception that the add-on raises for bad input, and help in wording it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class IKError(Exception):
     """Bad input. The message says what is wrong, where, and what to do."""
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Say where an error arose."""
+    try:
+        yield
+    except IKError as error:
+        raise IKError(f"{place}: {error}") from None
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> IKError:

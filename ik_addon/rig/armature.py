@@ -27,6 +27,10 @@ def keyed_channels(bone: Any, joint: Joint) -> list[tuple[str, int]]:
     return turning + [("location", i) for i in range(3) if joint.slides[i]]
 
 
+def locked_channels(joint: Joint) -> tuple[bool, ...]:
+    return tuple(not turns for turns in joint.turns) if joint.euler else ()
+
+
 def has_euler_locks(bone: Any) -> bool:
     """Such a bone's joint angles are its Euler channels."""
     return bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation)

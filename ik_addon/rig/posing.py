@@ -15,7 +15,7 @@ from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
 from . import sampling, scene
-from .armature import keyed_channels, rotation_property
+from .armature import keyed_channels, locked_channels, rotation_property
 from .judging import Attempt, judge, shortfall
 from .plan import Plan, Spec, involved, stored_specs
 from .report import Report
@@ -27,10 +27,6 @@ PASSES = 24  # Where constraints bend the result, solving again from it closes i
 def pose_specs(rig: Object) -> list[Spec]:
     """Contacts need the frames round them, so only a bake uses them."""
     return stored_specs(rig, lambda goal: goal.kind != "CONTACT")
-
-
-def locked_channels(joint: Joint) -> tuple[bool, ...]:
-    return tuple(not turns for turns in joint.turns) if joint.euler else ()
 
 
 def write_bone(plan: Plan, motion: Motion, joint: Joint, rotation: Array | None, location: Array | None) -> None:

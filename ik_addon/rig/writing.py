@@ -15,10 +15,9 @@ from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.rotations import EULER_ORDERS
 from . import keys
-from .armature import keyed_channels, rotation_property
+from .armature import keyed_channels, locked_channels, rotation_property
 from .layers import Channel, Layer
 from .plan import Plan
-from .posing import locked_channels
 from .splicing import Piece, splice
 
 
