@@ -15,7 +15,7 @@ def register() -> None:
     import bpy  # Outside Blender, `mathutils` and `gpu` only exist after this.
 
     from . import cli, ui
-    from .rig import properties
+    from .rig.stored import properties
 
     if not _registered:
         properties.register()
@@ -32,7 +32,7 @@ def unregister() -> None:
     global _registered
     if _registered:
         from . import cli, ui
-        from .rig import properties
+        from .rig.stored import properties
 
         cli.unregister()
         ui.unregister()

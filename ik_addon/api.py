@@ -12,8 +12,9 @@ from bpy.types import Object
 
 from .core.errors import IKError
 from .core.steps import finish
-from .rig import detecting, editing, joint_tools, posing, requests, values
-from .rig.report import ContactReport, GoalReport, Report
+from .rig import values
+from .verbs import detecting, editing, joint_tools, posing, requests
+from .verbs.report import ContactReport, GoalReport, Report
 
 __all__ = [
     "ContactReport",

@@ -16,8 +16,9 @@ import studio
 
 import ik_addon
 from ik_addon import api
-from ik_addon.rig import compat, requests
-from ik_addon.rig.dragging import Drag
+from ik_addon.rig import compat
+from ik_addon.verbs import requests
+from ik_addon.verbs.dragging import Drag
 
 Rows = Iterator[list[Any]]
 LIMBS = [

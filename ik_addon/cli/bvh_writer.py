@@ -12,8 +12,9 @@ from ..core import rotations as rot
 from ..core.arrays import Array, apply, norm, place, transposed
 from ..core.model import channels
 from ..core.steps import finish
-from ..rig import sampling, scene
-from ..rig.plan import Plan
+from ..rig import scene
+from ..rig.reading import sampling
+from ..rig.reading.plan import Plan
 
 Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 

@@ -9,7 +9,10 @@ from bpy.types import Object
 
 from .. import api
 from ..core.errors import IKError, unknown
-from ..rig import compat, curves, editing, properties, scene
+from ..rig import compat, scene
+from ..rig.reading import curves
+from ..rig.stored import properties
+from ..verbs import editing
 from . import exporting, importing, job_setup
 from .job_file import BAKE, Job
 from .task import Outcome, Task

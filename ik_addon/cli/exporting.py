@@ -7,7 +7,9 @@ import bpy
 from bpy.types import Object
 
 from ..core.errors import IKError
-from ..rig import compat, curves, keys, scene
+from ..rig import compat, scene
+from ..rig.keying import keys
+from ..rig.reading import curves
 from . import bvh_writer, importing
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import api
-from ..rig import properties, scene
-from ..rig.plan import problem_with
+from ..rig import scene
+from ..rig.reading.plan import problem_with
+from ..rig.stored import properties
 from . import clips, exporting, importing, job_export
 from .task import Outcome, Task
 

@@ -10,8 +10,10 @@ from bpy.types import Object
 from ..core.errors import IKError
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES
-from ..rig import curves, pins, properties, scene
-from ..rig.plan import spec_of
+from ..rig import scene
+from ..rig.reading import curves
+from ..rig.reading.plan import spec_of
+from ..rig.stored import pins, properties
 from .job_file import FORMAT, Table
 
 GOAL_DEFAULTS = {

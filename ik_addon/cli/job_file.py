@@ -11,7 +11,8 @@ from typing import Any
 
 from ..core.errors import IKError, about, choose, unknown
 from ..core.solvers.options import RANGES
-from ..rig import bounds, choices, values
+from ..rig import bounds, values
+from ..rig.stored import choices
 from . import storage
 
 FORMAT = 1

@@ -9,7 +9,9 @@ from bpy.types import Object
 
 from .. import api
 from ..core.errors import IKError, about, unknown
-from ..rig import choices, editing, joint_tools, lookup, properties, scene, targets
+from ..rig import lookup, scene
+from ..rig.stored import choices, properties, targets
+from ..verbs import editing, joint_tools
 from .job_file import PLACE, SOLVER, Job, Table
 
 

@@ -8,8 +8,9 @@ from bpy.props import BoolProperty
 from bpy.types import WorkSpaceTool
 
 from ..api import IKError
-from ..rig import compat, requests
-from ..rig.dragging import Drag
+from ..rig import compat
+from ..verbs import requests
+from ..verbs.dragging import Drag
 from .base import RigOperator, auto_key_flags, redraw
 from .gesture import Gesture, View, pick
 from .state import active_bone, activity, switches

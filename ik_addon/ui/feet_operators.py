@@ -6,7 +6,8 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from .. import api
 from ..core.steps import Steps
-from ..rig import choices, detecting, properties, requests
+from ..rig.stored import choices, properties
+from ..verbs import detecting, requests
 from .base import RangeOperator, RigOperator
 from .solve_operators import frame_property, overwrite_property
 from .state import active_bone

@@ -9,7 +9,7 @@ from ..api import IKError
 from ..core import rotations as rot
 from ..core.arrays import Array, dot, norm, unit, wrapped
 from ..rig import compat
-from ..rig.dragging import Drag
+from ..verbs.dragging import Drag
 
 PICK = 24  # pixels
 PRECISE = 0.1

@@ -8,8 +8,10 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Operator
 
 from .. import api
-from ..rig import choices, compat, editing, figures, pins, properties, scene, targets
-from ..rig.report import stored_lines
+from ..rig import compat, scene
+from ..rig.stored import choices, pins, properties, targets
+from ..verbs import editing, figures
+from ..verbs.report import stored_lines
 from .base import RigOperator, selected_bones
 from .state import active_bone, active_goal
 

@@ -6,7 +6,8 @@ from typing import Any
 from bpy.props import EnumProperty, FloatProperty
 
 from .. import api
-from ..rig import choices, joint_tools
+from ..rig.stored import choices
+from ..verbs import joint_tools
 from .base import RigOperator, selected_bones
 from .state import active_bone
 

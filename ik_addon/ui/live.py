@@ -6,8 +6,8 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ..api import IKError
-from ..rig.live import Live
 from ..rig.scene import is_borrowed
+from ..verbs.live import Live
 from .state import activity, switches
 
 RESETS = ("load_post", "undo_post", "redo_post")

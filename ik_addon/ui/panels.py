@@ -5,10 +5,10 @@ from typing import Any
 
 from bpy.types import Panel, UIList
 
-from ..rig import pins
-from ..rig.footing import belongs
-from ..rig.plan import problem_with
-from ..rig.report import stored_lines
+from ..rig.reading.plan import problem_with
+from ..rig.stored import pins
+from ..verbs.footing import belongs
+from ..verbs.report import stored_lines
 from .base import selected_bones
 from .goal_operators import is_pin
 from .state import active_rig, activity, switches

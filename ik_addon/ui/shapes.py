@@ -11,10 +11,12 @@ from ..core.goals import Balance
 from ..core.goals.goal import Goal
 from ..core.model.kinematics import Observed
 from ..core.solvers import verdict
-from ..rig import armature, pins, sampling, scene, targets
-from ..rig.footing import belongs
-from ..rig.plan import Plan, Spec, problem_with, spec_of
-from ..rig.terms import Builder
+from ..rig import scene
+from ..rig.reading import armature, sampling
+from ..rig.reading.plan import Plan, Spec, problem_with, spec_of
+from ..rig.reading.terms import Builder
+from ..rig.stored import pins, targets
+from ..verbs.footing import belongs
 from .state import active_goal, activity
 
 Colour = tuple[float, float, float, float]

@@ -6,7 +6,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from .. import api
 from ..core.steps import Steps
-from ..rig import posing, requests
+from ..verbs import posing, requests
 from .base import RangeOperator, RigOperator, auto_key_flags
 
 

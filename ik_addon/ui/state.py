@@ -6,7 +6,7 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
 from bpy.types import PropertyGroup, Scene
 
-from ..rig import choices
+from ..rig.stored import choices
 
 
 @dataclass

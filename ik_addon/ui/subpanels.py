@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..rig import pins
-from ..rig.plan import problem_with
+from ..rig.reading.plan import problem_with
+from ..rig.stored import pins
 from .drag_tool import draw_chain_settings
 from .panels import Sidebar, paragraph
 from .state import active_bone, active_goal, active_rig

@@ -13,8 +13,8 @@ from ik_addon.core.goals.goal import Goal
 from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ik_addon.core.model.joints import Joint
 from ik_addon.core.solvers.problem import Problem
-from ik_addon.rig import sampling
-from ik_addon.rig.plan import Plan
+from ik_addon.rig.reading import sampling
+from ik_addon.rig.reading.plan import Plan
 
 LIMITED = {"lower": (-2.0, -2.5, -1.5), "upper": (2.5, 2.0, 2.0)}
 JOINTS = [

@@ -10,7 +10,7 @@ from mathutils import Vector
 from rigs import reaching
 
 from ik_addon import api
-from ik_addon.rig import sampling
+from ik_addon.rig.reading import sampling
 
 SOLVERS = ["AUTO", "TWO_BONE", "CCD", "TRANSPOSE", "DLS", "CONSTRAINT"]
 

@@ -9,7 +9,7 @@ import watch
 from mathutils import Vector
 
 from ik_addon import api
-from ik_addon.rig import baking, figures
+from ik_addon.verbs import baking, figures
 
 
 def legs(rig, frames):

@@ -14,9 +14,10 @@ from ik_addon.core.goals.handles import Fixed, Point
 from ik_addon.core.model.motion import Motion
 from ik_addon.core.solvers.problem import Problem
 from ik_addon.core.steps import finish
-from ik_addon.rig import posing, sampling
-from ik_addon.rig.armature import read_joint
-from ik_addon.rig.plan import Plan
+from ik_addon.rig.reading import sampling
+from ik_addon.rig.reading.armature import read_joint
+from ik_addon.rig.reading.plan import Plan
+from ik_addon.verbs import posing
 
 
 def whole(rig):

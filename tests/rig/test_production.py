@@ -10,8 +10,11 @@ from mathutils import Vector
 
 from ik_addon import api
 from ik_addon.core.rotations import EULER_ORDERS
-from ik_addon.rig import baking, compat, layers, requests, sampling, splicing, writing
+from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowed
+from ik_addon.rig.keying import layers, splicing, writing
+from ik_addon.rig.reading import sampling
+from ik_addon.verbs import baking, requests
 
 OUTSIDE = np.concatenate([np.arange(1, 19.1, 0.5), np.arange(41, 90, 0.5)])
 slots = pytest.mark.skipif(not compat.SLOTS, reason="slots came with Blender 4.4")

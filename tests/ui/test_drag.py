@@ -8,11 +8,12 @@ import watch
 from mathutils import Matrix, Vector
 
 from ik_addon import api
-from ik_addon.rig import requests, sampling
-from ik_addon.rig.dragging import Drag
-from ik_addon.rig.live import Live
+from ik_addon.rig.reading import sampling
 from ik_addon.ui import live
 from ik_addon.ui.gesture import Gesture, View, pick
+from ik_addon.verbs import requests
+from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.live import Live
 
 EYE = np.array(
     (Matrix.Rotation(0.5, 4, "Z") @ Matrix.Translation((0, -4, 1)) @ Matrix.Rotation(1.5, 4, "X")).inverted()

@@ -11,8 +11,9 @@ from needs import ROOT
 
 import ik_addon
 from ik_addon import api, ui
-from ik_addon.rig import choices, compat, properties
+from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowed
+from ik_addon.rig.stored import choices, properties
 from ik_addon.ui import drag_tool, menus, shapes
 
 ops = bpy.ops.pinned_ik

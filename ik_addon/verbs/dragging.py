@@ -15,9 +15,12 @@ from ..core.model.joints import Joint
 from ..core.solvers import Options
 from ..core.solvers.follow import Follower
 from ..core.solvers.problem import RADIAN, Problem
-from . import armature, pins, posing, properties, sampling, scene
-from .plan import Plan, Spec
-from .terms import Builder
+from ..rig import scene
+from ..rig.reading import armature, sampling
+from ..rig.reading.plan import Plan, Spec
+from ..rig.reading.terms import Builder
+from ..rig.stored import pins, properties
+from . import posing
 
 
 class Drag:

@@ -8,13 +8,14 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array, transposed
-from ..core.errors import IKError
-from ..core.model import channels
-from ..core.model.motion import Motion
-from ..core.model.skeleton import transform
-from ..core.steps import Steps, finish
-from . import bounds, curves, scene
+from ...core.arrays import Array, transposed
+from ...core.errors import IKError
+from ...core.model import channels
+from ...core.model.motion import Motion
+from ...core.model.skeleton import transform
+from ...core.steps import Steps, finish
+from .. import bounds, scene
+from . import curves
 from .armature import rotation_property
 from .plan import Plan, Spec
 

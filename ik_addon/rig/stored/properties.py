@@ -19,8 +19,9 @@ from bpy.props import (
 )
 from bpy.types import Action, Object, PoseBone, PropertyGroup
 
-from ..core.errors import IKError
-from . import choices, compat, links, pins
+from ...core.errors import IKError
+from .. import compat
+from . import choices, links, pins
 
 FORMAT = 1
 # Saved through a library override, and not animatable.

@@ -7,8 +7,8 @@ import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
-from ..core import rotations as rot
-from ..core.arrays import Array, across, compose, norm, unit
+from ...core import rotations as rot
+from ...core.arrays import Array, across, compose, norm, unit
 from . import pins
 
 SHAPES = {"POSE": "CUBE", "ORIENTATION": "ARROWS", "PLANE": "PLAIN_AXES", "LINE": "ARROWS", "FLOOR": "PLAIN_AXES"}

@@ -9,9 +9,9 @@ from ..core.clip.timeline import Solution
 from ..core.goals.goal import Goal
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
-from .plan import Plan, Spec
+from ..rig.reading.plan import Plan, Spec
+from ..rig.reading.sampling import Take
 from .report import GoalReport, goal_report
-from .sampling import Take
 
 THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smaller step or error")
 

@@ -22,12 +22,14 @@ from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import Steps
-from . import armature, curves, properties, sampling, scene
-from .layers import clip_of
-from .plan import Plan, Spec
+from ..rig import scene
+from ..rig.keying.layers import clip_of
+from ..rig.reading import armature, curves, sampling
+from ..rig.reading.plan import Plan, Spec
+from ..rig.reading.sampling import Take
+from ..rig.reading.terms import Window
+from ..rig.stored import properties
 from .report import ContactReport
-from .sampling import Take
-from .terms import Window
 
 STILL = (False, False, False)
 

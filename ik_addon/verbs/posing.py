@@ -14,12 +14,13 @@ from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
-from . import sampling, scene
-from .armature import keyed_channels, locked_channels, rotation_property
+from ..rig import scene
+from ..rig.reading import sampling
+from ..rig.reading.armature import keyed_channels, locked_channels, rotation_property
+from ..rig.reading.plan import Plan, Spec, involved, stored_specs
+from ..rig.reading.terms import Builder
 from .judging import Attempt, judge, shortfall
-from .plan import Plan, Spec, involved, stored_specs
 from .report import Report
-from .terms import Builder
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import rotations as rot
-from ..core.arrays import Array, apply, compose, norm, place, smoothstep, squeezed
-from ..core.errors import IKError
-from ..core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
-from ..core.goals.goal import Goal, chain_length
-from ..core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
-from ..core.model.motion import Motion
-from . import curves, pins, scene
+from ...core import rotations as rot
+from ...core.arrays import Array, apply, compose, norm, place, smoothstep, squeezed
+from ...core.errors import IKError
+from ...core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
+from ...core.goals.goal import Goal, chain_length
+from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
+from ...core.model.motion import Motion
+from .. import scene
+from ..stored import pins
+from . import curves
 from .plan import Plan, Spec
 from .sampling import Take
 

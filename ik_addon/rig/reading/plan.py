@@ -8,11 +8,13 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array
-from ..core.errors import IKError
-from ..core.model.joints import Joint
-from ..core.model.skeleton import Bone, Skeleton
-from . import armature, bounds, links, pins, properties
+from ...core.arrays import Array
+from ...core.errors import IKError
+from ...core.model.joints import Joint
+from ...core.model.skeleton import Bone, Skeleton
+from .. import bounds
+from ..stored import links, pins, properties
+from . import armature
 from .overrides import Control
 
 NEEDS_TARGET = ("AIM", "POLE")

@@ -9,10 +9,12 @@ from ..core.errors import IKError, choose, unknown
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES
 from ..core.steps import Steps, within
-from . import baking, bounds, choices, detecting, lookup, properties, scene, stash, values
+from ..rig import bounds, lookup, scene, values
+from ..rig.keying.writing import Keying
+from ..rig.reading.terms import Window
+from ..rig.stored import choices, properties
+from . import baking, detecting, stash
 from .report import Report
-from .terms import Window
-from .writing import Keying
 
 
 def options(rig: Object, solver: str | None = None, given: dict[str, Any] | None = None) -> Options:

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array, inverse
+from ...core.arrays import Array, inverse
 from .choices import ALONG
 
 KINDS = ("POSITION", "ORIENTATION", "POSE")  # what the Pin button makes

@@ -13,15 +13,17 @@ from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
 from ..core.solvers import Options
 from ..core.steps import Steps, finish, within
-from . import bounds, sampling, scene, writing
+from ..rig import bounds, scene
+from ..rig.keying import writing
+from ..rig.keying.layers import Layer
+from ..rig.keying.writing import Keying
+from ..rig.reading import sampling
+from ..rig.reading.plan import Plan, involved, stored_specs
+from ..rig.reading.sampling import Take
+from ..rig.reading.terms import Builder, Window
 from .footing import Footing, belongs
 from .judging import Attempt, judge, shortfall
-from .layers import Layer
-from .plan import Plan, involved, stored_specs
 from .report import Report
-from .sampling import Take
-from .terms import Builder, Window
-from .writing import Keying
 
 PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
 

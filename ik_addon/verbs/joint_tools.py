@@ -11,8 +11,10 @@ from ..core import rotations as rot
 from ..core.arrays import Array
 from ..core.errors import IKError, choose
 from ..core.steps import finish
-from . import armature, bounds, choices, curves, lookup, properties, sampling, scene, values
-from .plan import Plan
+from ..rig import bounds, lookup, scene, values
+from ..rig.reading import armature, curves, sampling
+from ..rig.reading.plan import Plan
+from ..rig.stored import choices, properties
 
 BLENDERS = [
     f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"

@@ -12,9 +12,11 @@ from ..core.model import channels
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
 from ..core.steps import finish
-from . import posing, requests, sampling, scene
-from .plan import Plan
-from .terms import Builder
+from ..rig import scene
+from ..rig.reading import sampling
+from ..rig.reading.plan import Plan
+from ..rig.reading.terms import Builder
+from . import posing, requests
 
 
 class Live:

@@ -11,7 +11,7 @@ from bpy.types import Object
 from ..core.arrays import Array, runs
 from ..core.clip.timeline import Effort
 from ..core.solvers.verdict import Miss
-from . import properties
+from ..rig.stored import properties
 
 SHOWN = 8  # lines of missed goals in the panel
 

@@ -4,7 +4,8 @@ from typing import Any
 
 from bpy.types import Object, PropertyGroup
 
-from . import editing, properties
+from ..rig.stored import properties
+from . import editing
 
 DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
 LAST = ("has_target", "matrix", "pin_frame")  # which setting the others would change

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import IKError
-from . import curves, cycles, scene
+from ...core.arrays import Array
+from ...core.errors import IKError
+from .. import scene
+from ..reading import curves
+from . import cycles
 from . import keys as curve_keys
 from .keys import LINEAR, SAME_TIME
 

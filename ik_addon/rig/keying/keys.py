@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 KEY = np.dtype(
     [(name, np.float64, 2) for name in ("co", "handle_left", "handle_right")]

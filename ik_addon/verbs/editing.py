@@ -7,9 +7,10 @@ from typing import Any
 from bpy.types import Object
 
 from ..core.errors import IKError, choose, unknown
-from . import bounds, choices, compat, links, lookup, pins, properties, scene, values
-from .layers import clip_of
-from .plan import spec_of
+from ..rig import bounds, compat, lookup, scene, values
+from ..rig.keying.layers import clip_of
+from ..rig.reading.plan import spec_of
+from ..rig.stored import choices, links, pins, properties
 
 BLEND = 0.2  # seconds
 CONTACT_BLEND = 0.5

@@ -13,10 +13,13 @@ from ..core.feet.legs import Leg
 from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.steps import Steps, finish, within
-from . import armature, bounds, editing, links, lookup, pins, properties, sampling, scene
+from ..rig import bounds, lookup, scene
+from ..rig.keying.layers import clip_of
+from ..rig.reading import armature, sampling
+from ..rig.reading.plan import Plan
+from ..rig.stored import links, pins, properties
+from . import editing
 from .footing import belongs, moving_rows
-from .layers import clip_of
-from .plan import Plan
 
 NO_LEGS = (
     "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot, each the child of the one before; "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.errors import IKError
-from ..core.model.joints import Joint
-from ..core.model.skeleton import Bone
-from ..core.rotations import EULER_ORDERS
+from ...core.errors import IKError
+from ...core.model.joints import Joint
+from ...core.model.skeleton import Bone
+from ...core.rotations import EULER_ORDERS
 from . import overrides
 
 ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.

@@ -11,10 +11,11 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core import rotations as rot
-from ..core.arrays import Array, unit
-from ..core.errors import IKError
-from . import compat, curves, scene
+from ...core import rotations as rot
+from ...core.arrays import Array, unit
+from ...core.errors import IKError
+from .. import compat, scene
+from ..reading import curves
 from . import keys as curve_keys
 
 SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with

@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array, runs, widened
-from ..core.clip import reduce
-from ..core.clip.timeline import Solution
-from ..core.errors import IKError
-from ..core.goals.goal import Goal
-from ..core.model import channels
-from ..core.model.joints import Joint
-from ..core.model.motion import Motion
-from ..core.rotations import EULER_ORDERS
+from ...core.arrays import Array, runs, widened
+from ...core.clip import reduce
+from ...core.clip.timeline import Solution
+from ...core.errors import IKError
+from ...core.goals.goal import Goal
+from ...core.model import channels
+from ...core.model.joints import Joint
+from ...core.model.motion import Motion
+from ...core.rotations import EULER_ORDERS
+from ..reading.armature import keyed_channels, locked_channels, rotation_property
+from ..reading.plan import Plan
 from . import keys
-from .armature import keyed_channels, locked_channels, rotation_property
 from .layers import Channel, Layer
-from .plan import Plan
 from .splicing import Piece, splice
 
 

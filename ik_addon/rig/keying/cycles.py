@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from . import keys as curve_keys
 from .keys import SAME_TIME
 
