@@ -9,7 +9,7 @@ from mathutils import Vector
 from needs import data
 
 from ik_addon import api
-from ik_addon.cli import importing
+from ik_addon.formats import importing
 from ik_addon.verbs import figures
 
 BALL = dict.fromkeys("xyz")

@@ -43,7 +43,8 @@ def test_the_package_and_the_command_line_load_without_bpy():
 
 def test_the_manual_names_the_whole_public_surface():
     from ik_addon import ui
-    from ik_addon.cli import arguments, job_file
+    from ik_addon.cli import arguments
+    from ik_addon.jobs import job_file
 
     def unnamed(names, page):
         words = set(re.findall(r"[\w-]+", (ROOT / "docs" / page).read_text()))

@@ -9,12 +9,13 @@ from bpy.types import Object
 
 from .. import api
 from ..core.errors import IKError, unknown
+from ..formats import exporting, importing
+from ..jobs import job_setup
+from ..jobs.job_file import BAKE, Job
 from ..rig import compat, scene
 from ..rig.reading import curves
 from ..rig.stored import properties
 from ..verbs import editing
-from . import exporting, importing, job_setup
-from .job_file import BAKE, Job
 from .task import Outcome, Task
 
 

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import api
+from ..formats import exporting, importing
+from ..jobs import job_export
 from ..rig import scene
 from ..rig.reading.plan import problem_with
 from ..rig.stored import properties
-from . import clips, exporting, importing, job_export
+from . import clips
 from .task import Outcome, Task
 
 

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from .. import storage
 from ..core.errors import IKError
-from . import arguments, batch, files, html_report, job_file, storage
+from ..jobs import job_file
+from . import arguments, batch, files, html_report
 from .console import Console, say
 from .task import Outcome, Task
 

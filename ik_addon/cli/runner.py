@@ -11,8 +11,9 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from .. import storage
 from ..core.errors import IKError
-from . import gltf_info, storage
+from ..formats import gltf_info
 from .task import Outcome, Task
 
 SCRIPT = Path(__file__).resolve().parents[1] / "__main__.py"

@@ -8,9 +8,8 @@ import threading
 import traceback
 from pathlib import Path
 
-from .. import register
+from .. import register, storage
 from ..core.errors import IKError
-from . import storage
 from .task import Task
 
 

@@ -7,7 +7,8 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
-from ..cli import job_export, job_file, job_setup, storage
+from .. import storage
+from ..jobs import job_export, job_file, job_setup
 from .base import RigOperator
 
 

@@ -13,8 +13,10 @@ from commands import ASSETS, run
 from needs import BVH, GLB, data
 
 import ik_addon
-from ik_addon.cli import clips, importing, job_file, job_setup
+from ik_addon.cli import clips
 from ik_addon.cli.task import Task
+from ik_addon.formats import importing
+from ik_addon.jobs import job_file, job_setup
 
 LIMBS = {
     **dict.fromkeys(BVH[:3], ("LeftUpLeg", "LeftFoot")),

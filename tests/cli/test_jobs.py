@@ -9,7 +9,8 @@ import watch
 from needs import ROOT
 
 from ik_addon import api
-from ik_addon.cli import bvh_reader, importing, job_export, job_file, job_setup
+from ik_addon.formats import bvh_reader, importing
+from ik_addon.jobs import job_export, job_file, job_setup
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format_1.toml"
 GOAL = '[[goal]]\nbone = "hand.L"\nkind = "POSE"\n'

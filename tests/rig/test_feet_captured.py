@@ -12,7 +12,8 @@ import watch
 from mathutils import Matrix
 
 from ik_addon import api
-from ik_addon.cli import clips, importing
+from ik_addon.cli import clips
+from ik_addon.formats import importing
 from ik_addon.rig import scene as borrowed
 
 CMU = [[f"{side}{name}" for name in ("UpLeg", "Leg", "Foot")] for side in ("Left", "Right")]

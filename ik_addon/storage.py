@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
-from ..core.errors import IKError
+from .core.errors import IKError
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

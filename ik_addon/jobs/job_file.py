@@ -9,11 +9,11 @@ from math import radians
 from pathlib import Path
 from typing import Any
 
+from .. import storage
 from ..core.errors import IKError, about, choose, unknown
 from ..core.solvers.options import RANGES
 from ..rig import bounds, values
 from ..rig.stored import choices
-from . import storage
 
 FORMAT = 1
 MOST_BYTES = 16 * 2**20
