@@ -12,7 +12,7 @@ from ..core.solvers import Options
 from ..core.solvers.options import RANGES
 from ..rig import scene
 from ..rig.reading import curves
-from ..rig.reading.plan import spec_of
+from ..rig.reading.plan import planned_goal
 from ..rig.stored import pins, properties
 from .job_file import FORMAT, Table
 
@@ -73,7 +73,7 @@ def _track(target: Any) -> Table:
 
 def _goal(goal: Any) -> Table:
     rig = goal.id_data
-    spec_of(goal)
+    planned_goal(goal)
     table: Table = {"name": goal.name, "bone": goal.bone, "kind": goal.kind}
     table |= {"base": goal.base} if goal.chain == "BASE" else {"chain": goal.chain}
     table |= {key: getattr(goal, key) for key, usual in GOAL_DEFAULTS.items() if getattr(goal, key) != usual}

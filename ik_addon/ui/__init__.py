@@ -8,7 +8,7 @@ from . import (
     goal_operators,
     job_operators,
     joint_operators,
-    live,
+    live_handlers,
     menus,
     overlay,
     panels,
@@ -30,7 +30,7 @@ MODULES = (
     subpanels,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
-HOOKS = (state, drag_tool, menus, live, overlay)
+HOOKS = (state, drag_tool, menus, live_handlers, overlay)
 
 
 def register() -> None:

@@ -13,10 +13,10 @@ from ..core.model.kinematics import Observed
 from ..core.solvers import verdict
 from ..rig import scene
 from ..rig.reading import armature, sampling
-from ..rig.reading.plan import Plan, Spec, problem_with, spec_of
-from ..rig.reading.terms import Builder
+from ..rig.reading.goal_builder import GoalBuilder
+from ..rig.reading.plan import Plan, PlannedGoal, planned_goal, problem_with
 from ..rig.stored import pins, targets
-from ..verbs.footing import belongs
+from ..verbs.contact_goals import belongs
 from .state import active_goal, activity
 
 Colour = tuple[float, float, float, float]
@@ -83,7 +83,7 @@ def _hull(points: Array) -> Array:
     return np.stack([points[start], points[end]], 1)
 
 
-def _goal(lines: Lines, builder: Builder, spec: Spec, goal: Goal, size: float) -> None:
+def _goal(lines: Lines, builder: GoalBuilder, spec: PlannedGoal, goal: Goal, size: float) -> None:
     motion, term = builder.motion, goal.terms[0]
     colour = IDLE if goal.fade[0] < 1 else MET if verdict.measure(motion, goal).excess[0] <= 1 else MISSED
     bone, posed = builder.plan.index[spec.rig, spec.bone], Observed(motion, goal.length)
@@ -135,10 +135,10 @@ def viewport(rig: Any) -> Lines:
     try:
         if not chain and active is not None and active in usable:
             chain = armature.chain(rig, active.bone, active.chain, active.base)
-        specs = [spec_of(goal) for goal in usable]
+        specs = [planned_goal(goal) for goal in usable]
         if specs:
             plan = Plan(specs)
-            builder = Builder(plan, sampling.present(plan))
+            builder = GoalBuilder(plan, sampling.present(plan))
             for spec, goal in builder.goals().items():
                 _goal(lines, builder, spec, goal, size)
         for spec in (spec for spec in specs if spec.kind == "CONTACT"):

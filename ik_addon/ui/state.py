@@ -21,9 +21,9 @@ activity = Activity()
 
 
 def _live_switched(_self: Any, _context: Any) -> None:
-    from . import live
+    from . import live_handlers
 
-    live.sync()
+    live_handlers.sync()
 
 
 class PINNED_IK_Interface(PropertyGroup):

@@ -18,10 +18,10 @@ from ..rig.keying import writing
 from ..rig.keying.layers import Layer
 from ..rig.keying.writing import Keying
 from ..rig.reading import sampling
-from ..rig.reading.plan import Plan, involved, stored_specs
-from ..rig.reading.sampling import Take
-from ..rig.reading.terms import Builder, Window
-from .footing import Footing, belongs
+from ..rig.reading.goal_builder import GoalBuilder, Window
+from ..rig.reading.plan import Plan, involved, stored_goals
+from ..rig.reading.sampling import SampledScene
+from .contact_goals import ContactGoals, belongs
 from .judging import Attempt, judge, shortfall
 from .report import Report
 
@@ -40,12 +40,12 @@ class Request:
 class _Bake:
     def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
         self.rig, self.request, self.window = rig, request, request.window
-        self.plan = plan = Plan(stored_specs(rig, lambda goal: request.wanted(goal) and belongs(goal)))
+        self.plan = plan = Plan(stored_goals(rig, lambda goal: request.wanted(goal) and belongs(goal)))
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         first, last = self.window.outer(plan.specs)
         bounds.check("frames", last - first + 1)
-        self.footing = Footing(plan, self.window)
+        self.footing = ContactGoals(plan, self.window)
         wanted = writing.channels_of(
             plan, [joint for spec in plan.specs for joint in spec.joints] + self.footing.joints()
         )
@@ -62,18 +62,18 @@ class _Bake:
         self.written: set[tuple[Object, str]] = set()
         self.notes: list[str] = []
 
-    def solve(self, take: Take, source: Take) -> Steps[Attempt]:
+    def solve(self, sampled: SampledScene, source: SampledScene) -> Steps[Attempt]:
         options, fps = self.request.options, scene.fps()
-        moved, feet = yield from within(self.footing.prepare(take, source), 0, 0.2)
+        moved, feet = yield from within(self.footing.prepare(sampled, source), 0, 0.2)
         if moved.joints:
-            take = replace(take, motion=moved.applied(take.motion))
-        goals = Builder(self.plan, take, self.window, source.motion).goals() | feet
-        solution = yield from within(solve_goals(take.motion, list(goals.values()), options, fps), 0.2, 1)
-        return Attempt(goals, moved.followed_by(solution), solution.applied(take.motion))
+            sampled = replace(sampled, motion=moved.applied(sampled.motion))
+        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals() | feet
+        solution = yield from within(solve_goals(sampled.motion, list(goals.values()), options, fps), 0.2, 1)
+        return Attempt(goals, moved.followed_by(solution), solution.applied(sampled.motion))
 
-    def write(self, take: Take, attempt: Attempt, opened: bool) -> Steps[None]:
+    def write(self, sampled: SampledScene, attempt: Attempt, opened: bool) -> Steps[None]:
         solution: Solution = attempt.solution
-        tracks = writing.tracks_of(self.plan, take.motion, solution, self.layers)
+        tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
         writing.choose_rows(tracks, solution, self.times, attempt.expected, self.request.keying, self.keyed)
         for member in [] if opened else dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
             self.layers[member].open(self.request.overwrite)
@@ -86,35 +86,35 @@ class _Bake:
         for member in self.layers:
             member.update_tag(refresh={"TIME"})
 
-    def observe(self, take: Take, attempt: Attempt) -> Steps[Take]:
+    def observe(self, sampled: SampledScene, attempt: Attempt) -> Steps[SampledScene]:
         """What Blender now shows. A few frames are enough where nothing can come between keys and pose."""
         if not (self.plan.constrained or self.request.keying.thinned):
             expected, rows = (
-                attempt.expects(take),
-                sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * take.stepped)),
+                attempt.expects(sampled),
+                sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * sampled.was_played)),
             )
             touched = np.flatnonzero(np.any([*attempt.solution.touched.values(), np.zeros(len(self.times), bool)], 0))
             rows = np.union1d(rows, touched[sampling.spread(len(touched), 3)]) if len(touched) else rows
-            if expected.at(rows).agrees(finish(sampling.stepped(self.plan, self.times[rows]))):
+            if expected.at(rows).agrees(finish(sampling.played(self.plan, self.times[rows]))):
                 return expected
         return (yield from sampling.sample(self.plan, self.times))
 
     def run(self) -> Steps[Report]:
-        source = take = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
+        source = sampled = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
         previous, thinned = np.inf, self.request.keying.thinned
         for done in range(PASSES):
             share = 0.25 if done == 0 else 0.99
-            attempt = yield from within(self.solve(take, source), share, max(share, 0.8))
-            yield from within(self.write(take, attempt, opened=done > 0), max(share, 0.8), max(share, 0.9))
-            actual = yield from within(self.observe(take, attempt), max(share, 0.9), 0.99)
+            attempt = yield from within(self.solve(sampled, source), share, max(share, 0.8))
+            yield from within(self.write(sampled, attempt, opened=done > 0), max(share, 0.8), max(share, 0.9))
+            actual = yield from within(self.observe(sampled, attempt), max(share, 0.9), 0.99)
             goals = attempt.goals
             if actual.motion is attempt.expected:
                 break
-            goals = goals | Builder(self.plan, actual, self.window, source.motion).goals()
+            goals = goals | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
             left = shortfall(goals, actual.motion)
-            if thinned or not left or left > 0.8 * previous or attempt.expects(take).agrees(actual):
+            if thinned or not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual):
                 break
-            previous, take = left, actual
+            previous, sampled = left, actual
         report = Report(judge(self.plan, attempt, actual, goals, thinned))
         report.contacts = self.footing.slides(source, actual)
         notes = [*self.footing.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]

@@ -19,7 +19,7 @@ from ..rig.reading import armature, sampling
 from ..rig.reading.plan import Plan
 from ..rig.stored import links, pins, properties
 from . import editing
-from .footing import belongs, moving_rows
+from .contact_goals import belongs, moving_rows
 
 NO_LEGS = (
     "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot, each the child of the one before; "

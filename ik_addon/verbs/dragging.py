@@ -17,8 +17,8 @@ from ..core.solvers.follow import Follower
 from ..core.solvers.problem import RADIAN, Problem
 from ..rig import scene
 from ..rig.reading import armature, sampling
-from ..rig.reading.plan import Plan, Spec
-from ..rig.reading.terms import Builder
+from ..rig.reading.goal_builder import GoalBuilder
+from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.stored import pins, properties
 from . import posing
 
@@ -37,15 +37,15 @@ class Drag:
             mode = "BRANCH"
         self.reach = min(len(armature.chain(rig, bone, mode, base)), len(self.line))
         self.reach += mode == "BODY" or (is_root and mode != "BONE")
-        self.plan = Plan(posing.pose_specs(rig), [(rig, bone)])
+        self.plan = Plan(posing.pose_goals(rig), [(rig, bone)])
         self.start = [scene.Pose(member) for member in self.plan.rigs]
-        take = sampling.present(self.plan)
-        self.motion = take.motion
+        sampled = sampling.present(self.plan)
+        self.motion = sampled.motion
         self.bone = self.plan.index[rig, bone]
         self.local = (
             rot.EYE[1] * self.plan.skeleton.bones[self.bone].length * (0 if is_root and self.reach > 1 else along)
         )
-        self.held = {spec: goal for spec, goal in Builder(self.plan, take).goals().items() if goal.fade[0] >= 1}
+        self.held = {spec: goal for spec, goal in GoalBuilder(self.plan, sampled).goals().items() if goal.fade[0] >= 1}
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
         self.written: dict[int, Joint] = {}
         self.result: dict[int, tuple[Array, Array]] = {}  # by bone: its rotation and location
@@ -73,7 +73,7 @@ class Drag:
                 goals.append(goal)
         return goals
 
-    def _is_own_pin(self, spec: Spec) -> bool:
+    def _is_own_pin(self, spec: PlannedGoal) -> bool:
         return (
             (spec.rig, spec.bone, spec.target) == (self.rig, self.name, None)
             and spec.kind in pins.KINDS

@@ -9,7 +9,7 @@ from bpy.types import Object
 from ..core.errors import IKError, choose, unknown
 from ..rig import bounds, compat, lookup, scene, values
 from ..rig.keying.layers import clip_of
-from ..rig.reading.plan import spec_of
+from ..rig.reading.plan import planned_goal
 from ..rig.stored import choices, links, pins, properties
 
 BLEND = 0.2  # seconds
@@ -96,7 +96,7 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
         undo.callback(stored.goals.remove, len(stored.goals) - 1)
         for name, value in settings.items():
             setattr(goal, name, value)
-        spec_of(goal)
+        planned_goal(goal)
         with ExitStack() as moved:
             if at is not None:
                 moved.enter_context(scene.time_kept(watched))

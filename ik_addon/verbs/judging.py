@@ -9,8 +9,8 @@ from ..core.clip.timeline import Solution
 from ..core.goals.goal import Goal
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
-from ..rig.reading.plan import Plan, Spec
-from ..rig.reading.sampling import Take
+from ..rig.reading.plan import Plan, PlannedGoal
+from ..rig.reading.sampling import SampledScene
 from .report import GoalReport, goal_report
 
 THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smaller step or error")
@@ -20,20 +20,20 @@ THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smalle
 class Attempt:
     """One solve, and the motion that it should give."""
 
-    goals: dict[Spec, Goal]
+    goals: dict[PlannedGoal, Goal]
     solution: Solution
     expected: Motion
 
-    def expects(self, take: Take) -> Take:
-        return replace(take, motion=self.expected)
+    def expects(self, sampled: SampledScene) -> SampledScene:
+        return replace(sampled, motion=self.expected)
 
 
-def shortfall(goals: dict[Spec, Goal], motion: Motion) -> float:
+def shortfall(goals: dict[PlannedGoal, Goal], motion: Motion) -> float:
     """How badly the goals are missed in all, in tolerances."""
     return sum(float(np.maximum(verdict.measure(motion, goal).excess - 1, 0).mean()) for goal in goals.values())
 
 
-def _interference(plan: Plan, spec: Spec) -> tuple[str, str]:
+def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
     for bone in plan.skeleton.lineage(plan.index[spec.rig, spec.bone]):
         name = plan.bones[bone][1]
         for _, constraint in plan.controls[spec.rig].acting.get(name, ()):
@@ -45,11 +45,11 @@ def _interference(plan: Plan, spec: Spec) -> tuple[str, str]:
 
 
 def judge(
-    plan: Plan, attempt: Attempt, actual: Take, goals: dict[Spec, Goal], thinned: bool = False
+    plan: Plan, attempt: Attempt, actual: SampledScene, goals: dict[PlannedGoal, Goal], thinned: bool = False
 ) -> list[GoalReport]:
-    """`goals` are rebuilt from the `actual` take, since their targets may have moved with the bones."""
+    """`goals` are rebuilt from the `actual` scene, since their targets may have moved with the bones."""
 
-    def cause(spec: Spec, row: int) -> tuple[str, str]:
+    def cause(spec: PlannedGoal, row: int) -> tuple[str, str]:
         goal, rows = attempt.goals[spec], slice(row, row + 1)
         expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
         if (

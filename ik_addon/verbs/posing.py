@@ -17,17 +17,17 @@ from ..core.steps import finish
 from ..rig import scene
 from ..rig.reading import sampling
 from ..rig.reading.armature import keyed_channels, locked_channels, rotation_property
-from ..rig.reading.plan import Plan, Spec, involved, stored_specs
-from ..rig.reading.terms import Builder
+from ..rig.reading.goal_builder import GoalBuilder
+from ..rig.reading.plan import Plan, PlannedGoal, involved, stored_goals
 from .judging import Attempt, judge, shortfall
 from .report import Report
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
 
 
-def pose_specs(rig: Object) -> list[Spec]:
+def pose_goals(rig: Object) -> list[PlannedGoal]:
     """Contacts need the frames round them, so only a bake uses them."""
-    return stored_specs(rig, lambda goal: goal.kind != "CONTACT")
+    return stored_goals(rig, lambda goal: goal.kind != "CONTACT")
 
 
 def write_bone(plan: Plan, motion: Motion, joint: Joint, rotation: Array | None, location: Array | None) -> None:
@@ -56,34 +56,34 @@ def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
 
 def solve(rig: Object, options: Options) -> Report:
     with scene.evaluated(involved(rig)), ExitStack() as undo:
-        plan = Plan(pose_specs(rig))
+        plan = Plan(pose_goals(rig))
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to solve. Add a goal first.")
         undo.callback(scene.update)
         for member in plan.rigs:
             undo.callback(scene.Pose(member).restore)
-        take = sampling.present(plan)
-        source, goals = take.motion, Builder(plan, take).goals()
+        sampled = sampling.present(plan)
+        source, goals = sampled.motion, GoalBuilder(plan, sampled).goals()
         best: tuple[float, Attempt, list[scene.Pose]] | None = None
         for _ in range(PASSES):
-            solution = finish(solve_goals(take.motion, list(goals.values()), options, scene.fps()))
-            attempt = Attempt(goals, solution, solution.applied(take.motion))
-            write_pose(plan, take.motion, solution)
+            solution = finish(solve_goals(sampled.motion, list(goals.values()), options, scene.fps()))
+            attempt = Attempt(goals, solution, solution.applied(sampled.motion))
+            write_pose(plan, sampled.motion, solution)
             scene.update()
-            expected, take = attempt.expects(take), sampling.present(plan)
-            goals = Builder(plan, take, source=source).goals()
-            left = shortfall(goals, take.motion)
+            expected, sampled = attempt.expects(sampled), sampling.present(plan)
+            goals = GoalBuilder(plan, sampled, source=source).goals()
+            left = shortfall(goals, sampled.motion)
             if best and left > 0.9 * best[0]:
                 for pose in best[2]:
                     pose.restore()
                 scene.update()
-                attempt, take = best[1], sampling.present(plan)
-                goals = Builder(plan, take, source=source).goals()
+                attempt, sampled = best[1], sampling.present(plan)
+                goals = GoalBuilder(plan, sampled, source=source).goals()
                 break
-            if not left or expected.agrees(take):
+            if not left or expected.agrees(sampled):
                 break
             best = left, attempt, [scene.Pose(member) for member in plan.rigs]
-        report = Report(judge(plan, attempt, take, goals))
+        report = Report(judge(plan, attempt, sampled, goals))
         if not report.goals:
             report.notes.append("No goal is on at this frame.")
         undo.pop_all()
@@ -107,8 +107,8 @@ def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
 
 def key_pose(rig: Object, flags: set[str]) -> int:
     with scene.evaluated(involved(rig)):
-        plan = Plan(pose_specs(rig))
+        plan = Plan(pose_goals(rig))
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
-        goals = Builder(plan, sampling.present(plan)).goals().values()
+        goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
         return key_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints], flags)

@@ -11,7 +11,7 @@ from ..core.solvers.options import RANGES
 from ..core.steps import Steps, within
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
-from ..rig.reading.terms import Window
+from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
 from . import baking, detecting, stash
 from .report import Report

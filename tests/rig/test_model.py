@@ -69,7 +69,7 @@ def test_a_posed_chain_is_what_blender_shows(seed, wild):
 def test_shared_clips_straight_from_their_curves(name):
     plan, times = whole(rigs.shared(name)), np.array([1, 2.5, 7, 11.25, 20])
     take = finish(sampling.sample(plan, times))
-    assert not take.stepped
+    assert not take.was_played
     for time, matrices in zip(times, take.motion.world, strict=True):
         watch.go(time)
         assert mismatch(plan, matrices) < 1e-5
@@ -84,7 +84,7 @@ def test_the_shared_control_rig():
         rig.animation_data.action_slot = loaded.actions[0].slots[0]
     plan = whole(rig)
     take = finish(sampling.sample(plan, np.arange(1.0, 9)))
-    assert take.stepped and mismatch(plan, take.motion.world[-1]) < 1e-5
+    assert take.was_played and mismatch(plan, take.motion.world[-1]) < 1e-5
     for bone in rig.pose.bones:
         for constraint in bone.constraints:
             constraint.mute = True

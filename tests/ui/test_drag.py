@@ -9,11 +9,11 @@ from mathutils import Matrix, Vector
 
 from ik_addon import api
 from ik_addon.rig.reading import sampling
-from ik_addon.ui import live
+from ik_addon.ui import live_handlers
 from ik_addon.ui.gesture import Gesture, View, pick
 from ik_addon.verbs import requests
 from ik_addon.verbs.dragging import Drag
-from ik_addon.verbs.live import Live
+from ik_addon.verbs.live_solving import LiveSolver
 
 EYE = np.array(
     (Matrix.Rotation(0.5, 4, "Z") @ Matrix.Translation((0, -4, 1)) @ Matrix.Rotation(1.5, 4, "X")).inverted()
@@ -163,14 +163,14 @@ def test_a_pin_goes_with_its_dragged_bone_and_the_drag_is_keyed(figure, pinned):
 
 
 def installed():
-    return live._on_update in bpy.app.handlers.depsgraph_update_post
+    return live_handlers._on_update in bpy.app.handlers.depsgraph_update_post
 
 
 def test_live_solve_holds_pins_follows_targets_and_never_loops(figure, pinned, scene, monkeypatch):
     target = studio.empty(figure.pose.bones["hand.L"].tail)
     api.add_goal(figure, "hand.L", "POSITION", target=target)
-    before, solves, update = watch.pose(figure), [], Live.update
-    monkeypatch.setattr(Live, "update", lambda *args: solves.append(update(*args)))
+    before, solves, update = watch.pose(figure), [], LiveSolver.update
+    monkeypatch.setattr(LiveSolver, "update", lambda *args: solves.append(update(*args)))
     assert not installed()
     scene.pinned_ik.live_solve = True
     watch.update()
@@ -200,14 +200,14 @@ def test_live_solve_survives_undo_and_loading(figure, pinned, scene, tmp_path):
 
     scene.pinned_ik.live_solve = True
     bpy.ops.ed.undo_push(message="on")
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live_handlers.blend"))
     scene.pinned_ik.live_solve = False
     bpy.ops.ed.undo_push(message="off")
     bpy.ops.ed.undo()
     assert holds()
     studio.new_scene()
     assert not installed()
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "live.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "live_handlers.blend"))
     assert holds()
 
 
@@ -224,7 +224,7 @@ def test_live_solve_stays_out_of_renders_and_bakes(figure, pinned, scene, monkey
     scene.frame_start, scene.frame_end, scene.render.filepath = 29, 30, str(tmp_path / "frame")
     scene.pinned_ik.live_solve, solves = True, []
     watch.update()
-    monkeypatch.setattr(Live, "update", lambda *args: solves.append(1))
+    monkeypatch.setattr(LiveSolver, "update", lambda *args: solves.append(1))
     bpy.ops.render.render(animation=True)
     api.bake(figure, 1, 60)
     assert not solves and len(list(tmp_path.iterdir())) == 2

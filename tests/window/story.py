@@ -14,7 +14,7 @@ from mathutils import Vector
 import ik_addon
 from ik_addon import api
 from ik_addon.rig import compat
-from ik_addon.ui import live
+from ik_addon.ui import live_handlers
 from ik_addon.ui.state import activity
 
 hand = window.Hand()
@@ -87,7 +87,7 @@ def dragging(pinned):
 
 def live_solving(pinned):
     yield from hand.press("live_solve")
-    assert live._on_update in bpy.app.handlers.depsgraph_update_post
+    assert live_handlers._on_update in bpy.app.handlers.depsgraph_update_post
     yield from grab("hips")
     yield from hand.send("LEFTMOUSE", "RELEASE")
     for ending in ("ESC", "RET"):
@@ -100,9 +100,9 @@ def live_solving(pinned):
         assert (np.abs(matrices() - before).max() < 1e-6) == (ending == "ESC")
     yield from undo()
     assert np.abs(feet() - pinned).max() < 1e-4 and bone("hips").head.z > 0.95
-    assert live._on_update in bpy.app.handlers.depsgraph_update_post
+    assert live_handlers._on_update in bpy.app.handlers.depsgraph_update_post
     yield from hand.press("live_solve")
-    assert live._on_update not in bpy.app.handlers.depsgraph_update_post
+    assert live_handlers._on_update not in bpy.app.handlers.depsgraph_update_post
 
 
 def baking(pinned):

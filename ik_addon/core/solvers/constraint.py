@@ -14,7 +14,7 @@ from .descent import Schedule, descend
 from .options import Options
 from .problem import Problem, State
 from .result import Result, Stop
-from .step import shortened, stepped
+from .step import legal_step, shortened
 
 FEEDBACK = 5  # iterations after each step
 
@@ -56,9 +56,9 @@ def _prioritised(problem: Problem, q: Array, options: Options, schedule: Schedul
     def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         drift = dot(state.residual * ~soft, state.residual)
         damping = np.where(soft, (options.damping * dls.DAMPING * state.cost / trust)[:, None], drift[:, None] + 1e-10)
-        trial = stepped(problem.space, q, state, shortened(options.step_size), damping)
+        trial = legal_step(problem.space, q, state, shortened(options.step_size), damping)
         if blocked := _one_sided(problem, q, state, trial):
-            trial = stepped(problem.space, q, blocked, shortened(options.step_size), damping)
+            trial = legal_step(problem.space, q, blocked, shortened(options.step_size), damping)
         fed_back = dls.project(problem.hard(), trial, FEEDBACK, schedule.aim)
         # Hard goals that conflict cannot be met, but they must not get worse.
         holds = (fed_back.excess <= 5 * schedule.aim) | (fed_back.cost <= drift * (1 + 1e-7))

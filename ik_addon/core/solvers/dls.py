@@ -9,7 +9,7 @@ from .descent import Schedule, descend
 from .options import Options
 from .problem import Problem, State
 from .result import Result
-from .step import shortened, stepped
+from .step import legal_step, shortened
 
 AIM = 0.02
 # With damping k times the squared error, no step is longer than 1 / (2 sqrt k) radians.
@@ -22,10 +22,10 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
 
     def levenberg_marquardt(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         damping = options.damping * DAMPING * state.cost / trust
-        return stepped(problem.space, q, state, shortened(options.step_size), damping[:, None])
+        return legal_step(problem.space, q, state, shortened(options.step_size), damping[:, None])
 
     def gauss_newton(problem: Problem, q: Array, state: State, trust: Array) -> Array:
-        return stepped(problem.space, q, state, truncated, trust[:, None])
+        return legal_step(problem.space, q, state, truncated, trust[:, None])
 
     def truncated(jacobian: Array, residual: Array, trust: Array) -> Array:
         step = -apply(np.linalg.pinv(jacobian, TRUNCATE), residual)

@@ -6,7 +6,7 @@ from ..arrays import Array, dot, norm
 from . import dls
 from .problem import Problem
 from .result import Result, Stop
-from .step import damped, stepped
+from .step import damped, legal_step
 
 COMFORT = 4.0  # A comfort goal of weight 1 counts this many times as much as staying near the animator's pose.
 SETTLED = 2e-3  # radians
@@ -37,7 +37,7 @@ def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
         part, q = problem.take(rows), result.q[rows]
         cost, pull = objective(part, q)
         damping = np.full((len(q), 1), 1e-9)
-        trial = stepped(part.space, q, part.evaluate(q), damped, damping, pull * boldness[:, None])
+        trial = legal_step(part.space, q, part.evaluate(q), damped, damping, pull * boldness[:, None])
         moving = norm(part.space.gap(q, trial)) > SETTLED
         if not moving.any():
             return

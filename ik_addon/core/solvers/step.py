@@ -31,7 +31,7 @@ def shortened(share: float) -> Linear:
     return lambda jacobian, residual, damping: share * damped(jacobian, residual, damping)
 
 
-def stepped(
+def legal_step(
     space: JointSpace, q: Array, state: State, linear: Linear, setting: Array, pull: Array | None = None
 ) -> Array:
     """The legal pose one step on.

@@ -7,7 +7,7 @@ from .descent import Schedule, descend
 from .options import Options
 from .problem import Problem, State
 from .result import Result, Stop
-from .step import stepped
+from .step import legal_step
 
 PLAIN = 300  # iterations of Welman's adaptive step, after which a slow tail is finished with measured ones
 SHORT = 0.9  # of the best step along the torques; the very best would zigzag
@@ -45,7 +45,7 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
             return step / np.maximum(2 * norm(step * scale), 1)[:, None]
 
         def propose(problem: Problem, q: Array, state: State, trust: Array) -> Array:
-            return stepped(problem.space, q, state, yielding, trust[:, None])
+            return legal_step(problem.space, q, state, yielding, trust[:, None])
 
         ceiling = 1 if measured else 1e6
         halving = Schedule(iterations, options.aim(0.5), 1e-7, 20, grow=1.5, shrink=0.5, ceiling=ceiling, linear=False)

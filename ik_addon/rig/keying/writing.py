@@ -144,8 +144,8 @@ def choose_rows(
                     track.rows = np.union1d(track.rows, rows)
         return
     for track in tracks:
-        stepped = [[*range(start, stop, keying.step), stop - 1] for start, stop in track.spans]
-        track.rows = np.flatnonzero(keyed) if keying.only_keyed else np.unique(np.concatenate(stepped))
+        regular = [[*range(start, stop, keying.step), stop - 1] for start, stop in track.spans]
+        track.rows = np.flatnonzero(keyed) if keying.only_keyed else np.unique(np.concatenate(regular))
 
 
 def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying) -> bool:

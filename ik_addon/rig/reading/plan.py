@@ -21,7 +21,7 @@ NEEDS_TARGET = ("AIM", "POLE")
 
 
 @dataclass(eq=False)
-class Spec:
+class PlannedGoal:
     """One goal in plain values. Bones are names; `joints` are filled in by the plan."""
 
     rig: Object
@@ -74,7 +74,7 @@ def problem_with(goal: Any) -> str:
     return ""
 
 
-def spec_of(goal: Any) -> Spec:
+def planned_goal(goal: Any) -> PlannedGoal:
     rig, owner = goal.id_data, None if goal.kind in ("COMFORT", "CONTACT") else pins.target_owner(goal)
     try:
         if problem := problem_with(goal):
@@ -83,7 +83,7 @@ def spec_of(goal: Any) -> Spec:
     except IKError as error:
         raise IKError(f"Goal '{goal.name}': {error}") from None
     local = pins.local_point(rig, goal.bone, goal.point, goal.offset)
-    spec = Spec(rig, goal.name, goal.kind, goal.bone, local, chain, goal.chain == "BODY", target=owner)
+    spec = PlannedGoal(rig, goal.name, goal.kind, goal.bone, local, chain, goal.chain == "BODY", target=owner)
     spec.at_mass = goal.kind == "BALANCE" or (goal.point == "MASS" and goal.kind not in ("AIM", "POLE", "CONTACT"))
     spec.offset, spec.axes = pins.stored_offset(goal), tuple(axis for axis in range(3) if goal.axes[axis])
     spec.aim_axis, spec.hard = goal.aim_axis, goal.hard
@@ -123,7 +123,7 @@ def involved(rig: Object) -> list[Object]:
     return list(dict.fromkeys([*rigs, *(target for target in targets if target.users_collection)]))
 
 
-def stored_specs(rig: Object, wanted: Callable[[Any], bool]) -> list[Spec]:
+def stored_goals(rig: Object, wanted: Callable[[Any], bool]) -> list[PlannedGoal]:
     specs = []
     for member in partners(rig):
         goals = properties.checked(member).goals
@@ -133,14 +133,14 @@ def stored_specs(rig: Object, wanted: Callable[[Any], bool]) -> list[Spec]:
                 links.refresh(goal.bone_link, member)
                 links.refresh(goal.base_link, member)
                 links.refresh(goal.target_link, pins.target_owner(goal))
-                specs.append(spec_of(goal))
+                specs.append(planned_goal(goal))
     return specs
 
 
 class Plan:
     """`bones` lists (armature, name) in the order of the skeleton, which holds only what is needed."""
 
-    def __init__(self, specs: list[Spec], more: Iterable[tuple[Object, str]] = ()) -> None:
+    def __init__(self, specs: list[PlannedGoal], more: Iterable[tuple[Object, str]] = ()) -> None:
         self.specs = specs
         self.rigs: list[Object] = []
         self.controls: dict[Object, Control] = {}

@@ -17,27 +17,27 @@ from ...core.steps import Steps, finish
 from .. import bounds, scene
 from . import curves
 from .armature import rotation_property
-from .plan import Plan, Spec
+from .plan import Plan, PlannedGoal
 
 CHECKS = 4  # frames on which arrays are compared with Blender's own evaluation
 AGREEMENT = 2e-5
 
 
 @dataclass(eq=False)
-class Take:
+class SampledScene:
     """Everything that a plan needs to know about some frames."""
 
     times: Array
     motion: Motion
     matrices: dict[Object, Array]  # (T, 4, 4) for each target object
-    weights: dict[Spec, Array]  # (T,) for each goal whose weight is animated
-    stepped: bool = True
+    weights: dict[PlannedGoal, Array]  # (T,) for each goal whose weight is animated
+    was_played: bool = True
 
-    def at(self, rows: Array) -> "Take":
+    def at(self, rows: Array) -> "SampledScene":
         matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
-        return Take(self.times[rows], self.motion.take(rows), matrices, weights, self.stepped)  # type: ignore[arg-type]
+        return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played)  # type: ignore[arg-type]
 
-    def agrees(self, other: "Take") -> bool:
+    def agrees(self, other: "SampledScene") -> bool:
         """Whether the two show the same, as far as float32 can tell."""
         pairs = [(self.motion.world, other.motion.world)]
         pairs += [(matrix, other.matrices[item]) for item, matrix in self.matrices.items()]
@@ -49,7 +49,7 @@ class Take:
         )
 
 
-def _animated_weights(plan: Plan) -> list[Spec]:
+def _animated_weights(plan: Plan) -> list[PlannedGoal]:
     paths = {}
     for rig in {spec.rig for spec in plan.specs}:
         users = [rig.animation_data, *curves.live_strips(rig.animation_data)]
@@ -58,17 +58,17 @@ def _animated_weights(plan: Plan) -> list[Spec]:
     return [spec for spec in plan.specs if spec.weight_path in paths[spec.rig]]
 
 
-def _finite(plan: Plan, take: Take) -> Take:
-    things = [(item.name, matrix) for item, matrix in take.matrices.items()]
-    things += [(name, take.motion.world[:, index]) for index, (_, name) in enumerate(plan.bones)]
+def _finite(plan: Plan, sampled: SampledScene) -> SampledScene:
+    things = [(item.name, matrix) for item, matrix in sampled.matrices.items()]
+    things += [(name, sampled.motion.world[:, index]) for index, (_, name) in enumerate(plan.bones)]
     for name, matrix in things:
         if not np.abs(matrix).max() < 1e18:
-            frame = take.times[(np.abs(matrix) < 1e18).all((1, 2)).argmin()]
+            frame = sampled.times[(np.abs(matrix) < 1e18).all((1, 2)).argmin()]
             raise IKError(f"The transform of '{name}' is not finite on frame {frame:g}. Correct its values.")
-    return take
+    return sampled
 
 
-def _stepped(plan: Plan, times: Array, move: bool) -> Steps[Take]:
+def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
     count, size = len(times), len(plan.bones)
     location, values, scale = np.empty((count, size, 3)), np.zeros((count, size, 4)), np.empty((count, size, 3))
     pose, objects = np.empty((count, size, 4, 4)), np.empty((count, len(plan.rigs), 4, 4))
@@ -101,17 +101,17 @@ def _stepped(plan: Plan, times: Array, move: bool) -> Steps[Take]:
         pose[:, index] = transposed(pose[:, index]).copy()
     with np.errstate(all="ignore"):
         motion = Motion.from_channels(plan.skeleton, location, values, scale, objects, pose)
-    return _finite(plan, Take(times, motion, matrices, weights))
+    return _finite(plan, SampledScene(times, motion, matrices, weights))
 
 
-def present(plan: Plan) -> Take:
+def present(plan: Plan) -> SampledScene:
     """The scene as it was last evaluated, changes that are not keyed included."""
-    return finish(_stepped(plan, np.array([scene.now()]), move=False))
+    return finish(_from_scene(plan, np.array([scene.now()]), move=False))
 
 
-def stepped(plan: Plan, times: Array) -> Steps[Take]:
+def played(plan: Plan, times: Array) -> Steps[SampledScene]:
     with scene.meshes_resting([*plan.rigs, *plan.objects]) if len(times) > 4 * CHECKS else nullcontext():
-        return (yield from _stepped(plan, times, move=True))
+        return (yield from _from_scene(plan, times, move=True))
 
 
 def _follows_curves(item: Any) -> bool:
@@ -159,7 +159,7 @@ def _world(item: Any, times: Array) -> Array:
     return np.broadcast_to(matrix, (len(times), 4, 4))
 
 
-def _from_curves(plan: Plan, times: Array) -> Steps[Take]:
+def _from_curves(plan: Plan, times: Array) -> Steps[SampledScene]:
     count, size = len(times), len(plan.bones)
     location, values, scale = np.empty((count, size, 3)), np.empty((count, size, 4)), np.empty((count, size, 3))
     playing = {rig: curves.playing(rig.animation_data) for rig in plan.rigs}
@@ -171,7 +171,7 @@ def _from_curves(plan: Plan, times: Array) -> Steps[Take]:
         motion = Motion.from_channels(plan.skeleton, location, values, scale, objects)
         matrices = {item: _world(item, times) for item in plan.objects}
     weights = {s: curves.sample(playing[s.rig][s.weight_path, 0], times).clip(0) for s in _animated_weights(plan)}
-    return _finite(plan, Take(times, motion, matrices, weights, stepped=False))
+    return _finite(plan, SampledScene(times, motion, matrices, weights, was_played=False))
 
 
 def spread(count: int, many: int = CHECKS) -> Array:
@@ -179,12 +179,12 @@ def spread(count: int, many: int = CHECKS) -> Array:
     return np.unique(((np.arange(many) + 0.618) / many * count).astype(int))
 
 
-def sample(plan: Plan, times: Array) -> Steps[Take]:
+def sample(plan: Plan, times: Array) -> Steps[SampledScene]:
     """This moves the current frame; call it inside `scene.time_kept`."""
     bounds.check("bone frames", len(times) * len(plan.bones))
     if len(times) > CHECKS and _readable(plan):
-        take = yield from _from_curves(plan, times)
+        sampled = yield from _from_curves(plan, times)
         rows = spread(len(times))
-        if take.at(rows).agrees(finish(stepped(plan, times[rows]))):
-            return take
-    return (yield from stepped(plan, times))
+        if sampled.at(rows).agrees(finish(played(plan, times[rows]))):
+            return sampled
+    return (yield from played(plan, times))

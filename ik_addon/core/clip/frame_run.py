@@ -20,7 +20,7 @@ BLOCK = 400_000  # Rows times coordinates squared in one banded solve: bounds me
 SEED = 1
 
 
-class Stretch:
+class FrameRun:
     """Row numbers count from the start of the stretch."""
 
     def __init__(self, method: Method, frames: Array, fps: float) -> None:

@@ -7,11 +7,11 @@ from bpy.app.handlers import persistent
 
 from ..api import IKError
 from ..rig.scene import is_borrowed
-from ..verbs.live import Live
+from ..verbs.live_solving import LiveSolver
 from .state import activity, switches
 
 RESETS = ("load_post", "undo_post", "redo_post")
-_rigs: dict[str, Live] = {}
+_rigs: dict[str, LiveSolver] = {}
 
 
 @persistent
@@ -31,7 +31,7 @@ def _on_update(scene: Any, depsgraph: Any) -> None:
                 and rig.visible_get()
             ):
                 try:
-                    _rigs.setdefault(rig.name_full, Live()).update(rig)
+                    _rigs.setdefault(rig.name_full, LiveSolver()).update(rig)
                 except IKError as error:
                     activity.live_problem = str(error)
     finally:

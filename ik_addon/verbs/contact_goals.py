@@ -25,9 +25,9 @@ from ..core.steps import Steps
 from ..rig import scene
 from ..rig.keying.layers import clip_of
 from ..rig.reading import armature, curves, sampling
-from ..rig.reading.plan import Plan, Spec
-from ..rig.reading.sampling import Take
-from ..rig.reading.terms import Window
+from ..rig.reading.goal_builder import Window
+from ..rig.reading.plan import Plan, PlannedGoal
+from ..rig.reading.sampling import SampledScene
 from ..rig.stored import properties
 from .report import ContactReport
 
@@ -68,10 +68,10 @@ def _ground(settings: Any, reach: float) -> Ground | None:
     return heights
 
 
-class _Walker:
+class _RigContacts:
     """The contacts of one armature."""
 
-    def __init__(self, plan: Plan, specs: list[Spec], window: Window) -> None:
+    def __init__(self, plan: Plan, specs: list[PlannedGoal], window: Window) -> None:
         self.plan, self.rig, self.window = plan, specs[0].rig, window
         self.settings = properties.settings(self.rig)
         motion, self.legs = sampling.present(plan).motion, {}
@@ -94,7 +94,7 @@ class _Walker:
         self.hips: Joint | None = sliders[0] if sliders else None
         self.root: Joint | None = sliders[-1] if sliders else None
 
-    def _leg(self, motion: Motion, spec: Spec) -> Leg:
+    def _leg(self, motion: Motion, spec: PlannedGoal) -> Leg:
         line = [self.plan.index[spec.rig, name] for name in reversed(spec.chain)]
         hand = any(limb.hand and limb.bone in spec.chain for limb in self.settings.limbs)
         leg = legs.leg_in(motion, line, Point(line[-1], spec.local) if len(line) == 2 else None, hand)
@@ -125,34 +125,36 @@ class _Walker:
             *filter(None, (self.hips, travels and self.root)),
         ]
 
-    def contact(self, spec: Spec, times: Array) -> Contact:
+    def contact(self, spec: PlannedGoal, times: Array) -> Contact:
         leg, point = self.legs[spec], Point(self.plan.index[spec.rig, spec.bone], spec.local)
         heel = point.bone == leg.foot and norm(spec.local) < 0.5 * self.farthest[leg]
         assert spec.frames
         start, stop = np.searchsorted(times, spec.frames[0]), np.searchsorted(times, spec.frames[1], "right")
         return Contact(leg, point, bool(heel), int(start), int(stop))
 
-    def rows(self, take: Take) -> slice:
+    def rows(self, sampled: SampledScene) -> slice:
         """The frames of real motion inside the bake."""
         inside = (
-            (take.times >= self.window.first) & (take.times <= self.window.last) & moving_rows(self.rig, take.times)
+            (sampled.times >= self.window.first)
+            & (sampled.times <= self.window.last)
+            & moving_rows(self.rig, sampled.times)
         )
         rows = np.flatnonzero(inside)
         if len(rows) < 2:
             return slice(0, 0)
-        start = extent.real_start(take.motion.take(slice(rows[0], rows[-1] + 1)), list(self.limbs), scene.fps())
+        start = extent.real_start(sampled.motion.take(slice(rows[0], rows[-1] + 1)), list(self.limbs), scene.fps())
         return slice(rows[0] + start, rows[-1] + 1)
 
-    def stance(self, take: Take, rows: slice) -> stance.Stance:
-        motion, times = take.motion.take(rows), take.times[rows]
+    def stance(self, sampled: SampledScene, rows: slice) -> stance.Stance:
+        motion, times = sampled.motion.take(rows), sampled.times[rows]
         free = {leg: np.zeros(len(times), bool) for leg in self.limbs}
         for spec, leg in self.legs.items():
             assert spec.frames
             free[leg] |= (times > spec.frames[0] - max(spec.blend[0], 1)) & (
                 times < spec.frames[1] + max(spec.blend[1], 1)
             )
-        outside = moving_rows(self.rig, take.times) & (take.times >= scene.current().frame_start)
-        outside &= take.times <= scene.current().frame_end
+        outside = moving_rows(self.rig, sampled.times) & (sampled.times >= scene.current().frame_start)
+        outside &= sampled.times <= scene.current().frame_end
         for mask in free.values():  # Where the clip goes on outside the bake, the correction has to end at nothing.
             mask[0] &= not (outside[rows.start - 1] and times[0] == self.window.first)
             mask[-1] &= not outside[rows.stop]
@@ -169,59 +171,59 @@ def _spread(values: Array, rows: slice, count: int) -> Array:
     return np.pad(values, [(rows.start, count - rows.stop)] + [(0, 0)] * (values.ndim - 1), mode="edge")
 
 
-class Footing:
+class ContactGoals:
     def __init__(self, plan: Plan, window: Window) -> None:
         self.plan = plan
         on = [s for s in plan.specs if s.kind == "CONTACT" and s.weight > 0 and s.frames]
         on = [s for s in on if s.frames and s.frames[0] <= window.last and s.frames[1] >= window.first]
-        self.walkers = [
-            _Walker(plan, [s for s in on if s.rig == rig], window) for rig in dict.fromkeys(s.rig for s in on)
+        self.rigs = [
+            _RigContacts(plan, [s for s in on if s.rig == rig], window) for rig in dict.fromkeys(s.rig for s in on)
         ]
-        self.stances: dict[_Walker, tuple[slice, stance.Stance]] = {}
+        self.stances: dict[_RigContacts, tuple[slice, stance.Stance]] = {}
         self.notes: list[str] = []
 
     def joints(self) -> list[Joint]:
-        return [joint for walker in self.walkers for joint in walker.joints()]
+        return [joint for standing in self.rigs for joint in standing.joints()]
 
-    def prepare(self, take: Take, source: Take) -> Steps[tuple[Solution, dict[Spec, Goal]]]:
+    def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
         """Move the root and the hips. Returns that, and the goals that the legs then have to meet."""
-        moved, goals, count = Solution(), {}, len(take.times)
-        for walker in self.walkers:
-            if walker not in self.stances and (rows := walker.rows(source)).stop - rows.start > 1:
-                self.stances[walker] = rows, walker.stance(source, rows)
-            if walker not in self.stances:
+        moved, goals, count = Solution(), {}, len(sampled.times)
+        for standing in self.rigs:
+            if standing not in self.stances and (rows := standing.rows(source)).stop - rows.start > 1:
+                self.stances[standing] = rows, standing.stance(source, rows)
+            if standing not in self.stances:
                 continue
             yield 0.5
-            rows, planned = self.stances[walker]
-            travel = self._travel(walker, planned, source.times[rows])
+            rows, planned = self.stances[standing]
+            travel = self._travel(standing, planned, source.times[rows])
             fade = np.zeros(count)
             fade[rows] = planned.moved | travel.any()
-            size = next(iter(walker.limbs)).length
-            shifts = {walker.root: travel, walker.hips: travel + planned.hips}
+            size = next(iter(standing.limbs)).length
+            shifts = {standing.root: travel, standing.hips: travel + planned.hips}
             for joint, shift in shifts.items():
                 if joint and np.abs(shift).max() > 1e-5 * size:
                     wanted = Fixed(source.motion.head(joint.bone) + _spread(shift, rows, count))
                     goal = Goal(
                         "hips", [Position(Point(joint.bone, np.zeros(3)), wanted)], [joint], size / 10, fade=fade
                     )
-                    motion = moved.applied(take.motion) if moved.joints else take.motion
+                    motion = moved.applied(sampled.motion) if moved.joints else sampled.motion
                     moved = moved.followed_by((yield from solve_goals(motion, [goal], Options(), scene.fps())))
-            for leg, joints in walker.limbs.items():
+            for leg, joints in standing.limbs.items():
                 terms: list[Term] = [Position(leg.ankle, Fixed(_spread(planned.ankles[leg] + travel, rows, count)))]
                 if leg.foot is not None:
                     axes = stance.foot_axes(source.motion.take(rows), leg, planned.turns[leg])
                     terms.append(Orientation(Axes(leg.foot), Fixed(_spread(axes, rows, count))))
                 name = self.plan.bones[leg.end][1]
-                spec = Spec(walker.rig, f"{name} contacts", "CONTACT", name, leg.ankle.local, [name])
+                spec = PlannedGoal(standing.rig, f"{name} contacts", "CONTACT", name, leg.ankle.local, [name])
                 goals[spec] = Goal(spec.name, terms, joints, leg.length, hard=True, fade=fade)
         return moved, goals
 
-    def _travel(self, walker: _Walker, planned: stance.Stance, times: Array) -> Array:
+    def _travel(self, standing: _RigContacts, planned: stance.Stance, times: Array) -> Array:
         """The root motion (T, 3) to add."""
         speed = norm(planned.ground_velocity)
-        travels = bool(speed) and walker.settings.in_place == "ROOT_MOTION"
-        if travels and not walker.root:
-            raise IKError(f"No bone above the legs of '{walker.rig.name}' can travel. Unlock the root's location.")
+        travels = bool(speed) and standing.settings.in_place == "ROOT_MOTION"
+        if travels and not standing.root:
+            raise IKError(f"No bone above the legs of '{standing.rig.name}' can travel. Unlock the root's location.")
         if travels:
             self.notes.append(f"The cycle walked in place; it now travels at {speed:.3g} per second.")
         elif speed:
@@ -231,16 +233,16 @@ class Footing:
             )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()
 
-    def slides(self, before: Take, after: Take) -> list[ContactReport]:
+    def slides(self, before: SampledScene, after: SampledScene) -> list[ContactReport]:
         reports = []
-        for walker, (rows, planned) in self.stances.items():
+        for standing, (rows, planned) in self.stances.items():
             times, count = before.times[rows], rows.stop - rows.start
             belt = planned.ground_velocity * (times - times[0])[:, None] / scene.fps()
-            belts = belt, belt * (walker.settings.in_place != "ROOT_MOTION")
-            contacts = {spec: walker.contact(spec, times) for spec in walker.legs}
+            belts = belt, belt * (standing.settings.in_place != "ROOT_MOTION")
+            contacts = {spec: standing.contact(spec, times) for spec in standing.legs}
             balls = {
                 leg: stance.rows_of_contacts([c for c in contacts.values() if c.leg is leg and not c.heel], count)
-                for leg in walker.limbs
+                for leg in standing.limbs
             }
             for spec, contact in contacts.items():
                 own = np.arange(contact.start, contact.stop)

@@ -14,12 +14,12 @@ from ..core.solvers import verdict
 from ..core.steps import finish
 from ..rig import scene
 from ..rig.reading import sampling
+from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
-from ..rig.reading.terms import Builder
 from . import posing, requests
 
 
-class Live:
+class LiveSolver:
     """Every solve starts from the animator's own pose, not from the last solve, so a cancelled move leaves no trace.
 
     It keeps arrays and names only: Blender's data may be gone after an undo.
@@ -31,11 +31,11 @@ class Live:
 
     def update(self, rig: Object) -> bool:
         """Returns whether it solved."""
-        plan, options = Plan(posing.pose_specs(rig)), requests.options(rig)
+        plan, options = Plan(posing.pose_goals(rig)), requests.options(rig)
         if not plan.specs:
             return False
-        take = sampling.present(plan)
-        now = np.concatenate([take.motion.values, take.motion.location], -1)[0]
+        sampled = sampling.present(plan)
+        now = np.concatenate([sampled.motion.values, sampled.motion.location], -1)[0]
         goals = [(s.name, s.kind, s.offset.tobytes(), s.local.tobytes(), s.weight, s.hard, s.axes) for s in plan.specs]
         joints = [astuple(joint) for spec in plan.specs for joint in spec.joints]
         setup = (scene.now(), options, goals, joints, [(b.name, b.mode) for b in plan.skeleton.bones])
@@ -43,21 +43,23 @@ class Live:
             self.setup, self.seen, self.own, self.left = setup, b"", now.copy(), now.copy()
             self.grabbed = np.zeros(len(now), bool)
         changed = (now != self.left).any(1)
-        seen = b"".join(array.tobytes() for array in [take.motion.objects, take.motion.scale, *take.matrices.values()])
+        seen = b"".join(
+            array.tobytes() for array in [sampled.motion.objects, sampled.motion.scale, *sampled.matrices.values()]
+        )
         if seen == self.seen and not changed.any():
             return False
         self.own[changed], self.seen = now[changed], seen
         self.grabbed = changed
-        take = replace(take, motion=self._animators(take.motion, now))
-        solved = list(Builder(plan, take).goals().values())
-        solution = self._solve(take.motion, solved, options)
+        sampled = replace(sampled, motion=self._animators(sampled.motion, now))
+        solved = list(GoalBuilder(plan, sampled).goals().values())
+        solution = self._solve(sampled.motion, solved, options)
         for bone in np.flatnonzero((now != self.own).any(1)).tolist():
             joint = next((j for spec in plan.specs for j in spec.joints if j.bone == bone), None)
             if joint and bone not in solution.joints:
                 posing.write_bone(
-                    plan, take.motion, joint, take.motion.rotation[:, bone], take.motion.location[:, bone]
+                    plan, sampled.motion, joint, sampled.motion.rotation[:, bone], sampled.motion.location[:, bone]
                 )
-        posing.write_pose(plan, take.motion, solution)
+        posing.write_pose(plan, sampled.motion, solution)
         written = sampling.present(plan).motion
         self.left = np.concatenate([written.values, written.location], -1)[0]
         return True

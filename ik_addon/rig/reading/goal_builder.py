@@ -1,4 +1,4 @@
-"""From a plan and a take to the goals that the solvers see."""
+"""From a plan and a sampled scene to the goals that the solvers see."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ from ...core.model.motion import Motion
 from .. import scene
 from ..stored import pins
 from . import curves
-from .plan import Plan, Spec
-from .sampling import Take
+from .plan import Plan, PlannedGoal
+from .sampling import SampledScene
 
 RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
 HOLDS_POINT = ("POSITION", "POSE")
@@ -32,7 +32,7 @@ class Window:
     last: int
     blend: int = 0
 
-    def outer(self, specs: list[Spec]) -> tuple[int, int]:
+    def outer(self, specs: list[PlannedGoal]) -> tuple[int, int]:
         """The range with all blends. A goal that starts or ends inside keeps its own, as far as the scene goes."""
         starts = [s.frames[0] - s.blend[0] + 1 for s in specs if s.frames and self.holds(s.frames[0])]
         ends = [s.frames[1] + s.blend[1] - 1 for s in specs if s.frames and self.holds(s.frames[1])]
@@ -57,19 +57,21 @@ def ease(times: Array, frames: tuple[int, int], blend: tuple[int, int]) -> Array
     return smoothstep(1 - np.maximum(before, after))
 
 
-class Builder:
+class GoalBuilder:
     """`source` is the motion before solving, which gives the shape of the feet that a body balances on."""
 
-    def __init__(self, plan: Plan, take: Take, window: Window | None = None, source: Motion | None = None) -> None:
-        self.plan, self.take, self.window, self.motion = plan, take, window, take.motion
-        self.source = take.motion if source is None else source
+    def __init__(
+        self, plan: Plan, sampled: SampledScene, window: Window | None = None, source: Motion | None = None
+    ) -> None:
+        self.plan, self.sampled, self.window, self.motion = plan, sampled, window, sampled.motion
+        self.source = sampled.motion if source is None else source
         self.moving = {joint.bone for spec in plan.specs for joint in spec.joints}
 
-    def goals(self) -> dict[Spec, Goal]:
+    def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
         return {spec: self.goal(spec) for spec in self.plan.specs if spec.kind != "CONTACT"}
 
-    def goal(self, spec: Spec) -> Goal:
+    def goal(self, spec: PlannedGoal) -> Goal:
         point = Point(self.plan.index[spec.rig, spec.bone], spec.local)
         length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
         weight, fade = self._timing(spec)
@@ -82,11 +84,11 @@ class Builder:
             terms = self._terms(spec, point)
         return Goal(spec.name, terms, spec.joints, length, spec.hard, squeezed(weight), fade)
 
-    def _timing(self, spec: Spec) -> tuple[Array, Array]:
-        times = self.take.times
-        weight = self.take.weights.get(spec, np.full(len(times), spec.weight))
+    def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
+        times = self.sampled.times
+        weight = self.sampled.weights.get(spec, np.full(len(times), spec.weight))
         fade = (weight > 0).astype(float)
-        if spec in self.take.weights:
+        if spec in self.sampled.weights:
             curve = curves.playing(spec.rig.animation_data).get((spec.weight_path, 0))
             peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
             fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
@@ -94,7 +96,7 @@ class Builder:
             fade = fade * ease(times, spec.frames, spec.blend)
         return weight, fade * self.window.fade(times, spec.frames) if self.window else fade
 
-    def _handle(self, spec: Spec) -> Handle:
+    def _handle(self, spec: PlannedGoal) -> Handle:
         if not spec.at_mass:
             return Point(self.plan.index[spec.rig, spec.bone], spec.local)
         names, masses = pins.masses(spec.rig)
@@ -103,18 +105,18 @@ class Builder:
         centres = np.array([pins.local_point(spec.rig, name, "CENTER") for name in names])
         return CentreOfMass([self.plan.index[spec.rig, name] for name in names], centres, masses)
 
-    def _relative(self, spec: Spec) -> Array:
+    def _relative(self, spec: PlannedGoal) -> Array:
         return compose(rot.EYE, spec.target_local) @ spec.offset
 
-    def wanted(self, spec: Spec) -> Array:
+    def wanted(self, spec: PlannedGoal) -> Array:
         """The target's frames (T, 4, 4), or one frame for a pin."""
         if spec.target is None:
             return spec.offset[None]
         if spec.target_bone:
             return self.motion.world[:, self.plan.index[spec.target, spec.target_bone]] @ self._relative(spec)
-        return self.take.matrices[spec.target] @ spec.offset
+        return self.sampled.matrices[spec.target] @ spec.offset
 
-    def _targets(self, spec: Spec) -> tuple[Handle, Handle]:
+    def _targets(self, spec: PlannedGoal) -> tuple[Handle, Handle]:
         """The target as a point and as an orientation. A bone that the solve moves is followed as it moves."""
         if spec.target is not None and spec.target_bone:
             bone = self.plan.index[spec.target, spec.target_bone]
@@ -124,7 +126,7 @@ class Builder:
         wanted = self.wanted(spec)
         return Fixed.origin(wanted), Fixed.axes(wanted if spec.kind in ("ORIENTATION", "POSE") else wanted[:1])
 
-    def _terms(self, spec: Spec, point: Point) -> list[Term]:
+    def _terms(self, spec: PlannedGoal, point: Point) -> list[Term]:
         if spec.kind == "COMFORT":
             return [Comfort(self.motion, [joint.bone for joint in spec.joints])]
         if spec.kind in RESTRICTED:
@@ -139,7 +141,7 @@ class Builder:
             [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
         )
 
-    def _limb(self, spec: Spec, point: Point) -> tuple[Point, Point, Point]:
+    def _limb(self, spec: PlannedGoal, point: Point) -> tuple[Point, Point, Point]:
         """Hip, knee and ankle for a pole. The ankle is whatever a position goal holds, if one does."""
         skeleton, origin, knee = self.plan.skeleton, np.zeros(3), point.bone
         above = [joint.bone for joint in spec.joints if joint.bone != knee] or skeleton.lineage(knee)[1:]
@@ -153,9 +155,9 @@ class Builder:
                 end = Point(min(below), origin) if below else Point(self.plan.index[other.rig, other.bone], other.local)
         return Point(above[0], origin), Point(knee, origin), end
 
-    def support(self, spec: Spec) -> tuple[Array, Array]:
+    def support(self, spec: PlannedGoal) -> tuple[Array, Array]:
         """The points to stay over (T, K, 3), and how far there are any (T,)."""
-        count = len(self.take.times)
+        count = len(self.sampled.times)
         if spec.target is not None:
             return self.wanted(spec)[:, None, :3, 3], np.ones(count)
         feet = [s for s in self.plan.specs if s.rig == spec.rig and s.kind in HOLDS_POINT and not s.at_mass]
