@@ -12,13 +12,13 @@ from . import (
     menus,
     overlay,
     panels,
+    scene_settings,
     solve_operators,
-    state,
     subpanels,
 )
 
 MODULES = (
-    state,
+    scene_settings,
     goal_operators,
     solve_operators,
     feet_operators,
@@ -30,7 +30,7 @@ MODULES = (
     subpanels,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
-HOOKS = (state, drag_tool, menus, live_handlers, overlay)
+HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay)
 
 
 def register() -> None:

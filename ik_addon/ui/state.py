@@ -1,12 +1,7 @@
-"""The interface's own switches, kept on the scene, and what it is doing right now."""
+"""What the interface is working on, and what it is doing right now."""
 
 from dataclasses import dataclass
 from typing import Any
-
-from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
-from bpy.types import PropertyGroup, Scene
-
-from ..rig.stored import choices
 
 
 @dataclass
@@ -18,32 +13,6 @@ class Activity:
 
 
 activity = Activity()
-
-
-def _live_switched(_self: Any, _context: Any) -> None:
-    from . import live_handlers
-
-    live_handlers.sync()
-
-
-class PINNED_IK_Interface(PropertyGroup):
-    show_overlay: BoolProperty(
-        name="Overlay",
-        description="Show goals in the viewport, and their frames in the Timeline",
-        default=True,
-        options=set(),
-    )
-    live_solve: BoolProperty(
-        name="Live Solve",
-        description="Hold pins and goals while you move bones and targets",
-        update=_live_switched,
-        options=set(),
-    )
-    drag_chain: EnumProperty(name="Chain", items=choices.CHAINS, default="BRANCH", options=set())
-    drag_base: StringProperty(name="Base", description="The topmost bone that a drag moves", options=set())
-
-
-CLASSES = (PINNED_IK_Interface,)
 
 
 def switches(scene: Any) -> Any:
@@ -67,11 +36,3 @@ def active_bone(rig: Any) -> Any:
 def active_goal(rig: Any) -> Any:
     stored = rig.pinned_ik
     return stored.goals[stored.active_goal] if 0 <= stored.active_goal < len(stored.goals) else None
-
-
-def register() -> None:
-    Scene.pinned_ik = PointerProperty(type=PINNED_IK_Interface)  # type: ignore[attr-defined]
-
-
-def unregister() -> None:
-    del Scene.pinned_ik  # type: ignore[attr-defined]

@@ -1,0 +1,41 @@
+"""The interface's own switches, kept on the scene."""
+
+from typing import Any
+
+from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
+from bpy.types import PropertyGroup, Scene
+
+from ..rig.stored import choices
+from . import live_handlers
+
+
+def _live_switched(_self: Any, _context: Any) -> None:
+    live_handlers.sync()
+
+
+class PINNED_IK_Interface(PropertyGroup):
+    show_overlay: BoolProperty(
+        name="Overlay",
+        description="Show goals in the viewport, and their frames in the Timeline",
+        default=True,
+        options=set(),
+    )
+    live_solve: BoolProperty(
+        name="Live Solve",
+        description="Hold pins and goals while you move bones and targets",
+        update=_live_switched,
+        options=set(),
+    )
+    drag_chain: EnumProperty(name="Chain", items=choices.CHAINS, default="BRANCH", options=set())
+    drag_base: StringProperty(name="Base", description="The topmost bone that a drag moves", options=set())
+
+
+CLASSES = (PINNED_IK_Interface,)
+
+
+def register() -> None:
+    Scene.pinned_ik = PointerProperty(type=PINNED_IK_Interface)  # type: ignore[attr-defined]
+
+
+def unregister() -> None:
+    del Scene.pinned_ik  # type: ignore[attr-defined]
