@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from bpy.types import Object
@@ -11,6 +11,8 @@ from bpy.types import Object
 from ..core.arrays import Array
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
+from ..core.goals.goal import Goal
+from ..core.model.joints import Joint
 from ..core.solvers import Options
 from ..core.steps import Steps, finish, within
 from ..rig import bounds, scene
@@ -19,13 +21,25 @@ from ..rig.keying.layers import Layer
 from ..rig.keying.writing import Keying
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder, Window
-from ..rig.reading.plan import Plan, involved, stored_goals
+from ..rig.reading.plan import Plan, PlannedGoal, involved, stored_goals
 from ..rig.reading.sampling import SampledScene
-from .contact_goals import ContactGoals, belongs
 from .judging import Attempt, judge, shortfall
 from .report import Report
 
 PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
+
+
+class GoalSource(Protocol):
+    """Goals that can only be made once the whole clip is known."""
+
+    def joints(self) -> list[Joint]:
+        """All that it may move."""
+
+    def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
+        """What has to move first, and the goals to solve from there."""
+
+    def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
+        """Its own figures and notes."""
 
 
 @dataclass(frozen=True)
@@ -33,22 +47,21 @@ class Request:
     window: Window
     options: Options
     keying: Keying
-    overwrite: bool = False
-    wanted: Callable[[Any], bool] = lambda goal: True
+    overwrite: bool
+    wanted: Callable[[Any], bool]  # which stored goals take part
+    more_goals: Callable[[Plan, Window], GoalSource]
 
 
 class _Bake:
     def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
         self.rig, self.request, self.window = rig, request, request.window
-        self.plan = plan = Plan(stored_goals(rig, lambda goal: request.wanted(goal) and belongs(goal)))
+        self.plan = plan = Plan(stored_goals(rig, request.wanted))
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         first, last = self.window.outer(plan.specs)
         bounds.check("frames", last - first + 1)
-        self.footing = ContactGoals(plan, self.window)
-        wanted = writing.channels_of(
-            plan, [joint for spec in plan.specs for joint in spec.joints] + self.footing.joints()
-        )
+        self.more = request.more_goals(plan, self.window)
+        wanted = writing.channels_of(plan, [joint for spec in plan.specs for joint in spec.joints] + self.more.joints())
         self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
         self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
         self.keyed: Array = np.zeros(len(self.times), bool)
@@ -64,10 +77,10 @@ class _Bake:
 
     def solve(self, sampled: SampledScene, source: SampledScene) -> Steps[Attempt]:
         options, fps = self.request.options, scene.fps()
-        moved, feet = yield from within(self.footing.prepare(sampled, source), 0, 0.2)
+        moved, more = yield from within(self.more.prepare(sampled, source), 0, 0.2)
         if moved.joints:
             sampled = replace(sampled, motion=moved.applied(sampled.motion))
-        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals() | feet
+        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals() | more
         solution = yield from within(solve_goals(sampled.motion, list(goals.values()), options, fps), 0.2, 1)
         return Attempt(goals, moved.followed_by(solution), solution.applied(sampled.motion))
 
@@ -116,8 +129,8 @@ class _Bake:
                 break
             previous, sampled = left, actual
         report = Report(judge(self.plan, attempt, actual, goals, thinned))
-        report.contacts = self.footing.slides(source, actual)
-        notes = [*self.footing.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
+        self.more.add_to(report, source, actual)
+        notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
         report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (not report.goals)
         if any(member == self.rig for member, _ in self.written):
             report.action = self.rig.animation_data.action.name

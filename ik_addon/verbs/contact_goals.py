@@ -1,4 +1,4 @@
-"""The part of a bake that turns contact goals into paths for the feet and the hips."""
+"""Turning contacts into goals for the feet and the hips, which a bake then solves like any others."""
 
 from dataclasses import replace
 from typing import Any
@@ -29,7 +29,7 @@ from ..rig.reading.goal_builder import Window
 from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.reading.sampling import SampledScene
 from ..rig.stored import properties
-from .report import ContactReport
+from .report import ContactReport, Report
 
 STILL = (False, False, False)
 
@@ -233,8 +233,8 @@ class ContactGoals:
             )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()
 
-    def slides(self, before: SampledScene, after: SampledScene) -> list[ContactReport]:
-        reports = []
+    def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
+        report.notes += self.notes
         for standing, (rows, planned) in self.stances.items():
             times, count = before.times[rows], rows.stop - rows.start
             belt = planned.ground_velocity * (times - times[0])[:, None] / scene.fps()
@@ -254,7 +254,7 @@ class ContactGoals:
                 ]
                 sizes = [stance.slide(path - moving[own]) for path, moving in zip(paths, belts, strict=True)]
                 assert spec.frames
-                reports.append(
+                report.contacts.append(
                     ContactReport(
                         spec.name,
                         spec.bone,
@@ -265,4 +265,3 @@ class ContactGoals:
                         contact.leg.length,
                     )
                 )
-        return reports

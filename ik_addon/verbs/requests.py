@@ -14,6 +14,7 @@ from ..rig.keying.writing import Keying
 from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
 from . import baking, detecting, stash
+from .contact_goals import ContactGoals, belongs
 from .report import Report
 
 
@@ -45,7 +46,8 @@ def bake(
     rig: Object, first: int | None, last: int | None, blend: int, chosen: Options, keys: Keying, overwrite: bool
 ) -> Steps[Report]:
     window = Window(*frames(first, last), values.whole("blend", blend, 0))
-    return baking.bake(rig, baking.Request(window, chosen, keys, values.flag("use_current_action", overwrite)))
+    overwrite = values.flag("use_current_action", overwrite)
+    return baking.bake(rig, baking.Request(window, chosen, keys, overwrite, belongs, ContactGoals))
 
 
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
@@ -78,7 +80,8 @@ def fix_feet(
         changes["ground"] = floor
     elif floor is not None:
         changes |= {"ground": None, "use_floor": True, "floor": values.number("floor", floor)}
-    request = baking.Request(window, Options(), Keying(), values.flag("use_current_action", overwrite), _is_contact)
+    overwrite = values.flag("use_current_action", overwrite)
+    request = baking.Request(window, Options(), Keying(), overwrite, _is_contact, ContactGoals)
     with ExitStack() as undo:
         undo.callback(stash.Stash(rig).restore)
         for name, value in changes.items():
@@ -95,4 +98,4 @@ def fix_feet(
 
 
 def _is_contact(goal: Any) -> bool:
-    return bool(goal.kind == "CONTACT")
+    return goal.kind == "CONTACT" and belongs(goal)
