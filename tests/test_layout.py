@@ -2,13 +2,18 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from needs import ROOT
 
 from ik_addon import api
 
-LEVELS = {"core": 0, "rig": 1, "api": 2, "cli": 3, "ui": 4}
+# From the ground up. A bare "core" or "rig" stands for the files that lie directly in that folder.
+LAYERS = [
+    *("core", "core.model", "core.anatomy", "core.goals", "core.solvers", "core.clip", "core.feet", "storage"),
+    *("rig", "rig.stored", "rig.reading", "rig.keying", "verbs", "api", "jobs", "formats", "ui", "cli"),
+]
 pytestmark = pytest.mark.once
 
 
@@ -23,17 +28,37 @@ def imports(path):
             yield from (base + (node.module.split(".") if node.module else []) + [alias.name] for alias in node.names)
 
 
-def test_imports_point_one_way():
+def level(parts):
+    names = (".".join(parts[1:end]) for end in (3, 2))
+    return next((LAYERS.index(name) for name in names if parts[0] == "ik_addon" and name in LAYERS), None)
+
+
+def modules():
+    paths = [path for path in (ROOT / "ik_addon").rglob("*.py") if not path.match("ik_addon/__*__.py")]
+    return {path.relative_to(ROOT).with_suffix("").parts: path for path in paths}
+
+
+def test_each_folder_imports_only_those_below_it():
     checked = 0
-    for path in (ROOT / "ik_addon").rglob("*.py"):
-        layer = path.relative_to(ROOT / "ik_addon").parts[0].removesuffix(".py")
-        for name in imports(path) if layer in LEVELS else ():
+    for parts, path in modules().items():
+        assert level(parts) is not None, f"{path} is in no layer"
+        for name in imports(path):
             checked += 1
-            if name[0] == "ik_addon" and name[1] in LEVELS:
-                assert LEVELS[name[1]] <= LEVELS[layer], (path, name)
-            elif layer == "core":
+            if level(name) is not None:
+                assert level(name) <= level(parts), (path, name)
+            elif parts[1] == "core":
                 assert name[0] == "numpy" or name[0] in sys.stdlib_module_names, (path, name)
     assert checked > 500
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    known = modules()
+    needs = {
+        parts: {own for name in imports(path) for own in (tuple(name), tuple(name[:-1])) if own in known}
+        for parts, path in known.items()
+    }
+    assert sum(map(len, needs.values())) > 300
+    TopologicalSorter(needs).prepare()
 
 
 def test_the_package_and_the_command_line_load_without_bpy():
