@@ -12,8 +12,7 @@ from ..core.errors import IKError, unknown
 from ..formats import exporting, importing
 from ..jobs import job_setup
 from ..jobs.job_file import BAKE, Job
-from ..rig import compat, scene
-from ..rig.reading import curves
+from ..rig import compat, curves, scene
 from ..rig.stored import properties
 from ..verbs import editing
 from .task import Outcome, Task

@@ -7,9 +7,8 @@ import bpy
 from bpy.types import Object
 
 from ..core.errors import IKError
-from ..rig import compat, scene
+from ..rig import compat, curves, scene
 from ..rig.keying import keys
-from ..rig.reading import curves
 from . import bvh_writer, importing
 
 

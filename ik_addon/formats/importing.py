@@ -11,9 +11,8 @@ import bpy
 import numpy as np
 
 from ..core.errors import IKError
-from ..rig import compat, scene
+from ..rig import compat, curves, scene
 from ..rig.keying import keys
-from ..rig.reading import curves
 from . import bvh_reader, gltf_info
 
 FBX_OFFSET = 1  # Blender's importer puts time zero on frame 1.

@@ -10,8 +10,7 @@ from bpy.types import Object
 from ..core.errors import IKError
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES
-from ..rig import scene
-from ..rig.reading import curves
+from ..rig import curves, scene
 from ..rig.reading.plan import planned_goal
 from ..rig.stored import pins, properties
 from .job_file import FORMAT, Table

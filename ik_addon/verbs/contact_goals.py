@@ -22,9 +22,9 @@ from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import Steps
-from ..rig import scene
+from ..rig import curves, scene
 from ..rig.keying.layers import clip_of
-from ..rig.reading import armature, curves, sampling
+from ..rig.reading import armature, sampling
 from ..rig.reading.goal_builder import Window
 from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.reading.sampling import SampledScene

@@ -11,8 +11,8 @@ from ..core import rotations as rot
 from ..core.arrays import Array
 from ..core.errors import IKError, choose
 from ..core.steps import finish
-from ..rig import bounds, lookup, scene, values
-from ..rig.reading import armature, curves, sampling
+from ..rig import bounds, curves, lookup, scene, values
+from ..rig.reading import armature, sampling
 from ..rig.reading.plan import Plan
 from ..rig.stored import choices, properties
 

@@ -15,8 +15,9 @@ from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
 from ..rig import scene
+from ..rig.bones import rotation_property
 from ..rig.reading import sampling
-from ..rig.reading.armature import keyed_channels, locked_channels, rotation_property
+from ..rig.reading.armature import keyed_channels, locked_channels
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan, PlannedGoal, involved, stored_goals
 from .judging import Attempt, judge, shortfall

@@ -14,8 +14,7 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.arrays import Array, unit
 from ...core.errors import IKError
-from .. import compat, scene
-from ..reading import curves
+from .. import compat, curves, scene
 from . import keys as curve_keys
 
 SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import IKError
-from .. import scene
-from ..reading import curves
+from .. import curves, scene
 from . import cycles
 from . import keys as curve_keys
 from .keys import LINEAR, SAME_TIME

@@ -14,7 +14,8 @@ from ...core.model import channels
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.rotations import EULER_ORDERS
-from ..reading.armature import keyed_channels, locked_channels, rotation_property
+from ..bones import rotation_property
+from ..reading.armature import keyed_channels, locked_channels
 from ..reading.plan import Plan
 from . import keys
 from .layers import Channel, Layer

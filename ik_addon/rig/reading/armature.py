@@ -1,23 +1,17 @@
-"""Reading bones: their rest data, their joint settings, and the chains that they form."""
+"""Reading bones: their joint settings, and the chains that they form."""
 
 from math import inf, pi
 from typing import Any
 
-import numpy as np
 from bpy.types import Object
 
 from ...core.errors import IKError
 from ...core.model.joints import Joint
-from ...core.model.skeleton import Bone
 from ...core.rotations import EULER_ORDERS
+from ..bones import rotation_property
 from . import overrides
 
 ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.
-
-
-def rotation_property(mode: str) -> tuple[str, int]:
-    """The name and size of the property that a rotation mode uses."""
-    return ("rotation_euler", 3) if mode in EULER_ORDERS else (f"rotation_{mode.lower()}", 4)
 
 
 def keyed_channels(bone: Any, joint: Joint) -> list[tuple[str, int]]:
@@ -34,23 +28,6 @@ def locked_channels(joint: Joint) -> tuple[bool, ...]:
 def has_euler_locks(bone: Any) -> bool:
     """Such a bone's joint angles are its Euler channels."""
     return bone.rotation_mode in EULER_ORDERS and any(bone.lock_rotation)
-
-
-def read_bone(pose_bone: Any, parent: int, armature: int, constrained: bool) -> Bone:
-    bone = pose_bone.bone
-    return Bone(
-        bone.name,
-        parent,
-        np.array(bone.matrix_local, float),
-        bone.length,
-        armature,
-        pose_bone.rotation_mode,
-        bone.use_connect and parent >= 0,
-        bone.use_inherit_rotation,
-        bone.inherit_scale,
-        bone.use_local_location,
-        constrained,
-    )
 
 
 def limits(bone: Any, axis: str) -> tuple[float, float]:

@@ -11,9 +11,8 @@ from ...core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane
 from ...core.goals.goal import Goal, chain_length
 from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ...core.model.motion import Motion
-from .. import scene
+from .. import curves, scene
 from ..stored import pins
-from . import curves
 from .plan import Plan, PlannedGoal
 from .sampling import SampledScene
 

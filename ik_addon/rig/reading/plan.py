@@ -13,6 +13,7 @@ from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Bone, Skeleton
 from .. import bounds
+from ..bones import read_bone
 from ..stored import links, pins, properties
 from . import armature
 from .overrides import Control
@@ -181,7 +182,7 @@ class Plan:
                 parent = self.index[rig, bone.parent.name] if bone.parent else -1
                 self.index[rig, bone.name] = len(self._read)
                 constrained = bone.name in self.controls[rig].acting
-                self._read.append(armature.read_bone(bone, parent, self.rigs.index(rig), constrained))
+                self._read.append(read_bone(bone, parent, self.rigs.index(rig), constrained))
 
     def joints(self, rig: Object, names: list[str], free_root: bool = False) -> list[Joint]:
         data: Any = rig.data

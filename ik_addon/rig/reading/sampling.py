@@ -14,9 +14,8 @@ from ...core.model import channels
 from ...core.model.motion import Motion
 from ...core.model.skeleton import transform
 from ...core.steps import Steps, finish
-from .. import bounds, scene
-from . import curves
-from .armature import rotation_property
+from .. import bounds, curves, scene
+from ..bones import rotation_property
 from .plan import Plan, PlannedGoal
 
 CHECKS = 4  # frames on which arrays are compared with Blender's own evaluation

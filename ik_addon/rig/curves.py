@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from .. import compat, scene
+from ..core.arrays import Array
+from . import compat, scene
 
 Curves = dict[tuple[str, int], Any]
 
