@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, Batched, dot, rows_of, squeezed, wrapped
-from .joints import Joint
+from .joints import Frame, Joint, bend_trust
 from .motion import Motion
 
 
@@ -101,6 +101,8 @@ def _hinges(motion: Motion, joint: Joint) -> list[tuple[int, Array, Array | floa
     rotation = motion.rotation[:, joint.bone]
     if joint.hinge is not None:
         return [(int(np.abs(joint.hinge).sum(0).argmax()), joint.hinge, 0.0)]
+    if joint.frame is not None:
+        return _framed_hinges(rotation, joint, joint.frame)
     found: list[tuple[int, Array, Array | float]] = []
     if joint.euler:
         values, inner = motion.values[:, joint.bone], rot.IDENTITY
@@ -117,6 +119,18 @@ def _hinges(motion: Motion, joint: Joint) -> list[tuple[int, Array, Array | floa
     return found
 
 
+def _framed_hinges(rotation: Array, joint: Joint, frame: Frame) -> list[tuple[int, Array, Array | float]]:
+    """A limb that is clearly bent folds in the plane that it is in, so that it can always straighten."""
+    angles, found = frame.angles(rotation), list[tuple[int, Array, Array | float]]()
+    if joint.turns[0]:
+        aside = bend_trust(angles) * np.arctan2(angles[:, 2], angles[:, 0])
+        pin = np.stack([np.cos(aside), np.zeros_like(aside), np.sin(aside)], 1)
+        found.append((0, rot.rotate(rot.between(rotation, frame.before), pin), dot(angles, pin)))
+    if joint.turns[1]:
+        found.append((1, rot.rotate(rot.conjugate(frame.after), rot.EYE[1]), angles[:, 1]))
+    return found
+
+
 class Swing(Chart):
     """Swing about X and Z, with or without twist: the coordinates of Blender's limits.
 
@@ -129,13 +143,18 @@ class Swing(Chart):
         super().__init__(motion, joints)
         self.count = len(joints[0].axes)
         self.shift = 0 if self.count == 3 else 2 - sum(joints[0].axes)
-        self.angles = self._measured(self.fixed).copy()
+        frames = [joint.frame for joint in joints if joint.frame]
+        before = np.array([frame.before for frame in frames] or [rot.IDENTITY] * len(joints))[None]
+        self.after = np.array([frame.after for frame in frames]) if frames else None
+        self.to_bone = None if self.after is None else rot.to_matrix(self.after)
+        self.angles = self._measured(rot.between(before, self.fixed) if frames else self.fixed).copy()
         self.twisted = self.count == 3 or bool(self.angles[:, 2].any())
         self.zero = self.angles[:, : self.count]
         self.axes = np.repeat((np.array([0, 2, 1])[: self.count, None] + self.shift) % 3, len(joints), 1)
-        self.fixed = np.tile(rot.IDENTITY, (1, len(joints), 1))
+        self.fixed = before
 
     def _measured(self, turn: Array) -> Array:
+        turn = turn if self.after is None else rot.multiply(turn, rot.conjugate(self.after))
         return rot.to_swing_twist(self._renamed(turn, -self.shift))[..., [0, 2, 1]].swapaxes(1, 2)
 
     @staticmethod
@@ -154,7 +173,8 @@ class Swing(Chart):
         if not self.twisted:
             return self._renamed(np.stack([w, x, np.zeros_like(x), z], -1), self.shift)
         c, s = np.cos(y / 2), np.sin(y / 2)
-        return self._renamed(np.stack([w * c, x * c - z * s, w * s, z * c + x * s], -1), self.shift)
+        turn = self._renamed(np.stack([w * c, x * c - z * s, w * s, z * c + x * s], -1), self.shift)
+        return turn if self.after is None else rot.multiply(turn, self.after)
 
     def rates(self, q: Array) -> Array:
         x, y, z, swing = self._angles(q)
@@ -168,6 +188,8 @@ class Swing(Chart):
             out[:, k, :, 0], out[:, k, :, 2] = (c * u - s * w, s * u + c * w) if self.twisted else (u, w)
             out[:, k, :, 1] = v
         out[:, 2:] = rot.EYE[1]
+        if self.to_bone is not None:
+            return np.einsum("bkni,nij->bknj", out, self.to_bone)
         return np.roll(out, self.shift, -1) if self.shift else out
 
     def invert(self, turn: Array) -> Array:
@@ -184,6 +206,6 @@ def charts_for(motion: Motion, joints: list[Joint]) -> list[Chart]:
         elif joint.free_ball:
             key = (Ball, 3)
         elif not joint.euler and ((joint.turns[0] and joint.turns[2]) or (joint.held >= 0 and len(joint.axes) == 2)):
-            key = (Swing, joint.axes)
+            key = (Swing, (joint.axes, joint.frame is None))
         groups.setdefault(key, []).append(joint)
     return [kind(motion, members) for (kind, _), members in groups.items()]

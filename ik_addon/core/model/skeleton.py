@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,14 @@ class Skeleton:
         return line
 
     def children(self, index: int) -> list[int]:
-        return [child for child, bone in enumerate(self.bones) if bone.parent == index]
+        return self._children.get(index, [])
+
+    @cached_property
+    def _children(self) -> dict[int, list[int]]:
+        found: dict[int, list[int]] = {}
+        for child, bone in enumerate(self.bones):
+            found.setdefault(bone.parent, []).append(child)
+        return found
 
     def inherited(self, index: int, parent: Array) -> Inherited:
         """`parent` is the parent's pose matrix, or the identity. It may carry a complex step."""

@@ -7,7 +7,7 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, Batched, norm, rows_of, squeezed, wrapped
 from .charts import Ball, Chart, charts_for
-from .joints import Joint
+from .joints import LEAST_BEND, Joint
 from .limits import Limits
 from .motion import Motion
 
@@ -73,6 +73,9 @@ class JointSpace(Batched):
         # A limit of zero is a straight edge, which the box holds.
         above, below = (1 / np.where(a > 1e-6, np.sin(a / 2), 1) for a in (upper[ellipses], -lower[ellipses]))
         low_gap, high_gap = lower - zero, upper - zero
+        for d in (self.coordinate(j, 0) for j, joint in enumerate(self.joints) if joint.folds):
+            # A knee that is overstretched on some frames may not go any further that way on the others.
+            low_gap[:, d] = np.maximum(low_gap[:, d], np.minimum(LEAST_BEND - zero[:, d], 0))
         low_gap[:, slides] /= self.stride
         high_gap[:, slides] /= self.stride
         x, z = ellipses

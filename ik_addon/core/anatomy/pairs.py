@@ -1,0 +1,88 @@
+"""Finding the branches that come in pairs, a left and a right one."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from .. import rotations as rot
+from ..arrays import Array, norm, unit
+from .tree import MOST_BRANCHES, SAME, Tree
+
+ALIKE = 0.7  # The shorter of a pair reaches at least this share as far as the longer.
+MIRRORED = 0.15  # of its reach: how far a branch may lie from the mirror image of its twin
+SAME_BUILD = 0.08  # of its reach: how much the bones of a pair may differ in length, if it is posed unevenly
+STATIONS = np.linspace(0.2, 1, 5)  # where along two branches they are compared
+
+
+@dataclass(eq=False)
+class Pair:
+    hub: int  # the bone that both hang from
+    tops: tuple[int, int]
+    middle: Array  # a point on the mirror plane
+    across: Array  # its normal, toward the first
+    unevenness: float  # how far the two are from mirroring each other, as a share of their reach
+
+
+def _stations(tree: Tree, top: int) -> Array:
+    line = tree.line(top)
+    along = np.concatenate([[0], np.cumsum(tree.link[line])])
+    points = tree.heads[[tree.parents[top], *line]]
+    return np.stack([np.interp(STATIONS * along[-1], along, axis) for axis in points.T], 1)
+
+
+def _build_gap(tree: Tree, a: int, b: int) -> float:
+    """How unlike two branches are whatever their pose."""
+    first, second = tree.link[tree.line(a)], tree.link[tree.line(b)]
+    if len(first) != len(second) or len(tree.branch(a)) != len(tree.branch(b)):
+        return np.inf
+    return float(np.abs(first - second).sum() / first.sum())
+
+
+def _mirror_gap(points: Array, twins: Array, middle: Array, across: Array) -> Array:
+    """Per candidate (C,), the mean distance from its points (C, K, 3) to the mirror images of its twin's."""
+    return norm(points - 2 * ((points - middle) @ across)[..., None] * across - twins).mean(-1)
+
+
+def _own_plane(tree: Tree, a: int, b: int) -> tuple[Array, Array]:
+    """From the first joints that are well apart: no pose moves those much."""
+    lines = tree.line(a), tree.line(b)
+    heads = [tree.heads[line[: min(map(len, lines))]] for line in lines]
+    apart = norm(heads[0] - heads[1])
+    first = int((apart >= min(0.15 * tree.reach(a), apart.max())).argmax())
+    return (heads[0][first] + heads[1][first]) / 2, unit(heads[0][first] - heads[1][first])
+
+
+def find_pairs(tree: Tree) -> list[Pair]:
+    """Those that hang from the middle of the body, parents first; fingers and feathers are left out."""
+    options = [
+        (a, b)
+        for hub in tree.bones
+        for a, b in combinations(tree.children[hub][:MOST_BRANCHES], 2)
+        if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size)
+    ]
+    if not options:
+        return []
+    stations = {top: _stations(tree, top) for top in {top for option in options for top in option}}
+    points, twins = (np.array([stations[option[side]] for option in options]) for side in (0, 1))
+    reaches = np.array([tree.reach(a) for a, _ in options])
+    # The body's mirror plane is the one that the widest pairs agree with. X wins between equals.
+    widths = norm(points - twins).mean(1)
+    best = (-1.0, np.zeros(3), rot.EYE[0])
+    for index in np.argsort(-widths, kind="stable")[:200]:
+        middle, across = (points[index] + twins[index]).mean(0) / 2, unit((points[index] - twins[index]).mean(0))
+        agreeing = widths / (1 + (_mirror_gap(points, twins, middle, across) / (0.5 * MIRRORED * reaches)) ** 2)
+        best = max(best, (agreeing.sum() * (1 + 0.01 * abs(across[0])), middle, across), key=lambda own: own[0])
+    gaps = _mirror_gap(points, twins, *best[1:]) / reaches
+    builds = np.array([_build_gap(tree, *option) for option in options])
+    taken: set[int] = set()
+    found = []
+    for index in np.argsort(np.minimum(gaps, MIRRORED + builds + 0.01 * gaps), kind="stable"):
+        a, b = options[index]
+        middle, across = _own_plane(tree, a, b)
+        posed_unevenly = builds[index] < SAME_BUILD and len(tree.line(a)) > 2
+        if (gaps[index] < MIRRORED or posed_unevenly) and across.any() and not taken & {a, b}:
+            taken |= {a, b}
+            found.append(Pair(tree.parents[a], (a, b), middle, across, float(gaps[index])))
+    central = [pair for pair in found if not taken.intersection(tree.lineage(pair.hub))]
+    return sorted(central, key=lambda pair: (len(tree.lineage(pair.hub)), -tree.reach(pair.tops[0])))
