@@ -5,6 +5,7 @@ nothing; a goal that cannot be met is a result, in the `Report`.
 """
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Literal
 
 import bpy  # noqa: F401  # Outside Blender, `mathutils` only exists after this.
@@ -13,17 +14,22 @@ from bpy.types import Object
 from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
-from .verbs import detecting, editing, joint_tools, posing, requests
+from .verbs import body_tools, detecting, editing, joint_tools, posing, requests
+from .verbs.body_tools import BodyReport, LimbReport
 from .verbs.report import ContactReport, GoalReport, Report
 
 __all__ = [
+    "BodyReport",
     "ContactReport",
     "GoalReport",
     "IKError",
+    "LimbReport",
     "Report",
     "add_goal",
     "add_limb",
+    "apply_body",
     "bake",
+    "describe_body",
     "detect_contacts",
     "find_legs",
     "fix_feet",
@@ -31,7 +37,9 @@ __all__ = [
     "learn_limits",
     "mirror_joints",
     "remove_goal",
+    "set_body",
     "set_joint",
+    "set_role",
     "solve",
 ]
 Limit = Sequence[float] | Literal[False] | None
@@ -52,7 +60,7 @@ def add_goal(
     chain: str | None = None,
     offset: Sequence[float] = (0, 0, 0),
     axes: str = "XYZ",
-    aim_axis: str = "Y",
+    aim_axis: str | None = None,
     target_bone: str | None = None,
     target_point: str = "HEAD",
     keep_offset: bool = False,
@@ -100,6 +108,26 @@ def learn_limits(rig: Object, bones: Sequence[str], *, margin: float = 0.0) -> N
     joint_tools.learn_limits(rig, values.names(bones), values.number("margin", margin, 0, 3.2))
 
 
+def describe_body(rig: Object) -> BodyReport:
+    """What anatomy takes each bone for, with the stored corrections."""
+    return body_tools.describe(rig)
+
+
+def set_role(rig: Object, bone: str, role: str | None = None, *, limb: str | None = None) -> None:
+    """Correct what a bone is, or what its limb is. "AUTO" takes a correction back."""
+    body_tools.correct(rig, bone, role, limb)
+
+
+def set_body(rig: Object, *, enabled: bool | None = None, facing: str | None = None, up: str | None = None) -> None:
+    """Switch anatomy on or off, or correct the body's directions."""
+    body_tools.set_body(rig, body_tools.body_settings(enabled, facing, up), ExitStack())
+
+
+def apply_body(rig: Object, bones: Sequence[str] | None = None) -> int:
+    """Write anatomy's ranges and stiffness into the IK settings that are unset. Returns how many bones changed."""
+    return body_tools.apply(rig, None if bones is None else values.names(bones))
+
+
 def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
     """Pose the current frame. The solver and its options default to those stored on the rig."""
     return posing.solve(rig, requests.options(rig, solver, options))
@@ -130,8 +158,8 @@ def bake(
 
 
 def find_legs(rig: Object) -> list[tuple[str, str]]:
-    """(foot, thigh) of each leg that the rig's structure and motion show. Nothing is stored."""
-    return detecting.find_legs(rig, *requests.frames(None, None))
+    """(foot, thigh) of each leg that anatomy finds and that can be keyed. Nothing is stored."""
+    return detecting.find_legs(rig)
 
 
 def add_limb(rig: Object, foot: str, *, thigh: str | None = None, hand: bool = False) -> None:

@@ -13,6 +13,7 @@ from ..formats import exporting, importing
 from ..jobs import job_setup
 from ..jobs.job_file import BAKE, Job
 from ..rig import compat, curves, scene
+from ..rig.body.actions import actions_of
 from ..rig.stored import properties
 from ..verbs import editing
 from .task import Outcome, Task
@@ -41,7 +42,7 @@ def choose_armature(name: str | None) -> Object:
 
 def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
     """None stands for whatever plays now."""
-    fitting = exporting.actions_of(rig) if every or name else []
+    fitting = actions_of(rig) if every or name else []
     if every:
         return fitting or [None]
     named = [a for a in fitting if a.name == name] or [a for a in fitting if name in a.name.split("|")[1:]]

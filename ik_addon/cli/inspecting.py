@@ -1,14 +1,17 @@
-"""Describing a file: its armatures, bones, actions, legs and stored goals."""
+"""Describing a file: its armatures, bones and their roles, actions, legs and stored goals."""
 
 from pathlib import Path
 from typing import Any
 
 from .. import api
-from ..formats import exporting, importing
+from ..formats import importing
 from ..jobs import job_export
 from ..rig import scene
+from ..rig.body.actions import actions_of
+from ..rig.body.understanding import Anatomy
 from ..rig.reading.plan import problem_with
 from ..rig.stored import properties
+from ..verbs import body_tools
 from . import clips
 from .task import Outcome, Task
 
@@ -20,19 +23,22 @@ def _legs(rig: Any) -> list[tuple[str, str]]:
 
 def _armature(rig: Any) -> list[str]:
     playing = rig.animation_data.action if rig.animation_data else None
+    body = body_tools.report_of(Anatomy(rig))
     lines, waiting = (
         [f"Armature '{rig.name}'", f"  Bones ({len(rig.data.bones)}):"],
         [(b, 2) for b in rig.data.bones if not b.parent][::-1],
     )
     while waiting:
         bone, depth = waiting.pop()
-        lines.append(f"{'  ' * min(depth, 30)}{bone.name}")
+        role = body.roles[bone.name]
+        lines.append(f"{'  ' * min(depth, 30)}{bone.name}" + f" ({role.lower()})" * (role != "NONE"))
         waiting += [(child, depth + 1) for child in reversed(bone.children[:])]
     sections = {
+        "Body": [line.strip() for line in str(body).split("\n")],
         "Actions": [
             f"{action.name}: frames {action.frame_range[0]:g} to {action.frame_range[1]:g}"
             + ", active" * (action == playing)
-            for action in exporting.actions_of(rig)
+            for action in actions_of(rig)
         ],
         "Legs": [f"{thigh} to {foot}" for foot, thigh in _legs(rig)],
         "Goals": [

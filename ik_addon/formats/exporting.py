@@ -1,13 +1,13 @@
 """Saving the current scene in any format, and saying what that format loses."""
 
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.types import Object
 
 from ..core.errors import IKError
-from ..rig import compat, curves, scene
+from ..rig import curves, scene
+from ..rig.body.actions import actions_of
 from ..rig.keying import keys
 from . import bvh_writer, importing
 
@@ -31,12 +31,6 @@ def _bvh(path: Path, rig: Object, source: str) -> list[str]:
     ] * bool(others)
     notes += ["BVH holds one action: the others were left out."] * (len(actions_of(rig)) > 1)
     return notes + bvh_writer.write(rig, path)
-
-
-def actions_of(rig: Object) -> list[Any]:
-    """The actions that animate any of a rig's bones."""
-    paths = scene.channel_paths(rig)
-    return [action for action in bpy.data.actions if compat.slot_animating(action, paths)[0]]
 
 
 def _shift_time(frames: int) -> None:

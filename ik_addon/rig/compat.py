@@ -23,7 +23,11 @@ def _channels(action: Any, slot: Any) -> Any:
 
 def fcurves(user: Any) -> list[Any]:
     """The F-curves that animation data or a strip plays."""
-    channels = None if user is None else _channels(user.action, slot_of(user))
+    return [] if user is None else slot_fcurves(user.action, slot_of(user))
+
+
+def slot_fcurves(action: Any, slot: Any) -> list[Any]:
+    channels = _channels(action, slot)
     return [] if channels is None else list(channels.fcurves)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import IKError
+from ..core.errors import IKError, unknown
 from .bounds import LAST_FRAME
 
 
@@ -64,3 +64,11 @@ def limit(name: str, value: Any) -> tuple[float, float]:
     if not -pi - 1e-6 <= low <= 0 <= high <= pi + 1e-6:
         raise IKError(f"'{name}' must run from between -180° and 0 to between 0 and 180°, as Blender's IK limits do.")
     return low, high
+
+
+def direction(name: str, value: Any, valid: list[str]) -> str:
+    """An axis such as "-Y" or "+z", or another of the `valid` words."""
+    spelled = str(value).strip().upper().replace("\N{MINUS SIGN}", "-").removeprefix("+")
+    if spelled not in valid:
+        raise unknown(name.replace("_", " "), str(value), valid)
+    return spelled

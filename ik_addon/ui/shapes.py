@@ -12,7 +12,8 @@ from ..core.goals.goal import Goal
 from ..core.model.kinematics import Observed
 from ..core.solvers import verdict
 from ..rig import scene
-from ..rig.reading import armature, sampling
+from ..rig.body.understanding import Anatomy
+from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan, PlannedGoal, planned_goal, problem_with
 from ..rig.stored import pins, targets
@@ -133,9 +134,10 @@ def viewport(rig: Any) -> Lines:
     usable = [goal for goal in usable if not problem_with(goal)]
     chain, active = list(activity.chain), active_goal(rig)
     try:
+        anatomy = Anatomy(rig) if usable else None
         if not chain and active is not None and active in usable:
-            chain = armature.chain(rig, active.bone, active.chain, active.base)
-        specs = [planned_goal(goal) for goal in usable]
+            chain = planned_goal(active, anatomy).chain
+        specs = [planned_goal(goal, anatomy) for goal in usable]
         if specs:
             plan = Plan(specs)
             builder = GoalBuilder(plan, sampling.present(plan))

@@ -128,7 +128,7 @@ class _Bake:
             if thinned or not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual):
                 break
             previous, sampled = left, actual
-        report = Report(judge(self.plan, attempt, actual, goals, thinned))
+        report = judge(self.plan, attempt, source.motion, actual, goals, thinned)
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
         report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (not report.goals)

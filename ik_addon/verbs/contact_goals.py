@@ -11,14 +11,14 @@ from mathutils.bvhtree import BVHTree
 from ..core.arrays import Array, inverse, norm, place, transposed
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
-from ..core.feet import extent, legs, stance
+from ..core.feet import extent, stance
 from ..core.feet.contacts import Contact
 from ..core.feet.legs import Leg
 from ..core.feet.paths import Ground
 from ..core.goals import Orientation, Position, Term
 from ..core.goals.goal import Goal
 from ..core.goals.handles import Axes, Fixed, Point
-from ..core.model.joints import Joint
+from ..core.model.joints import OPENINGS, Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import Steps
@@ -26,6 +26,7 @@ from ..rig import curves, scene
 from ..rig.keying.layers import clip_of
 from ..rig.reading import armature, sampling
 from ..rig.reading.goal_builder import Window
+from ..rig.reading.legs import leg_in
 from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.reading.sampling import SampledScene
 from ..rig.stored import properties
@@ -95,16 +96,17 @@ class _RigContacts:
         self.root: Joint | None = sliders[-1] if sliders else None
 
     def _leg(self, motion: Motion, spec: PlannedGoal) -> Leg:
-        line = [self.plan.index[spec.rig, name] for name in reversed(spec.chain)]
         hand = any(limb.hand and limb.bone in spec.chain for limb in self.settings.limbs)
-        leg = legs.leg_in(motion, line, Point(line[-1], spec.local) if len(line) == 2 else None, hand)
+        leg = leg_in(self.plan, spec.rig, spec.chain, motion, hand, spec.local)
         if leg is None:
             raise IKError(f"Goal '{spec.name}': a contact needs a thigh and a shin in its chain. Set its base higher.")
         return leg
 
     def _joints(self, leg: Leg) -> list[Joint]:
         bones = dict.fromkeys((leg.end, leg.knee, leg.thigh))
-        return self.plan.joints(self.rig, [self.plan.bones[bone][1] for bone in bones])
+        # A planted foot is only moved a little from where the clip has it, so the clip's own range is all it needs.
+        joints = self.plan.joints(self.rig, [self.plan.bones[bone][1] for bone in bones])
+        return [joint.opened(OPENINGS[-1]) for joint in joints]
 
     def _slider(self, index: int) -> Joint | None:
         """The bone as a joint that only travels, if its location can be keyed."""

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
+from ..core.anatomy import chains
 from ..core.arrays import norm
 from ..core.errors import IKError
-from ..core.feet import contacts, extent, legs
+from ..core.feet import contacts, extent
 from ..core.feet.contacts import Contact
 from ..core.feet.legs import Leg
-from ..core.model.joints import Joint
 from ..core.model.motion import Motion
-from ..core.steps import Steps, finish, within
+from ..core.steps import Steps, within
 from ..rig import bounds, lookup, scene
+from ..rig.body.understanding import Anatomy
 from ..rig.keying.layers import clip_of
-from ..rig.reading import armature, sampling
+from ..rig.reading import sampling
+from ..rig.reading.legs import keyable_legs, leg_in
 from ..rig.reading.plan import Plan
 from ..rig.stored import links, pins, properties
 from . import editing
@@ -27,28 +29,10 @@ NO_LEGS = (
 )
 
 
-def _found(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
-    """(foot, thigh) of each leg."""
-    plan = Plan([], [(rig, name) for name in rig.pose.bones.keys()])
-    if not plan.bones:
-        return []
-    times = np.arange(first, last + 1, dtype=float)
-    moving = moving_rows(rig, times)
-    times = times[moving] if moving.any() else times
-    motion = finish(sampling.sample(plan, times[:: max(1, len(times) // legs.SAMPLES)])).motion
-    control = plan.controls[rig]
-
-    def usable(index: int) -> bool:
-        bone = plan.pose_bone(index)
-        return not (control.is_mechanism(bone) or control.overriding(bone, Joint(index)))
-
-    return [(plan.bones[leg.end][1], plan.bones[leg.thigh][1]) for leg in legs.find_legs(motion, usable)]
-
-
-def find_legs(rig: Object, first: int, last: int) -> list[tuple[str, str]]:
+def find_legs(rig: Object) -> list[tuple[str, str]]:
     properties.checked(rig)
-    with scene.evaluated([rig]), scene.time_kept([rig]):
-        return _found(rig, first, last)
+    with scene.evaluated([rig]):
+        return keyable_legs(rig)
 
 
 def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
@@ -56,14 +40,14 @@ def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
     stored, bone = properties.checked(rig), lookup.bone(rig, foot)
     if thigh is None:
         with scene.evaluated([rig]):
-            plan = Plan([], [(rig, foot)])
-            line = [plan.index[rig, name] for name in reversed(armature.chain(rig, foot, "BRANCH"))]
-            leg = legs.leg_in(
-                sampling.present(plan).motion, line if len(line) > 2 else list(range(len(plan.bones)))[-3:]
-            )
-        if leg is None:
+            anatomy = Anatomy(rig)
+        body = anatomy.body
+        line = chains.own_chain(body, body.index[foot])
+        line = line if len(line) > 2 else body.skeleton.lineage(line[0])[:3]
+        found = chains.limb_in(body, line[::-1])
+        if found is None or found.upper == line[0] or (found.end is None and len(line) < 3 and not body.limbs):
             raise IKError(f"'{foot}' does not have two bones above it. Choose a foot or a hand.")
-        thigh = plan.bones[leg.thigh][1]
+        thigh = body.name(found.upper)
     if lookup.bone(rig, thigh) not in bone.parent_recursive:
         raise IKError(f"'{thigh}' is not above '{foot}', so they do not make a limb.")
     limb = next((limb for limb in stored.limbs if limb.bone == foot), None) or properties.edited(rig).limbs.add()
@@ -72,8 +56,7 @@ def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
 
 def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
     rig = limb.id_data
-    line = [plan.index[rig, name] for name in reversed(armature.chain(rig, limb.bone, "BASE", limb.base))]
-    leg = legs.leg_in(legs.sampled(motion), line, legs.tail(motion, line[-1]) if len(line) == 2 else None, limb.hand)
+    leg = leg_in(plan, rig, plan.anatomy(rig).chain(limb.bone, "BASE", limb.base), motion, limb.hand)
     if leg is None:
         raise IKError(f"The limb from '{limb.base}' to '{limb.bone}' has no knee. Choose a higher thigh.")
     return leg
@@ -124,7 +107,7 @@ def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]
     bounds.check("frames", last - first + 1)
     with scene.evaluated([rig]), scene.time_kept([rig]):
         if all(limb.hand for limb in stored.limbs):
-            for foot, thigh in _found(rig, first, last):
+            for foot, thigh in keyable_legs(rig):
                 add_limb(rig, foot, thigh, hand=False)
         if not stored.limbs:
             raise IKError(NO_LEGS.format(rig.name))

@@ -6,21 +6,31 @@ import numpy as np
 from bpy.types import Object
 
 from ..core import rotations as rot
+from ..core.anatomy.body import Role
 from ..core.arrays import Array, norm
 from ..core.errors import IKError
 from ..core.goals import Orientation, Position, Term
-from ..core.goals.goal import Goal, chain_length, independent
+from ..core.goals.goal import Goal, chain_length, independent, merged_joints
 from ..core.goals.handles import Axes, Fixed, Point
-from ..core.model.joints import Joint
-from ..core.solvers import Options
+from ..core.model.joints import OPENINGS, Joint
+from ..core.model.widening import widened
+from ..core.solvers import Options, two_bone
 from ..core.solvers.follow import Follower
 from ..core.solvers.problem import RADIAN, Problem
 from ..rig import scene
-from ..rig.reading import armature, sampling
+from ..rig.body.understanding import Anatomy
+from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.stored import pins, properties
 from . import posing
+
+
+def _unbound(goals: list[Goal]) -> list[Joint]:
+    """The goals' joints. A hand or a foot whose orientation the animator holds or turns has no range to stop it."""
+    turned = {term.bones[0] for goal in goals for term in goal.terms if isinstance(term, Orientation)}
+    joints = merged_joints([joint for goal in goals for joint in goal.joints])
+    return [j.opened(OPENINGS[-1]) if j.bone in turned and j.role in (Role.END, Role.DIGIT) else j for j in joints]
 
 
 class Drag:
@@ -31,11 +41,12 @@ class Drag:
 
     def __init__(self, rig: Object, bone: str, along: float, mode: str, base: str, options: Options) -> None:
         self.rig, self.name, self.options = rig, bone, options
-        self.line = armature.chain(rig, bone, "BODY")
+        anatomy = Anatomy(rig)
+        self.line = anatomy.chain(bone, "BODY")
         is_root = len(self.line) == 1 and (bool(rig.pose.bones[bone].children) or mode == "BODY")
         if mode == "BASE" and base not in self.line:
             mode = "BRANCH"
-        self.reach = min(len(armature.chain(rig, bone, mode, base)), len(self.line))
+        self.reach = min(len(anatomy.chain(bone, mode, base)), len(self.line))
         self.reach += mode == "BODY" or (is_root and mode != "BONE")
         self.plan = Plan(posing.pose_goals(rig), [(rig, bone)])
         self.start = [scene.Pose(member) for member in self.plan.rigs]
@@ -91,6 +102,7 @@ class Drag:
 
     def _prepare(self) -> None:
         joints = self.plan.joints(self.rig, self.chain, free_root=self.reach > len(self.line))
+        joints = [widened(joint, self.motion.rotation[:, joint.bone]) for joint in joints]
         if self.reach > len(self.line) == 1 and not self.rotating:  # A pelvis that is moved does not tip over.
             joints = [replace(joint, turns=(False,) * 3) if any(joint.slides) else joint for joint in joints]
         point = Point(self.bone, np.zeros(3) if self.rotating else self.local)
@@ -104,7 +116,8 @@ class Drag:
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
         dragged = Goal(f"drag {self.name}", terms, joints, length)
         goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
-        self.follower = Follower(Problem(self.motion, goals), self.options) if any(g.joints for g in goals) else None
+        joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
+        self.follower = Follower(Problem(self.motion, goals, joints), self.options) if joints else None
         self.last = np.zeros(6)
 
     def _follow(self) -> None:

@@ -10,7 +10,7 @@ from ..core.errors import IKError, choose, unknown
 from ..rig import bounds, compat, lookup, scene, values
 from ..rig.keying.layers import clip_of
 from ..rig.reading.plan import planned_goal
-from ..rig.stored import choices, links, pins, properties
+from ..rig.stored import choices, links, pins, properties, targets
 
 BLEND = 0.2  # seconds
 CONTACT_BLEND = 0.5
@@ -46,11 +46,9 @@ def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str
         "axes": values.axes("axes", given["axes"]),
         "target_point": choose("target point", given["target_point"], choices.names(choices.POINTS[:3])),
         "keep_offset": values.flag("keep_offset", given["keep_offset"]),
-        "aim_axis": str(given["aim_axis"]).upper(),
+        "aim_axis": values.direction("aim_axis", given["aim_axis"], choices.names(choices.AIM_AXES)),
         "enabled": values.flag("enabled", given["enabled"]),
     }
-    if found["aim_axis"] not in choices.names(choices.AIM_AXES):
-        raise unknown("aim axis", found["aim_axis"], choices.names(choices.AIM_AXES))
     if target is not None:
         found["target"] = lookup.scene_object("target", target)
         if not target.users_collection:
@@ -91,6 +89,8 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
     with scene.evaluated([lookup.scene_object("target", item) for item in watched]), ExitStack() as undo:
         lookup.bone(rig, bone)
         base = None if given["base"] is None else lookup.bone(rig, given["base"]).name
+        if given["aim_axis"] is None:
+            given["aim_axis"] = targets.usual_aim(rig, bone) if kind == "AIM" else "Y"
         settings = _checked_settings(rig, kind, given)
         goal = new_goal(rig, given["name"] or f"{bone} {choices.label(choices.KINDS, kind).lower()}", kind, bone, base)
         undo.callback(stored.goals.remove, len(stored.goals) - 1)

@@ -1,15 +1,14 @@
 """Setting up joints: presets, single settings, copying, mirroring, and limits learned from motion."""
 
 import re
-from math import pi
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
 from ..core import rotations as rot
-from ..core.arrays import Array
 from ..core.errors import IKError, choose
+from ..core.model.widening import enclosing
 from ..core.steps import finish
 from ..rig import bounds, curves, lookup, scene, values
 from ..rig.reading import armature, sampling
@@ -19,7 +18,7 @@ from ..rig.stored import choices, properties
 BLENDERS = [
     f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"
 ]
-OURS = ["slide", "use_slide_limit", "slide_min", "slide_max", "preferred", "use_mass", "mass"]
+OURS = ["own_range", "slide", "use_slide_limit", "slide_min", "slide_max", "preferred", "use_mass", "mass"]
 UNUSED = np.radians(0.5)  # An axis that never turns further than this is locked when limits are learned.
 SIDES = {"L": "R", "l": "r", "Left": "Right", "left": "right", "LEFT": "RIGHT"}
 SIDES |= {right: left for left, right in SIDES.items()}
@@ -38,6 +37,7 @@ def _changes(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         for axis, chosen in zip("xyz", along, strict=True):
             theirs[f"lock_ik_{axis}"] = not (preset == "BALL" or (preset == "HINGE" and chosen))
         ours["slide"] = [preset == "SLIDER" and chosen for chosen in along]
+        ours["own_range"] = preset == "BALL"  # Nothing else tells a ball joint from one that was never set up.
     if given["lock"] is not None:
         theirs |= {f"lock_ik_{axis}": on for axis, on in zip("xyz", values.axes("lock", given["lock"]), strict=True)}
     for axis in "xyz":
@@ -143,22 +143,6 @@ def prefer_pose(bone: Any) -> None:
     apply(bone, {}, {"preferred": list(bone.rotation_euler) if euler else rot.to_swing_twist(turn).tolist()})
 
 
-def _enclosing(angles: Array, margin: float) -> tuple[Array, Array]:
-    """Limits whose ellipse holds every pose of (T, 3) swing and twist angles."""
-    low, high = np.minimum(angles.min(0), 0) - margin, np.maximum(angles.max(0), 0) + margin
-    low, high = np.clip(low, -pi, -1e-6), np.clip(high, 1e-6, pi)
-    swings = angles[:, [0, 2]]
-    sines = swings * np.sinc(np.hypot(*swings.T) / (2 * pi))[:, None] / 2
-    for _ in range(20):  # The corners of the range lie outside the ellipse; an axis that reaches 180° stops growing.
-        halves = np.sin(np.where(swings > 0, high[[0, 2]], -low[[0, 2]]) / 2)
-        size = np.hypot(*(sines / halves).T).max()
-        if size <= 1:
-            break
-        for bound in (low, high):
-            bound[[0, 2]] = 2 * np.arcsin(np.clip(np.sin(bound[[0, 2]] / 2) * size * 1.001, -1, 1))
-    return low, high
-
-
 def learn_limits(rig: Object, names: list[str], margin: float) -> None:
     properties.checked(rig)
     if not curves.playing(rig.animation_data):
@@ -171,7 +155,9 @@ def learn_limits(rig: Object, names: list[str], margin: float) -> None:
     for name in names:
         angles = rot.to_swing_twist(motion.rotation[:, plan.index[rig, name]])
         unused, theirs = np.abs(angles).max(0) < UNUSED, dict[str, Any]()
-        for axis, idle, low, high in zip("xyz", unused, *_enclosing(angles * ~unused, margin), strict=True):
+        angles *= ~unused
+        limits = enclosing(angles, np.minimum(angles.min(0), 0) - margin, np.maximum(angles.max(0), 0) + margin)
+        for axis, idle, low, high in zip("xyz", unused, *limits, strict=True):
             theirs |= {f"lock_ik_{axis}": bool(idle), f"use_ik_limit_{axis}": not idle}
             theirs |= {} if idle else {f"ik_min_{axis}": low, f"ik_max_{axis}": high}
         apply(rig.pose.bones[name], theirs, {})

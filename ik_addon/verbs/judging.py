@@ -11,8 +11,9 @@ from ..core.model.motion import Motion
 from ..core.solvers import verdict
 from ..rig.reading.plan import Plan, PlannedGoal
 from ..rig.reading.sampling import SampledScene
-from .report import GoalReport, goal_report
+from .report import GoalReport, Report, goal_report
 
+NOTICED = np.radians(0.1)  # of strain
 THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smaller step or error")
 
 
@@ -44,9 +45,27 @@ def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
     )
 
 
+def _strain(plan: Plan, report: GoalReport, goal: Goal, source: Motion, actual: SampledScene) -> str:
+    """Note the joints that a goal took beyond their usual ranges, and put the worst into words."""
+    strains = {bone: own * (goal.fade > 0) for bone, own in verdict.strain(source, actual.motion, goal.joints).items()}
+    worst = sorted((bone for bone in strains if strains[bone].max() > NOTICED), key=lambda bone: -strains[bone].max())
+    report.strained = [plan.bones[bone][1] for bone in worst]
+    if not worst:
+        return ""
+    most, frame = np.degrees(strains[worst[0]].max()), actual.times[strains[worst[0]].argmax()]
+    others = ", along with " + ", ".join(f"'{name}'" for name in report.strained[1:4]) if worst[1:] else ""
+    amount = f"{most:.1f}°" if most < 1 else f"{most:.0f}°"
+    return f"'{report.strained[0]}' is strained {amount} past its usual range on frame {frame:.0f}{others}"
+
+
 def judge(
-    plan: Plan, attempt: Attempt, actual: SampledScene, goals: dict[PlannedGoal, Goal], thinned: bool = False
-) -> list[GoalReport]:
+    plan: Plan,
+    attempt: Attempt,
+    source: Motion,
+    actual: SampledScene,
+    goals: dict[PlannedGoal, Goal],
+    thinned: bool = False,
+) -> Report:
     """`goals` are rebuilt from the `actual` scene, since their targets may have moved with the bones."""
 
     def cause(spec: PlannedGoal, row: int) -> tuple[str, str]:
@@ -59,8 +78,8 @@ def judge(
             return THINNED if thinned else _interference(plan, spec)
         return verdict.cause(attempt.expected, list(attempt.goals.values()), goal, row)
 
-    return [
-        goal_report(
+    reports = {
+        spec: goal_report(
             goal.name,
             spec.rig,
             actual.times,
@@ -70,4 +89,11 @@ def judge(
         )
         for spec, goal in goals.items()
         if goal.fade.any()
-    ]
+    }
+    notes = []
+    for spec, report in reports.items():
+        effort = attempt.solution.efforts.get(attempt.goals[spec])
+        if effort and effort.strained and (words := _strain(plan, report, attempt.goals[spec], source, actual)):
+            report.detail = report.detail or words
+            notes.append(f"{report.name}: {words}.")
+    return Report(list(reports.values()), notes=notes)

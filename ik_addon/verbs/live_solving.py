@@ -1,6 +1,6 @@
 """Keeping one rig on its goals while the animator moves things. It runs inside Blender's update, and forces none."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from bpy.types import Object
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.goals.goal import Goal
 from ..core.model import channels
+from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
 from ..core.steps import finish
@@ -17,6 +18,15 @@ from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from . import posing, requests
+
+
+def _settings(joint: Joint) -> list[Any]:
+    """What the animator may have changed of a joint, as plain values."""
+    return [
+        value
+        for value in vars(joint).values()
+        if isinstance(value, tuple | int | float | str) and value is not joint.frame
+    ]
 
 
 class LiveSolver:
@@ -37,7 +47,7 @@ class LiveSolver:
         sampled = sampling.present(plan)
         now = np.concatenate([sampled.motion.values, sampled.motion.location], -1)[0]
         goals = [(s.name, s.kind, s.offset.tobytes(), s.local.tobytes(), s.weight, s.hard, s.axes) for s in plan.specs]
-        joints = [astuple(joint) for spec in plan.specs for joint in spec.joints]
+        joints = [_settings(joint) for spec in plan.specs for joint in spec.joints]
         setup = (scene.now(), options, goals, joints, [(b.name, b.mode) for b in plan.skeleton.bones])
         if setup != self.setup:
             self.setup, self.seen, self.own, self.left = setup, b"", now.copy(), now.copy()

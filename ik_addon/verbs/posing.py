@@ -84,7 +84,7 @@ def solve(rig: Object, options: Options) -> Report:
             if not left or expected.agrees(sampled):
                 break
             best = left, attempt, [scene.Pose(member) for member in plan.rigs]
-        report = Report(judge(plan, attempt, sampled, goals))
+        report = judge(plan, attempt, source, sampled, goals)
         if not report.goals:
             report.notes.append("No goal is on at this frame.")
         undo.pop_all()

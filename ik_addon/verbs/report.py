@@ -30,13 +30,14 @@ class GoalReport:
     solver: str = ""
     stop: str = ""  # TOLERANCE, STALLED or ITERATIONS
     iterations: int = 0
+    strained: list[str] = field(default_factory=list)  # bones that left their usual ranges for it, the worst first
 
     def __str__(self) -> str:
         sizes = [f"{self.distance:.3g}"] * (self.distance > 0 or not self.angle) + [f"{self.angle:.3g}°"] * (
             self.angle > 0
         )
         if self.reached:
-            return f"{self.name}: met, within {' and '.join(sizes)}"
+            return f"{self.name}: met, within {' and '.join(sizes)}" + f"; {self.detail}" * bool(self.strained)
         ranges = [f"{a} to {b}" if b > a else str(a) for a, b in self.missed]
         listed = ", ".join(ranges[:4]) + (f" and {len(ranges) - 4} more" if len(ranges) > 4 else "")
         where = "" if ranges == [str(self.frame)] else f" (missed on {listed})"

@@ -8,10 +8,10 @@ import rigs
 
 from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import compose
-from ik_addon.core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
+from ik_addon.core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ik_addon.core.goals.goal import Goal
 from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
-from ik_addon.core.model.joints import Joint
+from ik_addon.core.model.joints import Frame, Joint
 from ik_addon.core.solvers.problem import Problem
 from ik_addon.rig.reading import sampling
 from ik_addon.rig.reading.plan import Plan
@@ -48,6 +48,8 @@ def terms(motion, rng):
         Floor(a, above),
         Aim(a, Fixed.origin(target)),
         Aim(a, c, 2, -1),
+        Aim(a, c, offset=target[0, :3, :3]),
+        Level(Axes(8), target[0, :3, 0], np.array([0.2])),
         Pole(c, b, a, Fixed.origin(target)),
         Balance(mass, edge.astype(float)),
         Balance(mass, corner.astype(float)),
@@ -67,10 +69,26 @@ def setting(seed, wild):
     return motion, joints, rng
 
 
+def framed(joints, rng):
+    """Each type of joint that anatomy makes, in a frame of its own: a ball, an elbow, a knee and a twist bone."""
+    kinds = [(True, True, True), (True, True, False), (True, False, False), (False, True, False)]
+    return [
+        Joint(
+            joint.bone,
+            kinds[joint.bone % 4],
+            frame=Frame(*rot.exp(rng.normal(size=(2, 3)))),
+            fold=rot.EYE[0] if joint.bone % 4 in (1, 2) else None,
+            **LIMITED,
+        )
+        for joint in joints
+    ]
+
+
 @pytest.mark.parametrize("wild", [False, True])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_jacobians(seed, wild):
     motion, joints, rng = setting(seed, wild)
+    joints = framed(joints, rng) if seed > 3 else joints
     for term in terms(motion, rng):
         problem = Problem(
             motion,
@@ -84,7 +102,7 @@ def test_jacobians(seed, wild):
 
         def evaluate(q, problem=problem, term=term):
             state = problem.evaluate(q)
-            return term.evaluate(problem.chain.pose(q)) if problem.comforts else (state.residual, state.jacobian)
+            return term.evaluate(problem.chain.pose(q)) if term.wish else (state.residual, state.jacobian)
 
         ahead, behind = (evaluate(problem.space.moved(q, sign * steps))[0] for sign in (1, -1))
         residual, jacobian = evaluate(q)
@@ -103,9 +121,14 @@ def test_no_term_or_handle_escapes_the_check():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_coordinates_round_trip(seed):
+@pytest.mark.parametrize("anatomical", [False, True])
+def test_coordinates_round_trip(seed, anatomical):
     motion, joints, rng = setting(seed, False)
+    joints = framed(joints, rng) if anatomical else joints
     space = Problem(motion, [Goal("one", terms(motion, rng)[:1], joints, 2.0)]).space
+    assert np.allclose(
+        rot.to_matrix(space.rotations(np.zeros((1, space.size)))), rot.to_matrix(motion.rotation[:, space.bones])
+    )
     q = rng.normal(size=(20, space.size)) * 0.1
     back = space.coordinates(space.rotations(q), space.locations(q))
     assert np.allclose(rot.to_matrix(space.rotations(back)), rot.to_matrix(space.rotations(q)), atol=1e-7)

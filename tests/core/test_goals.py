@@ -9,6 +9,7 @@ from mathutils import Euler, Vector
 from rigs import reaching
 
 from ik_addon import api
+from ik_addon.rig.body.understanding import Anatomy
 
 ITERATIVE = ["CCD", "TRANSPOSE", "DLS", "CONSTRAINT", "AUTO"]
 
@@ -196,15 +197,9 @@ def test_feet_hold_while_a_hand_is_pulled_out_of_reach(figure, place, solver):
 
 def centre_of_mass(rig):
     watch.update()
-    masses = np.array(
-        [
-            bone.pinned_ik.mass
-            if bone.pinned_ik.use_mass
-            else 70 * bone.length**2 / sum(b.length**2 for b in rig.pose.bones)
-            for bone in rig.pose.bones
-        ]
-    )
-    return masses @ np.array([bone.center for bone in rig.pose.bones]) / masses.sum()
+    names, (masses, centres) = Anatomy(rig).masses()
+    places = [rig.pose.bones[name].matrix @ Vector(centre) for name, centre in zip(names, centres, strict=True)]
+    return masses @ np.array(places) / masses.sum()
 
 
 @pytest.mark.parametrize("solver", ["DLS", "CONSTRAINT", "AUTO"])

@@ -76,12 +76,12 @@ def test_the_handle_goes_to_the_nearest_point_of_the_cursors_ray(figure, view, s
     assert abs(np.dot(end - start, mouse.view.ray(mouse.at)[1])) < 1e-3
 
 
-def test_two_bone_drags_a_leg_and_refuses_an_arm_with_a_shoulder(figure):
+def test_two_bone_drags_a_leg_and_refuses_a_whole_body(figure):
     mouse = Mouse(figure, "shin.L", solver="TWO_BONE")
     mouse.go((10, 50))
     assert np.abs(mouse.view.project(np.array(figure.pose.bones["shin.L"].tail))[0] - mouse.at).max() < 0.01
     with pytest.raises(api.IKError, match="TWO_BONE cannot"):
-        Mouse(figure, "hand.L", solver="TWO_BONE")
+        Mouse(figure, "hand.L", "BODY", solver="TWO_BONE")
 
 
 @pytest.mark.parametrize("solver", ["AUTO", "DLS", "CCD", "TRANSPOSE"])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array, apply, dot, transposed, unit
 from ..model.limits import Walls
+from ..solvers.posture import wished
 from ..solvers.problem import Problem
 from . import banded
 
@@ -39,6 +40,10 @@ def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, s
         weights[:-1] += links
         weights[1:] += links
         blocks = penalty * (transposed(jacobian) @ jacobian) + weights[:, None, None] * eye
+        if problem.wishes:
+            residual, rate = wished(problem, q)
+            gradient += pull[:, None] * apply(transposed(rate), residual)
+            blocks += pull[:, None, None] * (transposed(rate) @ rate)
         if space.limits.any:
             wanted = q - 1e-6 * unit(gradient) * space.scale
             walls = Walls(space.limits, space.scale, len(q))

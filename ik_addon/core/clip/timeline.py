@@ -6,20 +6,22 @@ The blend's weights are continuous in the fades, so goals may overlap in any way
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from operator import is_
 
 import numpy as np
 
 from ..arrays import Array
 from ..goals.goal import Goal, independent, merged_joints
-from ..model.joints import Joint
+from ..model.joints import OPENINGS, Joint
 from ..model.motion import Motion
 from ..model.space import JointSpace
-from ..solvers import Options, Result, Stop, constraint
+from ..solvers import Options, Result, Stop, constraint, two_bone
 from ..solvers.method import Method
 from ..solvers.pose import solve_pose
 from ..solvers.problem import Problem
 from ..steps import Steps, within
+from .strain import strained
 from .track import track
 
 
@@ -30,6 +32,7 @@ class Effort:
     solver: str = ""
     stop: Stop = Stop.TOLERANCE
     iterations: int = 0
+    strained: bool = False  # whether some joint had to leave its usual range
 
 
 @dataclass(eq=False)
@@ -82,9 +85,9 @@ def _by_members(active: Array, wanted: Array) -> dict[tuple[int, ...], Array]:
     return {members: np.concatenate(parts) for members, parts in found.items()}
 
 
-def _problem(motion: Motion, goals: list[Goal], frames: Array) -> Problem:
+def _problem(motion: Motion, goals: list[Goal], frames: Array, options: Options) -> Problem:
     rows = slice(frames[0], frames[-1] + 1) if frames[-1] - frames[0] == len(frames) - 1 else frames
-    return Problem(motion.take(rows), [goal.take(rows) for goal in goals])
+    return Problem(motion.take(rows), [goal.take(rows) for goal in goals], two_bone.joints_for(goals, options))
 
 
 def _solved(method: Method, frames: Array, fps: float, restarts: bool) -> Steps[Result]:
@@ -103,8 +106,15 @@ class _Group:
         self.motion, self.goals, self.options = motion, goals, options
         joints = merged_joints([joint for goal in goals for joint in goal.joints])
         self.space = JointSpace(motion, joints, max(goal.length for goal in goals))
-        self.q = np.zeros((len(motion), self.space.size))
+        self.q, self.is_open = np.zeros((len(motion), self.space.size)), False
         self.fades = np.stack([np.broadcast_to(goal.fade, len(motion)) for goal in goals])
+
+    def _open(self) -> None:
+        """Go over to coordinates that can hold a strained pose."""
+        if not self.is_open:
+            wide = JointSpace(self.motion, [j.opened(OPENINGS[-1]) for j in self.space.joints], self.space.length)
+            self.q = wide.adopt(self.space, self.q) * self.q.any(1, keepdims=True)
+            self.space, self.is_open = wide, True
 
     def _parts(self, members: tuple[int, ...]) -> list[list[Goal]]:
         parts = independent(self.motion.skeleton, [self.goals[index] for index in members])
@@ -126,20 +136,28 @@ class _Group:
         return lifted * q.any(1, keepdims=True), np.isin(self.space.owner, mine)
 
     def solve(self, efforts: dict[Goal, Effort], fps: float, restarts: bool) -> Steps[None]:
-        shares = blend_weights(self.fades)
+        shares, solve = blend_weights(self.fades), partial(_solved, fps=fps, restarts=restarts)
         total, done = sum(np.count_nonzero(share) for share in shares.values()), 0.0
         for members, share in shares.items():
             frames, parts = np.flatnonzero(share), self._parts(members)
             for goals in parts:
-                method = Method(_problem(self.motion, goals, frames), self.options)
-                start, done = done, done + len(frames) / len(parts)
-                result = yield from within(_solved(method, frames, fps, restarts), start / total, done / total)
-                q, mine = self._lifted(method.problem.space, result.q, frames)
+                method = Method(_problem(self.motion, goals, frames, self.options), self.options)
+                start, middle, done = done + np.array([0, 0.8, 1]) * len(frames) / len(parts)
+                space, result = (
+                    method.problem.space,
+                    (yield from within(solve(method, frames), start / total, middle / total)),
+                )
+                found = yield from within(strained(method, result, frames, fps, solve), middle / total, done / total)
+                if found:
+                    self._open()
+                    space, result = found
+                q, mine = self._lifted(space, result.q, frames)
                 self.q[frames] += share[frames, None] * q * mine
                 for goal in goals:
                     effort = efforts.setdefault(goal, Effort())
                     effort.solver, effort.stop = method.name, max(effort.stop, Stop(result.stop.max()))
                     effort.iterations = max(effort.iterations, int(result.iterations.max()))
+                    effort.strained |= found is not None
         blended = ((self.fades > 0) & (self.fades < 1)).any(0) & (self.fades == 1).any(0)
         count = len(self.goals)
         for members, frames in _by_members(np.concatenate([self.fades == 1, self.fades > 0]), blended).items():
@@ -149,7 +167,10 @@ class _Group:
 
     def _hold(self, goals: list[Goal], held: set[Goal], frames: Array) -> None:
         """Back onto the goals that are `held`, with the joints of the fading ones taking part."""
-        problem = _problem(self.motion, goals, frames)
+        free = [
+            goal.but(joints=[j.opened(OPENINGS[-1]) for j in goal.joints]) if self.is_open else goal for goal in goals
+        ]
+        problem = _problem(self.motion, free, frames, self.options)
         wanted = {own for own, goal in zip(problem.goals, goals, strict=True) if goal in held}
         problem = problem.only(lambda task: task.goal in wanted)
         if problem.tasks and not self.options.soft_reach:

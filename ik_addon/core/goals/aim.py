@@ -13,8 +13,11 @@ from .term import Pull, Term, carrier
 class Aim(Term):
     angular, size = True, 2
 
-    def __init__(self, eye: Point, target: Handle, axis: int = 1, sign: float = 1.0) -> None:
-        self.handles, self.axis, self.sign = [eye, Axes(eye.bone), target], axis, sign
+    def __init__(
+        self, eye: Point, target: Handle, axis: int = 1, sign: float = 1.0, offset: Array | None = None
+    ) -> None:
+        """`axis` is one of the bone's, after the rotation `offset` if there is one."""
+        self.handles, self.axis, self.sign = [eye, Axes(eye.bone, offset), target], axis, sign
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         (eye, moves), (axes, spin), (target, flees) = (handle.evaluate(posed) for handle in self.handles)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array
+from ..arrays import Array, rows_of
 from ..model import channels
 from ..model.kinematics import Posed
 from ..model.motion import Motion
@@ -16,7 +16,7 @@ BARRIER = 1.5  # At a limit, the push away from it equals the pull from this man
 class Comfort(Term):
     """A wish, not a demand: solvers follow it only as far as the other goals leave room."""
 
-    angular = True
+    angular = wish = True
 
     def __init__(self, motion: Motion, joints: list[int]) -> None:
         self.handles, self.joints = [], joints
@@ -26,18 +26,18 @@ class Comfort(Term):
     def bones(self) -> list[int]:
         return self.joints
 
-    def _preferred(self, space: JointSpace) -> Array:
+    def _preferred(self, space: JointSpace, rows: int) -> Array:
         angles = np.array([joint.preferred for joint in space.joints])
         rotations = rot.from_swing_twist(angles)
         for index, joint in enumerate(space.joints):
             if joint.euler:
                 rotations[index] = channels.to_quaternion(angles[index], self.modes[joint.bone])
-        return space.limits.project(space.coordinates(rotations[None]))
+        return space.limits.project(space.coordinates(rows_of(rotations[None], rows)))
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         space, q, size = posed.space, posed.q, posed.space.size
         mine = np.isin(np.array(space.bones)[space.owner], self.joints)
-        away = space.gap(self._preferred(space), q) * (mine & (np.arange(size) < space.turning))
+        away = space.gap(self._preferred(space, len(q)), q) * (mine & (np.arange(size) < space.turning))
         lower, upper = space.limits.lower, space.limits.upper
         bounded = np.isfinite(lower) & np.isfinite(upper) & (upper > lower) & mine
         lower, upper = np.where(bounded, lower, -1), np.where(bounded, upper, 1)

@@ -22,6 +22,7 @@ class Term(Batched, ABC):
     """The residual's norm is the miss: in scene units, or in radians if `angular`."""
 
     angular: ClassVar[bool] = False
+    wish: ClassVar[bool] = False  # It is followed only as far as the other terms leave room, and never missed.
     batched: ClassVar[tuple[str, ...]] = ("handles",)
     handles: list[Handle]
     size: int  # rows of the residual

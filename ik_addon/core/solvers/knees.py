@@ -8,14 +8,13 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
 from ..goals.handles import Point
-from ..model.joints import Joint
+from ..model.joints import LEAST_BEND, Joint
 from ..model.motion import Motion
 from ..model.rigid import joint_axes
 from .problem import Problem
 
 STRAIGHT = np.radians(5)  # A smaller bend says little about the way a limb folds.
 BENT = np.radians(15)
-LEAST = np.radians(0.5)  # A guarded knee keeps this bend; it costs 1e-5 of the limb's reach.
 
 
 @dataclass(eq=False)
@@ -57,7 +56,9 @@ def _bend(upper: Array, lower: Array) -> Array:
 
 
 def _hint(joint: Joint, lower: Array, bend: Array, at_rest: Array) -> Array | None:
-    """The preferred bend, else one-sided limits, else the motion, else the rest pose."""
+    """The preferred bend, else one-sided limits, else the motion, else anatomy, else the rest pose."""
+    if joint.frame is not None and joint.fold is not None:
+        return unit(across(rot.rotate(rot.conjugate(joint.frame.after), rot.EYE[0]), lower))
     one_sided = np.zeros(3)
     for axis in filter(joint.limited, range(3)):
         low, high = -joint.lower[axis], joint.upper[axis]
@@ -67,7 +68,9 @@ def _hint(joint: Joint, lower: Array, bend: Array, at_rest: Array) -> Array | No
     usual = bend[norm(bend) > STRAIGHT].sum(0)
     faint = bend.mean(0)
     preferred = np.array(joint.preferred) * np.array(joint.turns)
-    for option, least in ((preferred, 1e-4), (one_sided, 0.1), (usual, 1e-4), (at_rest, LEAST), (faint, LEAST)):
+    fold = np.zeros(3) if joint.fold is None else joint.fold
+    hints = (preferred, 1e-4), (one_sided, 0.1), (usual, 1e-4), (fold, 0.1), (at_rest, LEAST_BEND), (faint, LEAST_BEND)
+    for option, least in hints:
         option = across(option, lower)
         if norm(option) > least:
             return unit(option)
@@ -75,7 +78,12 @@ def _hint(joint: Joint, lower: Array, bend: Array, at_rest: Array) -> Array | No
 
 
 def find(problem: Problem) -> list[Knee]:
-    """On the way to each goal's point: the joint between the two longest stretches, and any with a preferred bend."""
+    """The knees on the way to each goal's point that no range of anatomy's holds, and any with a preferred bend.
+
+    In a body, anatomy says which those are. In a plain chain it is the joint between the two longest links.
+    """
+    if all(joint.frame for joint in problem.space.joints):
+        return []
     motion, knees = problem.reference(), {}
     joints = {joint.bone: joint for joint in problem.space.joints if joint.turns[0] or joint.turns[2]}
     points = [h for task in problem.tasks if not task.term.angular for h in task.term.handles[:2]]
@@ -87,7 +95,8 @@ def find(problem: Problem) -> list[Knee]:
         for index, length in enumerate(shorter):
             joint = joints[line[index]]
             longest = index == np.argmax(shorter) and length > 0.4 * max(lengths)
-            if length > 0 and (longest or any(joint.preferred)) and joint.bone not in knees:
+            is_knee = joint.fold is not None if joint.role else longest
+            if length > 0 and (is_knee or any(joint.preferred)) and not joint.frame and joint.bone not in knees:
                 knees[joint.bone] = Knee.measure(motion, joint, line[index + 1], stops[index])
     return list(knees.values())
 
@@ -114,7 +123,7 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
         folding = dot(rates[:, mine], axis[:, None])
         best = np.abs(folding).mean(0).argmax()
         d, folding = mine[best], folding[:, best]
-        opening = (LEAST - dot(knee.bend, axis)) / np.where(np.abs(folding) > 0.5, folding, np.inf)
+        opening = (LEAST_BEND - dot(knee.bend, axis)) / np.where(np.abs(folding) > 0.5, folding, np.inf)
         opening = np.clip(opening, lower[:, d], upper[:, d])
         lower[:, d] = np.where(folding > 0.5, opening, lower[:, d])
         upper[:, d] = np.where(folding < -0.5, opening, upper[:, d])

@@ -39,11 +39,16 @@ def _obstacle(problem: Problem, solver: str) -> tuple[Goal, str] | None:
 def _suits_closed_form(problem: Problem) -> bool:
     """Whether the closed form is exact and leaves no choice that stiffness or limits should make."""
     limb, space = two_bone.read(problem), problem.space
-    if not isinstance(limb, two_bone.Limb) or not problem.rigid or np.ptp(space.scale) > 0:
+    if not isinstance(limb, two_bone.Limb) or not problem.rigid or problem.wishes:
         return False
-    return all(space.joints[joint].free_ball for joint in limb.joints[::2]) and space.joints[limb.joints[1]].axes != (
-        1,
-    )
+    upper, knee, *end = (space.joints[joint] for joint in limb.joints)
+    if knee.fold is None and np.ptp(space.scale) > 0:
+        return False
+    # The closed form would not share a hand's roll with its forearm.
+    if knee.axes == (1,) or (end and knee.folds and knee.turns[1]):
+        return False
+    # Rows that anatomy's ranges spoil go on to the iterative solver.
+    return all(joint.free_ball or joint.frame for joint in (upper, *end))
 
 
 class Method:
@@ -125,7 +130,7 @@ class Method:
             return result
         result = self.iterate(problem, problem.zeros(len(rows)), schedule)
         self._unfold(problem, result, schedule)
-        self.settle(problem, result, settle or bool(problem.comforts))
+        self.settle(problem, result, settle or bool(problem.comforts or problem.wishes))
         return result
 
     def settle(self, problem: Problem, result: Result, wanted: bool = True) -> None:

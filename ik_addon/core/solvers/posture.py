@@ -1,19 +1,27 @@
-"""The secondary objective (Welman 3.2.1): the least change, and comfort, in the goals' null space."""
+"""The secondary objective (Welman 3.2.1): the least change, and any wishes, in the goals' null space."""
 
 import numpy as np
 
-from ..arrays import Array, dot, norm
+from ..arrays import Array, dot, norm, rows_of, transposed
 from . import dls
 from .problem import Problem
 from .result import Result, Stop
-from .step import damped, legal_step
+from .step import curved_step, damped, legal_step
 
 COMFORT = 4.0  # A comfort goal of weight 1 counts this many times as much as staying near the animator's pose.
 SETTLED = 2e-3  # radians
 
 
-def objective(problem: Problem, q: Array) -> tuple[Array, Array]:
-    """The cost (B,), and a scaled step (B, D) down its gradient."""
+def wished(problem: Problem, q: Array, jacobians: bool = True) -> tuple[Array, Array]:
+    """The residuals (B, m) of the problem's wishes, and their scaled Jacobian."""
+    posed = problem.chain.pose(q, jacobians)
+    residuals, rates = zip(*(task.term.evaluate(posed) for task in problem.wishes), strict=True)
+    jacobian = np.concatenate([rows_of(rate, len(q)) for rate in rates], 1)
+    return np.concatenate(residuals, 1), jacobian * problem.space.scale[: posed.columns]
+
+
+def objective(problem: Problem, q: Array) -> tuple[Array, Array, Array]:
+    """The cost (B,), its scaled gradient (B, D), and its curvature: a bound (B, 1), or with wishes (B, D, D)."""
     space = problem.space
     change = space.gap(np.zeros_like(q), q) / space.scale
     cost, gradient, curvature = dot(change, change), change.copy(), np.ones_like(q)
@@ -24,7 +32,20 @@ def objective(problem: Problem, q: Array) -> tuple[Array, Array]:
         cost += weight * dot(residual, residual)
         gradient += weight[:, None] * (residual[:, None] @ jacobian)[:, 0]
         curvature += weight[:, None] * (jacobian**2).sum(1)
-    return cost, -gradient / curvature.max(1, keepdims=True)
+    if not problem.wishes:
+        return cost, gradient, curvature.max(1, keepdims=True)
+    residual, jacobian = wished(problem, q)
+    curvature = curvature[..., None] * np.eye(space.size) + transposed(jacobian) @ jacobian
+    return cost + dot(residual, residual), gradient + (residual[:, None] @ jacobian)[:, 0], curvature
+
+
+def eased(problem: Problem, q: Array, boldness: Array) -> tuple[Array, Array]:
+    """The cost of poses that are on their goals, and poses one step cheaper that are nearly on them."""
+    cost, gradient, curvature = objective(problem, q)
+    state, damping = problem.evaluate(q), np.full((len(q), 1), 1e-9)
+    if problem.wishes:
+        return cost, curved_step(problem.space, q, state, gradient * boldness[:, None], curvature, damping)
+    return cost, legal_step(problem.space, q, state, damped, damping, -gradient / curvature * boldness[:, None])
 
 
 def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
@@ -35,9 +56,7 @@ def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
         if not len(rows):
             return
         part, q = problem.take(rows), result.q[rows]
-        cost, pull = objective(part, q)
-        damping = np.full((len(q), 1), 1e-9)
-        trial = legal_step(part.space, q, part.evaluate(q), damped, damping, pull * boldness[:, None])
+        cost, trial = eased(part, q, boldness)
         moving = norm(part.space.gap(q, trial)) > SETTLED
         if not moving.any():
             return

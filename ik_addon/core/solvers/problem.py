@@ -44,7 +44,7 @@ class State(Batched):
 class Problem(Batched):
     """`frames` says which frame of `motion` each row stands on."""
 
-    batched = ("chain", "tasks", "comforts", "frames")
+    batched = ("chain", "tasks", "comforts", "wishes", "frames")
 
     def __init__(self, motion: Motion, goals: list[Goal], joints: list[Joint] | None = None) -> None:
         self.motion, self.goals, self.frames = motion, goals, np.arange(len(motion))
@@ -54,12 +54,15 @@ class Problem(Batched):
         self.rigid = is_rigid(motion, space.bones, tracked)
         self.chain: Chain = (RigidChain if self.rigid else SkewedChain)(motion, space, tracked)
         self.tasks: list[Task] = []
-        self.comforts: list[Task] = []
-        demands = [goal.weight.max() for goal in goals if not isinstance(goal.terms[0], Comfort)]
+        self.comforts: list[Task] = []  # wishes that move a pose even when its goals are met
+        self.wishes: list[Task] = []  # wishes that the animator's pose fulfils
+        demands = [goal.weight.max() for goal in goals if not goal.terms[0].wish]
         for goal in goals:
             for term in goal.terms:
                 if isinstance(term, Comfort):
                     self.comforts.append(Task(goal, term, squeezed(np.sqrt(goal.weight))))
+                elif term.wish:
+                    self.wishes.append(Task(goal, term, np.ones(1)))
                 else:
                     gain = np.sqrt(goal.weight / max(demands)) * (RADIAN if term.angular else 1 / space.length)
                     self.tasks.append(Task(goal, term, squeezed(gain)))

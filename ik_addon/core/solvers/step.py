@@ -12,6 +12,7 @@ from .problem import State
 # From a scaled Jacobian (B, m, D), a residual (B, m) and a setting per row to a scaled step (B, D).
 Linear = Callable[[Array, Array, Array], Array]
 PASSES = 2
+WALL = 1e7  # how much harder a limit is than any cost
 
 
 def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
@@ -64,3 +65,23 @@ def legal_step(
         wanted = space.moved(q, step * space.scale)
         out[rows] = legal = walls.limits.project(wanted)
     return out
+
+
+def curved_step(space: JointSpace, q: Array, state: State, gradient: Array, curvature: Array, damping: Array) -> Array:
+    """As `legal_step`, down a second cost with a `gradient` (B, D) and a `curvature` (B, D, D), both scaled."""
+    jacobian, eye = state.jacobian * space.scale, np.eye(space.size)
+    walls, matrix, push = Walls(space.limits, space.scale, len(q)), curvature, -gradient
+    for _ in range(PASSES + 2):
+        answers = np.linalg.solve(matrix, np.concatenate([transposed(jacobian), push[..., None]], 2))
+        ways, free = answers[..., :-1], answers[..., -1]
+        gram = jacobian @ ways
+        np.einsum("bii->bi", gram)[...] += damping
+        multipliers = np.linalg.solve(gram, (state.residual + apply(jacobian, free))[..., None])[..., 0]
+        wanted = space.moved(q, (free - apply(ways, multipliers)) * space.scale)
+        legal = space.limits.project(wanted)
+        if np.abs(legal - wanted).max() < 2e-3:
+            break
+        resting = (walls.add(q, wanted, legal) - q) / space.scale
+        blocked = WALL * (eye - walls.along(np.broadcast_to(eye, curvature.shape)))
+        matrix, push = curvature + blocked, apply(blocked, resting) - gradient
+    return legal

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
+from ..anatomy.body import Role
 from ..arrays import Array, across, cross, dot, norm, smoothstep, unit, wrapped
 from ..goals import Orientation, Pole, Position
-from ..goals.goal import Goal
+from ..goals.goal import Goal, merged_joints
 from ..goals.handles import Axes, Fixed, Point
 from ..goals.pole import BLIND
+from ..model.joints import OPENINGS, Joint
 from ..model.rigid import joint_axes
 from .knees import BENT, STRAIGHT, Knee
 from .options import Options
@@ -60,6 +62,20 @@ def read(problem: Problem) -> Limb | tuple[Goal, str]:
             return problem.goals[0], "its chain has three bones; set its base one bone lower"
         limb.joints = joints[:2]
     return limb
+
+
+def joints_for(goals: list[Goal], options: Options) -> list[Joint] | None:
+    """Where the closed form is asked for on a body's limb: its two long bones and the end, without their helpers."""
+    if options.solver != "TWO_BONE" and not (options.solver == "AUTO" and options.soft_reach):
+        return None
+    joints = merged_joints([joint for goal in goals for joint in goal.joints])
+    turned = any(isinstance(term, Orientation) for goal in goals for term in goal.terms)
+    main = [joint for joint in joints if joint.role in (Role.UPPER, Role.LOWER) or (joint.role == Role.END and turned)]
+    in_limb = all(joint in main or joint.role in (Role.GIRDLE, Role.TWIST, Role.HELPER, Role.END) for joint in joints)
+    if not in_limb or [joint.role for joint in main[:2]] != [Role.UPPER, Role.LOWER] or len(main) > 3:
+        return None
+    # The closed form gives all of a hand's roll to the wrist.
+    return [joint.opened(OPENINGS[-1]) if joint.role == Role.END else joint for joint in main]
 
 
 def softened(distance: Array, reach: Array, soft: float) -> Array:

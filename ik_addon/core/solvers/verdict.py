@@ -5,12 +5,13 @@ from math import inf
 
 import numpy as np
 
+from .. import rotations as rot
 from ..arrays import Array, norm
-from ..goals import Comfort
 from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
-from ..model.joints import Joint
+from ..model.joints import OPENINGS, Joint
 from ..model.kinematics import Observed
 from ..model.motion import Motion
+from ..model.space import JointSpace
 from . import Options
 from .method import Method
 from .pose import solve_pose
@@ -29,10 +30,25 @@ class Miss:
 def measure(motion: Motion, goal: Goal) -> Miss:
     distance, angle = np.zeros((2, len(motion)))
     for term in goal.terms:
-        if not isinstance(term, Comfort):
+        if not term.wish:
             miss = norm(term.evaluate(Observed(motion, goal.length))[0]) * (goal.fade >= 1)
             np.maximum(angle if term.angular else distance, miss, out=angle if term.angular else distance)
     return Miss(distance, angle, np.maximum(distance / (TOLERANCE * goal.length), angle / ANGLE_TOLERANCE))
+
+
+def strain(source: Motion, motion: Motion, joints: list[Joint]) -> dict[int, Array]:
+    """By bone, the radians (T,) by which a motion goes further beyond a joint's usual range than its source."""
+    joints = [joint for joint in joints if joint.frame]
+    if not joints:
+        return {}
+    space = JointSpace(source, joints, 1.0)
+
+    def beyond(own: Motion) -> Array:
+        rotations = own.rotation[:, space.bones]
+        legal = space.rotations(space.limits.project(space.coordinates(rotations)))
+        return norm(rot.log(rot.between(legal, rotations)))
+
+    return dict(zip(space.bones, np.maximum(beyond(motion) - beyond(source), 0).T, strict=True))
 
 
 def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list[int]]:
@@ -50,8 +66,9 @@ def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[st
     rows, names = slice(frame, frame + 1), [bone.name for bone in motion.skeleton.bones]
     active = [other for other in goals if other is goal or other.take(rows).fade[0] > 0]
     group = next(group for group in independent(motion.skeleton, active) if goal in group)
-    others = [other.name for other in group if other is not goal and not isinstance(other.terms[0], Comfort)]
-    motion, goal = motion.take(rows), goal.take(rows)
+    others = [other.name for other in group if other is not goal and not other.terms[0].wish]
+    # Anatomy's ranges give way to any goal that can be met, so they are never the cause.
+    motion, goal = motion.take(rows), goal.take(rows).but(joints=[joint.opened(OPENINGS[-1]) for joint in goal.joints])
     if Problem(motion, [goal]).beyond_reach()[0]:
         return "REACH", "out of reach"
     excess, stopped = _alone(motion, goal, goal.joints)

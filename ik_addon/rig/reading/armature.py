@@ -1,13 +1,15 @@
-"""Reading bones: their joint settings, and the chains that they form."""
+"""Reading the joint settings of bones, with anatomy's for those that are unset."""
 
+from dataclasses import replace
 from math import inf, pi
 from typing import Any
 
-from bpy.types import Object
-
+from ...core.anatomy import ranges
+from ...core.anatomy.body import Role
 from ...core.errors import IKError
-from ...core.model.joints import Joint
+from ...core.model.joints import OPENINGS, Joint
 from ...core.rotations import EULER_ORDERS
+from ..body.understanding import Anatomy
 from ..bones import rotation_property
 from . import overrides
 
@@ -65,43 +67,27 @@ def lineage(bone: Any) -> list[Any]:
     return [bone, *bone.parent_recursive]
 
 
-def body_root(bone: Any) -> Any:
-    """The bone that carries a body through space.
-
-    It is the topmost one, except that a root which stands at the origin, apart from its only child, is left alone.
-    """
-    line, marker = lineage(bone.bone), 1
-    forked = any(len(ancestor.children) > 1 for ancestor in line)
-    while forked and marker < len(line) and len((top := line[-marker]).children) == 1:
-        child = line[-marker - 1]
-        if child.use_connect or top.head_local.length > 1e-3 * top.length:
-            break
-        marker += 1
-    return bone.id_data.pose.bones[line[-marker].name]
+def has_own_range(bone: Any) -> bool:
+    """Whether the animator has said how far, or which way, a bone may turn."""
+    flags = (getattr(bone, f"{name}_{axis}") for name in ("lock_ik", "use_ik_limit") for axis in "xyz")
+    return any(flags) or any(bone.lock_rotation) or any(bone.pinned_ik.preferred) or bone.pinned_ik.own_range
 
 
-def chain(rig: Object, name: str, mode: str, base: str = "") -> list[str]:
-    """The bones that may move, from the named one upward."""
-    bone = rig.pose.bones[name]
-    line = lineage(bone.bone)
-    names = [ancestor.name for ancestor in line]
-    if mode == "BASE":
-        if base not in names:
-            raise IKError(f"the base '{base}' is not '{name}' or above it. Choose from: {', '.join(names[:16])}.")
-        return names[: names.index(base) + 1]
-    if mode == "BODY":
-        return names[: names.index(body_root(bone).name) + 1]
-    if mode == "BONE":
-        return names[:1]
-    top = next(depth for depth, own in enumerate(line) if own.parent is None or len(own.parent.children) > 1)
-    return names[: top + 1]
+def _with_anatomy(anatomy: Anatomy, bone: Any, joint: Joint, chain: list[str]) -> Joint:
+    usual = anatomy.usual_joint(bone.name)
+    if usual is None:
+        return joint
+    joint = ranges.filled_in(joint, usual, has_own_range(bone))
+    if joint.role == Role.TWIST and joint.frame and bone.name != chain[-1]:  # No strain makes a knee of it.
+        joint = replace(joint, plain=replace(joint.opened(OPENINGS[0]), plain=None))
+    return joint
 
 
 def joints_of(
-    rig: Object, names: list[str], indices: list[int], free_root: bool, control: overrides.Control
+    anatomy: Anatomy, names: list[str], indices: list[int], free_root: bool, control: overrides.Control
 ) -> list[Joint]:
     """The joints of a chain that can move. It refuses any whose keys would have no effect."""
-    bones = [rig.pose.bones[name] for name in names]
+    bones = [anatomy.rig.pose.bones[name] for name in names]
     usable = [(bone, index) for bone, index in zip(bones, indices, strict=True) if not control.is_mechanism(bone)]
     if control.is_mechanism(bones[0]):
         control.refuse_mechanism(bones[0], alone=not usable)
@@ -111,5 +97,5 @@ def joints_of(
         joint = read_joint(bone, index, free=free_root and bool(loose) and bone == loose[-1])
         if any(joint.turns) or any(joint.slides):
             control.refuse_overridden(bone, joint, rotation_property(bone.rotation_mode)[0])
-            joints.append(joint)
+            joints.append(_with_anatomy(anatomy, bone, joint, names))
     return joints

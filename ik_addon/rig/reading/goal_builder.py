@@ -5,21 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import rotations as rot
+from ...core.anatomy import gaze, masses
+from ...core.anatomy.body import Kind, Role
 from ...core.arrays import Array, apply, compose, norm, place, smoothstep, squeezed
 from ...core.errors import IKError
-from ...core.goals import Aim, Balance, Comfort, Floor, Line, Orientation, Plane, Pole, Position, Term
+from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, chain_length
 from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
+from ...core.model.joints import Joint
 from ...core.model.motion import Motion
+from ...core.model.widening import widened
 from .. import curves, scene
-from ..stored import pins
 from .plan import Plan, PlannedGoal
 from .sampling import SampledScene
 
 RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
 HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
-SOLE = (-0.4, 1.2)  # from the heel to the toes, along the foot's bone
+SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet.
 
 
@@ -65,6 +68,14 @@ class GoalBuilder:
         self.plan, self.sampled, self.window, self.motion = plan, sampled, window, sampled.motion
         self.source = sampled.motion if source is None else source
         self.moving = {joint.bone for spec in plan.specs for joint in spec.joints}
+        self._widened: dict[Joint, Joint] = {}
+
+    def widened(self, joints: list[Joint]) -> list[Joint]:
+        """Joints whose usual ranges take in all that the source does."""
+        for joint in joints:
+            if joint not in self._widened:
+                self._widened[joint] = widened(joint, self.source.rotation[:, joint.bone])
+        return [self._widened[joint] for joint in joints]
 
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
@@ -81,7 +92,7 @@ class GoalBuilder:
             length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
         else:
             terms = self._terms(spec, point)
-        return Goal(spec.name, terms, spec.joints, length, spec.hard, squeezed(weight), fade)
+        return Goal(spec.name, terms, self.widened(spec.joints), length, spec.hard, squeezed(weight), fade)
 
     def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times
@@ -98,11 +109,10 @@ class GoalBuilder:
     def _handle(self, spec: PlannedGoal) -> Handle:
         if not spec.at_mass:
             return Point(self.plan.index[spec.rig, spec.bone], spec.local)
-        names, masses = pins.masses(spec.rig)
+        names, (amounts, centres) = self.plan.masses[spec.rig]
         if not names:
             raise IKError(f"Goal '{spec.name}': every bone of '{spec.rig.name}' has a mass of zero. Give some a mass.")
-        centres = np.array([pins.local_point(spec.rig, name, "CENTER") for name in names])
-        return CentreOfMass([self.plan.index[spec.rig, name] for name in names], centres, masses)
+        return CentreOfMass([self.plan.index[spec.rig, name] for name in names], centres, amounts)
 
     def _relative(self, spec: PlannedGoal) -> Array:
         return compose(rot.EYE, spec.target_local) @ spec.offset
@@ -132,7 +142,7 @@ class GoalBuilder:
             return [RESTRICTED[spec.kind](self._handle(spec), self.wanted(spec))]
         origin, axes = self._targets(spec)
         if spec.kind == "AIM":
-            return [Aim(point, origin, "XYZ".index(spec.aim_axis[-1]), -1 if spec.aim_axis[0] == "-" else 1)]
+            return self._aim(spec, point, origin)
         if spec.kind == "POLE":
             return [Pole(*self._limb(spec, point), origin)]
         terms: list[Term] = [] if spec.kind == "ORIENTATION" else [Position(self._handle(spec), origin)]
@@ -140,19 +150,48 @@ class GoalBuilder:
             [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
         )
 
+    def _aim(self, spec: PlannedGoal, eye: Point, target: Handle) -> list[Term]:
+        anatomy = self.plan.anatomy(spec.rig)
+        sight, ears = gaze.sight(anatomy.body, anatomy.body.index[spec.bone], spec.aim_axis)
+        if spec.aim_axis == "FACE":
+            terms: list[Term] = [Aim(eye, target, offset=rot.to_matrix(rot.arc(rot.EYE[1], sight)))]
+        else:
+            terms = [Aim(eye, target, "XYZ".index(spec.aim_axis[-1]), -1 if spec.aim_axis[0] == "-" else 1)]
+        if ears is not None and anatomy.enabled:
+            terms.append(Level(Axes(eye.bone), ears, (rot.orientation(self.source.world[:, eye.bone]) @ ears)[:, 2]))
+        return terms
+
     def _limb(self, spec: PlannedGoal, point: Point) -> tuple[Point, Point, Point]:
         """Hip, knee and ankle for a pole. The ankle is whatever a position goal holds, if one does."""
         skeleton, origin, knee = self.plan.skeleton, np.zeros(3), point.bone
+        limb, body = self.plan.limb_of(spec.rig, spec.bone), self.plan.anatomy(spec.rig).body
         above = [joint.bone for joint in spec.joints if joint.bone != knee] or skeleton.lineage(knee)[1:]
+        ends = [Point(child, origin) for child in skeleton.children(knee)]
+        if limb and body.name(limb.lower) == spec.bone and limb.upper in body.skeleton.lineage(limb.lower):
+            above = [self.plan.index[spec.rig, body.name(limb.upper)]]
+            if limb.end is not None and limb.lower in body.skeleton.lineage(limb.end):
+                ends = [Point(self.plan.index[spec.rig, body.name(limb.end)], origin)]
         if not above:
             raise IKError(f"Goal '{spec.name}': '{spec.bone}' has no parent. A pole goes on a shin or a forearm.")
-        ends = [Point(child, origin) for child in skeleton.children(knee)]
         end = max(ends, key=lambda e: norm(self.source.head(e.bone) - self.source.head(knee))[0], default=point)
         for other in self.plan.specs:
             if other.kind in HOLDS_POINT and other.rig == spec.rig and spec.bone in other.chain:
-                below = [joint.bone for joint in other.joints if joint.bone > knee]
+                below = [joint.bone for joint in other.joints if joint.bone > knee and joint.role != Role.TWIST]
                 end = Point(min(below), origin) if below else Point(self.plan.index[other.rig, other.bone], other.local)
         return Point(above[0], origin), Point(knee, origin), end
+
+    def _sole(self, foot: PlannedGoal) -> list[Array]:
+        """The corners (T, 3) of what a pinned bone stands on."""
+        bone, body = self.plan.index[foot.rig, foot.bone], self.plan.anatomy(foot.rig).in_use
+        if body is None or body.roles[body.index[foot.bone]] == Role.NONE:
+            return [
+                self.source.point(bone, along * self.plan.skeleton.bones[bone].length * rot.EYE[1]) for along in SOLE
+            ]
+        limb = self.plan.limb_of(foot.rig, foot.bone)
+        if limb is None or limb.kind != Kind.LEG or limb.last not in body.tree.lineage(body.index[foot.bone]):
+            return [self.source.point(bone, foot.local)]
+        last = self.plan.index.get((foot.rig, body.name(limb.last)), bone)
+        return [self.source.point(last, corner) for corner in masses.sole(body, limb)]
 
     def support(self, spec: PlannedGoal) -> tuple[Array, Array]:
         """The points to stay over (T, K, 3), and how far there are any (T,)."""
@@ -167,8 +206,8 @@ class GoalBuilder:
             bone, wanted = self.plan.index[foot.rig, foot.bone], self.wanted(foot)
             world = self.source.world[:, bone]
             turn = rot.orientation(wanted) @ rot.orientation(world).swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
-            for along in np.array(SOLE) * self.plan.skeleton.bones[bone].length:
-                points.append(wanted[:, :3, 3] + apply(turn, apply(world[:, :3, :3], along * rot.EYE[1] - foot.local)))
+            for corner in self._sole(foot):
+                points.append(wanted[:, :3, 3] + apply(turn, corner - place(world, foot.local)))
                 fades.append(self._timing(foot)[1])
         support, fade = np.stack(points, 1), np.stack(fades, 1)
         heights = np.where(fade > 0, support[..., 2], support[..., 2].max())

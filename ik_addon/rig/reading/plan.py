@@ -8,11 +8,13 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
+from ...core.anatomy.body import Limb
 from ...core.arrays import Array
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Bone, Skeleton
 from .. import bounds
+from ..body.understanding import Anatomy
 from ..bones import read_bone
 from ..stored import links, pins, properties
 from . import armature
@@ -46,6 +48,7 @@ class PlannedGoal:
     frames: tuple[int, int] | None = None
     blend: tuple[int, int] = (0, 0)
     joints: list[Joint] = field(default_factory=list)
+    anatomy: Anatomy | None = None  # of its rig
 
 
 def problem_with(goal: Any) -> str:
@@ -75,16 +78,19 @@ def problem_with(goal: Any) -> str:
     return ""
 
 
-def planned_goal(goal: Any) -> PlannedGoal:
+def planned_goal(goal: Any, anatomy: Anatomy | None = None) -> PlannedGoal:
+    anatomy = anatomy or Anatomy(goal.id_data)
     rig, owner = goal.id_data, None if goal.kind in ("COMFORT", "CONTACT") else pins.target_owner(goal)
     try:
         if problem := problem_with(goal):
             raise IKError(problem)
-        chain = armature.chain(rig, goal.bone, goal.chain, goal.base)
+        chain = anatomy.chain(goal.bone, goal.chain, goal.base, carried=goal.kind not in ("AIM", "ORIENTATION"))
     except IKError as error:
         raise IKError(f"Goal '{goal.name}': {error}") from None
     local = pins.local_point(rig, goal.bone, goal.point, goal.offset)
-    spec = PlannedGoal(rig, goal.name, goal.kind, goal.bone, local, chain, goal.chain == "BODY", target=owner)
+    spec = PlannedGoal(
+        rig, goal.name, goal.kind, goal.bone, local, chain, goal.chain == "BODY", target=owner, anatomy=anatomy
+    )
     spec.at_mass = goal.kind == "BALANCE" or (goal.point == "MASS" and goal.kind not in ("AIM", "POLE", "CONTACT"))
     spec.offset, spec.axes = pins.stored_offset(goal), tuple(axis for axis in range(3) if goal.axes[axis])
     spec.aim_axis, spec.hard = goal.aim_axis, goal.hard
@@ -96,7 +102,7 @@ def planned_goal(goal: Any) -> PlannedGoal:
         spec.target_local = pins.local_point(owner, goal.target_bone, goal.target_point)
         if goal.kind == "ATTACH" and goal.mutual:
             own = set(chain) if owner == rig else set()
-            spec.target_chain = [name for name in armature.chain(owner, goal.target_bone, "BRANCH") if name not in own]
+            spec.target_chain = [name for name in Anatomy(owner).chain(goal.target_bone, "BRANCH") if name not in own]
     return spec
 
 
@@ -129,12 +135,13 @@ def stored_goals(rig: Object, wanted: Callable[[Any], bool]) -> list[PlannedGoal
     for member in partners(rig):
         goals = properties.checked(member).goals
         bounds.check("goals", len(goals))
+        anatomy = Anatomy(member)
         for goal in goals:
             if goal.enabled and wanted(goal):
                 links.refresh(goal.bone_link, member)
                 links.refresh(goal.base_link, member)
                 links.refresh(goal.target_link, pins.target_owner(goal))
-                specs.append(planned_goal(goal))
+                specs.append(planned_goal(goal, anatomy))
     return specs
 
 
@@ -147,14 +154,18 @@ class Plan:
         self.controls: dict[Object, Control] = {}
         self.index: dict[tuple[Object, str], int] = {}
         self._read: list[Bone] = []
+        self._anatomies = {spec.rig: spec.anatomy for spec in specs if spec.anatomy}
+        self.masses = {rig: self.anatomy(rig).masses() for rig in {spec.rig for spec in specs if spec.at_mass}}
         for rig, name in more:
             self._add(rig, name)
         for spec in specs:
             self._add(spec.rig, spec.bone)
-            for name in pins.masses(spec.rig)[0] if spec.at_mass else ():
+            for name in self.masses[spec.rig][0] if spec.at_mass else ():
                 self._add(spec.rig, name)
             if spec.target is not None and spec.target_bone:
                 self._add(spec.target, spec.target_bone)
+            if limb := self.limb_of(spec.rig, spec.bone) if spec.kind == "POLE" else None:
+                self._add(spec.rig, self.anatomy(spec.rig).body.name(limb.last))
             if spec.kind == "POLE":
                 for child in spec.rig.pose.bones[spec.bone].children:
                     self._add(spec.rig, child.name)
@@ -188,7 +199,19 @@ class Plan:
         data: Any = rig.data
         if data.pose_position == "REST":
             raise IKError(f"'{rig.name}' is in Rest Position, which hides any pose. Switch it to Pose Position.")
-        return armature.joints_of(rig, names, [self.index[rig, name] for name in names], free_root, self.controls[rig])
+        return armature.joints_of(
+            self.anatomy(rig), names, [self.index[rig, name] for name in names], free_root, self.controls[rig]
+        )
+
+    def anatomy(self, rig: Object) -> Anatomy:
+        if rig not in self._anatomies:
+            self._anatomies[rig] = Anatomy(rig)
+        return self._anatomies[rig]
+
+    def limb_of(self, rig: Object, name: str) -> Limb | None:
+        """The limb that a bone is in, if anatomy is in use."""
+        body = self.anatomy(rig).in_use
+        return body.limb_of.get(body.index[name]) if body else None
 
     def pose_bone(self, index: int) -> Any:
         rig, name = self.bones[index]

@@ -24,13 +24,44 @@ POINTS: Items = [
 ]
 CHAINS: Items = [
     ("BONE", "Bone", "Only this bone moves", 0),
-    ("BRANCH", "Limb", "Bones move up to the nearest branch", 1),
+    ("BRANCH", "Limb", "The bone's own limb moves; where there is no body, the bones up to the nearest branch", 1),
     ("BASE", "Up to Bone", "Bones move up to and including a chosen one", 2),
     ("BODY", "Whole Body", "All bones up to the root move, and the root is free to travel", 3),
 ]
+AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
 AIM_AXES: Items = [
-    (axis, axis, f"Point the bone's {axis} axis at the target", number)
-    for number, axis in enumerate(("X", "Y", "Z", "-X", "-Y", "-Z"))
+    (axis, axis, f"Point the bone's {axis} axis at the target", number) for number, axis in enumerate(AXES)
+] + [("FACE", "Face", "Point the side of the bone that faces the way the body does", 6)]
+DIRECTIONS: Items = [("AUTO", "Automatic", "As the skeleton suggests", 0)] + [
+    (axis, axis, f"Along the armature's own {axis} axis, in the rest pose", number)
+    for number, axis in enumerate(AXES, 1)
+]
+ROLES: Items = [
+    ("AUTO", "Automatic", "As the skeleton suggests", 0),
+    ("NONE", "None", "No part of the body: it gets no range and no stiffness", 1),
+    ("ROOT", "Root", "It carries the body, from above the pelvis", 2),
+    ("PELVIS", "Pelvis", "The bone that the legs hang from", 3),
+    ("SPINE", "Spine", "Part of the back, which bends as one curve", 4),
+    ("NECK", "Neck", "Between the chest and the head", 5),
+    ("HEAD", "Head", "It stays level when it is aimed", 6),
+    ("TAIL", "Tail", "It swings freely", 7),
+    ("GIRDLE", "Girdle", "A collarbone or a hip bone, which helps its limb a little", 8),
+    ("UPPER", "Upper Limb", "A thigh or an upper arm", 9),
+    ("LOWER", "Lower Limb", "A shin or a forearm, which folds one way", 10),
+    ("END", "Hand or Foot", "The bone that starts at the wrist or the ankle", 11),
+    ("DIGIT", "Finger or Toe", "A bone beyond the hand or the foot", 12),
+    ("TWIST", "Twist", "It only turns about the line of its limb", 13),
+    ("HELPER", "Helper", "It rides on the body, like hair, an eye or a corrective bone", 14),
+    ("MARKER", "Marker", "It stands apart from the body, like an IK marker", 15),
+    ("LEAF", "Leaf", "It only marks where its parent ends", 16),
+]
+LIMB_KINDS: Items = [
+    ("AUTO", "Automatic", "As the skeleton suggests", 0),
+    ("NONE", "No Limb", "The branch is no limb", 1),
+    ("LEG", "Leg", "It bears the body, and Fix Feet plants it", 2),
+    ("ARM", "Arm", "It reaches, with a forearm that rolls", 3),
+    ("WING", "Wing", "It folds like an arm, and never stands on the ground", 4),
+    ("TAIL", "Tail", "It swings freely, with no knee", 5),
 ]
 SOLVERS: Items = [
     ("AUTO", "Automatic", "Give each limb the fastest method that meets its goals", 0),

@@ -7,6 +7,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, inverse
+from ..body.understanding import Anatomy
 from .choices import ALONG
 
 KINDS = ("POSITION", "ORIENTATION", "POSE")  # what the Pin button makes
@@ -25,23 +26,10 @@ def bone_frame(rig: Object, bone: str, local: Array) -> Array:
     return matrix
 
 
-def masses(rig: Object) -> tuple[list[str], Array]:
-    """The bones that weigh something, and their masses in kilograms.
-
-    By default the deforming bones share 70 kg by the square of their length.
-    """
-    bones: list[Any] = list(rig.pose.bones)
-    deforms = np.array([bone.bone.use_deform for bone in bones])
-    sizes = np.array([bone.bone.length for bone in bones]) ** 2 * (deforms | ~deforms.any())
-    default = 70 * sizes / max(sizes.sum(), 1e-300)
-    mass = np.array([b.pinned_ik.mass if b.pinned_ik.use_mass else m for b, m in zip(bones, default, strict=True)])
-    return [bone.name for bone, own in zip(bones, mass, strict=True) if own > 0], mass[mass > 0]
-
-
 def centre_of_mass(rig: Object) -> Array:
-    names, mass = masses(rig)
-    centres = [bone_frame(rig, name, local_point(rig, name, "CENTER"))[:3, 3] for name in names]
-    return mass @ np.array(centres) / mass.sum() if names else np.array(rig.matrix_world.translation)
+    names, (mass, centres) = Anatomy(rig).masses()
+    places = [bone_frame(rig, name, centre)[:3, 3] for name, centre in zip(names, centres, strict=True)]
+    return mass @ np.array(places) / mass.sum() if names else np.array(rig.matrix_world.translation)
 
 
 def handle_frame(goal: Any) -> Array:

@@ -22,8 +22,8 @@ from bpy.types import Action, Object, PoseBone, PropertyGroup
 from ...core.errors import IKError
 from .. import compat
 from . import choices, links, pins
+from .migrations import FORMAT, migrate
 
-FORMAT = 1
 # Saved through a library override, and not animatable.
 KEPT: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE"}, "options": set()}
 LISTED: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE", "USE_INSERTION"}, "options": set()}
@@ -47,6 +47,12 @@ def _bone_name(link: str, name: str, description: str, owner: Callable[[Any], An
             pins.capture(self)
 
     return StringProperty(name=name, description=description, get=get, set=set_, options=set())
+
+
+def _stamp(owner: Any, _context: Any) -> None:
+    """An earlier release must not take a corrected body for one of its own."""
+    stored = settings(owner.id_data)
+    stored.version = max(stored.version, FORMAT)
 
 
 def _repin(goal: Any, _context: Any) -> None:
@@ -142,6 +148,19 @@ class PINNED_IK_Settings(PropertyGroup):
     limbs: CollectionProperty(type=PINNED_IK_Limb, **LISTED)
     dismissed: CollectionProperty(type=PINNED_IK_Dismissed, **LISTED)
     outcome: StringProperty(description="The last result, as the panel shows it", **KEPT)
+    use_anatomy: BoolProperty(
+        name="Anatomy",
+        description="Give the joints that you have not set up a body's ranges, stiffness and masses",
+        default=True,
+        update=_stamp,
+        **KEPT,
+    )
+    facing: EnumProperty(
+        name="Facing", description="The way the body faces", items=choices.DIRECTIONS, update=_stamp, **KEPT
+    )
+    up: EnumProperty(
+        name="Up", description="The way that is up for the body", items=choices.DIRECTIONS, update=_stamp, **KEPT
+    )
     solver: EnumProperty(name="Solver", items=choices.SOLVERS, **KEPT)
     iterations: IntProperty(
         name="Iterations",
@@ -192,6 +211,15 @@ class PINNED_IK_Settings(PropertyGroup):
 
 class PINNED_IK_Joint(PropertyGroup):
     mark: StringProperty(**KEPT)
+    role: EnumProperty(
+        name="Role", description="What this bone is in the body", items=choices.ROLES, update=_stamp, **KEPT
+    )
+    limb: EnumProperty(
+        name="Limb", description="What the limb of this bone is", items=choices.LIMB_KINDS, update=_stamp, **KEPT
+    )
+    own_range: BoolProperty(
+        name="Own Range", description="Use only the locks and limits here, even if there are none", **KEPT
+    )
     slide: BoolVectorProperty(name="Slide", description="Let the bone slide along these axes", subtype="XYZ", **KEPT)
     use_slide_limit: BoolProperty(name="Limit Sliding", description="Keep the location between two bounds", **KEPT)
     slide_min: FloatVectorProperty(name="Min", description="Lowest location", subtype="TRANSLATION", **KEPT)
@@ -202,7 +230,7 @@ class PINNED_IK_Joint(PropertyGroup):
         subtype="EULER",
         **KEPT,
     )
-    use_mass: BoolProperty(name="Mass", description="Set the mass by hand, instead of from the bone's size", **KEPT)
+    use_mass: BoolProperty(name="Mass", description="Set the mass by hand, instead of from the body's shape", **KEPT)
     mass: FloatProperty(
         name="Mass", description="What the bone weighs, for balance", default=1, min=0, unit="MASS", **KEPT
     )
@@ -238,6 +266,7 @@ def checked(rig: object) -> Any:
         )
     if settings(rig).version > FORMAT:
         raise IKError(f"The goals of '{rig.name}' were saved by a newer Pinned IK. Update the add-on.")
+    migrate(settings(rig))
     return settings(rig)
 
 
@@ -246,6 +275,14 @@ def edited(rig: object) -> Any:
     stored = checked(rig)
     stored.version = FORMAT
     return stored
+
+
+@persistent
+def _after_loading(*_args: Any) -> None:
+    """A rig that is appended later is migrated when it is first used."""
+    for item in bpy.data.objects:
+        if item.type == "ARMATURE" and item.library is None:
+            migrate(settings(item))
 
 
 @persistent
@@ -258,10 +295,12 @@ def register() -> None:
         bpy.utils.register_class(cls)
     Object.pinned_ik = PointerProperty(type=PINNED_IK_Settings, **KEPT)  # type: ignore[attr-defined]
     PoseBone.pinned_ik = PointerProperty(type=PINNED_IK_Joint, **KEPT)  # type: ignore[attr-defined]
+    bpy.app.handlers.load_post.append(_after_loading)
     bpy.app.handlers.save_pre.append(_before_saving)
 
 
 def unregister() -> None:
+    bpy.app.handlers.load_post.remove(_after_loading)
     bpy.app.handlers.save_pre.remove(_before_saving)
     del PoseBone.pinned_ik, Object.pinned_ik  # type: ignore[attr-defined]
     for cls in reversed(CLASSES):

@@ -8,7 +8,9 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...core import rotations as rot
+from ...core.anatomy import gaze
 from ...core.arrays import Array, across, compose, norm, unit
+from ..body.understanding import Anatomy
 from . import pins
 
 SHAPES = {"POSE": "CUBE", "ORIENTATION": "ARROWS", "PLANE": "PLAIN_AXES", "LINE": "ARROWS", "FLOOR": "PLAIN_AXES"}
@@ -31,6 +33,12 @@ def size_of(rig: Object) -> float:
     return float(norm(np.ptp(points @ np.array(rig.matrix_world)[:3, :3].T, axis=0))) or 1.0
 
 
+def usual_aim(rig: Object, bone: str) -> str:
+    """A head points its face, and any other bone its tip."""
+    body = Anatomy(rig).in_use
+    return "FACE" if body and body.index[bone] == body.head else "Y"
+
+
 def resting_place(rig: Object, bone: str, kind: str, point: str) -> Array:
     """Where a new target leaves the pose as it is."""
     frame = pins.bone_frame(rig, bone, pins.local_point(rig, bone, point))
@@ -38,7 +46,8 @@ def resting_place(rig: Object, bone: str, kind: str, point: str) -> Array:
     if point == "MASS":
         origin = pins.centre_of_mass(rig)
     if kind == "AIM":
-        origin = origin + far * axes[:, 1]
+        body = Anatomy(rig).body
+        origin = origin + far * axes @ gaze.sight(body, body.index[bone], usual_aim(rig, bone))[0]
     parent = rig.pose.bones[bone].parent
     if kind == "POLE" and parent is not None:
         hip, knee, ankle = (

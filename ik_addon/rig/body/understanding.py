@@ -1,0 +1,145 @@
+"""The one reading of an armature that chains, joints, legs and masses all ask."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from bpy.types import Object
+
+from ...core.anatomy import chains, masses, ranges, reading
+from ...core.anatomy.body import Body
+from ...core.anatomy.evidence import Corrections, Evidence, Flesh
+from ...core.errors import IKError
+from ...core.model.joints import Joint
+from ...core.model.skeleton import Skeleton
+from .. import bounds, scene
+from ..bones import read_bone
+from . import actions, skin
+
+T = TypeVar("T")
+KEPT = 16  # readings
+POSES = 48  # enough to show which way knees bend
+WEIGHT = 70.0  # kilograms
+DIRECTIONS = {
+    sign + axis: tuple(float(sign + "1") * row)
+    for axis, row in zip("XYZ", np.eye(3), strict=True)
+    for sign in ("", "-")
+}
+_known: dict[tuple[Any, ...], "_Reading"] = {}
+
+
+def _key(rig: Any) -> tuple[Any, ...]:
+    """All that a reading depends on, but for the skin and the actions."""
+    bones, stored = rig.data.bones, rig.pinned_ik
+    flags = np.empty((2, len(bones)), bool)
+    for row, name in zip(flags, ("use_deform", "use_connect"), strict=True):
+        bones.foreach_get(name, row)
+    rests = (scene.read(bones, name, width).tobytes() for name, width in (("matrix_local", 16), ("tail_local", 3)))
+    each = tuple((b.name, b.parent and b.parent.name, b.pinned_ik.role, b.pinned_ik.limb) for b in rig.pose.bones)
+    return (rig.name_full, *rests, flags.tobytes(), each, stored.facing, stored.up)
+
+
+class _Reading:
+    """It keeps arrays and names only: Blender's data may be gone after an undo."""
+
+    def __init__(self, rig: Any) -> None:
+        order = [bone for bone in rig.pose.bones if bone.parent is None]
+        below: dict[str, list[Any]] = {}
+        for bone in (bone for bone in rig.pose.bones if bone.parent):
+            below.setdefault(bone.parent.name, []).append(bone)
+        for bone in order:
+            order += below.get(bone.name, [])
+        index = {bone.name: at for at, bone in enumerate(order)}
+        self.skeleton = Skeleton([read_bone(b, index[b.parent.name] if b.parent else -1, 0, False) for b in order])
+        self.deforms = [bone.bone.use_deform for bone in order]
+        self.stamps: dict[Callable[[Object], Any], Any] = {}  # of the skin and the actions, if the roles rest on them
+        self.kept: dict[str, tuple[Any, Any]] = {}
+        self.joints: dict[int, Joint | None] = {}
+        roles, kinds = (
+            {at: said for at, b in enumerate(order) if (said := getattr(b.pinned_ik, name)) != "AUTO"}
+            for name in ("role", "limb")
+        )
+        told = Corrections(roles, kinds, DIRECTIONS.get(rig.pinned_ik.facing), DIRECTIONS.get(rig.pinned_ik.up))
+        flesh = self._asked(rig, skin.stamp, lambda: skin.by_bone(skin.surface(rig, self.skeleton), self.skeleton))
+        poses = self._asked(rig, actions.stamp, lambda: actions.poses(rig, self.skeleton, POSES))
+        self.body = reading.read(Evidence(self.skeleton, self.deforms, flesh, poses, told))
+
+    def _asked(self, rig: Object, stamp: Callable[[Object], Any], read: Callable[[], T]) -> Callable[[], T]:
+        answer: list[T] = []
+
+        def ask() -> T:
+            if not answer:
+                self.stamps[stamp] = stamp(rig)
+                answer.append(read())
+            return answer[0]
+
+        return ask
+
+
+class Anatomy:
+    """A rig's body, by bone names. Make one for each job: it goes stale when the rig is edited."""
+
+    def __init__(self, rig: Any) -> None:
+        bounds.check("bones", len(rig.pose.bones))
+        key = _key(rig)
+        known = _known.pop(key, None)
+        if known is None or any(stamp(rig) != value for stamp, value in known.stamps.items()):
+            known = _Reading(rig)
+        _known[key] = self._reading = known
+        while len(_known) > KEPT:
+            del _known[next(iter(_known))]
+        self.rig, self.body = rig, known.body
+        self.enabled = bool(rig.pinned_ik.use_anatomy)
+
+    @property
+    def in_use(self) -> Body | None:
+        """The body, if the rig is one and anatomy is switched on."""
+        return self.body if self.enabled and self.body.limbs else None
+
+    def of_skin(self, name: str, work_out: Callable[[], T]) -> T:
+        """Something dear that follows from the skin, kept until that changes."""
+        stamp, kept = skin.stamp(self.rig), self._reading.kept
+        if name not in kept or kept[name][0] != stamp:
+            kept[name] = stamp, work_out()
+        value: T = kept[name][1]
+        return value
+
+    def usual_joint(self, name: str) -> Joint | None:
+        if self.in_use is None:
+            return None
+        bone, known = self.body.index[name], self._reading.joints
+        if bone not in known:
+            known[bone] = ranges.usual_joint(self.body, bone)
+        return known[bone]
+
+    def chain(self, name: str, mode: str, base: str = "", carried: bool = True) -> list[str]:
+        """The bones that may move, from the named one upward. `carried` says that it is to go somewhere."""
+        body, bone = self.body, self.body.index[name]
+        if mode == "BASE":
+            names = [body.name(own) for own in body.skeleton.lineage(bone)]
+            if base not in names:
+                raise IKError(f"the base '{base}' is not '{name}' or above it. Choose from: {', '.join(names[:16])}.")
+            return names[: names.index(base) + 1]
+        if mode == "BODY":
+            line = chains.whole_chain(body, bone, self.enabled)
+        elif mode == "BONE":
+            line = [bone]
+        else:
+            line = chains.own_chain(body, bone, carried) if self.enabled else chains.up_to_branch(body.skeleton, bone)
+        return [body.name(own) for own in line]
+
+    def masses(self) -> tuple[list[str], Flesh]:
+        """The bones that weigh something, with their masses in kilograms and where those lie."""
+        body, skeleton = self.body, self.body.skeleton
+        if self.in_use is None:
+            flesh = masses.by_length(body, self._reading.deforms)
+        else:
+            filled = self.of_skin("volume", lambda: skin.by_bone(skin.volume(self.rig, skeleton), skeleton))
+            flesh = filled if filled is not None and masses.covers(body, filled) else masses.by_proportions(body)
+        amounts, centres = WEIGHT * flesh.amounts / max(flesh.amounts.sum(), 1e-300), flesh.centres.copy()
+        for index, bone in enumerate(skeleton.bones):
+            if (own := self.rig.pose.bones[bone.name].pinned_ik).use_mass:
+                centres[index] = centres[index] if amounts[index] else (0, bone.length / 2, 0)
+                amounts[index] = own.mass
+        heavy = np.flatnonzero(amounts > 0)
+        return [body.name(bone) for bone in heavy], Flesh(amounts[heavy], centres[heavy])

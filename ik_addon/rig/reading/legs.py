@@ -1,0 +1,37 @@
+"""The legs of a rig, as anatomy finds them or as the animator names them."""
+
+from dataclasses import replace
+
+from bpy.types import Object
+
+from ...core.anatomy import chains
+from ...core.arrays import Array
+from ...core.feet import legs
+from ...core.feet.legs import Leg
+from ...core.model.joints import Joint
+from ...core.model.motion import Motion
+from ..body.understanding import Anatomy
+from .overrides import Control
+from .plan import Plan
+
+
+def keyable_legs(rig: Object) -> list[tuple[str, str]]:
+    """(foot, thigh) of each leg whose bones hang from each other and follow their keys."""
+    body, control, found = Anatomy(rig).body, Control(rig), []
+    for leg in body.legs:
+        bones = [rig.pose.bones[body.name(bone)] for bone in (leg.last, leg.lower, leg.upper)]
+        joined = {leg.upper, leg.lower} <= set(body.skeleton.lineage(leg.last))
+        if joined and not any(control.is_mechanism(bone) or control.overriding(bone, Joint(0)) for bone in bones):
+            found.append((bones[0].name, bones[-1].name))
+    return found
+
+
+def leg_in(
+    plan: Plan, rig: Object, chain: list[str], motion: Motion, hand: bool, tip: Array | None = None
+) -> Leg | None:
+    """The leg that a chain makes, given from the foot upward."""
+    body = plan.anatomy(rig).body
+    limb = chains.limb_in(body, [body.index[name] for name in reversed(chain)])
+    slots = {body.index[name]: plan.index[rig, name] for name in chain}
+    tip = tip if limb and body.name(limb.lower) == chain[0] else None
+    return None if limb is None else replace(legs.leg_of(body, limb, motion, slots, tip), hand=hand)
