@@ -23,7 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     summaries = {
         "bake": "solve the goals of a job file, or those stored in a .blend, and key them",
         "fix-feet": "find the feet's contacts and stop them sliding",
-        "inspect": "print armatures, bones, actions, legs and stored goals",
+        "inspect": "print armatures, bones and their roles, actions, legs and stored goals",
     }
     for name, summary in summaries.items():
         add = commands.add_parser(

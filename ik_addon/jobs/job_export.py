@@ -18,7 +18,6 @@ from .job_file import FORMAT, Table
 GOAL_DEFAULTS = {
     "point": "TAIL",
     "weight": 1.0,
-    "aim_axis": "Y",
     "target_point": "HEAD",
     "keep_offset": False,
     "enabled": True,
@@ -77,6 +76,8 @@ def _goal(goal: Any) -> Table:
     table |= {"base": goal.base} if goal.chain == "BASE" else {"chain": goal.chain}
     table |= {key: getattr(goal, key) for key, usual in GOAL_DEFAULTS.items() if getattr(goal, key) != usual}
     table["hard"] = goal.hard
+    if goal.kind == "AIM":
+        table["aim_axis"] = goal.aim_axis
     if any(goal.offset):
         table["offset"] = list(goal.offset)
     if not all(goal.axes):
@@ -101,6 +102,8 @@ def _goal(goal: Any) -> Table:
 
 def _joint(bone: Any) -> Table:
     own, table = bone.pinned_ik, Table()
+    if own.own_range:
+        table["preset"] = "BALL"
     if locks := _letters(getattr(bone, f"lock_ik_{axis}") for axis in "xyz"):
         table["lock"] = locks
     for axis in (axis for axis in "xyz" if getattr(bone, f"use_ik_limit_{axis}")):
@@ -115,6 +118,11 @@ def _joint(bone: Any) -> Table:
         table["preferred"] = _degrees(own.preferred)
     if own.use_mass:
         table["mass"] = own.mass
+    return {"bone": bone.name, **table} if table else {}
+
+
+def _role(bone: Any) -> Table:
+    table = {key: said for key in ("role", "limb") if (said := getattr(bone.pinned_ik, key)) != "AUTO"}
     return {"bone": bone.name, **table} if table else {}
 
 
@@ -136,6 +144,8 @@ def text_of(rig: Object) -> str:
             *(_section("[[goal]]", _goal(goal)) for goal in stored.goals if not goal.detected),
             *(_section("[[joint]]", table) for table in map(_joint, rig.pose.bones) if table),
             *(_section("[[limb]]", limb) for limb in limbs),
+            *(_section("[[role]]", table) for table in map(_role, rig.pose.bones) if table),
+            _section("[body]", {"enabled": stored.use_anatomy, "facing": stored.facing, "up": stored.up}),
             _section("[feet]", feet),
         ]
     )

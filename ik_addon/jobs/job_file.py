@@ -15,7 +15,7 @@ from ..core.solvers.options import RANGES
 from ..rig import bounds, values
 from ..rig.stored import choices
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 16 * 2**20
 Check = Callable[[str, Any], Any]
 Table = dict[str, Any]
@@ -29,6 +29,10 @@ def _text(name: str, value: Any) -> str:
 
 def _one_of(items: choices.Items) -> Check:
     return lambda name, value: choose(name.replace("_", " "), _text(name, value), choices.names(items))
+
+
+def _direction(name: str, value: Any) -> str:
+    return values.direction(name, _text(name, value), choices.names(choices.DIRECTIONS))
 
 
 def _vector(name: str, value: Any) -> list[float]:
@@ -116,6 +120,8 @@ FEET: dict[str, Check] = {
     "floor": values.number,
     "ground": _text,
 }
+BODY: dict[str, Check] = {"enabled": values.flag, "facing": _direction, "up": _direction}
+ROLE: dict[str, Check] = {"bone": _text, "role": _one_of(choices.ROLES), "limb": _one_of(choices.LIMB_KINDS)}
 BAKE: dict[str, Check] = {
     "step": partial(values.whole, low=1),
     "only_keyed": values.flag,
@@ -141,6 +147,8 @@ TOP: dict[str, Check] = {
     "joint": _list_of(JOINT, "bone"),
     "limb": _list_of({"foot": _text, "thigh": _text, "hand": values.flag}, "foot"),
     "feet": _table(FEET),
+    "body": _table(BODY),
+    "role": _list_of(ROLE, "bone"),
 }
 
 
@@ -186,6 +194,9 @@ def read(path: Path) -> Job:
         if isinstance(table.get("version"), int) and table["version"] > FORMAT:
             raise IKError(f"it is a version {table['version']} job, for a newer Pinned IK. Update the add-on.")
         settings = _table(TOP)("job", table)
+        if settings.get("version") == 1:  # Its exports left out the aim axis where it was Y, even on a head.
+            for goal in settings.get("goal", []):
+                goal.setdefault("aim_axis", "Y")
         first, last = settings.get("frames", (0, 0))
         bounds.check("frames", last - first + 1)
         names = [goal["name"] for goal in settings.get("goal", []) if "name" in goal]

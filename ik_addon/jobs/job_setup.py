@@ -10,8 +10,9 @@ from bpy.types import Object
 from .. import api
 from ..core.errors import IKError, about, unknown
 from ..rig import lookup, scene
+from ..rig.body.understanding import Anatomy
 from ..rig.stored import choices, properties, targets
-from ..verbs import editing, joint_tools
+from ..verbs import body_tools, editing, joint_tools
 from .job_file import PLACE, SOLVER, Job, Table
 
 
@@ -64,6 +65,18 @@ def _add_goal(rig: Object, entry: Table, start: int, undo: ExitStack) -> str:
     return name
 
 
+def _set_up_body(job: Job, rig: Object, undo: ExitStack) -> None:
+    body, roles = job.settings.get("body", {}), job.settings.get("role", [])
+    with about("body"):
+        body_tools.set_body(rig, body_tools.body_settings(*map(body.get, ("enabled", "facing", "up"))), undo)
+    known = body_tools.unmet_corrections(Anatomy(rig)) if roles else []
+    for number, entry in enumerate(roles, 1):
+        with about(f"role {number}"):
+            body_tools.set_role(rig, entry["bone"], entry.get("role"), entry.get("limb"), undo)
+    if roles:
+        body_tools.check_corrections(rig, known)
+
+
 def apply(job: Job, rig: Object, start: int) -> list[str]:
     """All or nothing. Pins with no frames of their own are taken on frame `start`. Returns the new goals' names.
 
@@ -80,6 +93,7 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
                     raise IKError(f"the ground '{feet['ground']}' is not a mesh.")
         for name, value in changes.items():
             scene.set_for_now(undo, stored, name, value)
+        _set_up_body(job, rig, undo)
         for number, entry in enumerate(job.joints, 1):
             with about(f"joint {number}"):
                 bone = lookup.bone(rig, entry["bone"])

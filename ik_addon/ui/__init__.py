@@ -3,6 +3,7 @@
 import bpy
 
 from . import (
+    body_panel,
     drag_tool,
     feet_operators,
     goal_operators,
@@ -28,6 +29,7 @@ MODULES = (
     menus,
     panels,
     subpanels,
+    body_panel,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
 HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay)

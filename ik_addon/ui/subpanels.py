@@ -102,7 +102,7 @@ class PINNED_IK_PT_joint(Subpanel):
         column, own = self.form(), bone.pinned_ik
         column.row(align=True).prop(own, "slide", toggle=True)
         sliding = ["use_slide_limit", *["slide_min", "slide_max"] * own.use_slide_limit] * any(own.slide)
-        for name in [*sliding, "preferred", "use_mass", *["mass"] * own.use_mass]:
+        for name in ["own_range", *sliding, "preferred", "use_mass", *["mass"] * own.use_mass]:
             column.prop(own, name)
 
 
@@ -134,7 +134,7 @@ class PINNED_IK_PT_feet(Subpanel):
 
 
 class PINNED_IK_PT_solver(Subpanel):
-    bl_label = "Solver and Jobs"
+    bl_label, bl_order = "Solver and Jobs", 1
 
     def draw(self, context: Any) -> None:
         stored, column = active_rig(context).pinned_ik, self.form()

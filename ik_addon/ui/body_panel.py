@@ -1,0 +1,102 @@
+"""The Body panel: what anatomy found, and its corrections."""
+
+from typing import Any
+
+from bpy.props import BoolProperty
+
+from .. import api
+from ..rig.body.understanding import Anatomy
+from ..rig.stored import choices, properties
+from ..verbs import body_tools
+from .base import RigOperator, selected_bones
+from .panels import paragraph
+from .state import active_bone, active_rig
+from .subpanels import Subpanel
+
+LONGEST = 3  # bones that are named in one line
+
+
+class PINNED_IK_OT_apply_body(RigOperator):
+    """Write the body's ranges and stiffness into the bones' own IK settings, where those are unset, to edit them"""
+
+    bl_idname, bl_label = "pinned_ik.apply_body", "Apply to Bones"
+
+    only_selected: BoolProperty(name="Only Selected", description="Leave the bones that are not selected as they are")
+
+    def run(self, context: Any, rig: Any) -> str:
+        bones = [bone.name for bone in selected_bones(rig)] if self.only_selected else None
+        return f"Set up {api.apply_body(rig, bones)} joints"
+
+
+class PINNED_IK_OT_reset_body(RigOperator):
+    """Take back all corrections to roles, limbs and directions"""
+
+    bl_idname, bl_label = "pinned_ik.reset_body", "Reset Corrections"
+
+    def run(self, context: Any, rig: Any) -> None:
+        stored = properties.checked(rig)
+        stored.facing = stored.up = "AUTO"
+        for bone in rig.pose.bones:
+            bone.pinned_ik.role = bone.pinned_ik.limb = "AUTO"
+
+
+def _parts(layout: Any, context: Any, report: api.BodyReport) -> None:
+    limbs = [
+        (f"{limb.kind.title()} {limb.side[0]}", [limb.upper, limb.lower, *filter(None, [limb.end])])
+        for limb in report.limbs
+    ]
+    column = layout.box().column(align=True)
+    for title, bones in body_tools.trunk_of(report) + limbs:
+        row = column.split(factor=0.22)
+        label = row.column(align=True)
+        label.active, label.scale_y = False, 0.8
+        label.label(text=title)
+        paragraph(row, context, ", ".join(bones) if len(bones) <= LONGEST else f"{bones[0]} to {bones[-1]}", margin=55)
+
+
+class PINNED_IK_PT_body(Subpanel):
+    bl_label = "Body"
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(active_rig(context).pinned_ik, "use_anatomy", text="")
+
+    def draw(self, context: Any) -> None:
+        layout, rig = self.layout, active_rig(context)
+        if rig.mode == "EDIT":
+            paragraph(layout, context, "Leave Edit Mode to see the body.", "INFO")
+            return
+        try:
+            anatomy = Anatomy(rig)
+        except api.IKError as error:
+            paragraph(layout, context, str(error), "ERROR")
+            return
+        report, bone = body_tools.report_of(anatomy), active_bone(rig)
+        paragraph(layout, context, report.summary, "OUTLINER_OB_ARMATURE")
+        if report.limbs and not report.enabled:
+            paragraph(layout, context, "Anatomy is off: joints have only the settings that you gave them.", "INFO")
+        if report.limbs:
+            _parts(layout, context, report)
+        for words in body_tools.unmet_corrections(anatomy):
+            paragraph(layout.box(), context, words, "ERROR")
+        if bone is None:
+            paragraph(layout, context, "Select a bone in Pose Mode to see or correct its role.", "INFO")
+        else:
+            limb = anatomy.body.limb_of.get(anatomy.body.index[bone.name])
+            where = f" ({anatomy.body.side(limb).lower()} {limb.kind.lower()})" if limb else ""
+            paragraph(
+                layout,
+                context,
+                f"{bone.name}: {choices.label(choices.ROLES, report.roles[bone.name])}{where}",
+                "BONE_DATA",
+            )
+        column = self.form()
+        for name in ("role", "limb") if bone else ():
+            column.prop(bone.pinned_ik, name)
+        for name in ("facing", "up"):
+            column.prop(rig.pinned_ik, name)
+        row = layout.row(align=True)
+        row.operator("pinned_ik.apply_body", text="Apply")
+        row.operator("pinned_ik.reset_body", text="Reset")
+
+
+CLASSES = (PINNED_IK_OT_apply_body, PINNED_IK_OT_reset_body, PINNED_IK_PT_body)
