@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import bpy
 import numpy as np
-from mathutils import Matrix, Quaternion, Vector
+from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ik_addon.rig import scene as borrowed
 
@@ -217,6 +217,16 @@ def spider():
 CREATURES = {"horse": horse, "bird": bird, "spider": spider}
 
 
+def turn(sketch, name, angles):
+    """Turn a bone and all below it about the world's axes."""
+    matrix, pivot, moved = np.array(Euler(angles).to_matrix()), sketch.bones[name][1], {name}
+    for own, (parent, head, role) in sketch.bones.items():
+        if parent in moved:
+            moved.add(own)
+            sketch.bones[own] = parent, pivot + matrix @ (head - pivot), role
+    sketch.tails |= {own: pivot + matrix @ (tail - pivot) for own, tail in sketch.tails.items() if own in moved}
+
+
 def build(sketch):
     """Each bone points at its first child, as in a rig made by hand."""
     rig = bpy.data.objects.new("Character", bpy.data.armatures.new("Character"))
@@ -234,7 +244,7 @@ def build(sketch):
     return rig
 
 
-def disguise(rig, seed, tails=False):
+def disguise(rig, seed, tails=False, rolls=True):
     """Scramble the names, the rolls and the object's transform; with `tails`, where bones point too.
 
     Returns each new name's old one.
@@ -249,7 +259,7 @@ def disguise(rig, seed, tails=False):
     for bone in rig.data.edit_bones:
         if tails:
             bone.tail = bone.head + Vector(rng.normal(size=3)).normalized() * bone.length * rng.uniform(0.2, 5)
-        bone.roll = rng.uniform(-np.pi, np.pi)
+        bone.roll += rng.uniform(-np.pi, np.pi) * rolls
     borrowed.set_mode(rig, "OBJECT")
     turn = Quaternion(rng.normal(size=4)).normalized().to_matrix().to_4x4()
     rig.matrix_world = turn @ Matrix.Scale(10 ** rng.uniform(-2, 2), 4) @ rig.matrix_world

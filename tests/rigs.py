@@ -85,3 +85,13 @@ def shared(name):
         pytest.skip("Blender 4.2 cannot open files saved by 5.0")
     importing.load(data(name))
     return next(item for item in bpy.data.objects if item.type == "ARMATURE")
+
+
+def stock(name="m2m_human.glb"):
+    """A downloaded character at rest, with no set-up and no action."""
+    rig = shared(name)
+    rig.animation_data_clear()
+    for bone in rig.pose.bones:
+        bone.matrix_basis.identity()
+    watch.update()
+    return rig

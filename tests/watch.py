@@ -139,3 +139,26 @@ def everything(rig):
         ],
         "limbs": rig.pinned_ik.limbs.keys(),
     }
+
+
+def head(rig, name):
+    update()
+    return rig.matrix_world @ rig.pose.bones[name].head
+
+
+def skin(rig):
+    """The triangles (N, 3, 3) of a rig's evaluated meshes, in the world."""
+    found = []
+    for item in (own for own in bpy.context.scene.objects if own.type == "MESH" and own.find_armature() == rig):
+        mesh = item.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+        mesh.calc_loop_triangles()
+        points = np.array([item.matrix_world @ vertex.co for vertex in mesh.vertices])
+        found.append(points[[triangle.vertices for triangle in mesh.loop_triangles]])
+    return np.concatenate(found)
+
+
+def joint_settings(rig):
+    names = [
+        f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"
+    ]
+    return {bone.name: [getattr(bone, name) for name in names] for bone in rig.pose.bones}

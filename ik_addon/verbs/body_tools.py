@@ -151,7 +151,8 @@ def unmet_corrections(anatomy: Anatomy) -> list[str]:
 
 def set_role(rig: Object, name: str, role: str | None, limb: str | None, undo: ExitStack) -> None:
     """Nothing is checked against the skeleton, since one correction may only fit once the next is made."""
-    properties.checked(rig)
+    stored = properties.checked(rig)
+    undo.callback(setattr, stored, "version", stored.version)
     given = (("role", role, choices.ROLES), ("limb", limb, choices.LIMB_KINDS))
     changes = {key: choose(key, value, choices.names(items)) for key, value, items in given if value is not None}
     own = lookup.bone(rig, name).pinned_ik
@@ -207,14 +208,16 @@ def _blender_settings(joint: Joint, bone: Any) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     if joint.frame is not None:
         own = in_bone_axes(joint)
+        if own is None:  # It stays anatomy's, which can hold it.
+            return {}
         for index, axis in enumerate("xyz"):
             settings |= {f"lock_ik_{axis}": not own.turns[index], f"use_ik_limit_{axis}": own.turns[index]}
             settings |= (
                 {f"ik_min_{axis}": own.lower[index], f"ik_max_{axis}": own.upper[index]} if own.turns[index] else {}
             )
     stiffness = (joint.plain or joint).stiffness
-    settings |= {f"ik_stiffness_{axis}": min(value, 0.99) for axis, value in zip("xyz", stiffness, strict=True)}
-    return {name: value for name, value in settings.items() if getattr(bone, name) != value}
+    settings |= {f"ik_stiffness_{axis}": min(max(value, 0), 0.99) for axis, value in zip("xyz", stiffness, strict=True)}
+    return {name: value for name, value in settings.items() if abs(getattr(bone, name) - value) > 1e-5}
 
 
 def apply(rig: Object, names: list[str] | None) -> int:

@@ -13,6 +13,7 @@ from ..core.goals import Orientation, Position, Term
 from ..core.goals.goal import Goal, chain_length, independent, merged_joints
 from ..core.goals.handles import Axes, Fixed, Point
 from ..core.model.joints import OPENINGS, Joint
+from ..core.model.space import JointSpace
 from ..core.model.widening import widened
 from ..core.solvers import Options, two_bone
 from ..core.solvers.follow import Follower
@@ -132,7 +133,10 @@ class Drag:
         away, moved = float(norm(offset)), float(norm(offset - self.last))
         if moved < 1e-9 and (away or not self.last.any()):
             return
-        q, self.last = self.follower.step(away * (away > 1e-9), moved), offset
+        self.last = offset
+        self._show(space, self.follower.step(away * (away > 1e-9), moved))
+
+    def _show(self, space: JointSpace, q: Array) -> None:
         rotations, locations = space.rotations(q), space.locations(q)
         self.result = {bone: (rotations[:, joint], locations[:, joint]) for joint, bone in enumerate(space.bones)}
         for joint in space.joints:
@@ -192,6 +196,8 @@ class Drag:
 
     def finish(self, key_flags: set[str] | None) -> None:
         """With `key_flags`, the bones that took part are keyed."""
+        if self.follower and self.last.any():
+            self._show(self.follower.problem.space, self.follower.catch_up())
         scene.update()
         for name in self.carried:
             pins.capture(properties.settings(self.rig).goals[name])

@@ -34,10 +34,10 @@ def _from_rest(tree: Tree, limbs: list[Limb], ahead: Array) -> float:
     for limb in limbs:
         top, knee, ankle = limb.joints
         bulge = across(knee - top, unit(ankle - top)) * (1 if limb.kind == Kind.LEG else -1)
-        votes += _vote(bulge, ahead, 0.04 * limb.length, 1 if limb.kind == Kind.LEG else 0.5)
+        votes += _vote(bulge, ahead, 0.04 * limb.length, 1.5 if limb.kind == Kind.LEG else 0.3)
         if limb.kind == Kind.LEG and limb.end is not None:
             toes = across(tree.heads[limb.line[-1]] - ankle, unit(ankle - knee))
-            votes += _vote(toes, ahead, 0.1 * limb.length, 2)
+            votes += _vote(toes, ahead, 0.1 * limb.length, 2.5)
     return votes
 
 

@@ -120,7 +120,7 @@ def _paired(tree: Tree, evidence: Evidence, pairs: list[Pair]) -> list[Candidate
 def _lone_arms(tree: Tree, evidence: Evidence, taken: set[int], side_axis: Array | None) -> list[Candidate]:
     """Arms without a twin: beside a neck, a collarbone that leads out to two like segments and a hand."""
     found = []
-    for hub in (bone for bone in tree.bones if len(tree.children[bone]) > 1 and bone not in taken):
+    for hub in (bone for bone in reversed(tree.bones) if len(tree.children[bone]) > 1 and bone not in taken):
         for top in (child for child in tree.children[hub] if child not in taken):
             line = tree.line(top)
             necks = [own for own in tree.children[hub] if own != top and own not in taken]

@@ -55,11 +55,14 @@ def _own_plane(tree: Tree, a: int, b: int) -> tuple[Array, Array]:
 
 def find_pairs(tree: Tree) -> list[Pair]:
     """Those that hang from the middle of the body, parents first; fingers and feathers are left out."""
+    bulk = tree.link.copy()  # the length of all the bones in each branch
+    for bone in reversed(tree.bones):
+        bulk[bone] += bulk[tree.children[bone]].sum()
     options = [
         (a, b)
         for hub in tree.bones
         for a, b in combinations(tree.children[hub][:MOST_BRANCHES], 2)
-        if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size)
+        if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size) and 0.4 < bulk[a] / bulk[b] < 2.5
     ]
     if not options:
         return []
@@ -67,17 +70,18 @@ def find_pairs(tree: Tree) -> list[Pair]:
     points, twins = (np.array([stations[option[side]] for option in options]) for side in (0, 1))
     reaches = np.array([tree.reach(a) for a, _ in options])
     # The body's mirror plane is the one that the widest pairs agree with. X wins between equals.
-    widths = norm(points - twins).mean(1)
+    builds = np.array([_build_gap(tree, *option) for option in options])
+    unlike = builds > SAME_BUILD  # Any two lines of one length mirror each other in some plane.
+    widths = norm(points - twins).mean(1) * np.where(unlike, 0.3, 1)
     best = (-1.0, np.zeros(3), rot.EYE[0])
     for index in np.argsort(-widths, kind="stable")[:200]:
         middle, across = (points[index] + twins[index]).mean(0) / 2, unit((points[index] - twins[index]).mean(0))
         agreeing = widths / (1 + (_mirror_gap(points, twins, middle, across) / (0.5 * MIRRORED * reaches)) ** 2)
         best = max(best, (agreeing.sum() * (1 + 0.01 * abs(across[0])), middle, across), key=lambda own: own[0])
     gaps = _mirror_gap(points, twins, *best[1:]) / reaches
-    builds = np.array([_build_gap(tree, *option) for option in options])
     taken: set[int] = set()
     found = []
-    for index in np.argsort(np.minimum(gaps, MIRRORED + builds + 0.01 * gaps), kind="stable"):
+    for index in np.argsort(np.minimum(gaps + MIRRORED * unlike, MIRRORED / 2 + builds + 0.01 * gaps), kind="stable"):
         a, b = options[index]
         middle, across = _own_plane(tree, a, b)
         posed_unevenly = builds[index] < SAME_BUILD and len(tree.line(a)) > 2

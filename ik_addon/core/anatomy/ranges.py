@@ -34,12 +34,13 @@ def _round(swing: float, twist: float, ease: float, twist_ease: float | None = N
 
 FOLDED = 155
 ROLL = 95  # of a forearm, to each side
+ROLL_EASE = 3.0  # A forearm rolls more readily than its elbow swings round.
 HUMAN = {
     (Kind.ARM, Role.GIRDLE): _round(27, 5, 0.02, 0.01),
     (Kind.ARM, Role.UPPER): Range((-90, 110), (-110, 110), (-108, 108)),
     (Kind.ARM, Role.END): _round(72, 20, 0.06, 0.03),
     (Kind.LEG, Role.GIRDLE): _round(4, 2, 0.01),
-    (Kind.LEG, Role.UPPER): Range((-90, 82), (-60, 60), (-72, 72), (1, 0.5)),
+    (Kind.LEG, Role.UPPER): Range((-100, 100), (-60, 60), (-72, 72), (1, 0.5)),
     (Kind.LEG, Role.END): Range((-60, 60), (-40, 40), (-40, 40), (0.1, 0.1)),
     (Kind.LEG, Role.DIGIT): _round(50, 10, 0.05),
 }
@@ -102,7 +103,7 @@ def _forearm_roll(body: Body, limb: Limb, bone: int) -> tuple[Span | None, float
         return None, 1
     weight = (1 if bone in twists else 0.5) / (len(twists) + 0.5)
     most = (ROLL if limb.kind == Kind.ARM else 30) * weight
-    return (-most, most), weight * (1 if limb.kind == Kind.ARM else 0.3)
+    return (-most, most), weight * (ROLL_EASE if limb.kind == Kind.ARM else 0.3)
 
 
 def _in_limb(body: Body, limb: Limb, bone: int) -> tuple[Range, Array, Array] | None:

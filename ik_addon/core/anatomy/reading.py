@@ -87,7 +87,8 @@ def _line_through(tree: Tree, bones: list[int], known: Limb | None) -> list[int]
         large = [
             at for at in branching if any(tree.children[own] for own in tree.children[above[at]] if own not in above)
         ]
-        top = (large or branching or [len(above)])[0] - 1
+        alone = not tree.children[lowest] and branching[:1] == [1]  # such as an eye
+        top = 0 if alone else (large or branching or [len(above)])[0] - 1
     return above[top:0:-1] + tree.line(lowest)
 
 

@@ -89,7 +89,8 @@ def find_trunk(body: Body, evidence: Evidence, pairs: list[Pair]) -> None:
         body.spine = [bone for bone in body.spine if bone != said and said not in tree.lineage(bone)]
         line = [bone for bone in line if bone not in body.spine]
     elif line and (body.spine or len(line) > 2 or not body.humanoid):
-        body.head = _head(body, evidence, line, pairs)
+        found = _head(body, evidence, line, pairs)
+        body.head = next(bone for bone in line if bone == found or (bone != line[0] and tree.together(bone, found)))
     line = line[: line.index(body.head)] if body.head in line else line
     if body.spine or not body.humanoid:
         body.neck = line

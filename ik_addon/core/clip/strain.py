@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, runs, smoothstep, widened
+from ..arrays import Array, runs, widened
 from ..model.joints import OPENINGS
 from ..model.space import JointSpace
 from ..solvers import Options, Result, Stop, dls
@@ -16,19 +16,21 @@ from ..solvers.method import Method
 from ..solvers.problem import Problem
 from ..steps import Steps, within
 
-EASE = 0.5  # seconds in which strain lets go next to rows that nothing can meet, where it would otherwise pop
+EASE = np.radians(30)  # per second: how fast strain lets go before rows that nothing can meet, where it would pop
+BRIEFEST = 0.5  # seconds: a goal that could be met for less on its way out of reach is not worth any strain
 Solve = Callable[[Method, Array], Steps[Result]]  # from a method and the rows that its problem stands for
 
 
-def _worth(missed: Array, met: Array, frames: Array, fps: float) -> Array:
-    """(T,): how much of the strained pose each row takes."""
+def _worth(missed: Array, met: Array, strain: Array, frames: Array, fps: float) -> Array:
+    """(T,): how much of the strained pose each row takes. `strain` is its largest turn, in radians."""
     share = np.zeros(len(missed))
     for start, stop in runs(missed):
         own, lost = frames[start:stop], frames[start:stop][~met[start:stop]]
         if len(lost):
             after = np.searchsorted(lost, own).clip(max=len(lost) - 1)
             nearest = np.minimum(np.abs(lost[after] - own), np.abs(own - lost[(after - 1).clip(0)]))
-            share[start:stop] = smoothstep(nearest / (EASE * fps))
+            share[start:stop] = np.minimum(EASE * nearest / fps / np.maximum(strain[start:stop], 1e-9), 1)
+            share[start:stop] *= (share[start:stop] == 1).sum() >= BRIEFEST * fps
         else:
             share[start:stop] = 1
     return share
@@ -77,9 +79,9 @@ def _strained(
         opened = _opened(problem, result.q, rows, opening)
         share = step / len(OPENINGS), (step + 1) / len(OPENINGS)
         found = yield from within(solve(Method(opened, options), frames[rows]), *share)
-        met = np.zeros(len(frames), bool)
-        met[rows] = found.excess <= max(options.aim(1), 0.9)
-        worth = _worth(missed, met, frames, fps)
+        met, strain = np.zeros(len(frames), bool), np.zeros(len(frames))
+        met[rows], strain[rows] = found.excess <= max(options.aim(1), 0.9), np.abs(found.q).max(1)
+        worth = _worth(missed, met, strain, frames, fps)
         if (worth == 1).sum() > (0 if best is None else (best[0] == 1).sum()):
             best = worth, opened, found
         if met[hopeful].all():

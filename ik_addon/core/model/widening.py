@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm
-from .joints import Frame, Joint, bend_trust
+from .joints import LEAST_BEND, Frame, Joint, bend_trust
 
 OVERSTRETCHED = np.radians(8)  # A knee that bends back by less counts as straight, and is folded the right way.
 ROOM = np.radians(3)  # beyond a pose that lies outside the usual range, so that it is not stuck on the edge
@@ -58,10 +58,10 @@ def widened(joint: Joint, rotations: Array) -> Joint:
     return replace(joint, frame=frame, lower=tuple(low.tolist()), upper=tuple(high.tolist()))
 
 
-def in_bone_axes(joint: Joint) -> Joint:
+def in_bone_axes(joint: Joint) -> Joint | None:
     """The nearest that Blender's own locks and limits come to a joint with a frame: they hold all of its range.
 
-    They are about the bone's axes and round its rest pose, so a hinge that lies between two axes needs both.
+    They are about the bone's axes and round its rest pose, so they cannot make a hinge between two axes: None.
     """
     assert joint.frame is not None
     low, high = (np.where(joint.turns, bound, 0) for bound in (joint.lower, joint.upper))
@@ -74,10 +74,8 @@ def in_bone_axes(joint: Joint) -> Joint:
         rest = joint.frame.rotations(joint.frame.angles(rot.IDENTITY) * joint.turns)
         rotations = rot.multiply(rotations, rot.conjugate(rest))
     angles = rot.to_swing_twist(rotations)
-    swings = np.abs(angles[:, [0, 2]]).max(0)
-    turns = np.array([swings[0] > ASKEW * swings[1], True, swings[1] > ASKEW * swings[0]]) & (swings.max() > 1e-3)
-    turns[1] = np.abs(angles[:, 1]).max() > (1e-3 if joint.turns[1] else ASKEW * swings.max())
-    if not joint.turns[0]:
-        turns &= np.abs(angles).max(0) > ASKEW * np.abs(angles).max()
-    low, high = enclosing(angles * turns, np.zeros(3), np.zeros(3))
+    turns = np.abs(angles).max(0) > ASKEW * np.abs(angles).max() if not all(joint.turns) else np.ones(3, bool)
+    if turns[[0, 2]].sum() != joint.turns[0] + joint.turns[2] or turns[1] > joint.turns[1]:
+        return None
+    low, high = enclosing(angles * turns, np.full(3, -LEAST_BEND), np.full(3, LEAST_BEND))
     return Joint(joint.bone, tuple(turns.tolist()), tuple(low.tolist()), tuple(high.tolist()))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from . import dls, knees
+from . import dls, knees, posture
 from .descent import Schedule
 from .method import Method
 from .options import Options
@@ -14,6 +14,7 @@ from .result import Result
 SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations
 STEPS = {"CCD": 6, "TRANSPOSE": 25}  # iterations for a small move
 SLACK = 0.97  # A cursor that jitters by less than this does not count as coming back.
+EASING = 0.5  # of the way to the least change, in a small move
 AIM = 0.01  # of the tolerance
 NEARLY = 100  # tolerances within which the next step tries to meet all goals at once
 
@@ -30,6 +31,8 @@ class Follower:
             self.problem = guarded
         self.q, self.away, self.met = self.problem.zeros(), 0.0, True
         self.trust, self.stride = 1.0, self.q[0]
+        self.folding = knees.Folding(self.problem)
+        self.is_body = any(joint.frame for joint in self.problem.space.joints)
 
     def _strain(self, q: Array, effort: float, aim: float) -> Result:
         """Out of reach, the steps of a drag make up one long descent, so its trust carries over."""
@@ -50,10 +53,15 @@ class Follower:
             self.q, self.away, self.met = problem.zeros(), 0.0, True
             return self.q
         if self.closed:
-            return method.closed_form(HERE).q
+            self.q = method.closed_form(HERE).q
+            return self.q
         # The pose shrinks with the distance, so that it is the first pose again when the target is back.
         q = self.q * min(1, away / self.away if self.away else 1)
         self.away = min(max(self.away, SLACK * away), away)
+        if self.is_body and self.met and method.iterative in ("DLS", "CONSTRAINT"):
+            # Small steps would leave a stiff joint wherever they had pushed it, so each takes some of that back.
+            q = posture.eased(problem, q, np.array([EASING * min(moved / SMALL_MOVE, 1)]))[1]
+        q = self.folding.start(problem, q)
         effort, aim = 1 + min(moved / SMALL_MOVE, 30), method.options.aim(AIM)
         if method.iterative in ("CCD", "TRANSPOSE"):
             result = method.iterate(problem, q, Schedule(round(STEPS[method.iterative] * min(effort, 4)), aim))
@@ -68,3 +76,10 @@ class Follower:
             result = dls.project(problem.hard(), result.q, 20, aim)
         self.q = result.q
         return np.array(self.q)
+
+    def catch_up(self) -> Array:
+        """On release: a target that was left behind is met, if it can be from here."""
+        if not self.closed and Result.at(self.problem, self.q).missed[0]:
+            result = dls.project(self.problem, self.q, 40)
+            self.q = self.q if result.missed[0] else result.q
+        return self.q

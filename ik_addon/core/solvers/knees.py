@@ -6,7 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from .. import rotations as rot
+from ..anatomy.body import Role
 from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
+from ..goals import Position
 from ..goals.handles import Point
 from ..model.joints import LEAST_BEND, Joint
 from ..model.motion import Motion
@@ -15,6 +17,8 @@ from .problem import Problem
 
 STRAIGHT = np.radians(5)  # A smaller bend says little about the way a limb folds.
 BENT = np.radians(15)
+STARTED = np.radians(50)  # From this bend on, folding further brings even the toes nearer.
+KNEES_SHARE = 0.7  # of the shortening that a goal asks for
 
 
 @dataclass(eq=False)
@@ -130,3 +134,40 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
     limits = replace(space.limits, lower=squeezed(lower), upper=squeezed(upper))
     space = space.but(limits=limits, endless=space.endless & np.isinf(lower).all(0) & np.isinf(upper).all(0))
     return problem.but(chain=problem.chain.but(space=space))
+
+
+class Folding:
+    """Starts a straight limb folding when its goal comes nearer.
+
+    A straight knee does not shorten its leg at first, and if the goal is on the toes it even lengthens it. Left to
+    the gradient, the ankle or the collarbone would take the move.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        space, motion = problem.space, problem.motion
+        self.limbs: list[tuple[int, int, int, Array]] = []  # task, upper bone, knee's coordinate, and first span (T,)
+        for index, task in enumerate(problem.tasks):
+            if isinstance(task.term, Position) and isinstance(point := task.term.handles[0], Point):
+                joints = [
+                    space.joints[space.bones.index(b)] for b in motion.skeleton.lineage(point.bone) if b in space.bones
+                ]
+                knee = next((joint for joint in joints if joint.folds), None)
+                upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
+                if knee and upper is not None:
+                    span = norm(motion.point(point.bone, point.local) - motion.head(upper))
+                    self.limbs.append((index, upper, space.coordinate(space.bones.index(knee.bone), 0), span))
+
+    def start(self, problem: Problem, q: Array) -> Array:
+        """`q`, with each knee bent at least nearly as far as its goal asks. `problem` may have fewer rows."""
+        straight = problem.space.limits.lower
+        limbs = [limb for limb in self.limbs if (q[:, limb[2]] - straight[:, limb[2]] < STARTED).any()]
+        if not limbs:
+            return q
+        posed, q = problem.chain.pose(q, jacobians=False), q.copy()
+        for task, upper, d, span in limbs:
+            first, target = span[problem.frames], problem.tasks[task].term.handles[1].evaluate(posed)[0]
+            nearer = np.maximum(1 - norm(target - posed.matrix(upper)[:, :3, 3]) / np.maximum(first, 1e-300), 0)
+            # A bend of x shortens a limb by about x squared over 8.
+            bend = np.minimum(np.sqrt(np.minimum(straight[:, d], 0) ** 2 + 8 * KNEES_SHARE * nearer), STARTED)
+            q[:, d] = np.where(nearer > 0, np.maximum(q[:, d], straight[:, d] + bend), q[:, d])
+        return q

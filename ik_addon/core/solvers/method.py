@@ -65,6 +65,7 @@ class Method:
         # Only the closed form keeps the promises of TWO_BONE and of soft reach.
         self.closed_only = self.name == "TWO_BONE" and (options.solver == "TWO_BONE" or options.soft_reach > 0)
         self.guard = None if self.name == "TWO_BONE" or not problem.tasks else knees.guarded(problem)
+        self.folding = knees.Folding(problem)
 
     def iterate(self, problem: Problem, q: Array, schedule: Schedule | None = None) -> Result:
         """Run the iterative solver. Where it had to compromise, hard goals get the last word."""
@@ -101,7 +102,7 @@ class Method:
         if self.guard is None:
             return None
         inner = copy(self)
-        inner.problem, inner.guard = self.guard, None
+        inner.problem, inner.guard, inner.folding = self.guard, None, knees.Folding(self.guard)
         return inner
 
     def unguarded(self, rows: Array, result: Result, schedule: Schedule | None = None) -> Result:
@@ -128,7 +129,11 @@ class Method:
             if not self.closed_only and result.missed.any():
                 self._continue(problem, result, result.missed & ~self.hopeless(rows), schedule)
             return result
-        result = self.iterate(problem, problem.zeros(len(rows)), schedule)
+        result = self.iterate(problem, self.folding.start(problem, problem.zeros(len(rows))), schedule)
+        if self.folding.limbs and len(short := np.flatnonzero(result.missed)):  # The hips may have moved since.
+            start = self.folding.start(part := problem.take(short), result.q[short])
+            if (start != result.q[short]).any():
+                result.keep_better(short, self.iterate(part, start, schedule))
         self._unfold(problem, result, schedule)
         self.settle(problem, result, settle or bool(problem.comforts or problem.wishes))
         return result
@@ -151,7 +156,4 @@ class Method:
         step, limits = np.zeros((len(rows), space.size)), part.space.limits
         roomier = limits.upper[:, bends] - result.q[rows][:, bends] >= result.q[rows][:, bends] - limits.lower[:, bends]
         step[:, bends] = np.where(roomier, NUDGE, -NUDGE) / len(bends) * space.scale[bends] ** 2
-        again = self.iterate(part, part.space.moved(result.q[rows], step), schedule)
-        better = np.flatnonzero(again.cost < 0.98 * result.cost[rows])
-        if len(better):
-            result.put(rows[better], again.take(better))
+        result.keep_better(rows, self.iterate(part, part.space.moved(result.q[rows], step), schedule))

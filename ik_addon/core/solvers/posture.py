@@ -40,9 +40,10 @@ def objective(problem: Problem, q: Array) -> tuple[Array, Array, Array]:
 
 
 def eased(problem: Problem, q: Array, boldness: Array) -> tuple[Array, Array]:
-    """The cost of poses that are on their goals, and poses one step cheaper that are nearly on them."""
+    """The cost of some poses, and poses one step cheaper whose handles are nearly where they were."""
     cost, gradient, curvature = objective(problem, q)
     state, damping = problem.evaluate(q), np.full((len(q), 1), 1e-9)
+    state.residual[:] = 0
     if problem.wishes:
         return cost, curved_step(problem.space, q, state, gradient * boldness[:, None], curvature, damping)
     return cost, legal_step(problem.space, q, state, damped, damping, -gradient / curvature * boldness[:, None])

@@ -46,3 +46,8 @@ class Result(Batched):
         self.q[rows], self.cost[rows], self.excess[rows] = later.q, later.cost, later.excess
         self.stop[rows] = later.stop
         self.iterations[rows] += later.iterations
+
+    def keep_better(self, rows: Array, other: "Result") -> None:
+        """As `put`, where another attempt did clearly better."""
+        if len(better := np.flatnonzero(other.cost < 0.98 * self.cost[rows])):
+            self.put(rows[better], other.take(better))

@@ -23,7 +23,8 @@ RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
 HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
 SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
-FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet.
+FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet,
+BODY_MARGIN = 0.5  # and this far where they reach to the tips of the toes, which bear little.
 
 
 @dataclass(frozen=True)
@@ -215,4 +216,6 @@ class GoalBuilder:
         centre = np.mean([place(self.source.world[:, bone], np.zeros(3)) for bone in self._handle(spec).bones], 0)
         bearing = fade * (support[..., 2] - lowest[..., 2] <= FOOT_LEVEL * np.abs(centre[:, None, 2] - lowest[..., 2]))
         middle = (support * bearing[..., None]).sum(1, keepdims=True) / bearing.sum(1).clip(1e-9)[:, None, None]
-        return middle + FOOT_MARGIN * bearing[..., None] * (support - middle), bearing.max(1)
+        return middle + (BODY_MARGIN if self.plan.anatomy(spec.rig).in_use else FOOT_MARGIN) * bearing[..., None] * (
+            support - middle
+        ), bearing.max(1)
