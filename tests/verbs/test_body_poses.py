@@ -182,7 +182,9 @@ def test_a_goal_that_cannot_be_met_leaves_the_joints_inside_their_ranges(place):
     rig = made("stock")
     arm = reaches.limbs_of(rig, reaches.GAME)[0]
     place = Vector(place) + 0.12 * (Vector(place) - arm.top).normalized()
-    _, report = reaches.by_solve(arm, place, 0)
+    rigs.reaching(rig, place, bone="hand_l", point="HEAD")
+    for _ in range(4):  # Solving again must not let them creep.
+        report = api.solve(rig)
     backward, sideways, collar, _ = arm.faults()
     assert report.goals[0].cause == "REACH" and not report.notes and backward <= 0 and sideways < 10 and collar < 28
 

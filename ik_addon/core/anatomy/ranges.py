@@ -37,7 +37,7 @@ ROLL = 95  # of a forearm, to each side
 ROLL_EASE = 3.0  # A forearm rolls more readily than its elbow swings round.
 HUMAN = {
     (Kind.ARM, Role.GIRDLE): _round(27, 5, 0.02, 0.01),
-    (Kind.ARM, Role.UPPER): Range((-90, 110), (-110, 110), (-108, 108)),
+    (Kind.ARM, Role.UPPER): Range((-105, 110), (-115, 115), (-125, 125)),
     (Kind.ARM, Role.END): _round(72, 20, 0.06, 0.03),
     (Kind.LEG, Role.GIRDLE): _round(4, 2, 0.01),
     (Kind.LEG, Role.UPPER): Range((-100, 100), (-60, 60), (-72, 72), (1, 0.5)),
@@ -61,7 +61,7 @@ COLUMNS = {
 HEAD = Range((-40, 35), (-45, 45), (-30, 30), (0.25, 0.4))
 PELVIS_EASE = 0.06
 # The middle of a shoulder's range as (outward, forward, up), and how far forward of hanging that of a hip is.
-SHOULDER_MIDDLE, HIP_MIDDLE = (0.86, 0.45, -0.24), np.radians(45)
+SHOULDER_MIDDLE, HIP_MIDDLE = (0.84, 0.42, -0.34), np.radians(45)
 
 
 def _frame(along: Array, hinge: Array) -> Array:

@@ -9,7 +9,7 @@ from ..arrays import Array, norm
 from .joints import LEAST_BEND, Frame, Joint, bend_trust
 
 OVERSTRETCHED = np.radians(8)  # A knee that bends back by less counts as straight, and is folded the right way.
-ROOM = np.radians(3)  # beyond a pose that lies outside the usual range, so that it is not stuck on the edge
+ROOM = np.radians(10)  # at most, beyond a pose that lies outside the usual range, so that it is not stuck on the edge
 GRID = 9  # poses along each axis that stand for a whole range
 ASKEW = 0.18  # A hinge within about 10° of a bone's axis is taken to turn about that one.
 
@@ -22,7 +22,7 @@ def enclosing(angles: Array, low: Array, high: Array) -> tuple[Array, Array]:
     sines = swings * np.sinc(np.hypot(*swings.T) / (2 * np.pi))[:, None] / 2
     for _ in range(40):  # The corners of the range lie outside the ellipse; an axis that reaches 180° stops growing.
         sizes = np.hypot(*(sines / np.sin(np.where(swings > 0, high[[0, 2]], -low[[0, 2]]) / 2)).T)
-        if sizes.max() <= 1:
+        if sizes.max() <= 1 + 1e-5:
             break
         for axis, swing in zip((0, 2), swings[sizes.argmax()], strict=True):
             bound = high if swing > 0 else low
@@ -53,8 +53,9 @@ def widened(joint: Joint, rotations: Array) -> Joint:
         wide_low, wide_high = np.minimum(low, angles.min(0)), np.maximum(high, (most, angles[:, 1].max(), 0))
         if joint.folds and wide_low[0] > -OVERSTRETCHED:
             wide_low[0] = low[0]
-    low = np.where(wide_low < low, np.maximum(wide_low - ROOM, -np.pi), low)
-    high = np.where(wide_high > high, np.minimum(wide_high + ROOM, np.pi), high)
+    with np.errstate(invalid="ignore"):  # Axes that do not turn have no bounds.
+        low = np.where(wide_low < low, np.maximum(wide_low - np.minimum(low - wide_low, ROOM), -np.pi), low)
+        high = np.where(wide_high > high, np.minimum(wide_high + np.minimum(wide_high - high, ROOM), np.pi), high)
     return replace(joint, frame=frame, lower=tuple(low.tolist()), upper=tuple(high.tolist()))
 
 

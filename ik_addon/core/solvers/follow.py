@@ -15,6 +15,7 @@ SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more iterations
 STEPS = {"CCD": 6, "TRANSPOSE": 25}  # iterations for a small move
 SLACK = 0.97  # A cursor that jitters by less than this does not count as coming back.
 EASING = 0.5  # of the way to the least change, in a small move
+EASING_TURN = 1.0  # radians at most, for each chain length that the target moves: more would show as a lurch
 AIM = 0.01  # of the tolerance
 NEARLY = 100  # tolerances within which the next step tries to meet all goals at once
 
@@ -60,7 +61,8 @@ class Follower:
         self.away = min(max(self.away, SLACK * away), away)
         if self.is_body and self.met and method.iterative in ("DLS", "CONSTRAINT"):
             # Small steps would leave a stiff joint wherever they had pushed it, so each takes some of that back.
-            q = posture.eased(problem, q, np.array([EASING * min(moved / SMALL_MOVE, 1)]))[1]
+            step = problem.space.gap(q, posture.eased(problem, q, np.array([EASING * min(moved / SMALL_MOVE, 1)]))[1])
+            q = problem.space.moved(q, step / max(np.abs(step).max() / (EASING_TURN * moved + 1e-12), 1))
         q = self.folding.start(problem, q)
         effort, aim = 1 + min(moved / SMALL_MOVE, 30), method.options.aim(AIM)
         if method.iterative in ("CCD", "TRANSPOSE"):

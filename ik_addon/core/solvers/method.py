@@ -47,7 +47,6 @@ def _suits_closed_form(problem: Problem) -> bool:
     # The closed form would not share a hand's roll with its forearm.
     if knee.axes == (1,) or (end and knee.folds and knee.turns[1]):
         return False
-    # Rows that anatomy's ranges spoil go on to the iterative solver.
     return all(joint.free_ball or joint.frame for joint in (upper, *end))
 
 
@@ -89,7 +88,8 @@ class Method:
     def hopeless(self, rows: Array) -> Array:
         """Rows on which no other solver or start would do better."""
         problem = self.problem.take(rows)
-        if self.name == "TWO_BONE" and not problem.mixed and all(joint.free_ball for joint in problem.space.joints):
+        exact = all(joint.free_ball or joint.frame for joint in problem.space.joints)
+        if self.name == "TWO_BONE" and not problem.mixed and exact:
             return np.full(len(rows), True)
         return problem.beyond_reach()
 

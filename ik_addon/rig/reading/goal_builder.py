@@ -24,7 +24,7 @@ HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
 SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet,
-BODY_MARGIN = 0.5  # and this far where they reach to the tips of the toes, which bear little.
+BODY_MARGIN = 0.6  # and this far on a body's soles: from under the ankles to the balls of the feet.
 
 
 @dataclass(frozen=True)
