@@ -177,6 +177,24 @@ def test_inspect_shows_the_body():
     assert "Left wing: shoulder_l, wing_1_l, wing_2_l, wing_3_l" in out
 
 
+def test_format_2_opens_whole():
+    """The file was saved by version 1.1.0, and is never made again."""
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "format_2.blend"))
+    rig, other = bpy.data.objects["Character"], bpy.data.objects["Switched Off"]
+    body, stored = api.describe_body(rig), rig.pinned_ik
+    assert (stored.version, stored.facing, stored.up, stored.goals["look"].aim_axis) == (2, "-Y", "Z", "FACE")
+    assert body.enabled and body.head == "neck1" and limb_with(rig, "hand.R").kind == "WING"
+    assert rig.pose.bones["hand.L"].pinned_ik.own_range and not api.describe_body(other).enabled
+    assert api.solve(rig).reached
+
+
+def test_a_job_of_format_2_is_read_whole(rig):
+    job_setup.apply(job_file.read(FIXTURES / "format_2.toml"), rig, 1)
+    other = characters.build(characters.human("daz"))
+    assert api.describe_body(rig) == corrected(other) and rig.pinned_ik.goals["look"].aim_axis == "FACE"
+    assert rig.pose.bones["hand.L"].pinned_ik.own_range
+
+
 def test_format_1_is_migrated_and_keeps_its_results(tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "format_1.blend"))
     stored = bpy.data.objects["Figure"].pinned_ik
