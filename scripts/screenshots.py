@@ -18,6 +18,7 @@ from ik_addon.rig import compat
 from ik_addon.ui.state import activity
 
 IMAGES = studio.ROOT / "docs" / "images"
+LIBRARY = "VIEW3D_PT_pose_library"
 hand = window.Hand()
 
 
@@ -83,6 +84,21 @@ def story() -> window.Story:
     with bpy.context.temp_override(window=window.window(), area=timeline, region=timeline.regions[-1]):
         bpy.ops.action.view_all()
     yield from shot("feet")
+
+    for name in rig.pinned_ik.goals.keys():
+        api.remove_goal(rig, name)
+    rig.pinned_ik.outcome = ""
+    # The Body panel alone, and open: a panel under a new name forgets that it was closed.
+    panel = bpy.types.PINNED_IK_PT_body
+    for own in (panel, bpy.types.PINNED_IK_PT_main, *filter(None, [getattr(bpy.types, LIBRARY, None)])):
+        bpy.utils.unregister_class(own)
+    panel.bl_idname, panel.bl_parent_id, panel.bl_options = "PINNED_IK_PT_body_open", "", set()
+    bpy.utils.register_class(panel)
+    yield from hand.move((500, timeline.y + timeline.height))
+    yield from hand.send("LEFTMOUSE", "PRESS")
+    yield from hand.move((500, hand.at[1] - 80))
+    yield from hand.send("LEFTMOUSE", "RELEASE")
+    yield from shot("body")
 
 
 window.tell(story())
