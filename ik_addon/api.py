@@ -14,7 +14,7 @@ from bpy.types import Object
 from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
-from .verbs import body_tools, detecting, editing, joint_tools, posing, requests
+from .verbs import body_tools, detecting, editing, joint_tools, posing, requests, styles
 from .verbs.body_tools import BodyReport, LimbReport
 from .verbs.report import ContactReport, GoalReport, Report
 
@@ -33,8 +33,10 @@ __all__ = [
     "detect_contacts",
     "find_legs",
     "fix_feet",
+    "forget_style",
     "key_pose",
     "learn_limits",
+    "learn_style",
     "mirror_joints",
     "remove_goal",
     "set_body",
@@ -92,6 +94,7 @@ def set_joint(
     slide_min: Sequence[float] | None = None,
     slide_max: Sequence[float] | None = None,
     preferred: Sequence[float] | None = None,
+    girth: float | None = None,
     mass: float | None = None,
 ) -> None:
     """Change the given settings of one joint. Angles are in radians."""
@@ -128,6 +131,15 @@ def apply_body(rig: Object, bones: Sequence[str] | None = None) -> int:
     return body_tools.apply(rig, None if bones is None else values.names(bones))
 
 
+def learn_style(rig: Object) -> int:
+    """Store a prior of the rig's own actions, for `natural` to use. Returns the number of poses that it saw."""
+    return styles.learn(rig)
+
+
+def forget_style(rig: Object) -> None:
+    styles.forget(rig)
+
+
 def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
     """Pose the current frame. The solver and its options default to those stored on the rig."""
     return posing.solve(rig, requests.options(rig, solver, options))
@@ -135,7 +147,7 @@ def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
 
 def key_pose(rig: Object) -> int:
     """Key, on the current frame, the channels that the goals can move. Returns the number of bones."""
-    return posing.key_pose(rig, set())
+    return posing.key_pose(rig, set(), requests.options(rig))
 
 
 def bake(

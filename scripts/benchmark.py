@@ -231,7 +231,7 @@ def length() -> Rows:
         ]
 
 
-def _drag_steps(bone: str, path: Any, ours: bool) -> tuple[Any, float]:
+def _drag_steps(bone: str, path: Any, ours: bool, **options: Any) -> tuple[Any, float]:
     """Milliseconds per step, Blender's own update included, and the worst drift of a pin."""
     studio.new_scene()
     rig, pinned = studio.figure(fingers=True, body=False), ["foot.L", "foot.R", "hand.R", "head"]
@@ -239,7 +239,7 @@ def _drag_steps(bone: str, path: Any, ours: bool) -> tuple[Any, float]:
     if ours:
         for name in pinned:
             api.add_goal(rig, name, "POSE" if name.startswith("foot") else "POSITION", chain="BODY")
-        move = Drag(rig, bone, 1.0, "BODY", "", requests.options(rig)).move
+        move = Drag(rig, bone, 1.0, "BODY", "", requests.options(rig, None, options)).move
     else:
         start, targets = studio.tip(rig, bone).translation, {name: studio.empty() for name in [*pinned, bone]}
         for name, target in targets.items():
@@ -270,6 +270,9 @@ def drag() -> Rows:
         (ours, drift), (theirs, slip) = (_drag_steps("hand.L", path, side) for side in (True, False))
         blender = f"{np.median(theirs):.1f}, {np.percentile(theirs, 99):.1f}, {1e3 * slip:.3g}"
         yield [title, f"{np.median(ours):.1f}", f"{np.percentile(ours, 99):.1f}", f"{1e3 * drift:.2g}", blender]
+        ours, drift = _drag_steps("hand.L", path, True, natural=1.0, avoid_body=True)
+        figures = [f"{np.median(ours):.1f}", f"{np.percentile(ours, 99):.1f}", f"{1e3 * drift:.2g}"]
+        yield [f"{title}, with Natural and Avoid Body", *figures, ""]
 
 
 SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, length, drag)}

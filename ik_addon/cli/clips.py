@@ -64,7 +64,7 @@ def _play(rig: Object, action: Any) -> None:
 
 def _clip(task: Task, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
     if task.command == "bake":
-        if not properties.checked(rig).goals:
+        if not (properties.checked(rig).goals or properties.settings(rig).fix_overlap):
             raise IKError(f"'{rig.name}' holds no goals. Give some in a job file, with --job.")
         report = api.bake(rig, *frames, use_current_action=overwrite, **job.some(BAKE))
     else:

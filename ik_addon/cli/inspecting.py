@@ -9,7 +9,7 @@ from ..jobs import job_export
 from ..rig import scene
 from ..rig.body.actions import actions_of
 from ..rig.body.understanding import Anatomy
-from ..rig.reading.plan import problem_with
+from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import properties
 from ..verbs import body_tools
 from . import clips

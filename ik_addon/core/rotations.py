@@ -148,6 +148,18 @@ def to_swing_twist(q: Array) -> Array:
     return angles
 
 
+def swing_twist_rate(matrix: Array) -> Array:
+    """How `to_swing_twist` of rotation matrices changes as they turn about the axes of their space, (..., 3, 3)."""
+    along = matrix[..., 1]
+    x, cosine, z = along[..., :1], along[..., 1:2], along[..., 2:]
+    square = np.maximum(x * x + z * z, 1e-8)
+    stretch = np.arctan2(np.sqrt(square), cosine) / np.sqrt(square)
+    moves = -skew(along)
+    opening = (stretch * cosine - 1) / square * moves[..., 1, :]
+    rolls = (along + EYE[1]) / np.maximum(1 + cosine, 1e-8)
+    return np.stack([stretch * moves[..., 2, :] + z * opening, rolls, -stretch * moves[..., 0, :] - x * opening], -2)
+
+
 def euler_axes(order: str) -> list[int]:
     """The axes of an Euler order, the one applied first in front."""
     return ["XYZ".index(letter) for letter in order]

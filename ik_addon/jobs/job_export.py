@@ -9,9 +9,9 @@ from bpy.types import Object
 
 from ..core.errors import IKError
 from ..core.solvers import Options
-from ..core.solvers.options import RANGES
+from ..core.solvers.options import RANGES, SWITCHES
 from ..rig import curves, scene
-from ..rig.reading.plan import planned_goal
+from ..rig.reading.planned_goal import planned_goal
 from ..rig.stored import pins, properties
 from .job_file import FORMAT, Table
 
@@ -87,6 +87,8 @@ def _goal(goal: Any) -> Table:
     owner = pins.target_owner(goal)
     if owner is not None and owner.pose and goal.target_bone:
         table |= {"target_bone": goal.target_bone} | ({} if owner == rig else {"target": owner.name})
+    elif goal.kind == "AVOID":
+        table["target"] = owner.name
     elif owner is not None:
         table |= {"target": owner.name, **_track(owner)}
     if goal.kind == "ATTACH":
@@ -116,6 +118,8 @@ def _joint(bone: Any) -> Table:
         table |= {"slide_min": list(own.slide_min), "slide_max": list(own.slide_max)}
     if any(own.preferred):
         table["preferred"] = _degrees(own.preferred)
+    if own.girth != 1:
+        table["girth"] = own.girth
     if own.use_mass:
         table["mass"] = own.mass
     return {"bone": bone.name, **table} if table else {}
@@ -135,6 +139,7 @@ def text_of(rig: Object) -> str:
         for name in RANGES
         if not np.isclose(getattr(stored, name), getattr(Options, name), atol=0)
     }
+    top |= {name: True for name in SWITCHES if getattr(stored, name)} | ({"learn_style": True} if stored.style else {})
     feet: Table = {"in_place": stored.in_place}
     feet |= {"ground": stored.ground.name} if stored.ground else {"floor": stored.floor} if stored.use_floor else {}
     limbs = [{"foot": limb.bone, "thigh": limb.base, "hand": limb.hand} for limb in stored.limbs if limb.enabled]

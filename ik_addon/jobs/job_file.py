@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import storage
 from ..core.errors import IKError, about, choose, unknown
-from ..core.solvers.options import RANGES
+from ..core.solvers.options import RANGES, SWITCHES
 from ..rig import bounds, values
 from ..rig.stored import choices
 
@@ -112,6 +112,7 @@ JOINT: dict[str, Check] = {
     "stiffness": _each(partial(values.number, low=0, high=0.99), 3),
     **dict.fromkeys(("slide_min", "slide_max"), _vector),
     "preferred": _angles,
+    "girth": partial(values.number, low=0, high=10),
     "mass": partial(values.number, low=0),
 }
 FEET: dict[str, Check] = {
@@ -134,6 +135,7 @@ SOLVER: dict[str, Check] = {
         name: partial(values.whole if name == "iterations" else values.number, low=low, high=high)
         for name, (low, high) in RANGES.items()
     },
+    **dict.fromkeys(SWITCHES, values.flag),
 }
 TOP: dict[str, Check] = {
     "version": partial(values.whole, low=1),
@@ -141,6 +143,7 @@ TOP: dict[str, Check] = {
     "action": _text,
     "frames": values.frame_range,
     "use_current_action": values.flag,
+    "learn_style": values.flag,
     **BAKE,
     **SOLVER,
     "goal": _list_of(GOAL, "bone", "kind"),

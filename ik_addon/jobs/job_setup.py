@@ -36,6 +36,8 @@ def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | N
     keys = [key for key in entry.get("keys", []) if key.keys() & PLACE.keys()]
     if entry.get("target") in bpy.context.scene.objects.keys() or not (keys or entry.keys() & PLACE.keys()):
         return _object(entry["target"]) if "target" in entry else None
+    if entry["kind"] == "AVOID":
+        raise IKError("an AVOID goal needs the name of a mesh as its 'target', and no place.")
     given = {key for table in [entry, *keys] for key in table}
     for needed, kinds in (
         ("location", set(choices.names(choices.KINDS)) - {"ORIENTATION"}),
@@ -94,6 +96,9 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
         for name, value in changes.items():
             scene.set_for_now(undo, stored, name, value)
         _set_up_body(job, rig, undo)
+        if job.settings.get("learn_style"):
+            undo.callback(setattr, stored, "style", stored.style)
+            api.learn_style(rig)
         for number, entry in enumerate(job.joints, 1):
             with about(f"joint {number}"):
                 bone = lookup.bone(rig, entry["bone"])

@@ -3,6 +3,7 @@
 from ..core.errors import IKError
 
 MOST = {"frames": 500_000, "bones": 10_000, "goals": 20_000, "bone frames": 30_000_000}
+MOST |= {"obstacle faces": 2_000_000, "obstacle vertices": 100_000_000}  # the vertices of all its shapes together
 LAST_FRAME = 1_048_574  # Blender's own limit, on both sides of zero
 
 

@@ -11,6 +11,7 @@ from . import (
     joint_operators,
     live_handlers,
     menus,
+    natural_panel,
     overlay,
     panels,
     scene_settings,
@@ -30,6 +31,7 @@ MODULES = (
     panels,
     subpanels,
     body_panel,
+    natural_panel,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
 HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay)

@@ -8,6 +8,7 @@ from bpy.types import Operator
 from ..api import IKError, Report
 from ..core.steps import Steps, finish
 from ..rig import compat
+from ..verbs import styles
 from .state import active_bone, active_rig, activity
 
 AT_ONCE = 0.25  # seconds; shorter work shows no progress
@@ -37,6 +38,7 @@ class RigOperator(Operator):
 
     bl_options: Any = {"REGISTER", "UNDO"}
     needs: ClassVar[str] = ""
+    sets_up: ClassVar[bool] = False  # whether it turns Natural on for a humanoid that is new to the add-on
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -49,7 +51,7 @@ class RigOperator(Operator):
             why = "Select a bone in Pose Mode"
         elif cls.needs == "SELECTION" and not selected_bones(rig):
             why = "Select some bones in Pose Mode"
-        elif cls.needs == "GOALS" and not rig.pinned_ik.goals:
+        elif cls.needs == "GOALS" and not (rig.pinned_ik.goals or rig.pinned_ik.fix_overlap):
             why = "Pin a bone or add a goal first"
         if why:
             cls.poll_message_set(why)
@@ -60,7 +62,12 @@ class RigOperator(Operator):
 
     def execute(self, context: Any) -> Any:
         try:
-            return self.done(context, self.run(context, active_rig(context)))
+            rig = active_rig(context)
+            is_new = self.sets_up and styles.is_new_humanoid(rig)
+            result = self.run(context, rig)
+            if is_new:
+                rig.pinned_ik.natural = 1
+            return self.done(context, result)
         except IKError as error:
             return self.failed(error)
 

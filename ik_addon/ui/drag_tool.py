@@ -9,7 +9,7 @@ from bpy.types import WorkSpaceTool
 
 from ..api import IKError
 from ..rig import compat
-from ..verbs import requests
+from ..verbs import requests, styles
 from ..verbs.dragging import Drag
 from .base import RigOperator, auto_key_flags, redraw
 from .gesture import Gesture, View, pick
@@ -64,6 +64,8 @@ class PINNED_IK_OT_drag(RigOperator):
             return self.failed(IKError("Select the bone to drag first."))
         name, along = found or (active_bone(rig).name, 1.0)
         try:
+            if styles.is_new_humanoid(rig):
+                rig.pinned_ik.natural = 1
             drag = Drag(rig, name, along, settings.drag_chain, settings.drag_base, requests.options(rig))
         except IKError as error:
             return self.failed(error)

@@ -9,19 +9,21 @@ from bpy.types import Operator
 
 from .. import api
 from ..rig import compat, scene
+from ..rig.body import skin
 from ..rig.stored import choices, pins, properties, targets
 from ..verbs import editing, figures
 from ..verbs.report import stored_lines
 from .base import RigOperator, selected_bones
 from .state import active_bone, active_goal
 
-UNTARGETED = ("ATTACH", "BALANCE", "COMFORT", "CONTACT")
+UNTARGETED = ("ATTACH", "BALANCE", "COMFORT", "CONTACT", "AVOID")
 
 
 class PINNED_IK_OT_add_goal(RigOperator):
     """Give the active bone something to reach for"""
 
     bl_idname, bl_label, needs = "pinned_ik.add_goal", "Add Goal", "BONE"
+    sets_up = True
 
     kind: EnumProperty(name="Kind", items=choices.KINDS)
     point: EnumProperty(name="Point", items=choices.POINTS, default="TAIL")
@@ -43,6 +45,11 @@ class PINNED_IK_OT_add_goal(RigOperator):
             if other is None:
                 raise api.IKError("Select the bone to attach to first, then Shift-select the bone that holds on to it.")
             extra |= {"target": other.id_data, "target_bone": other.name, "target_point": "CENTER"}
+        if self.kind == "AVOID":
+            meshes = [item for item in context.selected_objects if item.type == "MESH" and item not in skin.meshes(rig)]
+            if not meshes:
+                raise api.IKError("Select the mesh to avoid as well: Ctrl-click it in the Outliner.")
+            extra["target"] = meshes[0]
         with ExitStack() as undo:
             if self.create_target and self.kind not in UNTARGETED:
                 properties.checked(rig)
@@ -68,6 +75,7 @@ class PINNED_IK_OT_pin(RigOperator):
     """Hold the selected bones where they are, or let go of them if they are pinned already"""
 
     bl_idname, bl_label, needs = "pinned_ik.pin", "Pin", "SELECTION"
+    sets_up = True
 
     kind: EnumProperty(
         name="Hold",

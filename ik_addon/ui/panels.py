@@ -5,7 +5,7 @@ from typing import Any
 
 from bpy.types import Panel, UIList
 
-from ..rig.reading.plan import problem_with
+from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import pins
 from ..verbs.contact_goals import belongs
 from ..verbs.report import stored_lines
@@ -26,6 +26,7 @@ ICONS = {
     "BALANCE": "PIVOT_MEDIAN",
     "COMFORT": "ARMATURE_DATA",
     "CONTACT": "MOD_DYNAMICPAINT",
+    "AVOID": "MOD_PHYSICS",
 }
 
 
@@ -74,6 +75,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row = layout.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
     row.prop(switches(context.scene), "show_overlay", toggle=True)
+    row = layout.row(align=True)
+    row.prop(rig.pinned_ik, "natural", slider=True)
+    row.prop(rig.pinned_ik, "avoid_body", toggle=True)
 
 
 def _outcome(layout: Any, context: Any, lines: Any) -> None:

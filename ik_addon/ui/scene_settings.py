@@ -14,6 +14,9 @@ def _live_switched(_self: Any, _context: Any) -> None:
 
 
 class PINNED_IK_Interface(PropertyGroup):
+    show_shapes: BoolProperty(
+        name="Show Shapes", description="Draw the collision shapes while anything uses them", default=True
+    )
     show_overlay: BoolProperty(
         name="Overlay",
         description="Show goals in the viewport, and their frames in the Timeline",

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..api import IKError
 from ..core import rotations as rot
-from ..core.arrays import Array, unit
+from ..core.arrays import Array, cross, place, unit
 from ..core.goals import Balance
 from ..core.goals.goal import Goal
 from ..core.model.kinematics import Observed
@@ -15,10 +15,11 @@ from ..rig import scene
 from ..rig.body.understanding import Anatomy
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan, PlannedGoal, planned_goal, problem_with
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
 from ..rig.stored import pins, targets
 from ..verbs.contact_goals import belongs
-from .state import active_goal, activity
+from .state import active_bone, active_goal, activity, switches
 
 Colour = tuple[float, float, float, float]
 MET: Colour = (0.2, 0.9, 0.35, 1)
@@ -26,6 +27,7 @@ MISSED: Colour = (1, 0.2, 0.15, 1)
 IDLE: Colour = (0.6, 0.6, 0.6, 0.6)
 CHAIN: Colour = (1, 0.8, 0.1, 0.9)
 STIFF: Colour = (0.75, 0.25, 1, 1)
+SHAPE: Colour = (0.3, 0.75, 1, 0.3)
 BALL: Colour = (0.2, 0.65, 1, 0.9)
 HEEL: Colour = (0.1, 0.9, 0.9, 0.9)
 
@@ -127,17 +129,35 @@ def _bone_line(rig: Any, name: str) -> list[Any]:
     return [rig.matrix_world @ end for end in (rig.pose.bones[name].head, rig.pose.bones[name].tail)]
 
 
+def _capsules(lines: Lines, anatomy: Anatomy) -> None:
+    """A ring at each end, joined by lines that go round the caps. The active bone's are brighter."""
+    rig, turn = anatomy.rig, np.linspace(0, np.pi, 9)[:, None]
+    for bone, ends, radii in anatomy.capsules():
+        along = unit(ends[1] - ends[0] + 1e-9 * radii[0] * rot.EYE[1])
+        sides = np.array([side := rot.perpendicular(along), cross(along, side)])
+        pairs = [end + radius * RING[..., :2] @ sides for end, radius in zip(ends, radii, strict=True)]
+        for side in sides:
+            cap = np.cos(turn) * side + np.sin(turn) * along
+            pairs.append(_path(np.concatenate([ends[1] + radii[1] * cap, ends[0] - radii[0] * cap])))
+        own = rig.pose.bones[anatomy.body.name(bone)]
+        colour = (*SHAPE[:3], 1.0) if own == active_bone(rig) else SHAPE
+        lines.add(place(np.array(rig.matrix_world @ own.matrix), np.concatenate(pairs)), colour, 1)
+
+
 def viewport(rig: Any) -> Lines:
     lines, size, frame = Lines(), 0.018 * targets.size_of(rig), scene.now()
     usable = [goal for goal in rig.pinned_ik.goals if goal.enabled]
     usable = [g for g in usable if g.kind != "CONTACT" or (g.frame_start <= frame <= g.frame_end and belongs(g))]
     usable = [goal for goal in usable if not problem_with(goal)]
-    chain, active = list(activity.chain), active_goal(rig)
+    chain, active, stored = list(activity.chain), active_goal(rig), rig.pinned_ik
     try:
-        anatomy = Anatomy(rig) if usable else None
+        collides = stored.avoid_body or stored.fix_overlap or any(goal.kind == "AVOID" for goal in usable)
+        anatomy = Anatomy(rig) if usable or collides else None
+        if anatomy and collides and switches(scene.current()).show_shapes:
+            _capsules(lines, anatomy)
         if not chain and active is not None and active in usable:
             chain = planned_goal(active, anatomy).chain
-        specs = [planned_goal(goal, anatomy) for goal in usable]
+        specs = [planned_goal(goal, anatomy) for goal in usable if goal.kind != "AVOID"]
         if specs:
             plan = Plan(specs)
             builder = GoalBuilder(plan, sampling.present(plan))

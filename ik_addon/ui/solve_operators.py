@@ -26,7 +26,7 @@ class PINNED_IK_OT_solve(RigOperator):
     def run(self, context: Any, rig: Any) -> api.Report:
         report = api.solve(rig)
         if (flags := auto_key_flags(context)) is not None:
-            posing.key_pose(rig, flags)
+            posing.key_pose(rig, flags, requests.options(rig))
         return report
 
 

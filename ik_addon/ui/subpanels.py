@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..rig.reading.plan import problem_with
+from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import pins
 from .drag_tool import draw_chain_settings
 from .panels import Sidebar, paragraph
@@ -27,6 +27,8 @@ def _target(column: Any, goal: Any) -> None:
     row.prop(goal, "target")
     if goal.target:
         row.operator("pinned_ik.select_target", text="", icon="RESTRICT_SELECT_OFF")
+    if goal.kind == "AVOID":
+        return
     owner = pins.target_owner(goal)
     if owner is not None and owner.pose:
         column.prop_search(goal, "target_bone", owner.pose, "bones")
@@ -57,7 +59,7 @@ class PINNED_IK_PT_goal(Subpanel):
         column.prop_search(goal, "bone", rig.pose, "bones")
         if goal.kind not in ("COMFORT", "CONTACT"):
             _target(column, goal)
-        if goal.kind not in ("ORIENTATION", "POLE", "BALANCE", "COMFORT"):
+        if goal.kind not in ("ORIENTATION", "POLE", "BALANCE", "COMFORT", "AVOID"):
             column.prop(goal, "point")
             column.row().prop(goal, "offset")
         if goal.kind in ("ORIENTATION", "POSE"):
@@ -68,7 +70,7 @@ class PINNED_IK_PT_goal(Subpanel):
         if goal.chain == "BASE":
             column.prop_search(goal, "base", rig.pose, "bones")
         if goal.kind != "CONTACT":
-            for name in ["weight", *["hard"] * (goal.kind != "COMFORT"), "use_range"]:
+            for name in ["weight", *["hard"] * (goal.kind not in ("COMFORT", "AVOID")), "use_range"]:
                 column.prop(goal, name)
         if goal.use_range or goal.kind == "CONTACT":
             frames = column.column(align=True)

@@ -21,9 +21,11 @@ from ..rig.keying.layers import Layer
 from ..rig.keying.writing import Keying
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder, Window
-from ..rig.reading.plan import Plan, PlannedGoal, involved, stored_goals
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ..rig.reading.sampling import SampledScene
 from .judging import Attempt, judge, shortfall
+from .posing import planned
 from .report import Report
 
 PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
@@ -55,7 +57,7 @@ class Request:
 class _Bake:
     def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
         self.rig, self.request, self.window = rig, request, request.window
-        self.plan = plan = Plan(stored_goals(rig, request.wanted))
+        self.plan = plan = planned(rig, stored_goals(rig, request.wanted), request.options)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         first, last = self.window.outer(plan.specs)

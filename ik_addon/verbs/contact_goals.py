@@ -27,7 +27,8 @@ from ..rig.keying.layers import clip_of
 from ..rig.reading import armature, sampling
 from ..rig.reading.goal_builder import Window
 from ..rig.reading.legs import leg_in
-from ..rig.reading.plan import Plan, PlannedGoal
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal
 from ..rig.reading.sampling import SampledScene
 from ..rig.stored import properties
 from .report import ContactReport, Report

@@ -10,19 +10,20 @@ from ..core.anatomy.body import Role
 from ..core.arrays import Array, norm
 from ..core.errors import IKError
 from ..core.goals import Orientation, Position, Term
-from ..core.goals.goal import Goal, chain_length, independent, merged_joints
+from ..core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
 from ..core.goals.handles import Axes, Fixed, Point
 from ..core.model.joints import OPENINGS, Joint
 from ..core.model.space import JointSpace
 from ..core.model.widening import widened
 from ..core.solvers import Options, two_bone
-from ..core.solvers.follow import Follower
+from ..core.solvers.guided_follow import follower_for
 from ..core.solvers.problem import RADIAN, Problem
 from ..rig import scene
 from ..rig.body.understanding import Anatomy
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan, PlannedGoal
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal
 from ..rig.stored import pins, properties
 from . import posing
 
@@ -49,7 +50,11 @@ class Drag:
             mode = "BRANCH"
         self.reach = min(len(anatomy.chain(bone, mode, base)), len(self.line))
         self.reach += mode == "BODY" or (is_root and mode != "BONE")
-        self.plan = Plan(posing.pose_goals(rig), [(rig, bone)])
+        self.plan = Plan(
+            posing.pose_goals(rig),
+            [(rig, bone)],
+            replace(options, fix_overlap=False, avoid_body=options.avoid_body or options.fix_overlap),
+        )
         self.start = [scene.Pose(member) for member in self.plan.rigs]
         sampled = sampling.present(self.plan)
         self.motion = sampled.motion
@@ -57,7 +62,9 @@ class Drag:
         self.local = (
             rot.EYE[1] * self.plan.skeleton.bones[self.bone].length * (0 if is_root and self.reach > 1 else along)
         )
-        self.held = {spec: goal for spec, goal in GoalBuilder(self.plan, sampled).goals().items() if goal.fade[0] >= 1}
+        builder = GoalBuilder(self.plan, sampled)
+        self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
+        self.manner = builder.manners.get(rig)
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
         self.written: dict[int, Joint] = {}
         self.result: dict[int, tuple[Array, Array]] = {}  # by bone: its rotation and location
@@ -115,10 +122,12 @@ class Drag:
         terms: list[Term] = [] if pinned else [Position(point, self.target)]
         terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
-        dragged = Goal(f"drag {self.name}", terms, joints, length)
+        dragged = Goal(f"drag {self.name}", terms, joints, length, manner=self.manner)
+        barriers, others = [own for own in others if own.is_barrier], [own for own in others if not own.is_barrier]
         goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
         joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
-        self.follower = Follower(Problem(self.motion, goals, joints), self.options) if joints else None
+        barriers = narrowed(self.plan.skeleton, barriers, joints)
+        self.follower = follower_for(Problem(self.motion, goals, joints), self.options, barriers) if joints else None
         self.last = np.zeros(6)
 
     def _follow(self) -> None:

@@ -18,7 +18,7 @@ from ..rig.stored import choices, properties
 BLENDERS = [
     f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"
 ]
-OURS = ["own_range", "slide", "use_slide_limit", "slide_min", "slide_max", "preferred", "use_mass", "mass"]
+OURS = ["own_range", "slide", "use_slide_limit", "slide_min", "slide_max", "preferred", "use_mass", "mass", "girth"]
 UNUSED = np.radians(0.5)  # An axis that never turns further than this is locked when limits are learned.
 SIDES = {"L": "R", "l": "r", "Left": "Right", "left": "right", "LEFT": "RIGHT"}
 SIDES |= {right: left for left, right in SIDES.items()}
@@ -59,6 +59,8 @@ def _changes(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         ours |= {"use_slide_limit": True, "slide_min": low, "slide_max": high}
     if given["preferred"] is not None:
         ours["preferred"] = values.numbers("preferred", given["preferred"], 3)
+    if given["girth"] is not None:
+        ours["girth"] = values.number("girth", given["girth"], 0, 10)
     if given["mass"] is not None:
         ours |= {"use_mass": True, "mass": values.number("mass", given["mass"], 0)}
     return theirs, ours

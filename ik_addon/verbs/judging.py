@@ -9,7 +9,8 @@ from ..core.clip.timeline import Solution
 from ..core.goals.goal import Goal
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
-from ..rig.reading.plan import Plan, PlannedGoal
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal
 from ..rig.reading.sampling import SampledScene
 from .report import GoalReport, Report, goal_report
 
@@ -76,6 +77,9 @@ def judge(
             or expected <= 1
         ):
             return THINNED if thinned else _interference(plan, spec)
+        effort = attempt.solution.efforts.get(goal)
+        if effort and effort.blocker and (words := effort.blocker(row)):
+            return "BLOCKED", words
         return verdict.cause(attempt.expected, list(attempt.goals.values()), goal, row)
 
     reports = {
@@ -90,7 +94,9 @@ def judge(
         for spec, goal in goals.items()
         if goal.fade.any()
     }
-    notes = []
+    # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
+    reports = {spec: own for spec, own in reports.items() if not (spec.is_guard and own.reached and not spec.joints)}
+    notes = list(plan.notes)
     for spec, report in reports.items():
         effort = attempt.solution.efforts.get(attempt.goals[spec])
         if effort and effort.strained and (words := _strain(plan, report, attempt.goals[spec], source, actual)):

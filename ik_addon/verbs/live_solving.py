@@ -16,7 +16,6 @@ from ..core.steps import finish
 from ..rig import scene
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan
 from . import posing, requests
 
 
@@ -41,7 +40,8 @@ class LiveSolver:
 
     def update(self, rig: Object) -> bool:
         """Returns whether it solved."""
-        plan, options = Plan(posing.pose_goals(rig)), requests.options(rig)
+        options = requests.options(rig)
+        plan = posing.pose_plan(rig, options)
         if not plan.specs:
             return False
         sampled = sampling.present(plan)
@@ -53,9 +53,10 @@ class LiveSolver:
             self.setup, self.seen, self.own, self.left = setup, b"", now.copy(), now.copy()
             self.grabbed = np.zeros(len(now), bool)
         changed = (now != self.left).any(1)
-        seen = b"".join(
-            array.tobytes() for array in [sampled.motion.objects, sampled.motion.scale, *sampled.matrices.values()]
-        )
+        shapes = [own[0].points for own in sampled.surfaces.values()]
+        shapes += [capsule.radii for own in plan.capsules.values() for capsule in own]
+        watched = [sampled.motion.objects, sampled.motion.scale, *sampled.matrices.values(), *shapes]
+        seen = b"".join(array.tobytes() for array in watched)
         if seen == self.seen and not changed.any():
             return False
         self.own[changed], self.seen = now[changed], seen

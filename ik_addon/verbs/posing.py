@@ -15,11 +15,13 @@ from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
 from ..rig import scene
+from ..rig.body.understanding import Anatomy
 from ..rig.bones import rotation_property
 from ..rig.reading import sampling
 from ..rig.reading.armature import keyed_channels, locked_channels
 from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan, PlannedGoal, involved, stored_goals
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from .judging import Attempt, judge, shortfall
 from .report import Report
 
@@ -29,6 +31,16 @@ PASSES = 24  # Where constraints bend the result, solving again from it closes i
 def pose_goals(rig: Object) -> list[PlannedGoal]:
     """Contacts need the frames round them, so only a bake uses them."""
     return stored_goals(rig, lambda goal: goal.kind != "CONTACT")
+
+
+def planned(rig: Object, specs: list[PlannedGoal], options: Options) -> Plan:
+    """Fixing overlap is work enough without any goal."""
+    body = Anatomy(rig).in_use if options.fix_overlap else None
+    return Plan(specs, [(rig, body.name(body.limbs[0].upper))] if body else [], options)
+
+
+def pose_plan(rig: Object, options: Options) -> Plan:
+    return planned(rig, pose_goals(rig), options)
 
 
 def write_bone(plan: Plan, motion: Motion, joint: Joint, rotation: Array | None, location: Array | None) -> None:
@@ -57,7 +69,7 @@ def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
 
 def solve(rig: Object, options: Options) -> Report:
     with scene.evaluated(involved(rig)), ExitStack() as undo:
-        plan = Plan(pose_goals(rig))
+        plan = pose_plan(rig, options)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to solve. Add a goal first.")
         undo.callback(scene.update)
@@ -106,9 +118,9 @@ def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
     return len({joint.bone for joint in joints})
 
 
-def key_pose(rig: Object, flags: set[str]) -> int:
+def key_pose(rig: Object, flags: set[str], options: Options) -> int:
     with scene.evaluated(involved(rig)):
-        plan = Plan(pose_goals(rig))
+        plan = pose_plan(rig, options)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()

@@ -25,7 +25,7 @@ class GoalReport:
     angle: float  # the worst miss, in degrees
     frame: int  # of the worst miss
     missed: list[tuple[int, int]]  # frame ranges
-    cause: str = ""  # REACH, LIMIT, CONFLICT, SOLVER, KEYS or RIG
+    cause: str = ""  # REACH, LIMIT, CONFLICT, SOLVER, KEYS, RIG, BLOCKED or OVERLAP
     detail: str = ""
     solver: str = ""
     stop: str = ""  # TOLERANCE, STALLED or ITERATIONS

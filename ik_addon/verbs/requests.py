@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ..core.errors import IKError, choose, unknown
 from ..core.solvers import Options
-from ..core.solvers.options import RANGES
+from ..core.solvers.options import RANGES, SWITCHES
 from ..core.steps import Steps, within
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
@@ -20,10 +20,11 @@ from .report import Report
 
 def options(rig: Object, solver: str | None = None, given: dict[str, Any] | None = None) -> Options:
     stored = properties.checked(rig)
-    for name in (name for name in given or {} if name not in RANGES):
-        raise unknown("solver option", name, RANGES)
+    names = (*RANGES, *SWITCHES)
+    for name in (name for name in given or {} if name not in names):
+        raise unknown("solver option", name, names)
     return Options(
-        stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in RANGES} | (given or {})
+        stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in names} | (given or {})
     )
 
 

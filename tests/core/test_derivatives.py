@@ -7,11 +7,33 @@ import pytest
 import rigs
 
 from ik_addon.core import rotations as rot
+from ik_addon.core.anatomy.bulk import Spheres
+from ik_addon.core.anatomy.links import WORLD, Link
 from ik_addon.core.arrays import compose
-from ik_addon.core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
+from ik_addon.core.goals import (
+    Aim,
+    Balance,
+    Barrier,
+    ClearOf,
+    ClearOfBody,
+    Comfort,
+    Floor,
+    Habit,
+    Level,
+    Line,
+    Orientation,
+    Over,
+    Plane,
+    Pointing,
+    Pole,
+    Position,
+    Term,
+)
+from ik_addon.core.goals.clearance import Ground
 from ik_addon.core.goals.goal import Goal
 from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ik_addon.core.model.joints import Frame, Joint
+from ik_addon.core.model.kinematics import Cloud
 from ik_addon.core.solvers.problem import Problem
 from ik_addon.rig.reading import sampling
 from ik_addon.rig.reading.plan import Plan
@@ -37,8 +59,19 @@ def terms(motion, rng):
     above[:, :3, 3] += 50 * target[:, :3, 2]
     mass = CentreOfMass(list(range(9)), rng.normal(size=(9, 3)), rng.random(9))
     edge, corner = np.array([[(40, -90, 0), (40, 90, 0), (60, 0, 0)]]), np.array([[(30, 30, 0), (40, 35, 0)]])
+    turns = rot.to_matrix(rot.exp(rng.normal(size=(6, 3))))
+    links = [Link(WORLD, 1, *turns[:2]), Link(2, 8, *turns[2:4]), Link(5, 3, *turns[4:], axes=(0,))]
+    spheres = Spheres(Cloud([8, 7, 5], rng.normal(size=(3, 3))), np.full(3, 20.0), np.array([1, 1, 2]))
+    shapes = Spheres(
+        Cloud([0, 2, 4] * 2, rng.normal(size=(6, 3)) * 3), rng.uniform(0.2, 0.6, 6), np.array([0, 0, 1] * 2)
+    )
     return [
         Position(a, Fixed.origin(target)),
+        Habit(links, rng.normal(size=(7, 7)), turns[:1], rng.normal(size=(1, 7))),
+        Over(mass, target[:, :3, 3], np.array([2.5])),
+        Pointing([8, 4], turns[0, :2], turns[1:2, :2], np.array([0.3, 2])),
+        ClearOf(spheres, Ground(1.0), 1.5),
+        ClearOfBody(spheres, shapes, 1.5),
         Position(a, b),
         Position(mass, Fixed.origin(target)),
         *(Orientation(Axes(8), Fixed.axes(target), held) for held in [(0, 1, 2), (0, 2), (1, 2), (0,), (1,), (2,)]),
@@ -116,7 +149,7 @@ def test_no_term_or_handle_escapes_the_check():
     def family(base):
         return {cls for child in base.__subclasses__() for cls in {child, *family(child)} if cls.__name__[0] != "_"}
 
-    assert {type(term) for term in terms(motion, rng)} == family(Term)
+    assert {type(term) for term in terms(motion, rng)} == family(Term) - {Barrier}
     assert {type(handle) for term in terms(motion, rng) for handle in term.handles} == family(Handle)
 
 

@@ -165,7 +165,9 @@ def test_registering_twice_leaves_nothing_behind(scene):
         assert traces() == before
 
 
-@pytest.mark.parametrize("kind", [name for name in choices.names(choices.KINDS) if name not in ("ATTACH", "COMFORT")])
+@pytest.mark.parametrize(
+    "kind", [name for name in choices.names(choices.KINDS) if name not in ("ATTACH", "COMFORT", "AVOID")]
+)
 def test_a_new_goal_and_its_target_move_nothing(figure, kind):
     choose(figure, "foot.L", "foot.R")
     ops.pin()

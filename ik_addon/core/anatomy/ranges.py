@@ -148,7 +148,7 @@ def _shared(whole: Range, share: float) -> Range:
 def _in_trunk(body: Body, bone: int) -> tuple[Range, Array, Array] | None:
     """Each bone of a column gives in proportion to its length, as a bent rod does, so the whole is one curve."""
     role, heads = body.roles[bone], body.tree.heads
-    frame = _frame(body.up if body.humanoid else body.forward, body.left)
+    frame = trunk_frame(body)
     if role == Role.HEAD:
         return (HEAD if body.neck and body.humanoid else _round(70, 80, 0.5)), frame, frame
     if role not in (Role.SPINE, Role.NECK):
@@ -160,6 +160,17 @@ def _in_trunk(body: Body, bone: int) -> tuple[Range, Array, Array] | None:
     lengths = np.resize(lengths, len(own)) if lengths.any() else np.ones(len(own))
     lengths = np.clip(lengths, lengths.mean() / 2, lengths.mean() * 1.5)
     return _shared(COLUMNS[body.humanoid, role], float(lengths[own.index(bone)] / lengths.sum())), frame, frame
+
+
+def trunk_frame(body: Body) -> Array:
+    return _frame(body.up if body.humanoid else body.forward, body.left)
+
+
+def segment_frames(body: Body, limb: Limb, bone: int) -> tuple[Array, Array]:
+    """The axes of a limb's upper or lower segment: in the middle of its range, and in the pose that was read."""
+    found = _in_limb(body, limb, bone)
+    assert found is not None
+    return found[1:]
 
 
 def usual_joint(body: Body, bone: int) -> Joint | None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array, norm
-from ..goals import Comfort
+from ..goals import Barrier, Comfort
 from ..goals.goal import Goal
 from ..goals.handles import Axes, Fixed
 from ..model.kinematics import Observed
@@ -30,6 +30,8 @@ def deviation(goals: list[Goal], dense: Motion, sparse: Motion) -> Array:
     for goal in goals:
         a, b = Observed(dense, goal.length), Observed(sparse, goal.length)
         for term in goal.terms:
+            if isinstance(term, Barrier) and term.size:
+                worst = np.maximum(worst, norm(a.points(term.spheres.cloud) - b.points(term.spheres.cloud)).max(1))
             for handle in [Axes(bone) for bone in term.bones] if isinstance(term, Comfort) else term.handles:
                 if not isinstance(handle, Fixed):
                     gap = norm((handle.evaluate(a)[0] - handle.evaluate(b)[0]).reshape(len(dense), -1))

@@ -41,7 +41,7 @@ def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, s
         weights[1:] += links
         blocks = penalty * (transposed(jacobian) @ jacobian) + weights[:, None, None] * eye
         if problem.wishes:
-            residual, rate = wished(problem, q)
+            residual, rate = wished(problem, problem.chain.pose(q))
             gradient += pull[:, None] * apply(transposed(rate), residual)
             blocks += pull[:, None, None] * (transposed(rate) @ rate)
         if space.limits.any:

@@ -5,23 +5,25 @@ goals fade, those solutions are blended, and the blend is projected back on the 
 The blend's weights are continuous in the fades, so goals may overlap in any way without a pop.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from operator import is_
 
 import numpy as np
 
-from ..arrays import Array
-from ..goals.goal import Goal, independent, merged_joints
+from ..arrays import Array, squeezed
+from ..goals.goal import Goal, independent, merged_joints, narrowed
 from ..model.joints import OPENINGS, Joint
 from ..model.motion import Motion
 from ..model.space import JointSpace
-from ..solvers import Options, Result, Stop, constraint, two_bone
+from ..solvers import Options, Result, Stop, constraint, dodge, two_bone, verdict
 from ..solvers.method import Method
 from ..solvers.pose import solve_pose
 from ..solvers.problem import Problem
 from ..steps import Steps, within
 from .strain import strained
+from .sweep import sweep
 from .track import track
 
 
@@ -33,6 +35,7 @@ class Effort:
     stop: Stop = Stop.TOLERANCE
     iterations: int = 0
     strained: bool = False  # whether some joint had to leave its usual range
+    blocker: Callable[[int], str] | None = None  # for a frame: what the goal would overlap if it were met, in words
 
 
 @dataclass(eq=False)
@@ -103,11 +106,15 @@ class _Group:
     """Goals that share joints, and their blended pose `q` in the space of all those joints."""
 
     def __init__(self, motion: Motion, goals: list[Goal], options: Options) -> None:
-        self.motion, self.goals, self.options = motion, goals, options
+        self.motion, self.members, self.options = motion, goals, options
+        self.goals = [goal for goal in goals if not goal.is_barrier]
         joints = merged_joints([joint for goal in goals for joint in goal.joints])
         self.space = JointSpace(motion, joints, max(goal.length for goal in goals))
         self.q, self.is_open = np.zeros((len(motion), self.space.size)), False
-        self.fades = np.stack([np.broadcast_to(goal.fade, len(motion)) for goal in goals])
+        self.fades = self._fades(self.goals)
+
+    def _fades(self, goals: list[Goal]) -> Array:
+        return np.array([np.broadcast_to(goal.fade, len(self.motion)) for goal in goals]).reshape(-1, len(self.motion))
 
     def _open(self) -> None:
         """Go over to coordinates that can hold a strained pose."""
@@ -178,11 +185,33 @@ class _Group:
             q, mine = self._lifted(problem.space, constraint.solve(problem, start, Options()).q, frames)
             self.q[frames] = np.where(mine, q, self.q[frames])
 
+    def _with_barriers(self) -> Problem | None:
+        barriers = narrowed(self.motion.skeleton, self.members, self.space.joints)
+        goals = [goal.but(manner=None) for goal in self.goals if not goal.terms[0].wish]
+        if not barriers:
+            return None
+        problem = Problem(self.motion, [*goals, *barriers], self.space.joints, self.space.length)
+        return problem.but(tasks=[task.but(gain=squeezed(task.gain * task.goal.fade)) for task in problem.tasks])
+
+    def avoid(self, efforts: dict[Goal, Effort], fps: float, restarts: bool) -> Steps[None]:
+        """Take the solved motion out of whatever it must not overlap."""
+        if (problem := self._with_barriers()) is None:
+            return
+        free, on = self.q, self._fades([goal for goal in self.members if goal.is_barrier]).max(0) > 0
+        if len(free) > 1:
+            self.q = yield from sweep(problem, free, on, fps)
+        elif dodge.overlaps(problem, free)[0]:
+            self.q = dodge.cleared(problem, free, restarts)
+        for goal in self.goals if self.q is not free else ():
+            efforts.setdefault(goal, Effort()).blocker = partial(verdict.blocker, problem, free, goal)
+
     def store(self, solution: Solution) -> None:
         rotations, locations = self.space.rotations(self.q), self.space.locations(self.q)
         for index, joint in enumerate(self.space.joints):
             users = [any(own.bone == joint.bone for own in goal.joints) for goal in self.goals]
-            touched = self.fades[users].max(0) > 0
+            touched = self.fades[np.array(users, bool)].any(0)
+            if len(self.members) > len(self.goals):  # A barrier leaves a bone alone unless it has to move it.
+                touched |= np.abs(self.q[:, self.space.owner == index]).max(1, initial=0) > 1e-6
             if not touched.any():
                 continue
             solution.joints[joint.bone], solution.touched[joint.bone] = joint, touched
@@ -190,7 +219,7 @@ class _Group:
                 solution.rotations[joint.bone] = rotations[:, index]
             if any(joint.slides):
                 solution.locations[joint.bone] = locations[:, index]
-        solution.groups.append(self.goals)
+        solution.groups.append(self.members)
 
 
 def solve_goals(
@@ -202,8 +231,10 @@ def solve_goals(
     for index, members in enumerate(groups):
         if any(goal.joints for goal in members):
             group = _Group(motion, members, options)
-            yield from within(
-                group.solve(solution.efforts, fps, restarts), index / len(groups), (index + 1) / len(groups)
-            )
+            middle = index + (0.5 if any(goal.is_barrier for goal in members) else 1)
+            start, middle, stop = np.array([index, middle, index + 1]) / len(groups)
+            if group.goals:
+                yield from within(group.solve(solution.efforts, fps, restarts), start, middle)
+            yield from within(group.avoid(solution.efforts, fps, restarts), middle, stop)
             group.store(solution)
     return solution

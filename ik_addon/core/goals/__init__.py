@@ -2,9 +2,12 @@
 
 from .aim import Aim
 from .balance import Balance
+from .clearance import Barrier, ClearOf, ClearOfBody
 from .comfort import Comfort
+from .habit import Habit
 from .level import Level
 from .orientation import Orientation
+from .poise import Over, Pointing
 from .pole import Pole
 from .position import Floor, Line, Plane, Position
 from .term import Pull, Term
@@ -12,12 +15,18 @@ from .term import Pull, Term
 __all__ = [
     "Aim",
     "Balance",
+    "Barrier",
+    "ClearOf",
+    "ClearOfBody",
     "Comfort",
     "Floor",
+    "Habit",
     "Level",
     "Line",
     "Orientation",
+    "Over",
     "Plane",
+    "Pointing",
     "Pole",
     "Position",
     "Pull",

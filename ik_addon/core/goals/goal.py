@@ -1,6 +1,8 @@
 """A goal as the solvers see it: terms, the joints that may serve them, and when it counts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -8,11 +10,24 @@ from ..arrays import Array, Batched, norm
 from ..model.joints import Joint
 from ..model.motion import Motion
 from ..model.skeleton import Skeleton
-from . import Term
+from . import Barrier, ClearOfBody, Term
 from .handles import Point
 
 TOLERANCE = 1e-4  # of the chain's length
 ANGLE_TOLERANCE = np.radians(0.1)
+
+
+Wishing = Callable[[], list[Term]]
+
+
+class Manner(Protocol):
+    """A way of moving, for the joints that the goals leave a choice."""
+
+    @property
+    def bones(self) -> list[int]: ...
+
+    def wishing(self, motion: Motion, goals: list["Goal"], joints: list[Joint]) -> Wishing:
+        """The wishes for some goals. Asked again, it takes their targets as they are by then."""
 
 
 @dataclass(eq=False)
@@ -24,12 +39,17 @@ class Goal(Batched):
     hard: bool = False
     weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
     fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
+    manner: Manner | None = None
 
     batched = ("terms", "weight", "fade")
 
     @property
     def bones(self) -> list[int]:
         return [bone for term in self.terms for bone in term.bones]
+
+    @property
+    def is_barrier(self) -> bool:
+        return self.terms[0].barrier
 
     def tolerance(self, term: Term) -> float:
         return ANGLE_TOLERANCE if term.angular else TOLERANCE * self.length
@@ -56,6 +76,19 @@ def merged_joints(joints: list[Joint]) -> list[Joint]:
             slides = {name: getattr(sliding, name) for name in ("slides", "slide_lower", "slide_upper", "travel")}
             found[joint.bone] = replace(turning, **slides)
     return [found[bone] for bone in sorted(found)]
+
+
+def narrowed(skeleton: Skeleton, goals: list[Goal], joints: list[Joint]) -> list[Goal]:
+    """The barriers among some goals, without the spheres that no joint moves."""
+    free, found = {joint.bone for joint in joints}, []
+    for goal in goals:
+        if isinstance(term := goal.terms[0], Barrier):
+            moved = {bone for bone in term.bones if free.intersection(skeleton.lineage(bone))}
+            wanted = np.array([bone in moved for bone in term.spheres.cloud.bones], bool)
+            if isinstance(term, ClearOfBody) and moved.intersection(term.trunk):  # It may run into any limb.
+                wanted[:] = True
+            found += [goal.but(terms=[term.only(wanted)])] if wanted.any() else []
+    return found
 
 
 def independent(skeleton: Skeleton, goals: list[Goal]) -> list[list[Goal]]:

@@ -23,6 +23,7 @@ class Term(Batched, ABC):
 
     angular: ClassVar[bool] = False
     wish: ClassVar[bool] = False  # It is followed only as far as the other terms leave room, and never missed.
+    barrier: ClassVar[bool] = False  # It only keeps things apart, and has `gaps`.
     batched: ClassVar[tuple[str, ...]] = ("handles",)
     handles: list[Handle]
     size: int  # rows of the residual
@@ -34,6 +35,10 @@ class Term(Batched, ABC):
     @abstractmethod
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         """The residual (B, m) and its Jacobian (B, m, D)."""
+
+    def gaps(self, posed: Posed) -> tuple[Array, Array]:
+        """As `evaluate`. A barrier also gives the room that is left, as positive rows, so that a step can see it."""
+        return self.evaluate(posed)
 
     def pulls(self, posed: Posed) -> list[Pull] | None:
         """The term as plain geometry, which CCD needs; None if it has no such form."""

@@ -1,13 +1,21 @@
 """What every posed chain can tell a handle: where a bone is, and how that changes with each coordinate."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, Batched
+from ..arrays import Array, Batched, place, rows_of
 from .motion import Motion
 from .space import JointSpace
+
+
+class Cloud(NamedTuple):
+    """Many points, each fixed in a bone."""
+
+    bones: list[int]
+    local: Array  # (P, 3)
 
 
 class Posed(ABC):
@@ -39,6 +47,23 @@ class Posed(ABC):
         points, jacobians = zip(*map(self.point, bones, local), strict=True)
         return np.tensordot(weights, points, 1), np.tensordot(weights, jacobians, 1)
 
+    def orientations(self, bones: list[int]) -> tuple[Array, Array]:
+        """As `orientation`, for several bones: (B, K, 3, 3) and (B, K, 3, D)."""
+        axes, spins = zip(*map(self.orientation, bones), strict=True)
+        return np.stack(axes, 1), np.stack(spins, 1)
+
+    def points(self, cloud: Cloud) -> Array:
+        """(B, P, 3)"""
+        matrices = {bone: self.matrix(bone) for bone in set(cloud.bones)}
+        return np.stack([place(matrices[bone], local) for bone, local in zip(*cloud, strict=True)], 1)
+
+    def speeds(self, cloud: Cloud, points: Array, picks: Array, ways: Array) -> Array:
+        """(B, K, D): how fast the picked (B, K) of a cloud's `points` move along some directions (B, K, 3)."""
+        if not self.columns:
+            return np.zeros((*picks.shape, 0))
+        rates = np.stack([rows_of(self.point(*own)[1], len(points)) for own in zip(*cloud, strict=True)], 1)
+        return np.einsum("bki,bkid->bkd", ways, rates[np.arange(len(points))[:, None], picks])
+
 
 class Observed(Posed):
     """The matrices of a motion as they are, for judging a result by the same terms that solved it."""
@@ -67,6 +92,12 @@ class Chain(Batched, ABC):
         owners = [space.bones[joint] for joint in space.owner]
         # (K, D): whether a coordinate moves a tracked bone
         self.moves = np.array([[owner in line for owner in owners] for line in lineages], float)
+        self._slots = np.zeros(max(tracked) + 1, int)
+        self._slots[tracked] = range(len(tracked))
+
+    def slots(self, bones: list[int]) -> Array:
+        """Where some bones are among the tracked ones."""
+        return self._slots[bones]
 
     @abstractmethod
     def pose(self, q: Array, jacobians: bool = True) -> Posed: ...

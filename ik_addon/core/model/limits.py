@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Batched
+from ..arrays import Array, Batched, rows_of
 
 TOUCH = 1e-7
 
@@ -61,6 +61,24 @@ class Limits(Batched):
         nx = u * np.where(x > 0, self.above[0], self.below[0]) + radial * x
         nz = v * np.where(z > 0, self.above[1], self.below[1]) + radial * z
         return size > 1 - TOUCH, nx, nz
+
+    def room(self, q: Array, near: float) -> tuple[Array, Array]:
+        """The limits that any pose is `near`, as straight walls: the room (B, L), and its gradient (B, L, D)."""
+        eye, count = np.eye(q.shape[1]), len(q)
+        box = np.concatenate([q - self.lower, self.upper - q], 1)
+        close = (box < near).any(0)
+        rooms, ways = [box[:, close]], [rows_of(np.concatenate([eye, -eye])[None, close], count)]
+        if len(self.x):
+            _, _, u, v, _, size = self._swing(q)
+            _, nx, nz = self.on_ellipse(q)
+            length = np.sqrt(nx * nx + nz * nz + 1e-30)
+            room = (1 - size) / size * (u * u + v * v + 1e-18) / length
+            close = ((room < near) & (size > 0.3)).any(0)
+            rooms.append(np.where(size > 0.3, room, np.pi)[:, close])
+            ways.append(
+                -(nx / length)[:, close, None] * eye[self.x[close]] - (nz / length)[:, close, None] * eye[self.z[close]]
+            )
+        return np.concatenate(rooms, 1), np.concatenate(ways, 1)
 
     def touching(self, q: Array) -> Array:
         """(B, D): the coordinates that stand at a limit."""

@@ -6,8 +6,8 @@ It starts from the evaluated matrices, so helper bones between the joints cost n
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, compose, determinant, rows_of, squeezed, transposed
-from .kinematics import Chain, Posed
+from ..arrays import Array, apply, compose, cross, determinant, place, squeezed, transposed
+from .kinematics import Chain, Cloud, Posed
 from .motion import Motion
 from .space import JointSpace
 
@@ -49,7 +49,7 @@ class RigidChain(Chain):
 
         self.parents = [carrier(skeleton.bones[bone].parent) for bone in bones]
         self.order = sorted(range(world), key=bones.__getitem__)
-        self.carriers = [carrier(bone) for bone in tracked]
+        self.carriers = np.array([carrier(bone) for bone in tracked])
         axes = joint_axes(motion, bones)
         axes = 1.5 * axes - 0.5 * axes @ (transposed(axes) @ axes)  # takes out the float32 noise
         heads = motion.world[..., :3, 3][:, bones]
@@ -119,9 +119,21 @@ class RigidPose(Posed):
 
     def mean_point(self, bones: list[int], local: Array, weights: Array) -> tuple[Array, Array]:
         chain = self.chain
-        slots = [chain.tracked[bone] for bone in bones]
-        riding = apply(chain.riders[:, slots], np.concatenate([local, np.ones((len(local), 1))], 1))
-        points = apply(self.frames[:, [chain.carriers[slot] for slot in slots], :3], rows_of(riding, len(self.q)))
+        slots, points = chain.slots(bones), self.points(Cloud(bones, local))
         shares = weights[:, None] * chain.moves[slots, : self.columns]
-        turned = np.cross(self.spin, transposed(points) @ shares, axis=1)
+        turned = transposed(cross(transposed(self.spin), transposed(shares) @ points))
         return weights @ points, turned + self.drift * shares.sum(0)
+
+    def orientations(self, bones: list[int]) -> tuple[Array, Array]:
+        chain, slots = self.chain, self.chain.slots(bones)
+        axes = self.frames[:, chain.carriers[slots], :3, :3] @ chain.rider_axes[:, slots]
+        return axes, self.spin[:, None] * chain.moves[slots, None, : self.columns]
+
+    def points(self, cloud: Cloud) -> Array:
+        matrices = self.frames[:, self.chain.carriers, :3] @ self.chain.riders
+        return place(matrices[:, self.chain.slots(cloud.bones)], cloud.local)
+
+    def speeds(self, cloud: Cloud, points: Array, picks: Array, ways: Array) -> Array:
+        levers = cross(points[np.arange(len(points))[:, None], picks], ways)
+        moves = self.chain.moves[self.chain.slots(cloud.bones)[picks], : self.columns]
+        return (ways @ self.drift + levers @ self.spin) * moves

@@ -43,7 +43,8 @@ class JointSpace(Batched):
         self.stride = squeezed(stride)
         mobility = np.array([1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)])
         mobility[self.turning :] *= [self.joints[j].travel for j, _ in sliding]
-        self.scale = np.sqrt(mobility / mobility.max(initial=1e-9))  # how readily each coordinate moves
+        self.freest = float(mobility.max(initial=1e-9))
+        self.scale = np.sqrt(mobility / self.freest)  # how readily each coordinate moves
         self.limits = self._limits(len(motion))
         self.ball = np.zeros(self.size, bool)
         for chart, (span, _) in zip(self.charts, self.spans, strict=True):

@@ -13,6 +13,7 @@ from . import ccd, constraint, dls, knees, posture, transpose, two_bone
 from .descent import Schedule
 from .options import Options
 from .problem import Problem
+from .pursuit import Pursuit
 from .result import Result, Stop
 
 Solver = Callable[[Problem, Array, Options, Schedule | None], Result]
@@ -22,6 +23,7 @@ ITERATIVE: dict[str, Solver] = {
     "DLS": dls.solve,
     "CONSTRAINT": constraint.solve,
 }
+PURSUED = (4, 4, 30)  # steps toward a natural pose
 NUDGE = 0.2  # radians, spread over a chain that stalled dead straight
 
 
@@ -129,7 +131,13 @@ class Method:
             if not self.closed_only and result.missed.any():
                 self._continue(problem, result, result.missed & ~self.hopeless(rows), schedule)
             return result
-        result = self.iterate(problem, self.folding.start(problem, problem.zeros(len(rows))), schedule)
+        start = self.folding.start(problem, problem.zeros(len(rows)))
+        if problem.guided:
+            pursuit = Pursuit()
+            for steps in PURSUED:  # Straight knees only learn that they have to fold once the hips have moved.
+                start = pursuit.run(problem, self.folding.start(problem, start), steps)
+            return self.iterate(problem, start, schedule)
+        result = self.iterate(problem, start, schedule)
         if self.folding.limbs and len(short := np.flatnonzero(result.missed)):  # The hips may have moved since.
             start = self.folding.start(part := problem.take(short), result.q[short])
             if (start != result.q[short]).any():

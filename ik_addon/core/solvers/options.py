@@ -13,7 +13,9 @@ RANGES = {
     "damping": (0, 1000),
     "step_size": (1e-3, 1),
     "soft_reach": (0, 0.5),
+    "natural": (0, 1),
 }
+SWITCHES = ("avoid_body", "fix_overlap")
 
 
 @dataclass
@@ -24,6 +26,9 @@ class Options:
     damping: float = 1.0
     step_size: float = 1.0
     soft_reach: float = 0.0
+    natural: float = 0.0
+    avoid_body: bool = False
+    fix_overlap: bool = False
 
     def __post_init__(self) -> None:
         self.solver = choose("solver", self.solver, SOLVERS)
@@ -31,7 +36,14 @@ class Options:
             value = getattr(self, name)
             if not isinstance(value, Real) or not low * (1 - 1e-6) <= float(value) <= high:
                 raise IKError(f"'{name}' must be a number from {low:g} to {high:g}, not {value!r}.")
+        for name in (name for name in SWITCHES if getattr(self, name) not in (True, False)):
+            raise IKError(f"'{name}' must be true or false, not {getattr(self, name)!r}.")
         self.iterations = int(self.iterations)
+
+    @property
+    def has_own_feel(self) -> bool:
+        """Whether the solver was chosen for the poses that it gives, which leaves Natural no choice to make."""
+        return self.solver in ("TWO_BONE", "CCD", "TRANSPOSE") or self.soft_reach > 0
 
     def aim(self, share: float) -> float:
         """The excess at which to stop: a share of the tolerance, which leaves room for float32 keys."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, dot, norm, rows_of, transposed
+from ..model.kinematics import Posed
 from . import dls
 from .problem import Problem
 from .result import Result, Stop
@@ -12,15 +13,14 @@ COMFORT = 4.0  # A comfort goal of weight 1 counts this many times as much as st
 SETTLED = 2e-3  # radians
 
 
-def wished(problem: Problem, q: Array, jacobians: bool = True) -> tuple[Array, Array]:
+def wished(problem: Problem, posed: Posed) -> tuple[Array, Array]:
     """The residuals (B, m) of the problem's wishes, and their scaled Jacobian."""
-    posed = problem.chain.pose(q, jacobians)
-    residuals, rates = zip(*(task.term.evaluate(posed) for task in problem.wishes), strict=True)
-    jacobian = np.concatenate([rows_of(rate, len(q)) for rate in rates], 1)
-    return np.concatenate(residuals, 1), jacobian * problem.space.scale[: posed.columns]
+    found = [(*task.term.evaluate(posed), task.gain[0]) for task in problem.wishes]
+    jacobian = np.concatenate([rows_of(rate, len(posed.q)) * gain for _, rate, gain in found], 1)
+    return np.concatenate([own * gain for own, _, gain in found], 1), jacobian * problem.space.scale[: posed.columns]
 
 
-def objective(problem: Problem, q: Array) -> tuple[Array, Array, Array]:
+def objective(problem: Problem, q: Array, posed: Posed | None = None) -> tuple[Array, Array, Array]:
     """The cost (B,), its scaled gradient (B, D), and its curvature: a bound (B, 1), or with wishes (B, D, D)."""
     space = problem.space
     change = space.gap(np.zeros_like(q), q) / space.scale
@@ -34,7 +34,7 @@ def objective(problem: Problem, q: Array) -> tuple[Array, Array, Array]:
         curvature += weight[:, None] * (jacobian**2).sum(1)
     if not problem.wishes:
         return cost, gradient, curvature.max(1, keepdims=True)
-    residual, jacobian = wished(problem, q)
+    residual, jacobian = wished(problem, posed or problem.chain.pose(q))
     curvature = curvature[..., None] * np.eye(space.size) + transposed(jacobian) @ jacobian
     return cost + dot(residual, residual), gradient + (residual[:, None] @ jacobian)[:, 0], curvature
 

@@ -46,27 +46,43 @@ class Problem(Batched):
 
     batched = ("chain", "tasks", "comforts", "wishes", "frames")
 
-    def __init__(self, motion: Motion, goals: list[Goal], joints: list[Joint] | None = None) -> None:
+    def __init__(self, motion: Motion, goals: list[Goal], joints: list[Joint] | None = None, length: float = 0) -> None:
         self.motion, self.goals, self.frames = motion, goals, np.arange(len(motion))
         joints = joints or merged_joints([joint for goal in goals for joint in goal.joints])
-        space = JointSpace(motion, joints, max(goal.length for goal in goals))
-        tracked = sorted({bone for goal in goals for bone in goal.bones}.union(space.bones))
+        space = JointSpace(motion, joints, length or max(goal.length for goal in goals))
+        manners = list(dict.fromkeys(goal.manner for goal in goals if goal.manner))
+        tracked = sorted(set(space.bones).union(*(own.bones for own in goals), *(own.bones for own in manners)))
         self.rigid = is_rigid(motion, space.bones, tracked)
         self.chain: Chain = (RigidChain if self.rigid else SkewedChain)(motion, space, tracked)
         self.tasks: list[Task] = []
         self.comforts: list[Task] = []  # wishes that move a pose even when its goals are met
-        self.wishes: list[Task] = []  # wishes that the animator's pose fulfils
-        demands = [goal.weight.max() for goal in goals if not goal.terms[0].wish]
+        self.wishes: list[Task] = []  # wishes that the animator's pose fulfils while it meets the goals
+        demands = [goal.weight.max() for goal in goals if not (goal.terms[0].wish or goal.is_barrier)]
         for goal in goals:
             for term in goal.terms:
                 if isinstance(term, Comfort):
                     self.comforts.append(Task(goal, term, squeezed(np.sqrt(goal.weight))))
                 elif term.wish:
                     self.wishes.append(Task(goal, term, np.ones(1)))
+                elif term.barrier:
+                    self.tasks.append(Task(goal, term, np.full(1, 1 / space.length)))
                 else:
                     gain = np.sqrt(goal.weight / max(demands)) * (RADIAN if term.angular else 1 / space.length)
                     self.tasks.append(Task(goal, term, squeezed(gain)))
         self.counted: Array | float = 1.0  # per residual row: whether it is part of the cost
+        self.wishing = [manner.wishing(motion, goals, joints) for manner in manners]
+        self._own_wishes = self.wishes
+        self.wish_again()
+
+    def wish_again(self) -> None:
+        """After the targets of a whole problem have moved. A manner's wishes are weighed against a shoulder."""
+        gain = np.full(1, self.space.freest**0.5)
+        self.wishes = self._own_wishes + [Task(self.goals[0], term, gain) for own in self.wishing for term in own()]
+
+    @property
+    def guided(self) -> bool:
+        """Whether a manner has a say in the pose."""
+        return len(self.wishes) > len(self._own_wishes)
 
     @property
     def space(self) -> JointSpace:
@@ -97,7 +113,8 @@ class Problem(Batched):
         excess = np.zeros(len(q))
         for task in self.tasks:
             residual, rate = task.term.evaluate(posed)
-            excess = np.maximum(excess, dot(residual, residual) / task.goal.tolerance(task.term) ** 2)
+            counts = task.gain > 0 if task.term.barrier else 1
+            excess = np.maximum(excess, counts * dot(residual, residual) / task.goal.tolerance(task.term) ** 2)
             residuals.append(residual * task.gain[:, None])
             rates.append(rate * task.gain[:, None, None])
         residual = np.concatenate(residuals, 1)

@@ -7,10 +7,13 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm
+from ..goals import Barrier, Term
+from ..goals.clearance import BATCH
 from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
 from ..model.joints import OPENINGS, Joint
-from ..model.kinematics import Observed
+from ..model.kinematics import Observed, Posed
 from ..model.motion import Motion
+from ..model.skeleton import Skeleton
 from ..model.space import JointSpace
 from . import Options
 from .method import Method
@@ -27,11 +30,39 @@ class Miss:
     excess: Array  # over the tolerance: 1 or less is met
 
 
+def _depth(motion: Motion, term: Term) -> Array:
+    batches = [slice(start, start + BATCH) for start in range(0, len(motion), BATCH)]
+    return -np.concatenate(
+        [term.take(own).evaluate(Observed(motion.take(own), 1))[0].min(1, initial=0) for own in batches]
+    )
+
+
+def _overlap(skeleton: Skeleton, term: Barrier, posed: Posed) -> str:
+    bone, other = term.culprits(posed)
+    thing = other if isinstance(other, str) else f"'{skeleton.bones[other].name}'"
+    return f"'{skeleton.bones[bone].name}' inside {thing}"
+
+
+def blocker(problem: Problem, free: Array, goal: Goal, frame: int) -> str:
+    """Why barriers keep a goal from a frame on which the `free` poses meet it; nothing if they do not meet it."""
+    rows = slice(frame, frame + 1)
+    posed, problem = problem.take(rows).chain.pose(free[rows], jacobians=False), problem.take(rows)
+    if any(norm(term.evaluate(posed)[0])[0] > goal.tolerance(term) for term in goal.take(rows).terms if not term.wish):
+        return ""
+    barriers = [task.term for task in problem.tasks if isinstance(task.term, Barrier) and task.gain[0] > 0]
+    deepest = min(barriers, key=lambda term: term.gaps(posed)[0].min(), default=None)
+    if deepest is None or deepest.gaps(posed)[0].min() > 0:
+        return "the limb is still on its way round an obstacle"
+    return f"meeting it would put {_overlap(problem.motion.skeleton, deepest, posed)}"
+
+
 def measure(motion: Motion, goal: Goal) -> Miss:
     distance, angle = np.zeros((2, len(motion)))
     for term in goal.terms:
         if not term.wish:
-            miss = norm(term.evaluate(Observed(motion, goal.length))[0]) * (goal.fade >= 1)
+            miss = (_depth(motion, term) if term.barrier else norm(term.evaluate(Observed(motion, goal.length))[0])) * (
+                goal.fade >= 1
+            )
             np.maximum(angle if term.angular else distance, miss, out=angle if term.angular else distance)
     return Miss(distance, angle, np.maximum(distance / (TOLERANCE * goal.length), angle / ANGLE_TOLERANCE))
 
@@ -53,7 +84,7 @@ def strain(source: Motion, motion: Motion, joints: list[Joint]) -> dict[int, Arr
 
 def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list[int]]:
     """The best excess for one goal by itself, and the bones that end at a limit."""
-    problem = Problem(motion, [goal], joints)
+    problem = Problem(motion, [goal.but(manner=None)], joints)
     result, space = solve_pose(Method(problem, Options())), problem.space
     stopped = space.owner[space.limits.touching(result.q)[0]]
     return float(result.excess[0]), sorted({space.bones[joint] for joint in stopped})
@@ -61,10 +92,13 @@ def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list
 
 def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[str, str]:
     """Why a goal is missed on one frame of the solved motion: a code, and words for an animator."""
+    rows, names = slice(frame, frame + 1), [bone.name for bone in motion.skeleton.bones]
+    if isinstance(term := goal.terms[0].take(rows), Barrier):
+        where = _overlap(motion.skeleton, term, Observed(motion.take(rows), goal.length))
+        return "OVERLAP", f"pins, limits or a short chain leave {where}"
     if not goal.joints:
         return "LIMIT", "every axis of its chain is locked"
-    rows, names = slice(frame, frame + 1), [bone.name for bone in motion.skeleton.bones]
-    active = [other for other in goals if other is goal or other.take(rows).fade[0] > 0]
+    active = [other for other in goals if other is goal or (other.take(rows).fade[0] > 0 and not other.is_barrier)]
     group = next(group for group in independent(motion.skeleton, active) if goal in group)
     others = [other.name for other in group if other is not goal and not other.terms[0].wish]
     # Anatomy's ranges give way to any goal that can be met, so they are never the cause.

@@ -109,11 +109,11 @@ def _samples(rows: list[tuple[Any, int, float]]) -> Samples | None:
     return Samples(*(np.array(column) for column in zip(*rows, strict=True))) if rows else None
 
 
-def surface(rig: Object, skeleton: Skeleton) -> Samples | None:
+def surface(rig: Object, skeleton: Skeleton, most: int = VERTICES) -> Samples | None:
     """Vertices, evenly thinned out."""
     rows = []
     for mesh in _read(rig, skeleton):
-        step = 1 + len(mesh.points) // VERTICES
+        step = 1 + len(mesh.points) // most
         for vertex in range(0, len(mesh.points), step):
             rows += [(mesh.points[vertex], bone, step * weight) for bone, weight in mesh.weights(vertex)]
     return _samples(rows)

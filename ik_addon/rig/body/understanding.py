@@ -8,6 +8,7 @@ from bpy.types import Object
 
 from ...core.anatomy import chains, masses, ranges, reading
 from ...core.anatomy.body import Body
+from ...core.anatomy.capsules import Capsule, capsules
 from ...core.anatomy.evidence import Corrections, Evidence, Flesh
 from ...core.errors import IKError
 from ...core.model.joints import Joint
@@ -19,6 +20,7 @@ from . import actions, skin
 T = TypeVar("T")
 KEPT = 16  # readings
 POSES = 48  # enough to show which way knees bend
+SHAPING = 20_000  # vertices of each mesh that capsules are fitted to
 WEIGHT = 70.0  # kilograms
 DIRECTIONS = {
     sign + axis: tuple(float(sign + "1") * row)
@@ -127,6 +129,19 @@ class Anatomy:
         else:
             line = chains.own_chain(body, bone, carried) if self.enabled else chains.up_to_branch(body.skeleton, bone)
         return [body.name(own) for own in line]
+
+    def capsules(self) -> list[Capsule]:
+        """The body's collision shapes, each as thick as its bone's girth says."""
+
+        def fit() -> list[Capsule]:
+            none = skin.Samples(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0))
+            return capsules(self.body, *(skin.surface(self.rig, self.body.skeleton, SHAPING) or none))
+
+        found = [
+            (own, self.rig.pose.bones[self.body.name(own.bone)].pinned_ik.girth)
+            for own in self.of_skin("capsules", fit)
+        ]
+        return [own._replace(radii=girth * own.radii) for own, girth in found if girth > 0]
 
     def masses(self) -> tuple[list[str], Flesh]:
         """The bones that weigh something, with their masses in kilograms and where those lie."""

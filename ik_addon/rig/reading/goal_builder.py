@@ -16,7 +16,9 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
 from .. import curves, scene
-from .plan import Plan, PlannedGoal
+from .barriers import barrier
+from .plan import Plan
+from .planned_goal import PlannedGoal
 from .sampling import SampledScene
 
 RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
@@ -70,6 +72,7 @@ class GoalBuilder:
         self.source = sampled.motion if source is None else source
         self.moving = {joint.bone for spec in plan.specs for joint in spec.joints}
         self._widened: dict[Joint, Joint] = {}
+        self.manners = {rig: manner.fitted(plan.index, self.source) for rig, manner in plan.manners.items()}
 
     def widened(self, joints: list[Joint]) -> list[Joint]:
         """Joints whose usual ranges take in all that the source does."""
@@ -86,6 +89,9 @@ class GoalBuilder:
         point = Point(self.plan.index[spec.rig, spec.bone], spec.local)
         length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
         weight, fade = self._timing(spec)
+        if spec.is_barrier:
+            term, length = barrier(self.plan, spec, self.sampled, self.source)
+            return Goal(spec.name, [term], self.widened(spec.joints), length, True, fade=fade)
         if spec.kind == "BALANCE":
             support, supported = self.support(spec)
             terms: list[Term] = [Balance(self._handle(spec), support)]
@@ -93,7 +99,8 @@ class GoalBuilder:
             length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
         else:
             terms = self._terms(spec, point)
-        return Goal(spec.name, terms, self.widened(spec.joints), length, spec.hard, squeezed(weight), fade)
+        joints, manner = self.widened(spec.joints), self.manners.get(spec.rig)
+        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, manner)
 
     def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times

@@ -1,7 +1,7 @@
 """Motion from Blender as arrays: straight from the curves where that is exact, else by stepping the scene."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
@@ -16,7 +16,9 @@ from ...core.model.skeleton import transform
 from ...core.steps import Steps, finish
 from .. import bounds, curves, scene
 from ..bones import rotation_property
-from .plan import Plan, PlannedGoal
+from . import solids
+from .plan import Plan
+from .planned_goal import PlannedGoal
 
 CHECKS = 4  # frames on which arrays are compared with Blender's own evaluation
 AGREEMENT = 2e-5
@@ -31,10 +33,12 @@ class SampledScene:
     matrices: dict[Object, Array]  # (T, 4, 4) for each target object
     weights: dict[PlannedGoal, Array]  # (T,) for each goal whose weight is animated
     was_played: bool = True
+    surfaces: dict[Object, Array] = field(default_factory=dict)  # of each obstacle: one `Surface`, or one a frame
 
     def at(self, rows: Array) -> "SampledScene":
         matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
-        return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played)  # type: ignore[arg-type]
+        surfaces = {item: own if len(own) == 1 else own[rows] for item, own in self.surfaces.items()}
+        return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played, surfaces)  # type: ignore[arg-type]
 
     def agrees(self, other: "SampledScene") -> bool:
         """Whether the two show the same, as far as float32 can tell."""
@@ -73,6 +77,7 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
     pose, objects = np.empty((count, size, 4, 4)), np.empty((count, len(plan.rigs), 4, 4))
     matrices = {item: np.empty((count, 4, 4)) for item in plan.objects}
     weights = {spec: np.empty(count) for spec in _animated_weights(plan)}
+    surfaces = {item: np.full(count if solids.may_deform(item) else 1, None) for item in plan.meshes}
     reads = []  # (bones, property, width, where to, which rows of Blender's, which of ours)
     for rig in plan.rigs:
         order = {name: row for row, name in enumerate(rig.pose.bones.keys())}
@@ -84,6 +89,7 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
         for (name, width), ours in wanted.items():
             theirs = np.array([order[plan.bones[index][1]] for index in ours])
             reads.append((rig, name, width, stores.get(name, values), theirs, np.array(ours)))
+    stored = 0
     for row, time in enumerate(times.tolist()):
         if move:
             scene.go_to(time)
@@ -94,13 +100,18 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
             matrix[row] = np.array(item.matrix_world)
         for spec, weight in weights.items():
             weight[row] = spec.rig.path_resolve(spec.weight_path)
+        for item, own in surfaces.items():
+            if row < len(own):
+                own[row] = solids.read_surface(item, own[row - 1])
+                stored += len(own[row].points) * (own[row] is not own[row - 1])
+                bounds.check("obstacle vertices", stored)
         if row % 20 == 19:
             yield row / count
     for index in range(size):  # Blender lists matrices by column.
         pose[:, index] = transposed(pose[:, index]).copy()
     with np.errstate(all="ignore"):
         motion = Motion.from_channels(plan.skeleton, location, values, scale, objects, pose)
-    return _finite(plan, SampledScene(times, motion, matrices, weights))
+    return _finite(plan, SampledScene(times, motion, matrices, weights, surfaces=surfaces))
 
 
 def present(plan: Plan) -> SampledScene:
@@ -137,7 +148,7 @@ def _readable(plan: Plan) -> bool:
     # The armature's own data can be animated too, and with it the way that bones inherit.
     if plan.constrained or any(rig.data.animation_data or rig.data.pose_position == "REST" for rig in plan.rigs):
         return False
-    return all(map(_follows_curves, [*plan.rigs, *plan.objects]))
+    return all(map(_follows_curves, [*plan.rigs, *plan.objects])) and not any(map(solids.may_deform, plan.meshes))
 
 
 def _transforms(owner: Any, playing: curves.Curves, times: Array) -> tuple[Array, Array, Array]:
@@ -169,8 +180,9 @@ def _from_curves(plan: Plan, times: Array) -> Steps[SampledScene]:
         objects = np.stack([_world(rig, times) for rig in plan.rigs], 1)
         motion = Motion.from_channels(plan.skeleton, location, values, scale, objects)
         matrices = {item: _world(item, times) for item in plan.objects}
+    surfaces = {item: np.array([solids.read_surface(item)]) for item in plan.meshes}
     weights = {s: curves.sample(playing[s.rig][s.weight_path, 0], times).clip(0) for s in _animated_weights(plan)}
-    return _finite(plan, SampledScene(times, motion, matrices, weights, was_played=False))
+    return _finite(plan, SampledScene(times, motion, matrices, weights, False, surfaces))
 
 
 def spread(count: int, many: int = CHECKS) -> Array:

@@ -15,6 +15,7 @@ KINDS: Items = [
     ("BALANCE", "Balance", "Keep the centre of mass over the pinned feet, or over the target", 9),
     ("COMFORT", "Comfort", "Ease the chain toward its preferred bends and away from its limits", 10),
     ("CONTACT", "Contact", "Keep a heel or the ball of a foot from sliding over a range of frames", 11),
+    ("AVOID", "Avoid", "Keep the chain, or the whole body, out of the target, which is a mesh", 12),
 ]
 POINTS: Items = [
     ("HEAD", "Head", "The joint at the start of the bone", 0),

@@ -197,12 +197,38 @@ class PINNED_IK_Settings(PropertyGroup):
         subtype="FACTOR",
         **KEPT,
     )
+    natural: FloatProperty(
+        name="Natural",
+        description="Of the poses that meet the goals, prefer those that a body would take to the smallest change",
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        update=_stamp,
+        **KEPT,
+    )
+    style: StringProperty(description="What Learn Style found, as JSON", **KEPT)
+    avoid_body: BoolProperty(
+        name="Avoid Body",
+        description="Keep limbs out of the trunk, the head and each other. Overlap that is there already stays",
+        update=_stamp,
+        **KEPT,
+    )
+    fix_overlap: BoolProperty(
+        name="Fix Overlap",
+        description="Also take the arms out of the body where the motion has them inside it, even with no goal",
+        update=_stamp,
+        **KEPT,
+    )
     in_place: EnumProperty(name="In Place", items=choices.IN_PLACE, **KEPT)
-    use_floor: BoolProperty(name="Floor Height", description="Put planted feet on a level floor", **KEPT)
+    use_floor: BoolProperty(
+        name="Floor Height",
+        description="Put planted feet on a level floor, and keep knees, elbows and the head above it",
+        **KEPT,
+    )
     floor: FloatProperty(name="Height", description="The height of the floor", subtype="DISTANCE", **KEPT)
     ground: PointerProperty(
         name="Ground",
-        description="Put planted feet on this mesh",
+        description="Put planted feet on this mesh, and keep knees, elbows and the head above it",
         type=Object,
         poll=lambda _, o: o.type == "MESH",
         **KEPT,
@@ -233,6 +259,16 @@ class PINNED_IK_Joint(PropertyGroup):
     use_mass: BoolProperty(name="Mass", description="Set the mass by hand, instead of from the body's shape", **KEPT)
     mass: FloatProperty(
         name="Mass", description="What the bone weighs, for balance", default=1, min=0, unit="MASS", **KEPT
+    )
+    girth: FloatProperty(
+        name="Girth",
+        description="Scale the thickness of this bone's collision shapes. Zero lets it pass through everything",
+        default=1,
+        min=0,
+        max=10,
+        soft_max=2,
+        update=_stamp,
+        **KEPT,
     )
 
 

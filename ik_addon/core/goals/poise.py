@@ -1,0 +1,45 @@
+"""Wishes on how a body carries itself: where its weight is, and which way its idle limbs point."""
+
+import numpy as np
+
+from .. import rotations as rot
+from ..arrays import Array, apply
+from ..model.kinematics import Posed
+from .handles import Fixed, Handle
+from .term import Term
+
+
+class Over(Term):
+    """Seen from above, a point stays at a place (T, 3). `gain` (T,) takes its distance to radians of change."""
+
+    wish, size = True, 2
+
+    def __init__(self, point: Handle, place: Array, gain: Array) -> None:
+        self.handles = [point, Fixed(place), Fixed(gain[:, None])]
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        (point, moves), (place, _), (gain, _) = (handle.evaluate(posed) for handle in self.handles)
+        return (point - place)[:, :2] * gain, moves[:, :2] * gain[..., None]
+
+
+class Pointing(Term):
+    """One direction (K, 3) in each of several bones points as wanted (T, K, 3), give or take `spread` radians (K,)."""
+
+    angular = wish = True
+
+    def __init__(self, bones: list[int], local: Array, wanted: Array, spread: Array) -> None:
+        self.handles, self.carriers, self.local, self.spread = [Fixed(wanted)], bones, local, spread[:, None]
+        self.size = 3 * len(bones)
+
+    @property
+    def bones(self) -> list[int]:
+        return self.carriers
+
+    def wanting(self, wanted: Array) -> "Pointing":
+        return self.but(handles=[Fixed(wanted)])
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        axes, spins = posed.orientations(self.carriers)
+        ways = apply(axes, self.local) / self.spread
+        residual, rates = ways - self.handles[0].evaluate(posed)[0] / self.spread, -rot.skew(ways) @ spins
+        return residual.reshape(len(axes), self.size), np.reshape(rates, (len(axes), self.size, posed.columns))

@@ -1,0 +1,177 @@
+"""From a prior and some goals to the wishes that make a pose natural.
+
+A prior alone would pull every pose to its mean. So it is centred on the animator's pose instead, and each limb lets
+go of that pose only as far as its own goals take it away: not at all while they are met. The trunk never lets go.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import rotations as rot
+from ..anatomy.links import WORLD, Link
+from ..arrays import Array, norm, smoothstep
+from ..goals import Habit, Over, Pointing, Term
+from ..goals.goal import Goal, Wishing
+from ..goals.handles import CentreOfMass, Fixed, Handle, Point
+from ..model.joints import Joint
+from ..model.kinematics import Observed
+from ..model.motion import Motion
+from .prior import Prior
+
+TRUST = 1.5  # how much the prior counts beside least change, in which a radian of the shoulder counts 1
+ARM_LETS_GO, LEG_LETS_GO = 1.0, 0.25  # of its length: a limb that is sent this far keeps nothing of its pose
+IDLE_LETS_GO = 1.2  # of its length: when any part is sent this far, idle arms hang
+ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one radian
+STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
+# Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
+WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.04
+EARS_SPREAD = 0.15  # radians
+IDLE_SPREAD = 0.15  # radians
+UP = rot.EYE[2]
+HANGING = np.array([(0.24, 0, -1), (0.15, 0.3, -1)])  # an upper arm and a forearm: outward, forward and up
+
+
+@dataclass(eq=False)
+class Part:
+    """A limb, or the trunk."""
+
+    bones: set[int]
+    length: float
+    links: dict[str, Link] = field(default_factory=dict)
+    is_leg: bool = False
+    segments: list[tuple[int, Array]] = field(default_factory=list)  # a humanoid limb's two bones, and their ways
+    outward: Array | None = None  # of an arm, in the pelvis's axes
+
+
+@dataclass(eq=False)
+class Upright:
+    """What only a humanoid has."""
+
+    pelvis: int
+    axes: Array  # (3, 3): its left, up and forward, in the pelvis's axes
+    centre: CentreOfMass
+    head: tuple[int, Array] | None  # and the line through its ears
+
+
+@dataclass(eq=False)
+class Natural:
+    """`parts` starts with the trunk. Lengths are the world's."""
+
+    prior: Prior
+    amount: float
+    parts: list[Part]
+    upright: Upright | None = None
+
+    @property
+    def bones(self) -> list[int]:
+        bones = [bone for part in self.parts for link in part.links.values() for bone in link[:2] if bone != WORLD]
+        bones += [bone for part in self.parts for bone, _ in part.segments]
+        if own := self.upright:
+            bones += [own.pelvis, *own.centre.bones, *(own.head[:1] if own.head else ())]
+        return bones
+
+    def wishing(self, motion: Motion, goals: list[Goal], joints: list[Joint]) -> Wishing:
+        return _Wishes(self, motion, goals, {joint.bone for joint in joints if any(joint.turns)}).now
+
+
+class _Wishes:
+    def __init__(self, manner: Natural, motion: Motion, goals: list[Goal], turning: set[int]) -> None:
+        self.manner, self.motion, self.source = manner, motion, Observed(motion, manner.parts[0].length)
+        self.strength = (TRUST * manner.amount) ** 0.5
+        terms = [term for goal in goals for term in goal.terms if not (term.wish or term.barrier)]
+        at_mass = [term for term in terms if isinstance(term.handles[0], CentreOfMass)]
+        self.demands = {
+            part: [term for term in terms if term not in at_mass and part.bones.intersection(term.bones)]
+            for part in manner.parts
+        }
+        self.idle = [
+            part
+            for part in manner.parts[1:]
+            if not self.demands[part] and turning >= {b for b, _ in part.segments} > set()
+        ]
+        lineage = motion.skeleton.lineage
+
+        def moves(link: Link) -> bool:
+            return bool(turning & (set(lineage(link.below)) ^ set(lineage(link.above))))
+
+        chosen = [
+            (part, name, link)
+            for part in manner.parts
+            for name, link in part.links.items()
+            if moves(link) and part not in self.idle
+        ]
+        self.habit = None
+        if chosen:
+            links = [link for _, _, link in chosen]
+            mean, whitening = manner.prior.of([name for _, name, _ in chosen])
+            root = next((link for link in links if link.above == WORLD), None)
+            stance = rot.EYE[None] if root is None else self.source.orientation(root.below)[0] @ root.end
+            self.habit = Habit(links, self.strength * whitening, stance, mean[None])
+            self.own = self.habit.angles(self.source)[0]
+            self.owners = [manner.parts.index(part) for part, _, link in chosen for _ in link.axes]
+            self.to_mean = mean - self.own
+        self.misses: dict[Term, tuple[list[Array], Array]] = {}
+        self.standing: list[tuple[Handle, Array]] = []
+        self.pointing: Pointing | None = None
+        if manner.upright:
+            self._point(manner.upright, turning)
+        if manner.upright and not at_mass:
+            self._stand(manner.upright, turning)
+
+    def _miss(self, term: Term) -> Array:
+        """In the source. During a drag most targets stay as they are, so it is kept with those it was measured to."""
+        targets = [handle.value for handle in term.handles if isinstance(handle, Fixed)]
+        if term not in self.misses or any(a is not b for a, b in zip(targets, self.misses[term][0], strict=True)):
+            self.misses[term] = targets, norm(term.evaluate(self.source)[0])
+        return self.misses[term][1]
+
+    def now(self) -> list[Term]:
+        parts, wishes = self.manner.parts, list[Term]()
+        asked = np.zeros((len(self.motion), len(parts)))  # how far each part is sent, in lengths of its own
+        for at, part in enumerate(parts):
+            for term in self.demands[part]:
+                asked[:, at] = np.maximum(asked[:, at], self._miss(term) * (ARC if term.angular else 1 / part.length))
+        letting_go = self.manner.amount * smoothstep(asked / [LEG_LETS_GO if p.is_leg else ARM_LETS_GO for p in parts])
+        letting_go[:, 0] = 0
+        if self.habit:
+            wishes.append(self.habit.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
+        if self.standing:
+            planted = 1 - smoothstep(asked[:, self.legs].min(1) / STEP)
+            firmness = planted / WEIGHT_SPREAD, (1 - planted) / HIPS_SPREAD
+            wishes += [
+                Over(*place, self.strength / parts[0].length * own)
+                for place, own in zip(self.standing, firmness, strict=True)
+                if own.any()
+            ]
+        if self.pointing:
+            share = self.manner.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
+            wishes.append(self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways)))
+        return wishes
+
+    def _stand(self, upright: Upright, turning: set[int]) -> None:
+        """Over feet that stay, the weight stays. When they are moved there is no telling, and the hips stay."""
+        self.legs = [at for at, part in enumerate(self.manner.parts) if part.is_leg and self.demands[part]]
+        if self.legs and turning.intersection(self.motion.skeleton.lineage(upright.pelvis)):
+            handles = upright.centre, Point(upright.pelvis, np.zeros(3))
+            self.standing = [(own, own.evaluate(self.source)[0]) for own in handles]
+
+    def _point(self, upright: Upright, turning: set[int]) -> None:
+        """Idle limbs and the line of the ears point as they did, except that idle arms come to hang."""
+        pelvis = self.source.orientation(upright.pelvis)[0]
+        forward, stands = (pelvis @ upright.axes[:, 2]) * (1, 1, 0), (pelvis @ upright.axes[:, 1])[:, 2:]
+        found = []
+        for part in self.idle:
+            for (bone, local), (out, ahead, up) in zip(part.segments, HANGING, strict=True):
+                way = down = self.source.orientation(bone)[0] @ local
+                if part.outward is not None:
+                    down = out * (pelvis @ part.outward) + ahead * forward + up * UP
+                drop = rot.log(rot.arc(way, down)) * smoothstep(2 * stands)  # A body that lies down has no way to hang.
+                found.append((bone, local, way, drop, IDLE_SPREAD))
+        if upright.head and upright.head[0] in turning:
+            way = self.source.orientation(upright.head[0])[0] @ upright.head[1]
+            found.append((*upright.head, way, 0 * way, EARS_SPREAD))
+        if found:
+            bones, local, ways, drops, spread = zip(*found, strict=True)
+            self.ways, self.drops = np.stack(ways, 1), np.stack(drops, 1)
+            self.pointing = Pointing(list(bones), np.array(local), self.ways, np.array(spread) / self.strength)

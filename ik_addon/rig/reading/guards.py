@@ -1,0 +1,26 @@
+"""The goals that come from a rig's settings: Avoid Body and the floor."""
+
+import numpy as np
+
+from ...core.anatomy.body import Kind
+from ...core.solvers import Options
+from ..body.understanding import Anatomy
+from ..stored import properties
+from .planned_goal import PlannedGoal
+
+
+def guards(anatomy: Anatomy, options: Options) -> list[PlannedGoal]:
+    """They have no chains of their own, except that fixing overlap takes the arms."""
+    rig, body, found = anatomy.rig, anatomy.in_use, []
+    if body is None:
+        return []
+    stored, bone = properties.settings(rig), body.name(body.limbs[0].upper)
+    if options.avoid_body or options.fix_overlap:
+        arms = [limb for limb in body.limbs if limb.kind != Kind.LEG and options.fix_overlap]
+        chain = [name for limb in arms for name in anatomy.chain(body.name(limb.last), "BRANCH")]
+        found.append(PlannedGoal(rig, "Avoid Body", "AVOID_BODY", bone, np.zeros(3), chain, anatomy=anatomy))
+    ground = stored.ground if stored.ground and stored.ground.users_collection else None
+    if ground or stored.use_floor:
+        found.append(PlannedGoal(rig, "Floor", "GROUND", bone, np.zeros(3), [], target=ground, anatomy=anatomy))
+        found[-1].offset[2, 3] = stored.floor
+    return found
