@@ -74,7 +74,7 @@ def fitted(paths):
     poses = [np.concatenate(list(own.values()), 1) for clip in clips for own in (clip, mirrored(clip))]
     spread = np.full(len(names), LEAST_SPREAD)
     spread[names.index("pelvis") + 1] = HEADING_SPREAD
-    return prior.fit(names, np.concatenate(poses), spread)
+    return prior.fit(names, np.concatenate(poses), spread, varied=True)
 
 
 if __name__ == "__main__":

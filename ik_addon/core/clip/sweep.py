@@ -5,15 +5,18 @@ tried backward in time.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, runs, widened
+from ..arrays import Array, norm, runs, unit, widened
 from ..solvers import dodge
+from ..solvers.forces import FORCES, SOFT
 from ..solvers.problem import Problem
-from ..solvers.pursuit import FORCES, NEARLY, SOFT
+from ..solvers.pursuit import NEARLY
 from ..steps import Steps, within
 
 BATCH = 64  # frames
-SMOOTHING = 0.07  # seconds over which a limb sees an obstacle coming
+SMOOTHING = 0.1  # seconds: a limb sees an obstacle coming by twice this
+LOST = 0.01  # chain lengths: a goal that is missed by more is not just nearly met
 
 
 def _batches(rows: Array) -> list[Array]:
@@ -43,19 +46,29 @@ def _losses(problem: Problem, free: Array, q: Array) -> Array:
     return losses / FORCES[SOFT]
 
 
+def _rounded(offsets: Array, fps: float) -> Array:
+    """Offsets (T, D) that come sooner and go later, and are never smaller: so they still clear what they did."""
+    half = int(np.ceil(SMOOTHING * fps))
+    kernel = np.hanning(2 * half + 3)[1:-1]
+
+    def around(values: Array) -> Array:
+        return sliding_window_view(np.pad(values, ((half, half), (0, 0)), mode="edge"), len(kernel), 0)
+
+    sizes = around(around(norm(offsets)[:, None]).max(2)) @ kernel / kernel.sum()
+    return unit(around(around(offsets) @ kernel) @ kernel) * sizes
+
+
 def _smoothed(problem: Problem, free: Array, q: Array, on: Array, fps: float) -> Steps[Array]:
-    half = int(np.ceil(2 * SMOOTHING * fps))
-    kernel = np.exp(-0.5 * (np.arange(-half, half + 1) / (SMOOTHING * fps)) ** 2)
     offsets, q = problem.space.gap(free, q), q.copy()
     for start, stop in runs(on):
-        padded = np.pad(offsets[start:stop], ((half, half), (0, 0)), mode="edge")
-        offsets[start:stop] = np.lib.stride_tricks.sliding_window_view(padded, len(kernel), 0) @ kernel / kernel.sum()
-    batches = _batches(np.flatnonzero(on & offsets.any(1)))
-    for done, rows in enumerate(batches):
+        offsets[start:stop] = _rounded(offsets[start:stop], fps)
+    for rows in _batches(np.flatnonzero(on & offsets.any(1))):
         part, centre = problem.take(rows), problem.space.moved(free[rows], offsets[rows])
-        pursuit = dodge.keeping(part, free[rows], centre, FORCES[SOFT] * fps / dodge.SPEED)
-        q[rows] = dodge.landed(part, free[rows], pursuit.run(part, q[rows], 5, 0.1))
-        yield done / len(batches)
+        # A goal that is blocked for now keeps the way that it slid.
+        aim = np.where(dodge.misses(part, free[rows], q[rows])[:, SOFT, None] > LOST, q[rows], free[rows])
+        smoothed = dodge.keeping(part, free[rows], centre, dodge.FIRM, aim).run(part, q[rows], 8, 0.15)
+        q[rows] = dodge.landed(part, free[rows], smoothed, aim)
+        yield rows[-1] / len(q)
     return q
 
 

@@ -10,7 +10,7 @@ from ..anatomy.links import WORLD, Link
 from ..arrays import unit
 from ..goals.handles import CentreOfMass
 from .manner import Natural, Part, Upright
-from .prior import Prior
+from .prior import Prior, human
 
 
 def main_bones(body: Body) -> list[int]:
@@ -60,4 +60,4 @@ def manner_of(
     for name, link in links.items():
         above = WORLD if link.above == WORLD else places[link.above]
         parts[body.limb_of.get(link.below)].links[name] = link._replace(above=above, below=places[link.below])
-    return Natural(prior, amount, list(parts.values()), upright)
+    return Natural(prior, amount, list(parts.values()), upright, prior is not human())

@@ -11,7 +11,7 @@ import numpy as np
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
 from ..arrays import Array, norm, smoothstep
-from ..goals import Habit, Over, Pointing, Term
+from ..goals import Habit, Over, Pointing, Position, Term
 from ..goals.goal import Goal, Wishing
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
 from ..model.joints import Joint
@@ -19,9 +19,11 @@ from ..model.kinematics import Observed
 from ..model.motion import Motion
 from .prior import Prior
 
-TRUST = 1.5  # how much the prior counts beside least change, in which a radian of the shoulder counts 1
+# How much a prior counts beside least change, in which a radian of the shoulder counts 1: people's, and a rig's own.
+TRUST, OWN_TRUST = 1.5, 6.0
 ARM_LETS_GO, LEG_LETS_GO = 1.0, 0.25  # of its length: a limb that is sent this far keeps nothing of its pose
 IDLE_LETS_GO = 1.2  # of its length: when any part is sent this far, idle arms hang
+CROUCH = 0.7  # of a leg's length: for a hand this far below where it hangs, the legs keep nothing of their pose
 ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one radian
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
 # Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
@@ -62,6 +64,7 @@ class Natural:
     amount: float
     parts: list[Part]
     upright: Upright | None = None
+    is_own: bool = False  # whether the prior was learned from this rig
 
     @property
     def bones(self) -> list[int]:
@@ -107,7 +110,12 @@ class _Wishes:
             mean, whitening = manner.prior.of([name for _, name, _ in chosen])
             root = next((link for link in links if link.above == WORLD), None)
             stance = rot.EYE[None] if root is None else self.source.orientation(root.below)[0] @ root.end
-            self.habit = Habit(links, self.strength * whitening, stance, mean[None])
+            self.habit = Habit(
+                links,
+                (OWN_TRUST / TRUST if manner.is_own else 1) ** 0.5 * self.strength * whitening,
+                stance,
+                mean[None],
+            )
             self.own = self.habit.angles(self.source)[0]
             self.owners = [manner.parts.index(part) for part, _, link in chosen for _ in link.axes]
             self.to_mean = mean - self.own
@@ -134,6 +142,9 @@ class _Wishes:
                 asked[:, at] = np.maximum(asked[:, at], self._miss(term) * (ARC if term.angular else 1 / part.length))
         letting_go = self.manner.amount * smoothstep(asked / [LEG_LETS_GO if p.is_leg else ARM_LETS_GO for p in parts])
         letting_go[:, 0] = 0
+        if self.standing:  # Hands that are sent lower than they hang bend the knees.
+            crouch = self.manner.amount * smoothstep(self._below_reach() / CROUCH / parts[0].length)
+            letting_go[:, self.legs] = np.maximum(letting_go[:, self.legs], crouch[:, None])
         if self.habit:
             wishes.append(self.habit.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
         if self.standing:
@@ -149,12 +160,27 @@ class _Wishes:
             wishes.append(self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways)))
         return wishes
 
+    def _below_reach(self) -> Array:
+        depths = [lowest - term.handles[1].evaluate(self.source)[0][:, 2] for term, lowest in self.hands]
+        return np.max([np.zeros(len(self.motion)), *depths], 0)
+
     def _stand(self, upright: Upright, turning: set[int]) -> None:
         """Over feet that stay, the weight stays. When they are moved there is no telling, and the hips stay."""
         self.legs = [at for at, part in enumerate(self.manner.parts) if part.is_leg and self.demands[part]]
         if self.legs and turning.intersection(self.motion.skeleton.lineage(upright.pelvis)):
             handles = upright.centre, Point(upright.pelvis, np.zeros(3))
             self.standing = [(own, own.evaluate(self.source)[0]) for own in handles]
+        self.hands = [
+            (
+                term,
+                np.minimum(
+                    term.handles[0].evaluate(self.source)[0], self.motion.head(part.segments[0][0]) - part.length * UP
+                )[:, 2],
+            )
+            for part in self.manner.parts
+            for term in self.demands[part]
+            if part.outward is not None and isinstance(term, Position)
+        ]
 
     def _point(self, upright: Upright, turning: set[int]) -> None:
         """Idle limbs and the line of the ears point as they did, except that idle arms come to hang."""

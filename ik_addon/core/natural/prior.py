@@ -49,9 +49,12 @@ def _rarity(angles: Array) -> Array:
     return 1 / (1 + np.concatenate(crowds))
 
 
-def fit(names: list[str], angles: Array, least_spread: Array | float) -> Prior:
-    """From poses (K, n). `least_spread` in radians leaves room for what they happen not to show."""
-    weights = _rarity(angles)
+def fit(names: list[str], angles: Array, least_spread: Array | float, varied: bool = False) -> Prior:
+    """From poses (K, n). `least_spread` in radians leaves room for what they happen not to show.
+
+    With `varied`, rare poses count for more: a database is mostly walking.
+    """
+    weights = _rarity(angles) if varied else np.ones(len(angles))
     weights /= weights.sum()
     mean = weights @ angles
     centred = (angles - mean) * np.sqrt(weights)[:, None]

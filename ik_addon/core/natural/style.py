@@ -13,7 +13,7 @@ from ..errors import IKError
 from .prior import Prior, fit
 
 STILL = np.radians(0.5)  # A bone that turns less than this has shown nothing.
-LEAST_SPREAD = 0.08  # radians: a few actions show much less than a body can do
+LEAST_SPREAD = 0.04  # radians: a few actions show much less than a body can do
 MOST_BONES = 80
 FEWEST_POSES = 8
 

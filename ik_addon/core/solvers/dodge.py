@@ -11,12 +11,14 @@ import numpy as np
 
 from ..arrays import Array, dot, rows_of
 from ..model.kinematics import Posed
+from .forces import BARRIER, FORCES, HARD, SOFT, rows_at
 from .problem import Problem
-from .pursuit import BARRIER, FORCES, HARD, NEARLY, SOFT, Pursuit, rows_at
+from .pursuit import NEARLY, Pursuit
 
 SPEED = 5.0  # radians per second: about as fast as a goal may pull a limb round an obstacle
 RETURN = 0.15  # seconds in which a limb that is let go makes up most of its way back
 CREEP = 0.1  # radians per second, so that it gets all the way
+FIRM = 30.0  # the same for a pose in a row
 GENTLE = 5.0  # the firmness with which a single pose keeps to the free one
 STARTS = (6, 24)  # poses round the free one; and from all over, if none of those meets the goals
 STEPS = 20
@@ -36,14 +38,17 @@ def overlaps(problem: Problem, q: Array) -> Array:
     return problem.only(lambda task: task.term.barrier).evaluate(q, jacobians=False).excess > 0.5
 
 
-def keeping(problem: Problem, free: Array, centre: Array, firmness: float) -> Pursuit:
-    """A pursuit that stays near a pose, and leaves the goals as met, missed or faded as the free pose has them."""
+def keeping(problem: Problem, free: Array, centre: Array, firmness: float, aim: Array | None = None) -> Pursuit:
+    """A pursuit that stays near a pose, and leaves the goals as met, missed or faded as the free pose has them.
+
+    With an `aim`, the soft goals are left as that pose has them instead.
+    """
     posed = problem.chain.pose(free, jacobians=False)
-    allowed = []
+    aimed, allowed = posed if aim is None else problem.chain.pose(aim, jacobians=False), []
     for task in problem.tasks:
         fade = task.goal.fade[problem.frames if len(task.goal.fade) > 1 else [0], None]
         if not task.term.barrier:
-            allowed.append(task.term.evaluate(posed)[0] * task.gain[:, None])
+            allowed.append(task.term.evaluate(posed if task.goal.hard else aimed)[0] * task.gain[:, None])
         elif (fade < 1).any():
             allowed.append(np.minimum(task.term.gaps(posed)[0], 0) * (1 - fade) * task.gain[:, None])
         else:
@@ -57,9 +62,9 @@ def misses(problem: Problem, free: Array, q: Array) -> Array:
     return rows.misses(rows.residual - keeping(problem, free, q, 0).allowed)
 
 
-def landed(problem: Problem, free: Array | None, q: Array) -> Array:
+def landed(problem: Problem, free: Array | None, q: Array, aim: Array | None = None) -> Array:
     """Exactly onto the goals that are nearly met."""
-    pursuit = Pursuit() if free is None else keeping(problem, free, q, 0)
+    pursuit = Pursuit() if free is None else keeping(problem, free, q, 0, aim)
     for _ in range(4):
         pursuit.objective = partial(_toward, q, FORCES[SOFT] / 10)
         q = pursuit.step(problem, q, 0.02)
@@ -97,9 +102,14 @@ def cleared(problem: Problem, free: Array, restarts: bool) -> Array:
 
 def followed(problem: Problem, free: Array, before: Array, offset: Array, seconds: float) -> Array:
     """The next pose in a row. `before` is the last one, which lay `offset` from its own free pose."""
-    size = np.abs(offset).max()
+    space, size = problem.space, np.abs(offset).max()
     back = min(size * min(seconds / RETURN, 1) + CREEP * seconds, SPEED / 2 * seconds)
-    centre = problem.space.moved(free, offset * max(1 - back / max(size, 1e-300), 0))
-    pursuit = keeping(problem, free, centre, FORCES[SOFT] / 2 / (SPEED * seconds))
-    way = np.abs(problem.space.gap(before, centre)).max()
-    return pursuit.run(problem, problem.space.limits.project(before), 3 + int(way / 0.1), 0.2)
+    centre = space.moved(free, offset * max(1 - back / max(size, 1e-300), 0))
+    turn = np.abs(space.gap(space.moved(before, -offset), free)).max() + SPEED * seconds
+    steps, q = 2 + int(turn / 0.15), space.limits.project(before)
+    pursuit = keeping(problem, free, centre, FIRM)
+    q = pursuit.run(problem, q, steps, turn / steps)
+    # An obstacle may push faster than a goal may pull.
+    if pursuit.linear.misses[0, BARRIER] < NEARLY and overlaps(problem, q)[0]:
+        q = keeping(problem, free, q, FORCES[SOFT] * 3).run(problem, q, 6, 0.2)
+    return q

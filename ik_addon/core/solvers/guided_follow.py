@@ -6,9 +6,10 @@ from ..arrays import Array
 from ..goals.goal import Goal
 from . import dls, dodge, knees
 from .follow import AIM, SLACK, SMALL_MOVE, Follower
+from .forces import LONGEST, SOFT
 from .options import Options
 from .problem import Problem
-from .pursuit import LONGEST, NEARLY, SOFT, Pursuit
+from .pursuit import NEARLY, Pursuit
 
 PACE, LEAST_STEP = 12.0, 0.01  # radians that a natural pose may turn for each chain length, and for no move at all
 LEISURE = 3.0  # seconds that a move of one chain length stands for, to a limb that is sliding round something
@@ -38,7 +39,9 @@ class NaturalFollower:
         self.away = min(max(self.away, SLACK * away), away, 5 * SMALL_MOVE)
         problem.wish_again()
         steps = 1 + int(min(moved / SMALL_MOVE, 30))
-        q = pursuit.run(problem, self.folding.start(problem, q), steps, min(LONGEST, LEAST_STEP + PACE * moved / steps))
+        folded = self.folding.start(problem, q)
+        longest = LEAST_STEP + PACE * moved / steps + np.abs(folded - q).max()
+        q = pursuit.run(problem, folded, steps, min(LONGEST, longest))
         q, is_exact = pursuit.corrected(problem, q, WITHIN)
         self.q = q if is_exact else _pinned(problem, q)
         return self.q

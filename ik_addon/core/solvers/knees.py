@@ -8,7 +8,7 @@ import numpy as np
 from .. import rotations as rot
 from ..anatomy.body import Role
 from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
-from ..goals import Position
+from ..goals import Orientation, Position
 from ..goals.handles import Point
 from ..model.joints import LEAST_BEND, Joint
 from ..model.motion import Motion
@@ -145,7 +145,8 @@ class Folding:
 
     def __init__(self, problem: Problem) -> None:
         space, motion = problem.space, problem.motion
-        self.limbs: list[tuple[int, int, int, Array]] = []  # task, upper bone, knee's coordinate, and first span (T,)
+        # Per limb: the task, the upper bone, the knee's coordinate, the first span (T,), and what a held foot adds.
+        self.limbs: list[tuple[int, int, int, Array, Array]] = []
         for index, task in enumerate(problem.tasks):
             if isinstance(task.term, Position) and isinstance(point := task.term.handles[0], Point):
                 joints = [
@@ -154,8 +155,11 @@ class Folding:
                 knee = next((joint for joint in joints if joint.folds), None)
                 upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
                 if knee and upper is not None:
-                    span = norm(motion.point(point.bone, point.local) - motion.head(upper))
-                    self.limbs.append((index, upper, space.coordinate(space.bones.index(knee.bone), 0), span))
+                    place = motion.point(point.bone, point.local)
+                    is_held = any(isinstance(term, Orientation) for term in task.goal.terms)
+                    end = motion.head(point.bone) if is_held and point.bone != knee.bone else place
+                    d = space.coordinate(space.bones.index(knee.bone), 0)
+                    self.limbs.append((index, upper, d, norm(end - motion.head(upper)), place - end))
 
     def start(self, problem: Problem, q: Array) -> Array:
         """`q`, with each knee bent at least nearly as far as its goal asks. `problem` may have fewer rows."""
@@ -164,8 +168,9 @@ class Folding:
         if not limbs:
             return q
         posed, q = problem.chain.pose(q, jacobians=False), q.copy()
-        for task, upper, d, span in limbs:
+        for task, upper, d, span, foot in limbs:
             first, target = span[problem.frames], problem.tasks[task].term.handles[1].evaluate(posed)[0]
+            target = target - foot[problem.frames]
             nearer = np.maximum(1 - norm(target - posed.matrix(upper)[:, :3, 3]) / np.maximum(first, 1e-300), 0)
             # A bend of x shortens a limb by about x squared over 8.
             bend = np.minimum(np.sqrt(np.minimum(straight[:, d], 0) ** 2 + 8 * KNEES_SHARE * nearer), STARTED)

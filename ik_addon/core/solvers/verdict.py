@@ -32,7 +32,7 @@ class Miss:
 
 def _depth(motion: Motion, term: Term) -> Array:
     batches = [slice(start, start + BATCH) for start in range(0, len(motion), BATCH)]
-    return -np.concatenate(
+    return 0 - np.concatenate(
         [term.take(own).evaluate(Observed(motion.take(own), 1))[0].min(1, initial=0) for own in batches]
     )
 
