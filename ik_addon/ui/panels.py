@@ -75,9 +75,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row = layout.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
     row.prop(switches(context.scene), "show_overlay", toggle=True)
-    row = layout.row(align=True)
-    row.prop(rig.pinned_ik, "natural", slider=True)
-    row.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    column = layout.column(align=True)
+    column.prop(rig.pinned_ik, "natural", slider=True)
+    column.prop(rig.pinned_ik, "avoid_body", toggle=True)
 
 
 def _outcome(layout: Any, context: Any, lines: Any) -> None:

@@ -16,7 +16,7 @@ from ..steps import Steps, within
 
 BATCH = 64  # frames
 SMOOTHING = 0.1  # seconds: a limb sees an obstacle coming by twice this
-LOST = 0.01  # chain lengths: a goal that is missed by more is not just nearly met
+LOST = 0.02  # chain lengths: a goal that falls this far behind is blocked, and not just late
 
 
 def _batches(rows: Array) -> list[Array]:
@@ -60,12 +60,15 @@ def _rounded(offsets: Array, fps: float) -> Array:
 
 def _smoothed(problem: Problem, free: Array, q: Array, on: Array, fps: float) -> Steps[Array]:
     offsets, q = problem.space.gap(free, q), q.copy()
+    losses, blocked = _losses(problem, free, q), np.zeros((len(q), 1), bool)
+    for start, stop in runs(losses > 0):
+        blocked[start:stop] = losses[start:stop].max() > LOST
     for start, stop in runs(on):
         offsets[start:stop] = _rounded(offsets[start:stop], fps)
     for rows in _batches(np.flatnonzero(on & offsets.any(1))):
         part, centre = problem.take(rows), problem.space.moved(free[rows], offsets[rows])
         # A goal that is blocked for now keeps the way that it slid.
-        aim = np.where(dodge.misses(part, free[rows], q[rows])[:, SOFT, None] > LOST, q[rows], free[rows])
+        aim = np.where(blocked[rows], q[rows], free[rows])
         smoothed = dodge.keeping(part, free[rows], centre, dodge.FIRM, aim).run(part, q[rows], 8, 0.15)
         q[rows] = dodge.landed(part, free[rows], smoothed, aim)
         yield rows[-1] / len(q)

@@ -7,7 +7,7 @@ from .comfort import Comfort
 from .habit import Habit
 from .level import Level
 from .orientation import Orientation
-from .poise import Over, Pointing
+from .poise import Forward, Over, Pointing
 from .pole import Pole
 from .position import Floor, Line, Plane, Position
 from .term import Pull, Term
@@ -20,6 +20,7 @@ __all__ = [
     "ClearOfBody",
     "Comfort",
     "Floor",
+    "Forward",
     "Habit",
     "Level",
     "Line",

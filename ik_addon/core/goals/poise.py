@@ -1,9 +1,9 @@
-"""Wishes on how a body carries itself: where its weight is, and which way its idle limbs point."""
+"""Wishes on how a body carries itself: where its weight is, how it leans, and which way its idle limbs point."""
 
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply
+from ..arrays import Array, apply, cross, dot
 from ..model.kinematics import Posed
 from .handles import Fixed, Handle
 from .term import Term
@@ -43,3 +43,25 @@ class Pointing(Term):
         ways = apply(axes, self.local) / self.spread
         residual, rates = ways - self.handles[0].evaluate(posed)[0] / self.spread, -rot.skew(ways) @ spins
         return residual.reshape(len(axes), self.size), np.reshape(rates, (len(axes), self.size, posed.columns))
+
+
+class Forward(Term):
+    """One direction (K, 3) in each of several bones leans at least so far (T, K) along a `way` (T, 3)."""
+
+    angular = wish = True
+
+    def __init__(self, bones: list[int], local: Array, way: Array, least: Array, spread: float) -> None:
+        self.handles, self.carriers, self.local, self.spread = [Fixed(way), Fixed(least)], bones, local, spread
+        self.size = len(bones)
+
+    @property
+    def bones(self) -> list[int]:
+        return self.carriers
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        (way, _), (least, _) = (handle.evaluate(posed) for handle in self.handles)
+        axes, spins = posed.orientations(self.carriers)
+        ways = apply(axes, self.local)
+        short = np.minimum(dot(ways, way[:, None]) - least, 0)
+        rates = (cross(ways, way[:, None])[..., None, :] @ spins)[..., 0, :]
+        return short / self.spread, rates * (short < 0)[..., None] / self.spread

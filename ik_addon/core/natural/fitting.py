@@ -33,9 +33,14 @@ def _upright(body: Body, place: Callable[[int], int]) -> Upright | None:
     (amounts, centres), bones = masses.by_proportions(body), main_bones(body)
     centre = CentreOfMass(list(map(place, bones)), centres[bones], amounts[bones])
     ears = None if body.head is None else gaze.sight(body, body.head, "FACE")[1]
+    chest = [body.pelvis, *body.spine][-1]
     axes = body.tree.pose[body.pelvis, :3, :3].T @ ranges.trunk_frame(body)
     return Upright(
-        place(body.pelvis), axes, centre, None if body.head is None or ears is None else (place(body.head), ears)
+        place(body.pelvis),
+        axes,
+        (place(chest), body.local(chest, body.up)),
+        centre,
+        None if body.head is None or ears is None else (place(body.head), ears),
     )
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
-from ..arrays import Array, norm, smoothstep
-from ..goals import Habit, Over, Pointing, Position, Term
+from ..arrays import Array, apply, dot, norm, smoothstep
+from ..goals import Forward, Habit, Over, Pointing, Position, Term
 from ..goals.goal import Goal, Wishing
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
 from ..model.joints import Joint
@@ -28,7 +28,7 @@ ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one rad
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
 # Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
 WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.04
-EARS_SPREAD = 0.15  # radians
+EARS_SPREAD, BACK_SPREAD = 0.15, 0.07  # radians
 IDLE_SPREAD = 0.15  # radians
 UP = rot.EYE[2]
 HANGING = np.array([(0.24, 0, -1), (0.15, 0.3, -1)])  # an upper arm and a forearm: outward, forward and up
@@ -52,6 +52,7 @@ class Upright:
 
     pelvis: int
     axes: Array  # (3, 3): its left, up and forward, in the pelvis's axes
+    chest: tuple[int, Array]  # and its way up
     centre: CentreOfMass
     head: tuple[int, Array] | None  # and the line through its ears
 
@@ -71,7 +72,7 @@ class Natural:
         bones = [bone for part in self.parts for link in part.links.values() for bone in link[:2] if bone != WORLD]
         bones += [bone for part in self.parts for bone, _ in part.segments]
         if own := self.upright:
-            bones += [own.pelvis, *own.centre.bones, *(own.head[:1] if own.head else ())]
+            bones += [own.pelvis, own.chest[0], *own.centre.bones, *(own.head[:1] if own.head else ())]
         return bones
 
     def wishing(self, motion: Motion, goals: list[Goal], joints: list[Joint]) -> Wishing:
@@ -122,8 +123,10 @@ class _Wishes:
         self.misses: dict[Term, tuple[list[Array], Array]] = {}
         self.standing: list[tuple[Handle, Array]] = []
         self.pointing: Pointing | None = None
+        self.leaning: list[Term] = []
         if manner.upright:
             self._point(manner.upright, turning)
+            self._lean(manner.upright, turning)
         if manner.upright and not at_mass:
             self._stand(manner.upright, turning)
 
@@ -135,7 +138,7 @@ class _Wishes:
         return self.misses[term][1]
 
     def now(self) -> list[Term]:
-        parts, wishes = self.manner.parts, list[Term]()
+        parts, wishes = self.manner.parts, list(self.leaning)
         asked = np.zeros((len(self.motion), len(parts)))  # how far each part is sent, in lengths of its own
         for at, part in enumerate(parts):
             for term in self.demands[part]:
@@ -181,6 +184,15 @@ class _Wishes:
             for term in self.demands[part]
             if part.outward is not None and isinstance(term, Position)
         ]
+
+    def _lean(self, upright: Upright, turning: set[int]) -> None:
+        """A prior that is centred on a standing pose would bend a body backward as readily as forward."""
+        bones, local = [upright.pelvis, upright.chest[0]], np.array([upright.axes[:, 1], upright.chest[1]])
+        if turning.intersection(self.motion.skeleton.lineage(bones[1])):
+            axes = self.source.orientations(bones)[0]
+            way = (axes[:, 0] @ upright.axes[:, 2]) * (1, 1, 0)
+            least = np.minimum(dot(apply(axes, local), way[:, None]), 0)
+            self.leaning = [Forward(bones, local, way, least, BACK_SPREAD / self.strength)]
 
     def _point(self, upright: Upright, turning: set[int]) -> None:
         """Idle limbs and the line of the ears point as they did, except that idle arms come to hang."""

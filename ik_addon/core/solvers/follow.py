@@ -20,16 +20,22 @@ AIM = 0.01  # of the tolerance
 NEARLY = 100  # tolerances within which the next step tries to meet all goals at once
 
 
+def hinged(problem: Problem) -> Problem:
+    """With all knees as hinges, unless that keeps it from goals which the animator's pose does not meet."""
+    guarded = knees.guarded(problem, always=True)
+    if guarded and Result.at(problem, problem.zeros()).missed[0]:
+        return problem if dls.project(guarded, guarded.zeros(), 50).missed[0] else guarded
+    return guarded or problem
+
+
 class Follower:
     """Each pose starts from the last, so it never changes branch, and knees stay on the side they began on."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.method, self.problem = Method(problem, options), problem
         self.closed = options.solver == "TWO_BONE"
-        guarded = None if self.closed else knees.guarded(problem, always=True)
         self.was_met = not Result.at(problem, problem.zeros()).missed[0]
-        if guarded and (self.was_met or not dls.project(guarded, guarded.zeros(), 50).missed[0]):
-            self.problem = guarded
+        self.problem = problem if self.closed else hinged(problem)
         self.q, self.away, self.met = self.problem.zeros(), 0.0, True
         self.trust, self.stride = 1.0, self.q[0]
         self.folding = knees.Folding(self.problem)

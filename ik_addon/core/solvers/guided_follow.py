@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..goals.goal import Goal
 from . import dls, dodge, knees
-from .follow import AIM, SLACK, SMALL_MOVE, Follower
+from .follow import AIM, SLACK, SMALL_MOVE, Follower, hinged
 from .forces import LONGEST, SOFT
 from .options import Options
 from .problem import Problem
@@ -13,6 +13,7 @@ from .pursuit import NEARLY, Pursuit
 
 PACE, LEAST_STEP = 12.0, 0.01  # radians that a natural pose may turn for each chain length, and for no move at all
 LEISURE = 3.0  # seconds that a move of one chain length stands for, to a limb that is sliding round something
+CAUTION = 0.7  # Every step is seen, so none may overshoot.
 WITHIN = 0.3  # tolerances
 
 
@@ -25,7 +26,7 @@ class NaturalFollower:
     """The steps of a drag make up one long pursuit. It has the `step` and the `catch_up` of a `Follower`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.pursuit, self.folding = problem, Pursuit(), knees.Folding(problem)
+        self.problem, self.pursuit, self.folding = problem, Pursuit(least_caution=CAUTION), knees.Folding(problem)
         self.q, self.away = problem.zeros(), 0.0
         self.was_met = problem.evaluate(self.q, jacobians=False).excess[0] <= 0.9
 
@@ -39,7 +40,7 @@ class NaturalFollower:
         self.away = min(max(self.away, SLACK * away), away, 5 * SMALL_MOVE)
         problem.wish_again()
         steps = 1 + int(min(moved / SMALL_MOVE, 30))
-        folded = self.folding.start(problem, q)
+        folded = problem.space.limits.project(self.folding.start(problem, q))
         longest = LEAST_STEP + PACE * moved / steps + np.abs(folded - q).max()
         q = pursuit.run(problem, folded, steps, min(LONGEST, longest))
         q, is_exact = pursuit.corrected(problem, q, WITHIN)
@@ -89,7 +90,7 @@ AnyFollower = Follower | NaturalFollower | DodgingFollower
 
 def follower_for(problem: Problem, options: Options, barriers: list[Goal]) -> AnyFollower:
     if problem.guided:
-        return NaturalFollower(
-            Problem(problem.motion, [*problem.goals, *barriers], problem.space.joints, problem.space.length)
-        )
+        space = hinged(problem).space
+        problem = Problem(problem.motion, [*problem.goals, *barriers], space.joints, space.length)
+        return NaturalFollower(problem.but(chain=problem.chain.but(space=space)))
     return DodgingFollower(problem, options, barriers) if barriers else Follower(problem, options)

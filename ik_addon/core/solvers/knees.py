@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -136,6 +137,40 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
     return problem.but(chain=problem.chain.but(space=space))
 
 
+class _Fold(NamedTuple):
+    task: int
+    upper: int  # the bone
+    coordinate: int  # of the knee
+    way: float  # 1 if that grows as the knee folds, else -1
+    straight: Array  # (T,): how far it is folded when the limb is straight; negative, as it counts from the source
+    span: Array  # (T,): from the hip to the limb's end, in the source
+    foot: Array  # (T, 3): from that end to the goal's point, if the goal holds the foot's orientation
+
+
+def _fold(problem: Problem, index: int) -> _Fold | None:
+    space, motion, task = problem.space, problem.motion, problem.tasks[index]
+    if not (isinstance(task.term, Position) and isinstance(point := task.term.handles[0], Point)):
+        return None
+    joints = [space.joints[space.bones.index(b)] for b in motion.skeleton.lineage(point.bone) if b in space.bones]
+    knee = next((joint for joint in joints if joint.fold is not None), None)
+    upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
+    if knee is None or upper is None or not (knee.folds or problem.guided):
+        return None
+    place = motion.point(point.bone, point.local)
+    is_held = any(isinstance(term, Orientation) for term in task.goal.terms)
+    end = motion.head(point.bone) if is_held and point.bone != knee.bone else place
+    if knee.folds:
+        d, way = space.coordinate(space.bones.index(knee.bone), 0), 1.0
+        straight = rows_of(space.limits.lower, len(motion))[:, d]
+    else:  # The animator's own hinge, or a guard's.
+        mine = np.flatnonzero(space.owner[: space.turning] == space.bones.index(knee.bone))
+        measured = Knee.measure(motion, knee, upper, end)
+        if len(mine) != 1 or abs(way := float(space.rates(problem.zeros())[0, mine[0]] @ measured.axis()[0])) < 0.7:
+            return None
+        d, way, straight = int(mine[0]), np.sign(way), -dot(measured.bend, measured.axis())
+    return _Fold(index, upper, d, way, straight, norm(end - motion.head(upper)), place - end)
+
+
 class Folding:
     """Starts a straight limb folding when its goal comes nearer.
 
@@ -144,35 +179,24 @@ class Folding:
     """
 
     def __init__(self, problem: Problem) -> None:
-        space, motion = problem.space, problem.motion
-        # Per limb: the task, the upper bone, the knee's coordinate, the first span (T,), and what a held foot adds.
-        self.limbs: list[tuple[int, int, int, Array, Array]] = []
-        for index, task in enumerate(problem.tasks):
-            if isinstance(task.term, Position) and isinstance(point := task.term.handles[0], Point):
-                joints = [
-                    space.joints[space.bones.index(b)] for b in motion.skeleton.lineage(point.bone) if b in space.bones
-                ]
-                knee = next((joint for joint in joints if joint.folds), None)
-                upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
-                if knee and upper is not None:
-                    place = motion.point(point.bone, point.local)
-                    is_held = any(isinstance(term, Orientation) for term in task.goal.terms)
-                    end = motion.head(point.bone) if is_held and point.bone != knee.bone else place
-                    d = space.coordinate(space.bones.index(knee.bone), 0)
-                    self.limbs.append((index, upper, d, norm(end - motion.head(upper)), place - end))
+        self.limbs = [limb for index in range(len(problem.tasks)) if (limb := _fold(problem, index))]
+        # Pins that hold exactly keep straight legs from giving way, so those have to see where the hips are going.
+        hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and problem.guided}
+        moves = [isinstance(task.term, Position) and hips.intersection(task.term.bones[:1]) for task in problem.tasks]
+        self.hips = next((index for index, own in enumerate(moves) if own), None)
 
     def start(self, problem: Problem, q: Array) -> Array:
         """`q`, with each knee bent at least nearly as far as its goal asks. `problem` may have fewer rows."""
-        straight = problem.space.limits.lower
-        limbs = [limb for limb in self.limbs if (q[:, limb[2]] - straight[:, limb[2]] < STARTED).any()]
+        rows = problem.frames
+        limbs = [own for own in self.limbs if (own.way * q[:, own.coordinate] - own.straight[rows] < STARTED).any()]
         if not limbs:
             return q
         posed, q = problem.chain.pose(q, jacobians=False), q.copy()
-        for task, upper, d, span, foot in limbs:
-            first, target = span[problem.frames], problem.tasks[task].term.handles[1].evaluate(posed)[0]
-            target = target - foot[problem.frames]
-            nearer = np.maximum(1 - norm(target - posed.matrix(upper)[:, :3, 3]) / np.maximum(first, 1e-300), 0)
+        to_go = 0 if self.hips is None else -problem.tasks[self.hips].term.evaluate(posed)[0]
+        for task, upper, d, way, straight, span, foot in limbs:
+            target = problem.tasks[task].term.handles[1].evaluate(posed)[0] - foot[rows] - to_go
+            nearer = np.maximum(1 - norm(target - posed.matrix(upper)[:, :3, 3]) / np.maximum(span[rows], 1e-300), 0)
             # A bend of x shortens a limb by about x squared over 8.
-            bend = np.minimum(np.sqrt(np.minimum(straight[:, d], 0) ** 2 + 8 * KNEES_SHARE * nearer), STARTED)
-            q[:, d] = np.where(nearer > 0, np.maximum(q[:, d], straight[:, d] + bend), q[:, d])
+            bend = np.minimum(np.sqrt(np.minimum(straight[rows], 0) ** 2 + 8 * KNEES_SHARE * nearer), STARTED)
+            q[:, d] = np.where(nearer > 0, way * np.maximum(way * q[:, d], straight[rows] + bend), q[:, d])
         return q

@@ -135,7 +135,7 @@ class Method:
         if problem.guided:
             pursuit = Pursuit()
             for steps in PURSUED:  # Straight knees only learn that they have to fold once the hips have moved.
-                start = pursuit.run(problem, self.folding.start(problem, start), steps)
+                start = pursuit.run(problem, problem.space.limits.project(self.folding.start(problem, start)), steps)
             return self.iterate(problem, start, schedule)
         result = self.iterate(problem, start, schedule)
         if self.folding.limbs and len(short := np.flatnonzero(result.missed)):  # The hips may have moved since.

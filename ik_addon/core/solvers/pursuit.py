@@ -19,7 +19,7 @@ from .problem import Problem
 
 NEARLY = 1e-3  # chain lengths
 SETTLED = 2e-3  # radians
-LEAST_CAUTION, MOST_CAUTION = (0.1, 1.0), 30  # the least: with the goals met, and with one clearly missed
+MISSING_CAUTION, MOST_CAUTION = 1.0, 30  # The first is the least while a goal is clearly missed.
 CORRECTIONS, LARGEST_CORRECTION = 3, 0.05  # radians
 # From a problem, a pose and its kinematics to a cost (B,), its scaled gradient, and its curvature.
 Objective = Callable[[Problem, Array, Posed], tuple[Array, Array, Array]]
@@ -31,6 +31,7 @@ class Pursuit:
 
     objective: Objective = posture.objective
     allowed: Array | float = 0.0  # (B, m): what each row may miss by
+    least_caution: float = 0.1  # Less converges sooner, but overshoots on the way.
     caution: Array = field(default_factory=lambda: np.full(1, 0.3))
     strain: Array = field(default_factory=lambda: np.zeros((1, 1)))
     stride: Array = field(default_factory=lambda: np.zeros((1, 1)))
@@ -63,7 +64,7 @@ class Pursuit:
         goals = rows.ranks != BARRIER
         left = (1 - share) * (rows.ranks[goals] == SOFT)
         linear.expected += left * (rows.residual[:, goals] - linear.expected)
-        least = np.interp(linear.misses.max(1), (0, 10 * NEARLY), LEAST_CAUTION)
+        least = np.interp(linear.misses.max(1), (0, 10 * NEARLY), (self.least_caution, MISSING_CAUTION))
         agreement = (unit(step) * unit(self.stride)).sum(1)
         self.caution = np.clip(self.caution * (1 - agreement * np.where(agreement < 0, 1.5, 0.4)), least, MOST_CAUTION)
         self.stride = step * share
