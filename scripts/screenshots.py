@@ -42,6 +42,18 @@ def story() -> window.Story:
     yield from hand.press("pinned_ik.pin(")
     yield from shot("pin")
 
+    rig.pinned_ik.avoid_body = True
+    api.add_goal(
+        rig, "hand.R", "POSITION", target=(across := studio.empty((0.22, -0.22, 1.2))), chain="BODY", name="across"
+    )
+    yield from hand.press("pinned_ik.solve")
+    yield from shot("shapes")
+    api.remove_goal(rig, "across")
+    bpy.data.objects.remove(across)
+    rig.pinned_ik.avoid_body, rig.pinned_ik.outcome = False, ""
+    for bone in rig.pose.bones:
+        bone.matrix_basis.identity()
+
     yield from hand.press("use_drag_tool")
     yield from drag(rig.pose.bones["hips"], (35, -65))
     yield from hand.send("LEFTMOUSE", "RELEASE")

@@ -18,6 +18,7 @@ from ik_addon.core.goals import (
     ClearOfBody,
     Comfort,
     Floor,
+    Forward,
     Habit,
     Level,
     Line,
@@ -68,6 +69,7 @@ def terms(motion, rng):
     return [
         Position(a, Fixed.origin(target)),
         Habit(links, rng.normal(size=(7, 7)), turns[:1], rng.normal(size=(1, 7))),
+        Forward([8, 4], turns[0, :2], turns[1:2, 0], np.array([[2.0, 1.5]]), 0.3),
         Over(mass, target[:, :3, 3], np.array([2.5])),
         Pointing([8, 4], turns[0, :2], turns[1:2, :2], np.array([0.3, 2])),
         ClearOf(spheres, Ground(1.0), 1.5),

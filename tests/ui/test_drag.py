@@ -84,9 +84,10 @@ def test_two_bone_drags_a_leg_and_refuses_a_whole_body(figure):
         Mouse(figure, "hand.L", "BODY", solver="TWO_BONE")
 
 
-@pytest.mark.parametrize("solver", ["AUTO", "DLS", "CCD", "TRANSPOSE"])
+@pytest.mark.parametrize(("solver", "natural"), [("AUTO", 0), ("AUTO", 1), ("DLS", 0), ("CCD", 0), ("TRANSPOSE", 0)])
 @pytest.mark.parametrize(("bone", "mode"), [("hips", "BRANCH"), ("hand.L", "BODY"), ("head", "BODY")])
-def test_pins_hold_at_every_step_and_the_pose_comes_back(figure, pinned, bone, mode, solver):
+def test_pins_hold_at_every_step_and_the_pose_comes_back(figure, pinned, bone, mode, solver, natural):
+    figure.pinned_ik.natural = natural
     before, mouse, poses = watch.pose(figure), Mouse(figure, bone, mode, solver=solver), []
     for offset in ((10, -60), (250, -30), (200, 200), (0, 0)):
         for pose in mouse.to(offset, 40 if solver in ("AUTO", "DLS") else 8):
@@ -108,7 +109,9 @@ def test_a_dragged_pelvis_stays_upright(figure, pinned):
     assert watch.turned(figure)[0] < 1e-3 and figure.pose.bones["hips"].head.z < 0.75
 
 
-def test_the_knees_of_a_plain_rig_never_flip(figure, pinned):
+@pytest.mark.parametrize("natural", [0, 1])
+def test_the_knees_of_a_plain_rig_never_flip(figure, pinned, natural):
+    figure.pinned_ik.natural = natural
     for side in "LR":
         api.set_joint(figure, f"shin.{side}", preset="BALL", limit_x=False)
     mouse = Mouse(figure, "hips")

@@ -185,14 +185,18 @@ def test_format_2_opens_whole():
     assert (stored.version, stored.facing, stored.up, stored.goals["look"].aim_axis) == (2, "-Y", "Z", "FACE")
     assert body.enabled and body.head == "neck1" and limb_with(rig, "hand.R").kind == "WING"
     assert rig.pose.bones["hand.L"].pinned_ik.own_range and not api.describe_body(other).enabled
-    assert api.solve(rig).reached
+    assert (stored.natural, stored.avoid_body, rig.pose.bones["head"].pinned_ik.girth) == (0.5, True, 1.25)
+    assert stored.goals["wall"].kind == "AVOID" and stored.style and api.solve(rig).reached and not api.solve(rig).notes
 
 
 def test_a_job_of_format_2_is_read_whole(rig):
     job_setup.apply(job_file.read(FIXTURES / "format_2.toml"), rig, 1)
     other = characters.build(characters.human("daz"))
     assert api.describe_body(rig) == corrected(other) and rig.pinned_ik.goals["look"].aim_axis == "FACE"
-    assert rig.pose.bones["hand.L"].pinned_ik.own_range
+    assert rig.pose.bones["hand.L"].pinned_ik.own_range and (rig.pinned_ik.natural, rig.pinned_ik.avoid_body) == (
+        0.5,
+        True,
+    )
 
 
 def test_format_1_is_migrated_and_keeps_its_results(tmp_path):
