@@ -9,9 +9,9 @@ from ...core.anatomy.body import Role
 from ...core.errors import IKError
 from ...core.model.joints import OPENINGS, Joint
 from ...core.rotations import EULER_ORDERS
+from .. import constraints
 from ..body.understanding import Anatomy
 from ..bones import rotation_property
-from . import overrides
 
 ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.
 
@@ -84,7 +84,7 @@ def _with_anatomy(anatomy: Anatomy, bone: Any, joint: Joint, chain: list[str]) -
 
 
 def joints_of(
-    anatomy: Anatomy, names: list[str], indices: list[int], free_root: bool, control: overrides.Control
+    anatomy: Anatomy, names: list[str], indices: list[int], free_root: bool, control: constraints.Control
 ) -> list[Joint]:
     """The joints of a chain that can move. It refuses any whose keys would have no effect."""
     bones = [anatomy.rig.pose.bones[name] for name in names]

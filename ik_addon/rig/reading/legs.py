@@ -11,7 +11,7 @@ from ...core.feet.legs import Leg
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ..body.understanding import Anatomy
-from .overrides import Control
+from ..constraints import Control
 from .plan import Plan
 
 

@@ -15,10 +15,10 @@ from ...core.solvers import Options
 from .. import bounds
 from ..body.understanding import Anatomy
 from ..bones import read_bone
+from ..constraints import Control
 from . import armature
 from .guards import guards
 from .manners import RigManner
-from .overrides import Control
 from .planned_goal import PlannedGoal
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from bpy.types import Object
 
-from ...core.errors import IKError
-from ...core.model.joints import Joint
+from ..core.errors import IKError
+from ..core.model.joints import Joint
 
 MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS_")  # Rigify's names for bones that are not for animators
 AIMING = ("IK", "SPLINE_IK", "TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK", "STRETCH_TO")
