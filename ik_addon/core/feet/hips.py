@@ -78,8 +78,11 @@ def _within(spans: list[tuple[Array, Array]], free: Array, axes: Array, fps: flo
     return offset * free[:, None]
 
 
-def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> Array:
-    """The hips' offset (T, 3), on the rows that are `free` and along the `axes` (T, 3, 3) that are."""
+def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> tuple[float, Array]:
+    """How much the knees snap, where 1 is what they may; and the hips' offset (T, 3).
+
+    That keeps to the rows that are `free`, and to the `axes` (T, 3, 3) that are.
+    """
     allowed = SNAPPIEST * _snap([reach.bend for reach in reaches], fps) + UNSEEN
     best = np.inf, np.zeros((len(free), 3))
     for care in CARE:
@@ -89,4 +92,4 @@ def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> Array:
             best = snap, offset
         if snap <= allowed:
             break
-    return best[1]
+    return best[0] / allowed, best[1]

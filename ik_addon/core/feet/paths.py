@@ -9,7 +9,7 @@ from .. import rotations as rot
 from ..arrays import Array, norm, runs
 from .signals import smoothest
 
-EASE = 0.06  # seconds: the time scale on which an offset lets go
+EASES = (0.06, 0.09, 0.13)  # seconds: the time scale on which an offset lets go; a longer one spares the knees
 FIRM = 1e5  # how much more a contact weighs than smoothness
 Ground = Callable[[Array], Array]  # from points (T, 3) to the height under each; NaN where there is none
 
@@ -33,9 +33,8 @@ class Foot:
         return ball, self.heel_down[1:] & self.heel_down[:-1] & ~ball
 
 
-def _holding(tied: Array, steps: Array, free: Array, fps: float) -> Array:
-    """The smallest smooth offset (T, n) that takes exactly the given `steps` where it is `tied`."""
-    rows = EASE * fps
+def _holding(tied: Array, steps: Array, free: Array, rows: float) -> Array:
+    """The smallest offset (T, n), smooth over some `rows`, that takes exactly the given `steps` where it is `tied`."""
     firm = FIRM * (1 + rows**4)
     weights = np.where(free, 1, firm)[:, None, None] * np.eye(steps.shape[1])
     offset = smoothest(weights, np.zeros((len(free), steps.shape[1])), rows, firm * tied, steps) * free[:, None]
@@ -49,7 +48,7 @@ def _turned(vectors: Array, yaw: Array) -> Array:
     return rot.rotate(rot.about(rot.EYE[2], yaw), vectors)
 
 
-def held(foot: Foot, fps: float) -> tuple[Array, Array]:
+def held(foot: Foot, rows: float) -> tuple[Array, Array]:
     """How far to move the ball (T, 3), and to turn the foot about it (T,).
 
     A foot keeps the source's height and tilt, so it rolls as it did and sinks nowhere.
@@ -60,10 +59,10 @@ def held(foot: Foot, fps: float) -> tuple[Array, Array]:
     yaw = np.zeros(len(lever))
     if flat.any():
         heading = np.unwrap(np.arctan2(lever[:, 1], lever[:, 0]))
-        yaw = _holding(flat, -np.diff(heading)[:, None], foot.free, fps)[:, 0]
+        yaw = _holding(flat, -np.diff(heading)[:, None], foot.free, rows)[:, 0]
     slips = np.where(on_ball[:, None], np.diff(foot.ball, axis=0), np.diff(foot.ball + _turned(lever, yaw), axis=0))
     offset, axes = np.zeros_like(foot.ball), 3 if foot.hand else 2
-    offset[:, :axes] = _holding(on_ball | on_heel, -slips[:, :axes], foot.free, fps)
+    offset[:, :axes] = _holding(on_ball | on_heel, -slips[:, :axes], foot.free, rows)
     return offset, yaw
 
 
@@ -77,7 +76,7 @@ def landed(foot: Foot, gap: Array, lift: Array, fps: float) -> Array:
     A planted ball is on the ground, and a swinging one never under it.
     """
     known = np.isfinite(gap)
-    wanted, rows = np.where(known, gap - lift, 0), EASE * fps
+    wanted, rows = np.where(known, gap - lift, 0), EASES[0] * fps
     planted = touching = foot.ball_down & known
     for _ in range(6):
         weights = np.where(touching | ~foot.free, FIRM * (1 + rows**4), 1)

@@ -72,6 +72,25 @@ def plan(
     ground: Ground | None = None,
 ) -> Stance:
     """`free` marks the rows on which each foot may move. `hip_axes` (T, 3, 3) projects on the ways the hips can."""
+    best: tuple[float, Stance] | None = None
+    for ease in paths.EASES:
+        found = _planned(motion, contacts, free, hip_axes, fps, ground, ease)
+        best = found if best is None or found[0] < 0.9 * best[0] else best
+        if found[0] <= 1.1:
+            break
+    assert best
+    return best[1]
+
+
+def _planned(
+    motion: Motion,
+    contacts: list[Contact],
+    free: dict[Leg, Array],
+    hip_axes: Array,
+    fps: float,
+    ground: Ground | None,
+    ease: float,
+) -> tuple[float, Stance]:
     legs = list(free)
     loop = Loop.of(motion, legs, fps)
     feet = [_foot(motion, leg, contacts, free[leg] | (ground is not None), loop) for leg in legs]
@@ -82,7 +101,7 @@ def plan(
         Foot(f.ankle, f.ball - carried, f.heel - carried, f.ball_down, f.heel_down, f.free, f.length, f.hand)
         for f in feet
     ]
-    offsets, turns = map(list, zip(*(paths.held(foot, fps) for foot in on_belt), strict=True))
+    offsets, turns = map(list, zip(*(paths.held(foot, ease * fps) for foot in on_belt), strict=True))
     moved = np.any([foot.free for foot in feet], 0)
     planted = [foot.ball_down & (not foot.hand) for foot in feet]
     lean = _followed(offsets, planted, fps)
@@ -106,7 +125,7 @@ def plan(
         hips.Reach.of(top + home, loop.points(motion.head(leg.knee)) + home, foot.ankle + home, ankle, fps)
         for leg, top, foot, ankle in zip(legs, tops, feet, ankles, strict=True)
     ]
-    shift = home + hips.shift(reaches, moved, axes, fps)
+    snap, shift = hips.shift(reaches, moved, axes, fps)
 
     def own(values: Array) -> Array:
         """The clip's own rows. The two ends of a loop get the very same correction."""
@@ -120,7 +139,7 @@ def plan(
         for leg, a, f in zip(legs, ankles, feet, strict=True)
     ]
     yaws = dict(zip(legs, map(own, turns), strict=True))
-    return Stance(dict(zip(legs, wanted, strict=True)), yaws, own(shift), own(moved), belt)
+    return snap, Stance(dict(zip(legs, wanted, strict=True)), yaws, own(home + shift), own(moved), belt)
 
 
 def foot_axes(motion: Motion, leg: Leg, turn: Array) -> Array:
