@@ -14,7 +14,7 @@ from bpy.types import Object
 from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
-from .verbs import body_tools, detecting, editing, joint_tools, posing, requests, styles
+from .verbs import body_tools, control_tools, detecting, editing, joint_tools, posing, requests, styles
 from .verbs.body_tools import BodyReport, LimbReport
 from .verbs.report import ContactReport, GoalReport, Report
 
@@ -31,6 +31,7 @@ __all__ = [
     "bake",
     "describe_body",
     "detect_contacts",
+    "find_controls",
     "find_legs",
     "fix_feet",
     "forget_style",
@@ -116,9 +117,16 @@ def describe_body(rig: Object) -> BodyReport:
     return body_tools.describe(rig)
 
 
-def set_role(rig: Object, bone: str, role: str | None = None, *, limb: str | None = None) -> None:
-    """Correct what a bone is, or what its limb is. "AUTO" takes a correction back."""
-    body_tools.correct(rig, bone, role, limb)
+def set_role(
+    rig: Object, bone: str, role: str | None = None, *, limb: str | None = None, control: str | None = None
+) -> None:
+    """Correct what a bone is, what its limb is, or whether it is keyed as a control. "AUTO" takes a correction back."""
+    body_tools.correct(rig, bone, role, limb, control)
+
+
+def find_controls(rig: Object) -> dict[str, list[str]]:
+    """On a control rig: by visible bone, the controls that a solve would key on this frame. Nothing is stored."""
+    return control_tools.find(rig)
 
 
 def set_body(rig: Object, *, enabled: bool | None = None, facing: str | None = None, up: str | None = None) -> None:

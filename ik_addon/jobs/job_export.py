@@ -126,7 +126,7 @@ def _joint(bone: Any) -> Table:
 
 
 def _role(bone: Any) -> Table:
-    table = {key: said for key in ("role", "limb") if (said := getattr(bone.pinned_ik, key)) != "AUTO"}
+    table = {key: said for key in ("role", "limb", "control") if (said := getattr(bone.pinned_ik, key)) != "AUTO"}
     return {"bone": bone.name, **table} if table else {}
 
 

@@ -122,7 +122,12 @@ FEET: dict[str, Check] = {
     "ground": _text,
 }
 BODY: dict[str, Check] = {"enabled": values.flag, "facing": _direction, "up": _direction}
-ROLE: dict[str, Check] = {"bone": _text, "role": _one_of(choices.ROLES), "limb": _one_of(choices.LIMB_KINDS)}
+ROLE: dict[str, Check] = {
+    "bone": _text,
+    "role": _one_of(choices.ROLES),
+    "limb": _one_of(choices.LIMB_KINDS),
+    "control": _one_of(choices.CONTROL_USES),
+}
 BAKE: dict[str, Check] = {
     "step": partial(values.whole, low=1),
     "only_keyed": values.flag,

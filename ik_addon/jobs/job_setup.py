@@ -74,7 +74,7 @@ def _set_up_body(job: Job, rig: Object, undo: ExitStack) -> None:
     known = body_tools.unmet_corrections(Anatomy(rig)) if roles else []
     for number, entry in enumerate(roles, 1):
         with about(f"role {number}"):
-            body_tools.set_role(rig, entry["bone"], entry.get("role"), entry.get("limb"), undo)
+            body_tools.set_role(rig, entry["bone"], entry.get("role"), entry.get("limb"), entry.get("control"), undo)
     if roles:
         body_tools.check_corrections(rig, known)
 

@@ -1,11 +1,13 @@
 """Constraints and drivers that stand between a bone's keys and its pose."""
 
+from functools import cached_property
 from typing import Any
 
 from bpy.types import Object
 
 from ..core.errors import IKError
 from ..core.model.joints import Joint
+from . import curves
 
 MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS_")  # Rigify's names for bones that are not for animators
 AIMING = ("IK", "SPLINE_IK", "TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK", "STRETCH_TO")
@@ -37,6 +39,14 @@ def _replaces_all(constraint: Any) -> bool:
     return bool(constraint.type in ("COPY_TRANSFORMS", "ACTION") and constraint.mix_mode == "REPLACE")
 
 
+def reach(bone: Any, constraint: Any) -> list[Any]:
+    """The bones that a constraint on a bone moves."""
+    if constraint.type not in ("IK", "SPLINE_IK"):
+        return [bone]
+    line = [bone, *bone.parent_recursive][0 if constraint.type == "SPLINE_IK" or constraint.use_tail else 1 :]
+    return line[: constraint.chain_count or None]
+
+
 class Control:
     """What acts on the bones of one armature besides their keys."""
 
@@ -44,14 +54,16 @@ class Control:
         self.acting: dict[str, list[tuple[Any, Any]]] = {}  # by bone: (the constraint's owner, the constraint)
         for bone in rig.pose.bones:
             for constraint in filter(_is_on, bone.constraints):
-                reached = [bone]
-                if constraint.type in ("IK", "SPLINE_IK"):
-                    line = [bone, *bone.parent_recursive][0 if getattr(constraint, "use_tail", True) else 1 :]
-                    reached = line[: constraint.chain_count or None]
-                for member in reached:
+                for member in reach(bone, constraint):
                     self.acting.setdefault(member.name, []).append((bone, constraint))
         drivers = rig.animation_data.drivers if rig.animation_data else ()
         self.driven = {(curve.data_path, curve.array_index) for curve in drivers if not curve.mute}
+        self.rig = rig
+
+    @cached_property
+    def keyed(self) -> set[tuple[str, int]]:
+        animation = self.rig.animation_data
+        return {key for user in (animation, *curves.live_strips(animation)) for key in curves.playing(user)}
 
     def is_mechanism(self, bone: Any) -> bool:
         """An exported game rig keeps such names but has no constraints, and its bones are the controls."""
@@ -65,6 +77,19 @@ class Control:
             ):
                 return f"the constraint '{constraint.name}'" + ("" if owner == bone else f" on '{owner.name}'")
         return None
+
+    def is_copy(self, bone: Any) -> bool:
+        """Whether a bone only ever repeats another."""
+        paths = {path for path, _ in self.driven | self.keyed}
+        copies = [own for own in bone.constraints if _is_on(own) and _replaces_all(own) and own.influence > 0.999]
+        return any(own.path_from_id("influence") not in paths for own in copies)
+
+    def steers(self, name: str) -> bool:
+        """Whether a constraint takes a bone over, to whatever degree."""
+        free = Joint(0, slides=(True,) * 3)
+        return any(
+            _replaces_rotation(own, free) or _replaces_location(own, free) for _, own in self.acting.get(name, ())
+        )
 
     def refuse_mechanism(self, bone: Any, alone: bool) -> None:
         """For a goal on a mechanism bone, which can only work if the controls above it move it."""

@@ -7,7 +7,7 @@ from bpy.props import BoolProperty
 from .. import api
 from ..rig.body.understanding import Anatomy
 from ..rig.stored import choices, properties
-from ..verbs import body_tools
+from ..verbs import body_tools, control_tools
 from .base import RigOperator, selected_bones
 from .panels import paragraph
 from .state import active_bone, active_rig
@@ -29,7 +29,7 @@ class PINNED_IK_OT_apply_body(RigOperator):
 
 
 class PINNED_IK_OT_reset_body(RigOperator):
-    """Take back all corrections to roles, limbs and directions"""
+    """Take back all corrections to roles, limbs, controls and directions"""
 
     bl_idname, bl_label = "pinned_ik.reset_body", "Reset Corrections"
 
@@ -37,21 +37,49 @@ class PINNED_IK_OT_reset_body(RigOperator):
         stored = properties.checked(rig)
         stored.facing = stored.up = "AUTO"
         for bone in rig.pose.bones:
-            bone.pinned_ik.role = bone.pinned_ik.limb = "AUTO"
+            bone.pinned_ik.role = bone.pinned_ik.limb = bone.pinned_ik.control = "AUTO"
 
 
-def _parts(layout: Any, context: Any, report: api.BodyReport) -> None:
+class PINNED_IK_OT_find_controls(RigOperator):
+    """Nudge the rig's controls to see which of them move the body on this frame. The pose is put back"""
+
+    bl_idname, bl_label = "pinned_ik.find_controls", "Find Controls"
+    bl_options = {"REGISTER"}
+
+    def run(self, context: Any, rig: Any) -> str:
+        found = {name for names in api.find_controls(rig).values() for name in names}
+        return f"Found {len(found)} controls" if found else "This rig's bones are their own controls"
+
+
+def _controls(layout: Any, context: Any, anatomy: Anatomy, report: api.BodyReport) -> None:
+    known = control_tools.known(anatomy)
+    if known is None:
+        layout.operator("pinned_ik.find_controls", icon="VIEWZOOM")
+        return
+    layout.label(text="Controls on this frame")
+    parts = [
+        (title, list(dict.fromkeys(own for bone in bones for own in known.get(bone, []))))
+        for title, bones in _named(report)
+    ]
+    _parts(layout, context, [(title, bones or ["none"]) for title, bones in parts], longest=8)
+
+
+def _named(report: api.BodyReport) -> list[tuple[str, list[str]]]:
     limbs = [
         (f"{limb.kind.title()} {limb.side[0]}", [limb.upper, limb.lower, *filter(None, [limb.end])])
         for limb in report.limbs
     ]
+    return body_tools.trunk_of(report) + limbs
+
+
+def _parts(layout: Any, context: Any, parts: list[tuple[str, list[str]]], longest: int = LONGEST) -> None:
     column = layout.box().column(align=True)
-    for title, bones in body_tools.trunk_of(report) + limbs:
+    for title, bones in parts:
         row = column.split(factor=0.22)
         label = row.column(align=True)
         label.active, label.scale_y = False, 0.8
         label.label(text=title)
-        paragraph(row, context, ", ".join(bones) if len(bones) <= LONGEST else f"{bones[0]} to {bones[-1]}", margin=55)
+        paragraph(row, context, ", ".join(bones) if len(bones) <= longest else f"{bones[0]} to {bones[-1]}", margin=55)
 
 
 class PINNED_IK_PT_body(Subpanel):
@@ -75,10 +103,14 @@ class PINNED_IK_PT_body(Subpanel):
         if report.limbs and not report.enabled:
             paragraph(layout, context, "Anatomy is off: joints have only the settings that you gave them.", "INFO")
         if report.limbs:
-            _parts(layout, context, report)
+            _parts(layout, context, _named(report))
+        if anatomy.is_puppet:
+            _controls(layout, context, anatomy, report)
         for words in body_tools.unmet_corrections(anatomy):
             paragraph(layout.box(), context, words, "ERROR")
-        if bone is None:
+        if bone is not None and (shown := anatomy.visible(bone.name)[0]) != bone.name:
+            paragraph(layout, context, f"{bone.name} stands for {shown}.", "BONE_DATA")
+        elif bone is None:
             paragraph(layout, context, "Select a bone in Pose Mode to see or correct its role.", "INFO")
         else:
             limb = anatomy.body.limb_of.get(anatomy.body.index[bone.name])
@@ -90,7 +122,7 @@ class PINNED_IK_PT_body(Subpanel):
                 "BONE_DATA",
             )
         column = self.form()
-        for name in ("role", "limb") if bone else ():
+        for name in ("role", "limb", *["control"] * anatomy.is_puppet) if bone else ():
             column.prop(bone.pinned_ik, name)
         for name in ("facing", "up"):
             column.prop(rig.pinned_ik, name)
@@ -99,4 +131,4 @@ class PINNED_IK_PT_body(Subpanel):
         row.operator("pinned_ik.reset_body", text="Reset")
 
 
-CLASSES = (PINNED_IK_OT_apply_body, PINNED_IK_OT_reset_body, PINNED_IK_PT_body)
+CLASSES = (PINNED_IK_OT_apply_body, PINNED_IK_OT_reset_body, PINNED_IK_OT_find_controls, PINNED_IK_PT_body)

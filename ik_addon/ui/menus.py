@@ -30,7 +30,7 @@ class PINNED_IK_MT_main(Menu):
             ("remove_goal", "repin", "select_target"),
             ("solve", "key_pose", "bake", "jump"),
             ("fix_feet", "detect_contacts", "find_legs", "add_limb", "remove_limb"),
-            ("apply_body", "reset_body", "learn_style", "forget_style"),
+            ("apply_body", "reset_body", "find_controls", "learn_style", "forget_style"),
             ("import_job", "export_job", "add_figure"),
         ):
             for name in group:

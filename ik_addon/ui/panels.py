@@ -74,10 +74,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row.operator("pinned_ik.key_pose", icon="KEY_HLT")
     row = layout.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
-    row.prop(switches(context.scene), "show_overlay", toggle=True)
-    column = layout.column(align=True)
-    column.prop(rig.pinned_ik, "natural", slider=True)
-    column.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    row.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    row.prop(switches(context.scene), "show_overlay", text="", icon="OVERLAY")
+    layout.prop(rig.pinned_ik, "natural", slider=True)
 
 
 def _outcome(layout: Any, context: Any, lines: Any) -> None:

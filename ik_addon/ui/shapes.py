@@ -57,6 +57,7 @@ SHAPES = {
     ),
     "BALANCE": np.concatenate([SPHERE, CROSS]),
     "COMFORT": _path([(0.25 * k - 1, 0, 0.4 * np.sin(k * np.pi / 2)) for k in range(9)], closed=False),
+    "AVOID": np.concatenate([np.roll(RING, 1, -1), 0.7 * np.array([[(0, -1, -1), (0, 1, 1)]])]),
     "CONTACT": np.concatenate([RING, 0.5 * RING]),
 }
 
@@ -98,7 +99,7 @@ def _goal(lines: Lines, builder: GoalBuilder, spec: PlannedGoal, goal: Goal, siz
         pulls = term.pulls(posed)
         there = pulls[0].b[0] if pulls else there
         there = there - unit(wanted[:3, 2]) * (unit(wanted[:3, 2]) @ (there - wanted[:3, 3])) * (spec.kind == "FLOOR")
-    elif spec.kind in ("ORIENTATION", "COMFORT", "BALANCE"):
+    elif spec.kind in ("ORIENTATION", "COMFORT", "BALANCE", "AVOID"):
         there = here
     if spec.kind not in ("ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR"):
         axes = rot.EYE
@@ -157,7 +158,7 @@ def viewport(rig: Any) -> Lines:
             _capsules(lines, anatomy)
         if not chain and active is not None and active in usable:
             chain = planned_goal(active, anatomy).chain
-        specs = [planned_goal(goal, anatomy) for goal in usable if goal.kind != "AVOID"]
+        specs = [planned_goal(goal, anatomy) for goal in usable]
         if specs:
             plan = Plan(specs)
             builder = GoalBuilder(plan, sampling.present(plan))

@@ -13,7 +13,8 @@ from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
 from ..core.goals.goal import Goal
 from ..core.model.joints import Joint
-from ..core.solvers import Options
+from ..core.model.motion import Motion
+from ..core.solvers import Options, verdict
 from ..core.steps import Steps, finish, within
 from ..rig import bounds, scene
 from ..rig.keying import writing
@@ -24,7 +25,8 @@ from ..rig.reading.goal_builder import GoalBuilder, Window
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ..rig.reading.sampling import SampledScene
-from .judging import Attempt, judge, shortfall
+from . import carrying
+from .judging import Attempt, again, judge, shortfall
 from .posing import planned
 from .report import Report
 
@@ -57,41 +59,56 @@ class Request:
 class _Bake:
     def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
         self.rig, self.request, self.window = rig, request, request.window
-        self.plan = plan = planned(rig, stored_goals(rig, request.wanted), request.options)
+        specs = stored_goals(rig, request.wanted)
+        first, last = self.window.outer(specs)
+        bounds.check("frames", last - first + 1)
+        self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
+        self.plan = plan = planned(rig, specs, request.options, self.times)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
-        first, last = self.window.outer(plan.specs)
-        bounds.check("frames", last - first + 1)
         self.more = request.more_goals(plan, self.window)
-        wanted = writing.channels_of(plan, [joint for spec in plan.specs for joint in spec.joints] + self.more.joints())
+        joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
+        wanted = writing.channels_of(plan, carrying.keyed_joints(plan, joints))
         self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
-        self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
         self.keyed: Array = np.zeros(len(self.times), bool)
         if request.keying.only_keyed:
             existing = np.concatenate([[], *(layer.key_times() for layer in self.layers.values())])
             existing = existing[(existing >= first) & (existing <= last)]
             if not len(existing) or any(layer.on_top for layer in self.layers.values()):
                 raise IKError(f"The action has no keys to reuse from frame {first} to {last}. Turn off 'only_keyed'.")
-            self.times = np.union1d(self.times, existing)
+            whole, self.times = self.times, np.union1d(self.times, existing)
+            for strings in plan.strings.values():
+                strings.resample(np.searchsorted(whole, self.times, "right") - 1)
             self.keyed = np.isin(self.times, existing)
         self.written: set[tuple[Object, str]] = set()
         self.notes: list[str] = []
+        self.redone: Array | bool = True  # the rows that a further pass solves again
 
     def solve(self, sampled: SampledScene, source: SampledScene) -> Steps[Attempt]:
+        start = sampled
         options, fps = self.request.options, scene.fps()
         moved, more = yield from within(self.more.prepare(sampled, source), 0, 0.2)
+        if self.redone is not True:  # The hips are where they should be.
+            moved = Solution()
         if moved.joints:
             sampled = replace(sampled, motion=moved.applied(sampled.motion))
         goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals() | more
+        self.in_full = goals
+        goals = goals if start is source else again(goals, self.redone)
         solution = yield from within(solve_goals(sampled.motion, list(goals.values()), options, fps), 0.2, 1)
-        return Attempt(goals, moved.followed_by(solution), solution.applied(sampled.motion))
+        expected, both = solution.applied(sampled.motion), moved.followed_by(solution)
+        marked = carrying.with_markers(self.plan, start.motion, both)
+        return Attempt(goals, marked, expected if marked is both else marked.applied(start.motion))
 
-    def write(self, sampled: SampledScene, attempt: Attempt, opened: bool) -> Steps[None]:
-        solution: Solution = attempt.solution
+    def write(self, sampled: SampledScene, attempt: Attempt, aim: Motion | None) -> Steps[None]:
+        solution = carrying.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
+        dense = solution.applied(sampled.motion) if self.plan.strings else attempt.expected
         tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
-        writing.choose_rows(tracks, solution, self.times, attempt.expected, self.request.keying, self.keyed)
-        for member in [] if opened else dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
-            self.layers[member].open(self.request.overwrite)
+        writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.keyed)
+        self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
+        for member in dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
+            if not any(member == own for own, _ in self.written):
+                self.layers[member].open(self.request.overwrite)
         for done, track in enumerate(tracks):
             member = self.plan.bones[track.bone][0]
             if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying):
@@ -112,24 +129,40 @@ class _Bake:
             rows = np.union1d(rows, touched[sampling.spread(len(touched), 3)]) if len(touched) else rows
             if expected.at(rows).agrees(finish(sampling.played(self.plan, self.times[rows]))):
                 return expected
-        return (yield from sampling.sample(self.plan, self.times))
+        if self.redone is True:
+            return (yield from sampling.sample(self.plan, self.times))
+        rows = np.flatnonzero(np.any(list(attempt.solution.touched.values()), 0))
+        return (
+            sampled.with_rows(rows, (yield from sampling.played(self.plan, self.times[rows]))) if len(rows) else sampled
+        )
 
     def run(self) -> Steps[Report]:
         source = sampled = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
-        previous, thinned = np.inf, self.request.keying.thinned
+        first: Attempt
+        previous, thinned, aim = np.inf, self.request.keying.thinned, None
         for done in range(PASSES):
             share = 0.25 if done == 0 else 0.99
             attempt = yield from within(self.solve(sampled, source), share, max(share, 0.8))
-            yield from within(self.write(sampled, attempt, opened=done > 0), max(share, 0.8), max(share, 0.9))
+            if done == 0:
+                first = attempt
+            yield from within(self.write(sampled, attempt, aim), max(share, 0.8), max(share, 0.9))
             actual = yield from within(self.observe(sampled, attempt), max(share, 0.9), 0.99)
-            goals = attempt.goals
+            actual, goals = carrying.unstretched(self.plan, actual, source.motion), attempt.goals
             if actual.motion is attempt.expected:
                 break
-            goals = goals | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
-            left = shortfall(goals, actual.motion)
-            if thinned or not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual):
+            goals = self.in_full | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
+            left = shortfall(goals, actual.motion, self.rows if thinned else None)
+            aim = attempt.expected if done == 0 and carrying.swivels(self.plan, attempt.solution) else None
+            if self.request.keying.max_error or (thinned and not self.plan.strings):
                 break
-            previous, sampled = left, actual
+            if aim is None and (not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual)):
+                break
+            # Stepping a control rig is dear, so frames that hold are left as they are.
+            if self.plan.strings and aim is None and not thinned:
+                self.redone = np.any([verdict.measure(actual.motion, goal).excess > 0.9 for goal in goals.values()], 0)
+            previous, sampled = left if aim is None else np.inf, actual
+        efforts = {goal: first.solution.efforts.get(first.goals[spec]) for spec, goal in attempt.goals.items()}
+        attempt.solution.efforts = {goal: own for goal, own in efforts.items() if own} | attempt.solution.efforts
         report = judge(self.plan, attempt, source.motion, actual, goals, thinned)
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]

@@ -149,11 +149,15 @@ def unmet_corrections(anatomy: Anatomy) -> list[str]:
     return found
 
 
-def set_role(rig: Object, name: str, role: str | None, limb: str | None, undo: ExitStack) -> None:
+def set_role(rig: Object, name: str, role: str | None, limb: str | None, control: str | None, undo: ExitStack) -> None:
     """Nothing is checked against the skeleton, since one correction may only fit once the next is made."""
     stored = properties.checked(rig)
     undo.callback(setattr, stored, "version", stored.version)
-    given = (("role", role, choices.ROLES), ("limb", limb, choices.LIMB_KINDS))
+    given = (
+        ("role", role, choices.ROLES),
+        ("limb", limb, choices.LIMB_KINDS),
+        ("control", control, choices.CONTROL_USES),
+    )
     changes = {key: choose(key, value, choices.names(items)) for key, value, items in given if value is not None}
     own = lookup.bone(rig, name).pinned_ik
     for key, value in changes.items():
@@ -166,13 +170,13 @@ def check_corrections(rig: Object, known: list[str]) -> None:
         raise IKError(words)
 
 
-def correct(rig: Object, name: str, role: str | None, limb: str | None) -> None:
+def correct(rig: Object, name: str, role: str | None, limb: str | None, control: str | None) -> None:
     """A limb has one bone of each main role, so naming a new one lets go of the one that was named before."""
     properties.checked(rig)
     with scene.evaluated([rig]), ExitStack() as undo:
         anatomy = Anatomy(rig)
         known, bone = unmet_corrections(anatomy), lookup.bone(rig, name)
-        set_role(rig, name, role, limb, undo)
+        set_role(rig, name, role, limb, control, undo)
         owner = anatomy.body.limb_of.get(anatomy.body.index[name])
         for other in (anatomy.body.name(index) for index, own in anatomy.body.limb_of.items() if own is owner):
             theirs = rig.pose.bones[other].pinned_ik
@@ -231,6 +235,8 @@ def apply(rig: Object, names: list[str] | None) -> int:
             raise IKError(f"There is nothing to apply to '{rig.name}': {why}.")
         if rig.override_library:
             raise IKError(f"Blender does not save IK settings on the override '{rig.name}'. Apply them in its library.")
+        if anatomy.is_puppet:
+            raise IKError(f"The visible bones of '{rig.name}' follow others, whose axes and ranges are the rig's own.")
         changes = []
         for bone in bones:
             if usual := anatomy.usual_joint(bone.name):

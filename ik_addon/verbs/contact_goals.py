@@ -8,7 +8,8 @@ import numpy as np
 from mathutils import Vector
 from mathutils.bvhtree import BVHTree
 
-from ..core.arrays import Array, inverse, norm, place, transposed
+from ..core import rotations as rot
+from ..core.arrays import Array, apply, inverse, norm, place, transposed
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
 from ..core.feet import extent, stance
@@ -19,6 +20,7 @@ from ..core.goals import Orientation, Position, Term
 from ..core.goals.goal import Goal
 from ..core.goals.handles import Axes, Fixed, Point
 from ..core.model.joints import OPENINGS, Joint
+from ..core.model.kinematics import Observed
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import Steps
@@ -112,6 +114,10 @@ class _RigContacts:
     def _slider(self, index: int) -> Joint | None:
         """The bone as a joint that only travels, if its location can be keyed."""
         bone, control = self.plan.pose_bone(index), self.plan.controls[self.rig]
+        if strings := self.plan.strings.get(self.rig):
+            own = strings.joint(bone.name, index, free=True)
+            own = own and own.opened(OPENINGS[-1])
+            return replace(own, turns=STILL) if own and any(own.slides) else None
         if self.plan.skeleton.bones[index].connected or all(bone.lock_location) or control.is_mechanism(bone):
             return None
         joint = replace(armature.read_joint(bone, index, free=True), turns=STILL)
@@ -127,6 +133,18 @@ class _RigContacts:
             *(j for joints in self.limbs.values() for j in joints),
             *filter(None, (self.hips, travels and self.root)),
         ]
+
+    def on_paw(self, leg: Leg, terms: list[Term], source: Motion) -> list[Term]:
+        """A foot's two terms, moved to its toe if that is what the rig's handle holds while the foot gives way."""
+        strings = self.plan.strings.get(self.rig)
+        toes = [w.bone for _, wires in (strings.states if strings else ()) for w in wires if leg.foot in w.serves]
+        if not toes:
+            return terms
+        ankle, axes = (term.handles[1].evaluate(Observed(source, leg.length))[0] for term in terms)
+        turn = axes @ transposed(rot.orientation(source.world[:, leg.end]))
+        toe = ankle + apply(turn, source.head(toes[0]) - source.head(leg.end))
+        held = Fixed(turn @ rot.orientation(source.world[:, toes[0]]))
+        return [Position(Point(toes[0], np.zeros(3)), Fixed(toe)), Orientation(Axes(toes[0]), held)]
 
     def contact(self, spec: PlannedGoal, times: Array) -> Contact:
         leg, point = self.legs[spec], Point(self.plan.index[spec.rig, spec.bone], spec.local)
@@ -184,6 +202,7 @@ class ContactGoals:
         ]
         self.stances: dict[_RigContacts, tuple[slice, stance.Stance]] = {}
         self.notes: list[str] = []
+        self.specs: dict[Leg, PlannedGoal] = {}  # the same in every pass
 
     def joints(self) -> list[Joint]:
         return [joint for standing in self.rigs for joint in standing.joints()]
@@ -216,8 +235,10 @@ class ContactGoals:
                 if leg.foot is not None:
                     axes = stance.foot_axes(source.motion.take(rows), leg, planned.turns[leg])
                     terms.append(Orientation(Axes(leg.foot), Fixed(_spread(axes, rows, count))))
+                    terms = standing.on_paw(leg, terms, source.motion)
                 name = self.plan.bones[leg.end][1]
                 spec = PlannedGoal(standing.rig, f"{name} contacts", "CONTACT", name, leg.ankle.local, [name])
+                spec = self.specs.setdefault(leg, spec)
                 goals[spec] = Goal(spec.name, terms, joints, leg.length, hard=True, fade=fade)
         return moved, goals
 

@@ -24,8 +24,7 @@ from . import editing
 from .contact_goals import belongs, moving_rows
 
 NO_LEGS = (
-    "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot, each the child of the one before; "
-    "feet that hang from another bone, as on an IK control rig, cannot be fixed. If it has legs, add them under Limbs."
+    "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot. If it has legs, add them under Limbs."
 )
 
 
@@ -37,18 +36,19 @@ def find_legs(rig: Object) -> list[tuple[str, str]]:
 
 def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
     """With no `thigh`, the limb's two long bones are looked for above the foot."""
-    stored, bone = properties.checked(rig), lookup.bone(rig, foot)
+    stored, foot = properties.checked(rig), lookup.bone(rig, foot).name
+    with scene.evaluated([rig]):
+        anatomy = Anatomy(rig)
+    body, foot = anatomy.body, anatomy.visible(foot)[0]
     if thigh is None:
-        with scene.evaluated([rig]):
-            anatomy = Anatomy(rig)
-        body = anatomy.body
         line = chains.own_chain(body, body.index[foot])
         line = line if len(line) > 2 else body.skeleton.lineage(line[0])[:3]
         found = chains.limb_in(body, line[::-1])
         if found is None or found.upper == line[0] or (found.end is None and len(line) < 3 and not body.limbs):
             raise IKError(f"'{foot}' does not have two bones above it. Choose a foot or a hand.")
         thigh = body.name(found.upper)
-    if lookup.bone(rig, thigh) not in bone.parent_recursive:
+    thigh = anatomy.visible(lookup.bone(rig, thigh).name)[0]
+    if body.index[thigh] not in body.skeleton.lineage(body.index[foot])[1:]:
         raise IKError(f"'{thigh}' is not above '{foot}', so they do not make a limb.")
     limb = next((limb for limb in stored.limbs if limb.bone == foot), None) or properties.edited(rig).limbs.add()
     limb.name, limb.bone, limb.base, limb.hand = foot, foot, thigh, hand
@@ -114,8 +114,11 @@ def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]
         limbs = [limb for limb in stored.limbs if limb.enabled]
         for name in (name for limb in limbs for name in (limb.bone, limb.base) if name not in rig.pose.bones):
             raise IKError(f"The bone '{name}' of a limb no longer exists. Choose another under Limbs, or remove it.")
-        ends = [rig.pose.bones[limb.bone] for limb in limbs]
-        plan = Plan([], [(rig, bone.name) for end in ends for bone in [end, *end.children_recursive]])
+        anatomy = Anatomy(rig)
+        body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
+        for end in ends:  # and all below them
+            ends += [own for own in body.skeleton.children(end) if not anatomy.is_puppet or body.tree.parents[own] >= 0]
+        plan = Plan([], [(rig, body.name(bone)) for bone in ends])
         times = np.arange(first, last + 1, dtype=float)
         times, found = times[moving_rows(rig, times)], []
         if limbs and len(times):

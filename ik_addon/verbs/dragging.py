@@ -7,12 +7,14 @@ from bpy.types import Object
 
 from ..core import rotations as rot
 from ..core.anatomy.body import Role
-from ..core.arrays import Array, norm
+from ..core.arrays import Array, norm, place
+from ..core.clip.timeline import Solution
 from ..core.errors import IKError
 from ..core.goals import Orientation, Position, Term
 from ..core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
 from ..core.goals.handles import Axes, Fixed, Point
 from ..core.model.joints import OPENINGS, Joint
+from ..core.model.kinematics import Observed
 from ..core.model.space import JointSpace
 from ..core.model.widening import widened
 from ..core.solvers import Options, two_bone
@@ -25,7 +27,7 @@ from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal
 from ..rig.stored import pins, properties
-from . import posing
+from . import carrying, posing
 
 
 def _unbound(goals: list[Goal]) -> list[Joint]:
@@ -42,10 +44,13 @@ class Drag:
     """
 
     def __init__(self, rig: Object, bone: str, along: float, mode: str, base: str, options: Options) -> None:
+        anatomy, point = Anatomy(rig), rot.EYE[1] * rig.pose.bones[bone].bone.length * along
+        (bone, held), base = anatomy.visible(bone), anatomy.visible(base)[0] if base in rig.pose.bones else base
         self.rig, self.name, self.options = rig, bone, options
-        anatomy = Anatomy(rig)
         self.line = anatomy.chain(bone, "BODY")
-        is_root = len(self.line) == 1 and (bool(rig.pose.bones[bone].children) or mode == "BODY")
+        is_root = len(self.line) == 1 and (
+            bool(anatomy.body.skeleton.children(anatomy.body.index[bone])) or mode == "BODY"
+        )
         if mode == "BASE" and base not in self.line:
             mode = "BRANCH"
         self.reach = min(len(anatomy.chain(bone, mode, base)), len(self.line))
@@ -57,16 +62,14 @@ class Drag:
         )
         self.start = [scene.Pose(member) for member in self.plan.rigs]
         sampled = sampling.present(self.plan)
-        self.motion = sampled.motion
+        self.motion = self.source = sampled.motion
         self.bone = self.plan.index[rig, bone]
-        self.local = (
-            rot.EYE[1] * self.plan.skeleton.bones[self.bone].length * (0 if is_root and self.reach > 1 else along)
-        )
+        self.local = place(held, point) * (not (is_root and self.reach > 1))
         builder = GoalBuilder(self.plan, sampled)
         self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
         self.manner = builder.manners.get(rig)
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
-        self.written: dict[int, Joint] = {}
+        self.posed, self.keyed = Solution(), Solution()  # since the press: the visible bones, and what that changed
         self.result: dict[int, tuple[Array, Array]] = {}  # by bone: its rotation and location
         self.rotating, self.shift, self.turn = False, np.zeros(3), rot.IDENTITY
         self._prepare()
@@ -128,7 +131,7 @@ class Drag:
         joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
         barriers = narrowed(self.plan.skeleton, barriers, joints)
         self.follower = follower_for(Problem(self.motion, goals, joints), self.options, barriers) if joints else None
-        self.last = np.zeros(6)
+        self.last, self.posed.groups = np.zeros(6), [goals + barriers]
 
     def _follow(self) -> None:
         if self.follower is None:
@@ -148,16 +151,25 @@ class Drag:
     def _show(self, space: JointSpace, q: Array) -> None:
         rotations, locations = space.rotations(q), space.locations(q)
         self.result = {bone: (rotations[:, joint], locations[:, joint]) for joint, bone in enumerate(space.bones)}
-        for joint in space.joints:
-            rotation, location = self.result[joint.bone]
-            self.written[joint.bone] = joint
-            posing.write_bone(
-                self.plan,
-                self.motion,
-                joint,
-                rotation if any(joint.turns) else None,
-                location if any(joint.slides) else None,
-            )
+        self._write(space.joints, self.result)
+
+    def _write(self, joints: list[Joint], poses: dict[int, tuple[Array, Array]]) -> None:
+        plan, posed = self.plan, self.posed
+        for joint in joints:
+            bone, (rotation, location) = joint.bone, poses[joint.bone]
+            posed.joints[bone] = merged_joints([posed.joints.get(bone, joint), joint])[0]
+            posed.touched[bone] = np.ones(1, bool)
+            posed.rotations |= {bone: rotation} if any(joint.turns) else {}
+            posed.locations |= {bone: location} if any(joint.slides) else {}
+        if not (plan.strings or plan.markers):
+            posing.write_pose(plan, self.source, posed)
+            return
+        before, self.keyed = self.keyed, posing.write_solved(plan, self.source, posed)[1]
+        source, now = self.source, self.keyed
+        for bone, joint in before.joints.items():  # What is no longer needed goes back.
+            turn = source.rotation[:, bone] if bone in before.rotations.keys() - now.rotations else None
+            shift = source.location[:, bone] if bone in before.locations.keys() - now.locations else None
+            posing.write_bone(plan, source, joint, turn, shift)
 
     def move(self, shift: Array) -> None:
         """Put the handle at an offset from where it began."""
@@ -178,10 +190,8 @@ class Drag:
             self.reach = before
             self._prepare()
             raise
-        for bone, joint in self.written.items():
-            posing.write_bone(
-                self.plan, self.motion, joint, self.motion.rotation[:, bone], self.motion.location[:, bone]
-            )
+        earlier = {bone: (self.motion.rotation[:, bone], self.motion.location[:, bone]) for bone in self.posed.joints}
+        self._write(list(self.posed.joints.values()), earlier)
         self.result = {}
         self._follow()
 
@@ -203,12 +213,27 @@ class Drag:
         for pose in self.start:
             pose.restore()
 
+    def _correct(self) -> None:
+        """The steps foresaw what the controls would do. Now put right whatever they did otherwise."""
+        meant = Observed(self.posed.applied(self.source), 1.0)
+        goals = {}
+        for goal in (own for own in self.posed.groups[0] if not own.is_barrier):
+            if not goal.hard and self.target in goal.terms[0].handles:  # It stays where the drag could bring it.
+                goal = goal.but(
+                    terms=[t.but(handles=[t.handles[0], Fixed(t.handles[0].evaluate(meant)[0])]) for t in goal.terms]
+                )
+            goals[PlannedGoal(self.rig, goal.name, "POSE", self.name, self.local, [])] = goal.but(manner=None)
+        with scene.evaluated([self.rig]):
+            posing.converge(self.plan, self.options, lambda *_: goals, restarts=False)
+
     def finish(self, key_flags: set[str] | None) -> None:
         """With `key_flags`, the bones that took part are keyed."""
         if self.follower and self.last.any():
             self._show(self.follower.problem.space, self.follower.catch_up())
         scene.update()
+        if self.plan.strings and self.last.any():
+            self._correct()
         for name in self.carried:
             pins.capture(properties.settings(self.rig).goals[name])
         if key_flags is not None:
-            posing.key_joints(self.plan, list(self.written.values()), key_flags)
+            posing.key_joints(self.plan, carrying.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags)

@@ -152,7 +152,7 @@ def learn_limits(rig: Object, names: list[str], margin: float) -> None:
     first, last = rig.animation_data.action.frame_range[:]
     bounds.check("frames", int(last - first))
     with scene.evaluated([rig]), scene.time_kept([rig]):
-        plan = Plan([], [(rig, lookup.bone(rig, name).name) for name in names])
+        plan = Plan([], [(rig, lookup.bone(rig, name).name) for name in names], as_rigged=True)
         motion = finish(sampling.sample(plan, np.arange(np.floor(first), np.ceil(last) + 1))).motion
     for name in names:
         angles = rot.to_swing_twist(motion.rotation[:, plan.index[rig, name]])

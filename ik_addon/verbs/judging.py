@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.clip.timeline import Solution
 from ..core.goals.goal import Goal
 from ..core.model.motion import Motion
@@ -30,12 +31,20 @@ class Attempt:
         return replace(sampled, motion=self.expected)
 
 
-def shortfall(goals: dict[PlannedGoal, Goal], motion: Motion) -> float:
-    """How badly the goals are missed in all, in tolerances."""
-    return sum(float(np.maximum(verdict.measure(motion, goal).excess - 1, 0).mean()) for goal in goals.values())
+def again(goals: dict[PlannedGoal, Goal], rows: Array | bool = True) -> dict[PlannedGoal, Goal]:
+    """For a further pass on some rows. Where a goal fades, the first has blended it in already."""
+    return {spec: goal.but(fade=1.0 * (goal.fade >= 1) * rows) for spec, goal in goals.items()}
+
+
+def shortfall(goals: dict[PlannedGoal, Goal], motion: Motion, rows: Array | None = None) -> float:
+    """How badly the goals are missed in all, in tolerances: on some rows, or on all."""
+    excesses = (verdict.measure(motion, goal).excess[slice(None) if rows is None else rows] for goal in goals.values())
+    return sum(float(np.maximum(excess - 1, 0).mean()) for excess in excesses)
 
 
 def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
+    if plan.is_puppet(spec.rig):
+        return "RIG", f"the rig's controls do not bring '{spec.bone}' all the way, or only by stretching it"
     for bone in plan.skeleton.lineage(plan.index[spec.rig, spec.bone]):
         name = plan.bones[bone][1]
         for _, constraint in plan.controls[spec.rig].acting.get(name, ()):
@@ -92,7 +101,7 @@ def judge(
             partial(cause, spec),
         )
         for spec, goal in goals.items()
-        if goal.fade.any()
+        if goal.fade.any() and spec in attempt.goals
     }
     # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
     reports = {spec: own for spec, own in reports.items() if not (spec.is_guard and own.reached and not spec.joints)}

@@ -1,22 +1,28 @@
-"""Keeping one rig on its goals while the animator moves things. It runs inside Blender's update, and forces none."""
+"""Keeping one rig on its goals while the animator moves things. It runs inside Blender's update."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
 from ..core.clip.timeline import Solution, solve_goals
+from ..core.controls.wiring import Kind
 from ..core.goals.goal import Goal
 from ..core.model import channels
 from ..core.model.joints import Joint
 from ..core.model.motion import Motion
-from ..core.solvers import verdict
+from ..core.solvers import Options, verdict
 from ..core.steps import finish
 from ..rig import scene
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
+from ..rig.reading.plan import Plan
+from ..rig.reading.planned_goal import PlannedGoal
+from ..rig.reading.sampling import SampledScene
 from . import posing, requests
+from .judging import shortfall
 
 
 def _settings(joint: Joint) -> list[Any]:
@@ -26,6 +32,28 @@ def _settings(joint: Joint) -> list[Any]:
         for value in vars(joint).values()
         if isinstance(value, tuple | int | float | str) and value is not joint.frame
     ]
+
+
+def _setup(plan: Plan, options: Options) -> tuple[Any, ...]:
+    """When this changes, the pose as it stands becomes the animator's own."""
+    goals = [(s.name, s.kind, s.offset.tobytes(), s.local.tobytes(), s.weight, s.hard, s.axes) for s in plan.specs]
+    joints = [_settings(joint) for spec in plan.specs for joint in spec.joints]
+    return scene.now(), options, goals, joints, [(bone.name, bone.mode) for bone in plan.skeleton.bones]
+
+
+def _seen(plan: Plan, sampled: SampledScene) -> bytes:
+    """When this changes, there is something to solve."""
+    shapes = [own[0].points for own in sampled.surfaces.values()]
+    shapes += [capsule.radii for own in plan.capsules.values() for capsule in own]
+    scale = np.delete(sampled.motion.scale, plan.derived, 1)
+    return b"".join(own.tobytes() for own in [sampled.motion.objects, scale, *sampled.matrices.values(), *shapes])
+
+
+def _without(plan: Plan, frozen: set[int], sampled: SampledScene, source: Motion) -> dict[PlannedGoal, Goal]:
+    goals = GoalBuilder(plan, sampled, source=source).goals()
+    return {
+        spec: goal.but(joints=[own for own in goal.joints if own.bone not in frozen]) for spec, goal in goals.items()
+    }
 
 
 class LiveSolver:
@@ -45,18 +73,14 @@ class LiveSolver:
         if not plan.specs:
             return False
         sampled = sampling.present(plan)
+        if plan.strings:
+            return self._through_controls(plan, options, sampled)
         now = np.concatenate([sampled.motion.values, sampled.motion.location], -1)[0]
-        goals = [(s.name, s.kind, s.offset.tobytes(), s.local.tobytes(), s.weight, s.hard, s.axes) for s in plan.specs]
-        joints = [_settings(joint) for spec in plan.specs for joint in spec.joints]
-        setup = (scene.now(), options, goals, joints, [(b.name, b.mode) for b in plan.skeleton.bones])
+        setup, seen = _setup(plan, options), _seen(plan, sampled)
         if setup != self.setup:
             self.setup, self.seen, self.own, self.left = setup, b"", now.copy(), now.copy()
             self.grabbed = np.zeros(len(now), bool)
         changed = (now != self.left).any(1)
-        shapes = [own[0].points for own in sampled.surfaces.values()]
-        shapes += [capsule.radii for own in plan.capsules.values() for capsule in own]
-        watched = [sampled.motion.objects, sampled.motion.scale, *sampled.matrices.values(), *shapes]
-        seen = b"".join(array.tobytes() for array in watched)
         if seen == self.seen and not changed.any():
             return False
         self.own[changed], self.seen = now[changed], seen
@@ -64,15 +88,48 @@ class LiveSolver:
         sampled = replace(sampled, motion=self._animators(sampled.motion, now))
         solved = list(GoalBuilder(plan, sampled).goals().values())
         solution = self._solve(sampled.motion, solved, options)
+        known = [*(joint for spec in plan.specs for joint in spec.joints), *plan.markers]
         for bone in np.flatnonzero((now != self.own).any(1)).tolist():
-            joint = next((j for spec in plan.specs for j in spec.joints if j.bone == bone), None)
+            joint = next((j for j in known if j.bone == bone), None)
             if joint and bone not in solution.joints:
                 posing.write_bone(
                     plan, sampled.motion, joint, sampled.motion.rotation[:, bone], sampled.motion.location[:, bone]
                 )
-        posing.write_pose(plan, sampled.motion, solution)
+        posing.write_solved(plan, sampled.motion, solution)
         written = sampling.present(plan).motion
         self.left = np.concatenate([written.values, written.location], -1)[0]
+        return True
+
+    def _through_controls(self, plan: Plan, options: Options, sampled: SampledScene) -> bool:
+        """Only Blender can tell what a puppet's controls do, so this evaluates the scene a few times."""
+        setup, seen = _setup(plan, options), _seen(plan, sampled)
+        now = [scene.Pose(rig) for rig in plan.rigs]
+        if setup != self.setup:
+            self.setup, self.seen = setup, b""
+            self.poses = [{name: [own.copy(), own.copy()] for name, own in pose.values.items()} for pose in now]
+        grabbed = set()
+        for pose, kept in zip(now, self.poses, strict=True):
+            for name, (own, left) in kept.items():
+                changed = (pose.values[name] != left).any(1)
+                own[changed] = pose.values[name][changed]
+                grabbed |= {(pose.rig, pose.rig.pose.bones[int(row)].name) for row in np.flatnonzero(changed)}
+        if seen == self.seen and not grabbed:
+            return False
+        self.seen = seen
+        leads = [wire for own in plan.strings.values() for _, wires in own.states for wire in wires]
+        held = {wire.bone for wire in leads if plan.bones[wire.control] in grabbed and wire.kind == Kind.DIRECT}
+        with scene.evaluated([]):
+            for frozen in (held, set()) if held else (held,):
+                for pose, kept in zip(now, self.poses, strict=True):
+                    pose.values = {name: own for name, (own, _) in kept.items()}
+                    pose.restore()
+                scene.update()
+                _, _, result, goals = posing.converge(plan, options, partial(_without, plan, frozen), restarts=False)
+                if not shortfall(goals, result.motion):
+                    break
+        for rig, kept in zip(plan.rigs, self.poses, strict=True):
+            for name, values in scene.Pose(rig).values.items():
+                kept[name][1] = values
         return True
 
     def _animators(self, motion: Motion, now: Any) -> Motion:

@@ -1,5 +1,6 @@
 """Solving the current frame, and keying it."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 
 import numpy as np
@@ -8,7 +9,7 @@ from bpy.types import Object
 from ..core.arrays import Array
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
-from ..core.goals.goal import merged_joints
+from ..core.goals.goal import Goal, merged_joints
 from ..core.model import channels
 from ..core.model.joints import Joint
 from ..core.model.motion import Motion
@@ -22,10 +23,13 @@ from ..rig.reading.armature import keyed_channels, locked_channels
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
-from .judging import Attempt, judge, shortfall
+from ..rig.reading.sampling import SampledScene
+from . import carrying
+from .judging import Attempt, again, judge, shortfall
 from .report import Report
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
+GoalsIn = Callable[[SampledScene, Motion], dict[PlannedGoal, Goal]]  # from a scene, and the source before solving
 
 
 def pose_goals(rig: Object) -> list[PlannedGoal]:
@@ -33,10 +37,10 @@ def pose_goals(rig: Object) -> list[PlannedGoal]:
     return stored_goals(rig, lambda goal: goal.kind != "CONTACT")
 
 
-def planned(rig: Object, specs: list[PlannedGoal], options: Options) -> Plan:
+def planned(rig: Object, specs: list[PlannedGoal], options: Options, times: Array | None = None) -> Plan:
     """Fixing overlap is work enough without any goal."""
     body = Anatomy(rig).in_use if options.fix_overlap else None
-    return Plan(specs, [(rig, body.name(body.limbs[0].upper))] if body else [], options)
+    return Plan(specs, [(rig, body.name(body.limbs[0].upper))] if body else [], options, times)
 
 
 def pose_plan(rig: Object, options: Options) -> Plan:
@@ -67,6 +71,51 @@ def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
         write_bone(plan, motion, joint, solution.rotations.get(index), solution.locations.get(index))
 
 
+def write_solved(plan: Plan, motion: Motion, solution: Solution, aim: Motion | None = None) -> tuple[Motion, Solution]:
+    """Pose the rigs. Returns the motion that they should then show, and what was written."""
+    solution = carrying.with_markers(plan, motion, solution)
+    wanted = solution.applied(motion)
+    written = carrying.for_keys(plan, motion, wanted, solution, aim)
+    write_pose(plan, motion, written)
+    return wanted, written
+
+
+def converge(
+    plan: Plan, options: Options, goals_in: GoalsIn, restarts: bool = True
+) -> tuple[Attempt, Motion, SampledScene, dict[PlannedGoal, Goal]]:
+    """Solve, look at what Blender shows, and solve again from there while that helps.
+
+    Returns the best attempt, the source, the result and the goals in it.
+    """
+    sampled = sampling.present(plan)
+    source, goals, aim = sampled.motion, goals_in(sampled, sampled.motion), None
+    best: tuple[float, Attempt, list[scene.Pose]] | None = None
+
+    def look() -> SampledScene:
+        scene.update()
+        return carrying.unstretched(plan, sampling.present(plan), source)
+
+    for done in range(PASSES):
+        goals = again(goals) if done else goals
+        solution = finish(solve_goals(sampled.motion, list(goals.values()), options, scene.fps(), restarts))
+        attempt = Attempt(goals, solution, write_solved(plan, sampled.motion, solution, aim)[0])
+        expected, sampled = attempt.expects(sampled), look()
+        goals = goals_in(sampled, source)
+        left = shortfall(goals, sampled.motion)
+        aim = attempt.expected if done == 0 and carrying.swivels(plan, solution) else None
+        if aim is not None:
+            continue
+        if best and left > 0.9 * best[0]:
+            for pose in best[2]:
+                pose.restore()
+            attempt, sampled = best[1], look()
+            return attempt, source, sampled, goals_in(sampled, source)
+        if not left or expected.agrees(sampled):
+            break
+        best = left, attempt, [scene.Pose(member) for member in plan.rigs]
+    return attempt, source, sampled, goals
+
+
 def solve(rig: Object, options: Options) -> Report:
     with scene.evaluated(involved(rig)), ExitStack() as undo:
         plan = pose_plan(rig, options)
@@ -75,28 +124,8 @@ def solve(rig: Object, options: Options) -> Report:
         undo.callback(scene.update)
         for member in plan.rigs:
             undo.callback(scene.Pose(member).restore)
-        sampled = sampling.present(plan)
-        source, goals = sampled.motion, GoalBuilder(plan, sampled).goals()
-        best: tuple[float, Attempt, list[scene.Pose]] | None = None
-        for _ in range(PASSES):
-            solution = finish(solve_goals(sampled.motion, list(goals.values()), options, scene.fps()))
-            attempt = Attempt(goals, solution, solution.applied(sampled.motion))
-            write_pose(plan, sampled.motion, solution)
-            scene.update()
-            expected, sampled = attempt.expects(sampled), sampling.present(plan)
-            goals = GoalBuilder(plan, sampled, source=source).goals()
-            left = shortfall(goals, sampled.motion)
-            if best and left > 0.9 * best[0]:
-                for pose in best[2]:
-                    pose.restore()
-                scene.update()
-                attempt, sampled = best[1], sampling.present(plan)
-                goals = GoalBuilder(plan, sampled, source=source).goals()
-                break
-            if not left or expected.agrees(sampled):
-                break
-            best = left, attempt, [scene.Pose(member) for member in plan.rigs]
-        report = judge(plan, attempt, source, sampled, goals)
+        found = converge(plan, options, lambda sampled, source: GoalBuilder(plan, sampled, source=source).goals())
+        report = judge(plan, *found)
         if not report.goals:
             report.notes.append("No goal is on at this frame.")
         undo.pop_all()
@@ -124,4 +153,8 @@ def key_pose(rig: Object, flags: set[str], options: Options) -> int:
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
-        return key_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints], flags)
+        return key_joints(
+            plan,
+            carrying.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
+            flags,
+        )

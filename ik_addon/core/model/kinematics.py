@@ -54,8 +54,8 @@ class Posed(ABC):
 
     def points(self, cloud: Cloud) -> Array:
         """(B, P, 3)"""
-        matrices = {bone: self.matrix(bone) for bone in set(cloud.bones)}
-        return np.stack([place(matrices[bone], local) for bone, local in zip(*cloud, strict=True)], 1)
+        bones, which = np.unique(cloud.bones, return_inverse=True)
+        return place(np.stack([self.matrix(bone) for bone in bones.tolist()], 1)[:, which], cloud.local)
 
     def speeds(self, cloud: Cloud, points: Array, picks: Array, ways: Array) -> Array:
         """(B, K, D): how fast the picked (B, K) of a cloud's `points` move along some directions (B, K, 3)."""

@@ -12,6 +12,7 @@ from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep
 from ..goals import Orientation, Position
 from ..goals.handles import Point
 from ..model.joints import LEAST_BEND, Joint
+from ..model.kinematics import Posed
 from ..model.motion import Motion
 from ..model.rigid import joint_axes
 from .problem import Problem
@@ -185,13 +186,13 @@ class Folding:
         moves = [isinstance(task.term, Position) and hips.intersection(task.term.bones[:1]) for task in problem.tasks]
         self.hips = next((index for index, own in enumerate(moves) if own), None)
 
-    def start(self, problem: Problem, q: Array) -> Array:
+    def start(self, problem: Problem, q: Array, posed: Posed | None = None) -> Array:
         """`q`, with each knee bent at least nearly as far as its goal asks. `problem` may have fewer rows."""
         rows = problem.frames
         limbs = [own for own in self.limbs if (own.way * q[:, own.coordinate] - own.straight[rows] < STARTED).any()]
         if not limbs:
             return q
-        posed, q = problem.chain.pose(q, jacobians=False), q.copy()
+        posed, q = posed or problem.chain.pose(q, jacobians=False), q.copy()
         to_go = 0 if self.hips is None else -problem.tasks[self.hips].term.evaluate(posed)[0]
         for task, upper, d, way, straight, span, foot in limbs:
             target = problem.tasks[task].term.handles[1].evaluate(posed)[0] - foot[rows] - to_go

@@ -50,8 +50,8 @@ class Pursuit:
                 break
         return q
 
-    def step(self, problem: Problem, q: Array, longest: float = LONGEST) -> Array:
-        space, posed = problem.space, problem.chain.pose(q)
+    def step(self, problem: Problem, q: Array, longest: float = LONGEST, posed: Posed | None = None) -> Array:
+        space, posed = problem.space, posed or problem.chain.pose(q)
         rows, (_, gradient, curvature) = rows_at(problem, posed), self.objective(problem, q, posed)
         curvature = curvature if curvature.ndim == 3 else curvature[..., None] * np.eye(space.size)
         rows, (room, ways) = rows._replace(residual=rows.residual - self.allowed), space.limits.room(q, 2 * LONGEST)

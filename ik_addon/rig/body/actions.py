@@ -35,22 +35,32 @@ def _channel(playing: curves.Curves, path: str, neutral: tuple[int, ...], times:
     return np.stack(columns, 1).astype(float)
 
 
-def poses(rig: Object, skeleton: Skeleton, count: int) -> Poses | None:
-    """About `count` in all, spread evenly over the actions."""
-    actions, paths, found = actions_of(rig), scene.channel_paths(rig), [list[Array]() for _ in skeleton.bones]
+def own_actions(rig: Object, most: int, is_puppet: bool = False) -> list[Any]:
+    """Those that show how this rig moves."""
     # Another character may have bones of the same names.
     others = {item.animation_data.action for item in bpy.data.objects if item.animation_data and item != rig}
     own = rig.animation_data.action if rig.animation_data else None
     # An action for a few bones, or for other rotation modes, says little about how the rig stands.
     turning = {bone.path_from_id(rotation_property(bone.rotation_mode)[0]) for bone in rig.pose.bones}
-    counts = {a: compat.slot_animating(a, turning)[0] for a in actions if a == own or a not in others}
+    turning |= {bone.path_from_id("location") for bone in rig.pose.bones if is_puppet}
+    counts = {a: compat.slot_animating(a, turning)[0] for a in actions_of(rig) if a == own or a not in others}
     actions = [action for action, curve_count in counts.items() if curve_count > max(counts.values()) / 2]
-    for action in actions[:: 1 + len(actions) // count]:
+    return actions[:: 1 + len(actions) // most]
+
+
+def moments(action: Any, count: int) -> Array:
+    first, last = action.frame_range
+    many = max(2, min(count, round(last - first) + 1))
+    return first + (np.arange(many) + 0.5) / many * (last - first)
+
+
+def poses(rig: Object, skeleton: Skeleton, count: int) -> Poses | None:
+    """About `count` in all, spread evenly over the actions."""
+    actions, paths, found = own_actions(rig, count), scene.channel_paths(rig), [list[Array]() for _ in skeleton.bones]
+    for action in actions:
         played = compat.slot_fcurves(action, compat.slot_animating(action, paths)[1])
         playing = {(curve.data_path, curve.array_index): curve for curve in played if not curves.is_empty(curve)}
-        first, last = action.frame_range
-        many = max(2, min(count // len(actions), round(last - first) + 1))
-        times = first + (np.arange(many) + 0.5) / many * (last - first)
+        times = moments(action, count // len(actions))
         for index, bone in enumerate(skeleton.bones):
             pose_bone = rig.pose.bones[bone.name]
             mode, (name, _) = pose_bone.rotation_mode, rotation_property(pose_bone.rotation_mode)

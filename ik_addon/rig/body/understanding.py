@@ -7,15 +7,21 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.anatomy import chains, masses, ranges, reading
-from ...core.anatomy.body import Body
+from ...core.anatomy.body import Body, Role
 from ...core.anatomy.capsules import Capsule, capsules
 from ...core.anatomy.evidence import Corrections, Evidence, Flesh
+from ...core.anatomy.tree import OUT
+from ...core.arrays import Array, inverse
+from ...core.controls import visible
+from ...core.controls.wiring import Probe
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Skeleton
+from ...core.natural.fitting import main_bones
 from .. import bounds, scene
 from ..bones import read_bone
-from . import actions, skin
+from ..constraints import Control
+from . import actions, dependence, skin
 
 T = TypeVar("T")
 KEPT = 16  # readings
@@ -38,7 +44,7 @@ def _key(rig: Any) -> tuple[Any, ...]:
         bones.foreach_get(name, row)
     rests = (scene.read(bones, name, width).tobytes() for name, width in (("matrix_local", 16), ("tail_local", 3)))
     each = tuple((b.name, b.parent and b.parent.name, b.pinned_ik.role, b.pinned_ik.limb) for b in rig.pose.bones)
-    return (rig.name_full, *rests, flags.tobytes(), each, stored.facing, stored.up)
+    return (rig.name_full, *rests, flags.tobytes(), each, stored.facing, stored.up, dependence.signature(rig))
 
 
 class _Reading:
@@ -57,6 +63,7 @@ class _Reading:
         self.stamps: dict[Callable[[Object], Any], Any] = {}  # of the skin and the actions, if the roles rest on them
         self.kept: dict[str, tuple[Any, Any]] = {}
         self.joints: dict[int, Joint | None] = {}
+        self.probes: dict[bytes, dict[Any, Probe]] = {}  # by the state of the rig's switches, then by control
         roles, kinds = (
             {at: said for at, b in enumerate(order) if (said := getattr(b.pinned_ik, name)) != "AUTO"}
             for name in ("role", "limb")
@@ -65,6 +72,16 @@ class _Reading:
         flesh = self._asked(rig, skin.stamp, lambda: skin.by_bone(skin.surface(rig, self.skeleton), self.skeleton))
         poses = self._asked(rig, actions.stamp, lambda: actions.poses(rig, self.skeleton, POSES))
         self.body = reading.read(Evidence(self.skeleton, self.deforms, flesh, poses, told))
+        body = self.body
+        control, main = Control(rig), main_bones(body)
+        steered = [bone for bone in main if body.roles[bone] not in (Role.NECK, Role.HEAD, Role.HELPER, Role.TWIST)]
+        self.is_puppet = bool(body.limbs) and (
+            any(visible.is_loose(body.tree, body.skeleton, bone) for bone in main)
+            or any(control.steers(body.name(bone)) for bone in steered)
+        )
+        self.inputs = dependence.inputs(rig) if control.acting or self.is_puppet else {}
+        self.outputs = dependence.reversed_links(self.inputs)
+        self.body = visible.joined(body) if self.is_puppet else body
 
     def _asked(self, rig: Object, stamp: Callable[[Object], Any], read: Callable[[], T]) -> Callable[[], T]:
         answer: list[T] = []
@@ -79,7 +96,11 @@ class _Reading:
 
 
 class Anatomy:
-    """A rig's body, by bone names. Make one for each job: it goes stale when the rig is edited."""
+    """A rig's body, by bone names. Make one for each job: it goes stale when the rig is edited.
+
+    A puppet is a rig whose visible bones do not simply follow their own keys and parents, such as a control rig.
+    The skeleton of its `body` is the one that the viewer sees.
+    """
 
     def __init__(self, rig: Any) -> None:
         bounds.check("bones", len(rig.pose.bones))
@@ -90,13 +111,27 @@ class Anatomy:
         _known[key] = self._reading = known
         while len(_known) > KEPT:
             del _known[next(iter(_known))]
-        self.rig, self.body = rig, known.body
+        self.rig, self.body, self.is_puppet, self.inputs = rig, known.body, known.is_puppet, known.inputs
+        self.real_skeleton, self.probes = known.skeleton, known.probes
         self.enabled = bool(rig.pinned_ik.use_anatomy)
 
     @property
     def in_use(self) -> Body | None:
         """The body, if the rig is one and anatomy is switched on."""
         return self.body if self.enabled and self.body.limbs else None
+
+    def visible(self, name: str) -> tuple[str, Array]:
+        """The bone that a control stands for, or else the bone itself; and the control's rest matrix in it."""
+        body, bone = self.body, self.body.index[name]
+        if not self.is_puppet or body.tree.parents[bone] != OUT:
+            return name, np.eye(4)
+        moved = sorted(body.index[own] for own in dependence.closure(self._reading.outputs, [name]))
+        shown, bones = visible.stands_for(body, bone, moved), body.skeleton.bones
+        return body.name(shown), inverse(bones[shown].rest) @ bones[bone].rest
+
+    def upstream(self, names: list[str]) -> set[str]:
+        """Some bones, and all that may move them through parents and constraints."""
+        return dependence.closure(self.inputs, names)
 
     def of_skin(self, name: str, work_out: Callable[[], T]) -> T:
         """Something dear that follows from the skin, kept until that changes."""
@@ -116,8 +151,9 @@ class Anatomy:
 
     def chain(self, name: str, mode: str, base: str = "", carried: bool = True) -> list[str]:
         """The bones that may move, from the named one upward. `carried` says that it is to go somewhere."""
-        body, bone = self.body, self.body.index[name]
+        body, bone = self.body, self.body.index[self.visible(name)[0]]
         if mode == "BASE":
+            base = self.visible(base)[0] if base in body.index else base
             names = [body.name(own) for own in body.skeleton.lineage(bone)]
             if base not in names:
                 raise IKError(f"the base '{base}' is not '{name}' or above it. Choose from: {', '.join(names[:16])}.")

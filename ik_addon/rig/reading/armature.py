@@ -13,6 +13,7 @@ from .. import constraints
 from ..body.understanding import Anatomy
 from ..bones import rotation_property
 
+Locks = tuple[tuple[bool, ...], tuple[bool, ...]]  # of rotation and of location
 ROOT_TRAVEL = 0.1  # A body would rather move a limb than all of itself.
 
 
@@ -37,9 +38,9 @@ def limits(bone: Any, axis: str) -> tuple[float, float]:
     return (low, high) if getattr(bone, f"use_ik_limit_{axis}") and high - low < 2 * pi - 1e-4 else (-inf, inf)
 
 
-def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
-    """With `free` the bone travels along every axis whose location is not locked."""
-    own = bone.pinned_ik
+def read_joint(bone: Any, index: int, free: bool = False, locks: Locks | None = None) -> Joint:
+    """With `free` the bone travels along every axis whose location is not locked. `locks` replace the bone's own."""
+    own, (no_turn, no_slide) = bone.pinned_ik, locks or (bone.lock_rotation, bone.lock_location)
     if any(own.slide) and bone.bone.use_connect and bone.parent:
         raise IKError(f"'{bone.name}' is set to slide, but it is connected to its parent. Untick Connected or Slide.")
     bounded = [own.use_slide_limit and slides for slides in own.slide]
@@ -48,17 +49,17 @@ def read_joint(bone: Any, index: int, free: bool = False) -> Joint:
     lower, upper = zip(*(limits(bone, axis) for axis in "xyz"), strict=True)
     return Joint(
         index,
-        turns=tuple(not (getattr(bone, f"lock_ik_{axis}") or bone.lock_rotation[i]) for i, axis in enumerate("xyz")),
+        turns=tuple(not (getattr(bone, f"lock_ik_{axis}") or no_turn[i]) for i, axis in enumerate("xyz")),
         lower=lower,
         upper=upper,
         stiffness=tuple(getattr(bone, f"ik_stiffness_{axis}") for axis in "xyz"),
         preferred=tuple(own.preferred),
-        slides=tuple((free or own.slide[i]) and not bone.lock_location[i] for i in range(3)),
+        slides=tuple((free or own.slide[i]) and not no_slide[i] for i in range(3)),
         slide_lower=tuple(own.slide_min[i] if bounded[i] else -inf for i in range(3)),
         slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
         travel=ROOT_TRAVEL if free else 1.0,
-        euler=has_euler_locks(bone),
-        held=list(bone.lock_rotation).index(True) if sum(bone.lock_rotation) == 1 else -1,
+        euler=has_euler_locks(bone) and not locks,
+        held=list(no_turn).index(True) if sum(no_turn) == 1 else -1,
     )
 
 
@@ -67,10 +68,15 @@ def lineage(bone: Any) -> list[Any]:
     return [bone, *bone.parent_recursive]
 
 
-def has_own_range(bone: Any) -> bool:
+def has_own_range(bone: Any, locks: Locks | None = None) -> bool:
     """Whether the animator has said how far, or which way, a bone may turn."""
     flags = (getattr(bone, f"{name}_{axis}") for name in ("lock_ik", "use_ik_limit") for axis in "xyz")
-    return any(flags) or any(bone.lock_rotation) or any(bone.pinned_ik.preferred) or bone.pinned_ik.own_range
+    return (
+        any(flags)
+        or any(locks[0] if locks else bone.lock_rotation)
+        or any(bone.pinned_ik.preferred)
+        or bone.pinned_ik.own_range
+    )
 
 
 def _with_anatomy(anatomy: Anatomy, bone: Any, joint: Joint, chain: list[str]) -> Joint:

@@ -7,7 +7,7 @@ import numpy as np
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
 from ...core.anatomy.body import Kind, Role
-from ...core.arrays import Array, apply, compose, norm, place, smoothstep, squeezed
+from ...core.arrays import Array, apply, norm, place, smoothstep, squeezed
 from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, chain_length
@@ -83,15 +83,16 @@ class GoalBuilder:
 
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
-        return {spec: self.goal(spec) for spec in self.plan.specs if spec.kind != "CONTACT"}
+        found = {spec: self.goal(spec) for spec in self.plan.specs if spec.kind != "CONTACT"}
+        return {spec: goal for spec, goal in found.items() if goal}
 
-    def goal(self, spec: PlannedGoal) -> Goal:
+    def goal(self, spec: PlannedGoal) -> Goal | None:
         point = Point(self.plan.index[spec.rig, spec.bone], spec.local)
         length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
         weight, fade = self._timing(spec)
         if spec.is_barrier:
-            term, length = barrier(self.plan, spec, self.sampled, self.source)
-            return Goal(spec.name, [term], self.widened(spec.joints), length, True, fade=fade)
+            found = barrier(self.plan, spec, self.sampled, self.source)
+            return found and Goal(spec.name, [found[0]], self.widened(spec.joints), found[1], True, fade=fade)
         if spec.kind == "BALANCE":
             support, supported = self.support(spec)
             terms: list[Term] = [Balance(self._handle(spec), support)]
@@ -123,7 +124,7 @@ class GoalBuilder:
         return CentreOfMass([self.plan.index[spec.rig, name] for name in names], centres, amounts)
 
     def _relative(self, spec: PlannedGoal) -> Array:
-        return compose(rot.EYE, spec.target_local) @ spec.offset
+        return spec.target_frame @ spec.offset
 
     def wanted(self, spec: PlannedGoal) -> Array:
         """The target's frames (T, 4, 4), or one frame for a pin."""
@@ -155,7 +156,9 @@ class GoalBuilder:
             return [Pole(*self._limb(spec, point), origin)]
         terms: list[Term] = [] if spec.kind == "ORIENTATION" else [Position(self._handle(spec), origin)]
         return (
-            [*terms, Orientation(Axes(point.bone), axes, spec.axes)] if spec.kind in ("ORIENTATION", "POSE") else terms
+            [*terms, Orientation(Axes(point.bone, spec.turn), axes, spec.axes)]
+            if spec.kind in ("ORIENTATION", "POSE")
+            else terms
         )
 
     def _aim(self, spec: PlannedGoal, eye: Point, target: Handle) -> list[Term]:
@@ -164,7 +167,7 @@ class GoalBuilder:
         if spec.aim_axis == "FACE":
             terms: list[Term] = [Aim(eye, target, offset=rot.to_matrix(rot.arc(rot.EYE[1], sight)))]
         else:
-            terms = [Aim(eye, target, "XYZ".index(spec.aim_axis[-1]), -1 if spec.aim_axis[0] == "-" else 1)]
+            terms = [Aim(eye, target, "XYZ".index(spec.aim_axis[-1]), -1 if spec.aim_axis[0] == "-" else 1, spec.turn)]
         if ears is not None and anatomy.enabled:
             terms.append(Level(Axes(eye.bone), ears, (rot.orientation(self.source.world[:, eye.bone]) @ ears)[:, 2]))
         return terms
@@ -213,7 +216,8 @@ class GoalBuilder:
         for foot in feet:
             bone, wanted = self.plan.index[foot.rig, foot.bone], self.wanted(foot)
             world = self.source.world[:, bone]
-            turn = rot.orientation(wanted) @ rot.orientation(world).swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
+            axes = rot.orientation(world) @ (rot.EYE if foot.turn is None else foot.turn)
+            turn = rot.orientation(wanted) @ axes.swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
             for corner in self._sole(foot):
                 points.append(wanted[:, :3, 3] + apply(turn, corner - place(world, foot.local)))
                 fades.append(self._timing(foot)[1])

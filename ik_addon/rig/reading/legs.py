@@ -16,12 +16,14 @@ from .plan import Plan
 
 
 def keyable_legs(rig: Object) -> list[tuple[str, str]]:
-    """(foot, thigh) of each leg whose bones hang from each other and follow their keys."""
-    body, control, found = Anatomy(rig).body, Control(rig), []
+    """(foot, thigh) of each leg whose bones follow their keys, or those of controls."""
+    anatomy, control, found = Anatomy(rig), Control(rig), []
+    body = anatomy.body
     for leg in body.legs:
         bones = [rig.pose.bones[body.name(bone)] for bone in (leg.last, leg.lower, leg.upper)]
         joined = {leg.upper, leg.lower} <= set(body.skeleton.lineage(leg.last))
-        if joined and not any(control.is_mechanism(bone) or control.overriding(bone, Joint(0)) for bone in bones):
+        held = any(control.is_mechanism(bone) or control.overriding(bone, Joint(0)) for bone in bones)
+        if joined and (anatomy.is_puppet or not held):
             found.append((bones[0].name, bones[-1].name))
     return found
 

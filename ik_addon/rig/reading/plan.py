@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bpy.types import Object
 
 from ...core.anatomy.body import Limb
+from ...core.arrays import Array
+from ...core.controls import markers
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Bone, Skeleton
@@ -16,19 +20,40 @@ from .. import bounds
 from ..body.understanding import Anatomy
 from ..bones import read_bone
 from ..constraints import Control
+from ..controls.probing import free_axes
 from . import armature
 from .guards import guards
 from .manners import RigManner
 from .planned_goal import PlannedGoal
+from .strings import Strings
+
+RESTING = "'{}' is in Rest Position, which hides any pose. Switch it to Pose Position."
+
+
+def _moved_by(specs: list[PlannedGoal]) -> list[Object]:
+    return [spec.rig for spec in specs] + [spec.target for spec in specs if spec.target and spec.target_chain]
 
 
 class Plan:
     """`bones` lists (armature, name) in the order of the skeleton, which holds only what is needed."""
 
     def __init__(
-        self, specs: list[PlannedGoal], more: Sequence[tuple[Object, str]] = (), options: Options | None = None
+        self,
+        specs: list[PlannedGoal],
+        more: Sequence[tuple[Object, str]] = (),
+        options: Options | None = None,
+        times: Array | None = None,
+        as_rigged: bool = False,
     ) -> None:
-        """`options` may ask for natural poses and for guards. The first of `more` is then a bone that will be posed."""
+        """With `options` the plan is one to solve by, at `times` or else now, and the first of `more` will be posed.
+
+        Making such a plan may nudge a puppet's controls and move the current frame. Without, it only looks.
+        `as_rigged` takes a puppet's bones with their own parents and channels.
+        """
+        self.as_rigged = as_rigged
+        self.bones: list[tuple[Object, str]] = []
+        self.derived: list[int] = []  # the bones whose channels follow from their evaluated matrices
+        self._real: dict[tuple[Object, str], int] = {}
         self.specs = specs = list(specs)
         self.notes: list[str] = []
         self.rigs: list[Object] = []
@@ -48,8 +73,9 @@ class Plan:
             if limb := self.limb_of(spec.rig, spec.bone) if spec.kind == "POLE" else None:
                 self._add(spec.rig, self.anatomy(spec.rig).body.name(limb.last))
             if spec.kind == "POLE":
-                for child in spec.rig.pose.bones[spec.bone].children:
-                    self._add(spec.rig, child.name)
+                body = self.anatomy(spec.rig).body
+                for child in body.skeleton.children(body.index[spec.bone]):
+                    self._add(spec.rig, body.name(child))
         self.manners: dict[Object, RigManner] = {}
         posed = [*(rig for rig, _ in more[:1]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
         for rig in dict.fromkeys(posed) if options else ():
@@ -62,7 +88,11 @@ class Plan:
             for name in self._whole_body(rig):
                 self._add(rig, name)
         self.meshes = list(dict.fromkeys(spec.target for spec in specs if spec.is_barrier and spec.target is not None))
-        self.bones, self.skeleton = list(self.index), Skeleton(self._read)
+        self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
+        self.strings: dict[Object, Strings] = {}
+        for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *_moved_by(specs)]) if options else ():
+            self._prepare(rig, [name for own, name in more[:1] if own == rig], times)
+        self.skeleton = Skeleton(self._read)
         self.objects = list(dict.fromkeys(s.target for s in specs if s.target is not None and not s.target_bone))
         known: dict[tuple[Any, ...], list[Joint]] = {}
         for spec in specs:
@@ -104,27 +134,77 @@ class Plan:
         bones = [*main_bones(body), *(bone for tail in body.tails for bone in tail)] if body.limbs else body.tree.bones
         return [body.name(bone) for bone in bones]
 
-    def _add(self, rig: Object, name: str) -> None:
+    def _add(self, rig: Object, name: str) -> int:
         if rig not in self.controls:
             bounds.check("bones", len(rig.pose.bones))
             self.rigs.append(rig)
             self.controls[rig] = Control(rig)
         if (rig, name) in self.index:
-            return
-        for bone in reversed(armature.lineage(rig.pose.bones[name])):
-            if (rig, bone.name) not in self.index:
-                parent = self.index[rig, bone.parent.name] if bone.parent else -1
-                self.index[rig, bone.name] = len(self._read)
-                constrained = bone.name in self.controls[rig].acting
-                self._read.append(read_bone(bone, parent, self.rigs.index(rig), constrained))
+            return self.index[rig, name]
+        body, parent = self.anatomy(rig).body if self.is_puppet(rig) else None, -1
+        if body:
+            line = [body.name(bone) for bone in body.skeleton.lineage(body.index[name])]
+        else:
+            line = [bone.name for bone in armature.lineage(rig.pose.bones[name])]
+        for own in reversed(line):
+            if (rig, own) not in self.index:
+                self.index[rig, own] = len(self._read)
+                self.bones.append((rig, own))
+                if body:
+                    self.derived.append(len(self._read))
+                    bone = replace(body.skeleton.bones[body.index[own]], parent=parent, armature=self.rigs.index(rig))
+                else:
+                    bone = read_bone(
+                        rig.pose.bones[own], parent, self.rigs.index(rig), own in self.controls[rig].acting
+                    )
+                self._read.append(bone)
+            parent = self.index[rig, own]
+        return parent
+
+    def _add_real(self, rig: Object, name: str) -> int:
+        """A puppet's bone with its own channels, apart from all others."""
+        if (rig, name) not in self._real:
+            anatomy, self._real[rig, name] = self.anatomy(rig), len(self._read)
+            bone = read_bone(rig.pose.bones[name], -1, self.rigs.index(rig), constrained=True)
+            self._read.append(replace(bone, rest=anatomy.real_skeleton.offsets[anatomy.body.index[name]]))
+            self.bones.append((rig, name))
+        return self._real[rig, name]
+
+    def is_puppet(self, rig: Object) -> bool:
+        return not self.as_rigged and self.anatomy(rig).is_puppet
+
+    def _prepare(self, rig: Object, dragged: list[str], times: Array | None) -> None:
+        """Take in the markers that have to go along, and a puppet's controls."""
+        anatomy = self.anatomy(rig)
+        body, control = anatomy.body, self.controls[rig]
+        found = {body.name(marker): end for marker, end in markers.candidates(body).items()}
+        upstream = anatomy.upstream([body.name(bone) for bone in main_bones(body)]) if found else set()
+        bones = [rig.pose.bones[name] for name in found if name not in upstream and name not in control.acting]
+        bones = [bone for bone in bones if all(free_axes(bone, control)[1]) and not control.is_mechanism(bone)]
+        for bone in bones:
+            turns, slides = free_axes(bone, control)
+            joint = Joint(self._add(rig, bone.name), (all(turns),) * 3, slides=slides)
+            self.markers[joint] = self._add(rig, body.name(found[bone.name])), body.limb_of[found[bone.name]].length
+        if self.is_puppet(rig):
+            if rig.data.pose_position == "REST":
+                raise IKError(RESTING.format(rig.name))
+            names = [*self._whole_body(rig), *(name for own in dragged for name in anatomy.chain(own, "BODY"))]
+            for spec in self.specs:
+                names += spec.chain * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
+            for name in names:
+                self._add(rig, name)
+            places = partial(self._add, rig), partial(self._add_real, rig)
+            self.strings[rig] = Strings(anatomy, control, names, [bone.name for bone in bones], times, *places)
 
     def joints(self, rig: Object, names: list[str], free_root: bool = False) -> list[Joint]:
         data: Any = rig.data
         if data.pose_position == "REST":
-            raise IKError(f"'{rig.name}' is in Rest Position, which hides any pose. Switch it to Pose Position.")
-        joints = armature.joints_of(
-            self.anatomy(rig), names, [self.index[rig, name] for name in names], free_root, self.controls[rig]
-        )
+            raise IKError(RESTING.format(rig.name))
+        indices = [self.index[rig, name] for name in names]
+        if not self.is_puppet(rig):
+            joints = armature.joints_of(self.anatomy(rig), names, indices, free_root, self.controls[rig])
+        else:
+            joints = self.strings[rig].joints(names, indices, free_root) if rig in self.strings else []
         body = self.anatomy(rig).body
         idle = map(body.name, idle_bones(body)) if free_root and rig in self.manners else ()
         return joints + self.willing(rig, [name for name in idle if name not in names])
@@ -154,4 +234,5 @@ class Plan:
     @property
     def constrained(self) -> bool:
         """Whether a constraint or a driver could make Blender's result differ from the model's."""
-        return any(bone.constrained for bone in self.skeleton.bones) or any(c.driven for c in self.controls.values())
+        driven = any(control.driven for control in self.controls.values())
+        return driven or bool(self.derived) or any(bone.constrained for bone in self.skeleton.bones)

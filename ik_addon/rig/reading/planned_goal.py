@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array
+from ...core.arrays import Array, compose, place
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from .. import bounds
@@ -30,10 +30,11 @@ class PlannedGoal:
     local: Array
     chain: list[str]
     free_root: bool = False
+    turn: Array | None = None  # the axes, in its bone, of the control that the goal was put on
     at_mass: bool = False
     target: Object | None = None
     target_bone: str = ""
-    target_local: Array = field(default_factory=lambda: np.zeros(3))
+    target_frame: Array = field(default_factory=lambda: np.eye(4))  # in the target bone
     target_chain: list[str] = field(default_factory=list)
     offset: Array = field(default_factory=lambda: np.eye(4))
     axes: tuple[int, ...] = (0, 1, 2)
@@ -97,9 +98,9 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None) -> PlannedGoal:
     except IKError as error:
         raise IKError(f"Goal '{goal.name}': {error}") from None
     local = pins.local_point(rig, goal.bone, goal.point, goal.offset)
-    spec = PlannedGoal(
-        rig, goal.name, goal.kind, goal.bone, local, chain, goal.chain == "BODY", target=owner, anatomy=anatomy
-    )
+    bone, held = anatomy.visible(goal.bone)
+    spec = PlannedGoal(rig, goal.name, goal.kind, bone, place(held, local), chain, goal.chain == "BODY", target=owner)
+    spec.anatomy, spec.turn = anatomy, None if bone == goal.bone else held[:3, :3]
     spec.at_mass = goal.kind == "BALANCE" or (
         goal.point == "MASS" and goal.kind not in ("AIM", "POLE", "CONTACT", "AVOID")
     )
@@ -109,8 +110,8 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None) -> PlannedGoal:
     if goal.use_range or goal.kind == "CONTACT":
         spec.frames, spec.blend = (goal.frame_start, goal.frame_end), (goal.blend_in, goal.blend_out)
     if owner is not None and owner.pose and goal.target_bone:
-        spec.target_bone = goal.target_bone
-        spec.target_local = pins.local_point(owner, goal.target_bone, goal.target_point)
+        spec.target_bone, held = (anatomy if owner == rig else Anatomy(owner)).visible(goal.target_bone)
+        spec.target_frame = held @ compose(np.eye(3), pins.local_point(owner, goal.target_bone, goal.target_point))
         if goal.kind == "ATTACH" and goal.mutual:
             own = set(chain) if owner == rig else set()
             spec.target_chain = [name for name in Anatomy(owner).chain(goal.target_bone, "BRANCH") if name not in own]

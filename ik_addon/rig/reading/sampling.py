@@ -1,7 +1,7 @@
 """Motion from Blender as arrays: straight from the curves where that is exact, else by stepping the scene."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import bpy
@@ -9,6 +9,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, transposed
+from ...core.controls import visible
 from ...core.errors import IKError
 from ...core.model import channels
 from ...core.model.motion import Motion
@@ -39,6 +40,16 @@ class SampledScene:
         matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
         surfaces = {item: own if len(own) == 1 else own[rows] for item, own in self.surfaces.items()}
         return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played, surfaces)  # type: ignore[arg-type]
+
+    def with_rows(self, rows: Array, other: "SampledScene") -> "SampledScene":
+        """A copy whose bones and targets are as in another on some rows."""
+        arrays = {name: getattr(self.motion, name).copy() for name in Motion.batched}
+        matrices = {item: own.copy() for item, own in self.matrices.items()}
+        for name, own in arrays.items():
+            own[rows] = getattr(other.motion, name)
+        for item, own in matrices.items():
+            own[rows] = other.matrices[item]
+        return replace(self, motion=self.motion.but(**arrays), matrices=matrices)
 
     def agrees(self, other: "SampledScene") -> bool:
         """Whether the two show the same, as far as float32 can tell."""
@@ -111,6 +122,7 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
         pose[:, index] = transposed(pose[:, index]).copy()
     with np.errstate(all="ignore"):
         motion = Motion.from_channels(plan.skeleton, location, values, scale, objects, pose)
+        motion = visible.with_channels(motion, plan.derived)
     return _finite(plan, SampledScene(times, motion, matrices, weights, surfaces=surfaces))
 
 

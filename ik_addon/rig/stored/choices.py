@@ -64,6 +64,11 @@ LIMB_KINDS: Items = [
     ("WING", "Wing", "It folds like an arm, and never stands on the ground", 4),
     ("TAIL", "Tail", "It swings freely, with no knee", 5),
 ]
+CONTROL_USES: Items = [
+    ("AUTO", "Automatic", "Key this control if it is the one that an animator would most likely use", 0),
+    ("PREFER", "Prefer", "Key this control wherever it can do the job", 1),
+    ("NEVER", "Never", "Never key this control", 2),
+]
 SOLVERS: Items = [
     ("AUTO", "Automatic", "Give each limb the fastest method that meets its goals", 0),
     ("TWO_BONE", "Two-Bone", "An exact formula for one arm or leg", 1),

@@ -20,8 +20,12 @@ def local_point(rig: Object, bone: str, point: str, offset: Any = (0, 0, 0)) -> 
 
 
 def bone_frame(rig: Object, bone: str, local: Array) -> Array:
-    """A bone's evaluated world matrix, placed at a point in its own space."""
-    matrix = np.array(rig.matrix_world) @ np.array(rig.pose.bones[bone].matrix)
+    """A bone's evaluated world matrix, placed at a point in its own space.
+
+    A control counts as fixed to the visible bone that it stands for.
+    """
+    shown, offset = Anatomy(rig).visible(bone) if not rig.pose.bones[bone].bone.use_deform else (bone, np.eye(4))
+    matrix = np.array(rig.matrix_world) @ np.array(rig.pose.bones[shown].matrix) @ offset
     matrix[:3, 3] += matrix[:3, :3] @ local
     return matrix
 

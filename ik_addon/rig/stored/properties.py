@@ -243,6 +243,13 @@ class PINNED_IK_Joint(PropertyGroup):
     limb: EnumProperty(
         name="Limb", description="What the limb of this bone is", items=choices.LIMB_KINDS, update=_stamp, **KEPT
     )
+    control: EnumProperty(
+        name="Control",
+        description="On a control rig: whether solves key this bone",
+        items=choices.CONTROL_USES,
+        update=_stamp,
+        **KEPT,
+    )
     own_range: BoolProperty(
         name="Own Range", description="Use only the locks and limits here, even if there are none", **KEPT
     )

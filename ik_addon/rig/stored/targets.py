@@ -36,23 +36,25 @@ def size_of(rig: Object) -> float:
 def usual_aim(rig: Object, bone: str) -> str:
     """A head points its face, and any other bone its tip."""
     body = Anatomy(rig).in_use
-    return "FACE" if body and body.index[bone] == body.head else "Y"
+    return "FACE" if body and body.index[Anatomy(rig).visible(bone)[0]] == body.head else "Y"
 
 
 def resting_place(rig: Object, bone: str, kind: str, point: str) -> Array:
     """Where a new target leaves the pose as it is."""
-    frame = pins.bone_frame(rig, bone, pins.local_point(rig, bone, point))
+    frame, anatomy = pins.bone_frame(rig, bone, pins.local_point(rig, bone, point)), Anatomy(rig)
+    shown, held = anatomy.visible(bone)
     axes, origin, far = rot.orientation(frame), frame[:3, 3], 0.3 * size_of(rig)
     if point == "MASS":
         origin = pins.centre_of_mass(rig)
     if kind == "AIM":
-        body = Anatomy(rig).body
-        origin = origin + far * axes @ gaze.sight(body, body.index[bone], usual_aim(rig, bone))[0]
-    parent = rig.pose.bones[bone].parent
-    if kind == "POLE" and parent is not None:
+        body, axis = anatomy.body, usual_aim(rig, bone)
+        way = gaze.sight(body, body.index[shown], axis)[0]
+        origin = origin + far * axes @ (way @ held[:3, :3] if axis == "FACE" else way)
+    above = anatomy.body.skeleton.lineage(anatomy.body.index[shown])[1:]
+    if kind == "POLE" and above:
         hip, knee, ankle = (
             pins.bone_frame(rig, name, pins.local_point(rig, name, end))[:3, 3]
-            for name, end in ((parent.name, "HEAD"), (bone, "HEAD"), (bone, "TAIL"))
+            for name, end in ((anatomy.body.name(above[0]), "HEAD"), (shown, "HEAD"), (shown, "TAIL"))
         )
         origin = knee + far * unit(across(knee - hip, unit(ankle - hip)) - 1e-4 * far * axes[:, 2])
     return compose(axes if kind in ("POSE", "ORIENTATION", "LINE") else rot.EYE, origin)

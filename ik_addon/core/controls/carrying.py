@@ -1,0 +1,119 @@
+"""Carrying the change from one motion of the visible bones to another over to the controls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import rotations as rot
+from ..arrays import Array, across, apply, norm, smoothstep, transposed, unit
+from ..model.motion import Motion
+from .wiring import Kind
+
+UNHEEDED = np.radians(20)  # A knee that nothing asks for may go this far round as the rig likes.
+SHORT = 0.002  # of a thigh's length: a smaller gap to the handle is what Blender's solver leaves, and is made up for
+BENT = 0.01  # of a limb's length: a knee that is nearer to its line points nowhere
+
+
+class Lead(NamedTuple):
+    """A `Wire` in the numbering of a motion, which holds its control with that one's own channels."""
+
+    kind: Kind
+    control: int
+    bone: int
+    turns: bool
+    slides: bool
+    joints: tuple[int, ...]  # the hip, knee and ankle of its limb
+    serves: frozenset[int]
+    anchor: int
+    rides: int | None
+    leads: dict[int, tuple[float, bool]]
+
+
+class _Move(NamedTuple):
+    """What a control does beyond what its leaders do to it: a turn (T, 3) that takes `start` to `end`."""
+
+    turn: Array
+    start: Array
+    end: Array
+
+
+def _change(source: Motion, wanted: Motion, bone: int) -> Array:
+    """(T, 3, 3). The two have the same scale."""
+    before, after = source.world[:, bone, :3, :3], wanted.world[:, bone, :3, :3]
+    return rot.orientation(after) @ transposed(rot.orientation(before))
+
+
+def _swivel(wire: Lead, source: Motion, wanted: Motion, aim: Motion, pole: Array | None, exact: bool) -> Array:
+    """The angle (T,) about the wanted limb's line from where the rig would put the knee to where `aim` has it."""
+    (hip, knee, ankle), (new_hip, _, new_ankle) = ([own.head(bone) for bone in wire.joints] for own in (source, wanted))
+    axis, line = unit(ankle - hip), unit(new_ankle - new_hip)
+    aimed_hip, aimed_knee, aimed_ankle = map(aim.head, wire.joints)
+    goal, now = across(aimed_knee - aimed_hip, unit(aimed_ankle - aimed_hip)), across(knee - hip, axis)
+    clear = smoothstep(norm(goal) / (BENT * norm(ankle - hip) + 1e-300))
+    if pole is None:
+        expected = rot.rotate(rot.arc(axis, line), now)
+    else:  # The knee keeps its angle to the pole.
+        apart = rot.signed_angle(source.head(wire.control) - hip, now, axis)
+        expected = rot.rotate(rot.about(line, apart), pole - new_hip)
+    angle = np.unwrap(rot.signed_angle(expected, goal, line) * clear * (norm(now) > 1e-5 * norm(ankle - hip)))
+    return angle if exact else angle - np.clip(angle, -UNHEEDED, UNHEEDED)
+
+
+def _held(wire: Lead, source: Motion) -> Array:
+    """The point (T, 3) that a control holds. A limb that is well short of its handle has to be let off that gap."""
+    shown, anchor = source.head(wire.bone), source.head(wire.anchor)
+    if not wire.joints:
+        return shown
+    length = norm(source.head(wire.joints[1]) - source.head(wire.joints[0]))
+    return shown + smoothstep(norm(anchor - shown) / (SHORT * length) - 1)[:, None] * (anchor - shown)
+
+
+def carried(
+    wires: list[Lead], source: Motion, wanted: Motion, exact: set[int], aim: Motion | None = None
+) -> tuple[dict[int, Array], dict[int, Array]]:
+    """By control, new local rotations and locations. Knees in `exact` point just as in `aim`, or else as wanted."""
+    moves: dict[int, _Move] = {}
+    rotations, locations = {}, {}
+    all_axes = rot.orientation(source.world[:, [wire.control for wire in wires], :3, :3])
+    for wire, axes in zip(wires, all_axes.swapaxes(0, 1), strict=True):
+        control = wire.control
+        lead, head = rot.EYE[None], source.head(control)
+        for other, move in moves.items():
+            share, carries = wire.leads.get(other, (0, False))
+            lead = rot.to_matrix(rot.exp(share * move.turn)) @ lead if share else lead
+            head = rot.rotate(rot.exp(move.turn), head - move.start) + move.end if carries else head
+        if wire.rides is not None and not any(own.bone == wire.rides and own.kind == Kind.DIRECT for own in wires):
+            lead = _change(source, wanted, wire.rides)
+        change, end = lead, head
+        if wire.kind in (Kind.POLE, Kind.SWIVEL):
+            pole = head if wire.kind == Kind.POLE else None
+            angle = _swivel(wire, source, wanted, aim or wanted, pole, wire.joints[1] in exact)
+            own, hip = source if pole is None else wanted, wanted.head(wire.joints[0])
+            turn = rot.about(unit(own.head(wire.joints[2]) - own.head(wire.joints[0])), angle)
+            change, end = (rot.to_matrix(turn), head) if pole is None else (lead, hip + rot.rotate(turn, head - hip))
+        else:
+            change = _change(source, wanted, wire.bone) if wire.turns else lead
+            if wire.slides:
+                end = wanted.head(wire.bone) + apply(change, source.head(control) - _held(wire, source))
+        moves[control] = _Move(rot.log(rot.from_matrix(change @ transposed(lead))), head, end)
+        if wire.turns:
+            local = rot.from_matrix(transposed(lead @ axes) @ change @ axes)
+            rotations[control] = rot.multiply(source.rotation[:, control], local)
+        if wire.slides:
+            locations[control] = source.location[:, control] + _as_location(
+                source, control, apply(transposed(lead), end - head)
+            )
+    return rotations, locations
+
+
+def _as_location(motion: Motion, control: int, shift: Array) -> Array:
+    """The change of location channels that moves a control by `shift` in the world, whatever it hangs from."""
+    bone, scale = motion.skeleton.bones[control], motion.scale[:, control, None]
+    space = (
+        motion.world[:, control, :3, :3]
+        / np.where(scale == 0, 1, scale)
+        @ transposed(rot.to_matrix(motion.rotation[:, control]))
+    )
+    shift = np.linalg.solve(space + 1e-300 * rot.EYE, shift[..., None])[..., 0]
+    # A control is kept without its parent, and its rest matrix is then the one within that parent.
+    return shift if bone.local_location else apply(bone.rest[:3, :3], shift)

@@ -1,0 +1,211 @@
+"""From how the bones answer each control to the few controls that a solve should use."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..anatomy.body import Body, Limb, Role
+from ..arrays import Array, across, cross, dot, norm, unit
+
+FULLY, SOMEWHAT = 0.85, 0.1  # shares of a nudge
+STILL = 0.03  # of a nudge: less is noise, or the give of a stretchy bone
+NEAR_HIPS = 0.5  # of a limb's length: a control that is further from the pelvis is the root's
+
+
+class Answer(NamedTuple):
+    """What one nudge did to all bones, in the armature's space. `nudge` is the control's own turn or move."""
+
+    nudge: Array  # (3,); zero if the control cannot be nudged that way
+    turns: Array  # (N, 3), rotation vectors
+    moves: Array  # (N, 3), of their heads
+
+
+class Probe(NamedTuple):
+    heads: Array  # (N, 3), before
+    turned: Answer
+    moved: Answer
+
+    def follows_turn(self, bone: int) -> float:
+        return _share(self.turned.turns[bone], self.turned.nudge)
+
+    def follows_move(self, bone: int) -> float:
+        return _share(self.moved.moves[bone], self.moved.nudge)
+
+    def points(self, bone: int, tip: int | None) -> float:
+        """How much of the turn a bone's line to the next joint takes. Rigs spread twist as they like."""
+        if tip is None or norm(way := self.heads[tip] - self.heads[bone]) < 1e-9:
+            return self.follows_turn(bone)
+        swing = cross(self.turned.nudge, way)
+        if norm(swing) < 0.2 * norm(self.turned.nudge) * norm(way):
+            return 0.0
+        return _share(self.turned.moves[tip] - self.turned.moves[bone], swing)
+
+
+def _share(answer: Array, nudge: Array) -> float:
+    return float(answer @ nudge / (nudge @ nudge)) if nudge.any() else 0.0
+
+
+class Kind(StrEnum):
+    DIRECT = "DIRECT"  # It turns or carries its bone.
+    HANDLE = "HANDLE"  # It places the end of an IK limb.
+    POLE = "POLE"  # Moving it swings the knee round.
+    SWIVEL = "SWIVEL"  # Turning it does.
+
+
+@dataclass(eq=False)
+class Wire:
+    """Bones are the body's. `leads` holds the other wires' controls that move this one: by what share of their turn,
+    and whether they carry its head."""
+
+    kind: Kind
+    control: int
+    bone: int
+    turns: bool = True
+    slides: bool = False
+    limb: Limb | None = None
+    serves: set[int] = field(default_factory=set)  # bones that it moves beside its own
+    anchor: int | None = None  # for a handle: the bone whose head the limb reaches for
+    rides: int | None = None  # the bone of an IK limb that it turns with
+    leads: dict[int, tuple[float, bool]] = field(default_factory=dict)
+
+
+class Wirer:
+    """`probes` are by control, the one that an animator would use first in front."""
+
+    def __init__(self, body: Body, probes: dict[int, Probe], sliding: set[int]) -> None:
+        self.body, self.probes, self.sliding = body, probes, sliding
+        self.wires: dict[int, Wire] = {}  # by control
+
+    def _free(self) -> list[tuple[int, Probe]]:
+        return [(control, probe) for control, probe in self.probes.items() if control not in self.wires]
+
+    def _tip(self, bone: int) -> int | None:
+        body, limb = self.body, self.body.limb_of.get(bone)
+        column = [*body.spine, *body.neck, body.head]
+        if limb and bone in (limb.upper, limb.lower):
+            return limb.lower if bone == limb.upper else None if limb.end in self.sliding else limb.end
+        if limb and bone in limb.girdle:
+            return limb.upper
+        return column[column.index(bone) + 1] if bone in column[:-1] else None
+
+    def _above(self, bone: int) -> list[int]:
+        return [own for own in self.body.skeleton.lineage(bone)[1:] if self.body.roles[own] != Role.TWIST]
+
+    def carrier(self, bone: int) -> None:
+        """The control that carries the whole body by its pelvis or its root."""
+        body, size = self.body, max(limb.length for limb in self.body.limbs)
+        riders = [bone, *(limb.upper for limb in body.limbs)]
+        found = [own for own in self._free() if all(own[1].follows_move(rider) > FULLY for rider in riders)]
+        rests = [body.skeleton.bones[own].rest[:3, 3] for own in (bone, *(control for control, _ in found))]
+        near = [own for own, rest in zip(found, rests[1:], strict=True) if norm(rest - rests[0]) < NEAR_HIPS * size]
+        for control, probe in (near or found * (bone == body.pelvis))[:1]:
+            self.wires[control] = Wire(Kind.DIRECT, control, bone, probe.follows_turn(bone) > FULLY, slides=True)
+
+    def handle(self, limb: Limb) -> float:
+        """Wires a limb's IK controls, and returns how much of the limb is theirs."""
+        if limb.end is None:
+            return 0.0
+        for control, probe in self._free():
+            moves, size = probe.moved.moves, norm(probe.moved.nudge)
+            # A tweak moves the foot too, but the knee does not answer.
+            answers = norm(moves[limb.lower]) > STILL * size > norm(moves[limb.upper])
+            if answers and probe.follows_move(limb.end) > SOMEWHAT:
+                # On a paw the long foot is part of the IK, and the handle carries the toe.
+                line = limb.line[limb.line.index(limb.end) :]
+                held = min(line, key=lambda bone: round(100 * float(norm(probe.moved.turns[bone]))))
+                turns = (
+                    probe.follows_turn(held) > SOMEWHAT
+                    and norm(probe.moved.turns[held]) < 0.5 * norm(probe.moved.turns[limb.lower]) + 1e-3
+                )
+                held = held if turns else limb.end
+                serves = {limb.upper, limb.lower, *line[: line.index(held)]}
+                self.wires[control] = Wire(Kind.HANDLE, control, held, bool(turns), True, limb, serves)
+                self._swivel(limb)
+                return probe.follows_move(held)
+        return 0.0
+
+    def _swivel(self, limb: Limb) -> None:
+        assert limb.end is not None
+        for kind in (Kind.POLE, Kind.SWIVEL):
+            for control, probe in self._free():
+                answer, (hip, knee, ankle) = (
+                    probe.moved if kind == Kind.POLE else probe.turned,
+                    probe.heads[[limb.upper, limb.lower, limb.end]],
+                )
+                axis = unit(ankle - hip)
+                offset, (at_hip, at_knee, at_ankle) = (
+                    across(knee - hip, axis),
+                    answer.moves[[limb.upper, limb.lower, limb.end]],
+                )
+                round_axis = abs(dot(at_knee, cross(axis, unit(offset))))
+                swings = round_axis > np.max([0.01 * norm(offset), 2e-5 * limb.length, 0.7 * norm(at_knee)])
+                is_rigid = abs(dot(answer.turns[limb.lower], axis)) * norm(offset) > 0.3 * round_axis
+                if swings and is_rigid and max(norm(at_hip), norm(at_ankle)) < 0.3 * round_axis:
+                    self.wires[control] = Wire(
+                        kind, control, limb.lower, kind == Kind.SWIVEL, kind == Kind.POLE, limb, {limb.upper}
+                    )
+                    return
+
+    def direct(self, bone: int, least: float) -> None:
+        """The control that turns a bone about its own joint. It may take those above along in part, as a chest does."""
+        body, tip, above = self.body, self._tip(bone), self._above(bone)
+        for control, probe in self._free():
+            share, shares = probe.points(bone, tip), [probe.points(own, self._tip(own)) for own in above]
+            in_column = body.roles[bone] in (Role.SPINE, Role.NECK, Role.TAIL)
+            stays = norm(probe.turned.moves[bone]) < 0.15 * norm(probe.turned.nudge) * body.skeleton.bones[bone].length
+            turns = (
+                share > (SOMEWHAT if control == bone else least)
+                and all(own < 0.75 * share for own in shares[:1])
+                and (stays or in_column)
+            )
+            slides = bone in self.sliding and (control == bone or body.roles[bone] == Role.END)
+            slid = (
+                slides
+                and probe.follows_move(bone) > FULLY
+                and all(probe.follows_move(own) < STILL for own in above[:1])
+            )
+            if turns or (slid and control == bone):
+                serves = {own for own, part in zip(above, shares, strict=True) if part > 1.5 * SOMEWHAT and in_column}
+                self.wires[control] = Wire(Kind.DIRECT, control, bone, bool(turns), slid, serves=serves)
+                return
+
+    def ordered(self) -> list[Wire]:
+        """All wires, each after those that lead it."""
+        for wire in self.wires.values():
+            for other in (own for own in self.wires.values() if own is not wire):
+                probe = self.probes[other.control]
+                share = probe.follows_turn(wire.control) * other.turns
+                if probe.moved.nudge.any() and other.slides:
+                    carries = probe.follows_move(wire.control) > FULLY
+                else:
+                    lever = cross(probe.turned.nudge, probe.heads[wire.control] - probe.heads[other.control])
+                    carries = _share(probe.turned.moves[wire.control], lever) > FULLY
+                if other.kind == Kind.HANDLE and other.limb and wire.kind == Kind.DIRECT:
+                    own, shin = probe.moved.turns[[wire.control, other.limb.lower]]
+                    if norm(shin) > 0.01 and _share(own, shin) > FULLY:
+                        wire.rides = other.limb.lower
+                if other.kind in (Kind.DIRECT, Kind.HANDLE) and (share > STILL or carries) and wire.kind != Kind.SWIVEL:
+                    wire.leads[other.control] = 1.0 if share > 1 - STILL else share * (share > STILL), carries
+        depths = dict.fromkeys(self.wires, 0)
+        for _ in self.wires:
+            depths = {own: 1 + max((depths[lead] for lead in self.wires[own].leads), default=0) for own in depths}
+        return sorted(self.wires.values(), key=lambda wire: (depths[wire.control], wire.control))
+
+
+def wires(body: Body, probes: dict[int, Probe], wanted: list[int], sliding: set[int]) -> list[Wire]:
+    """For the `wanted` bones. Those that are `sliding` have to be put in their place as well as turned."""
+    wirer = Wirer(body, probes, sliding)
+    carriers = [] if body.pelvis is None else [body.pelvis, *body.skeleton.lineage(body.pelvis)[1:][-1:]]
+    for bone in carriers:
+        wirer.carrier(bone)
+    in_ik = {limb: wirer.handle(limb) for limb in body.limbs}
+    for bone in sorted(wanted, key=lambda bone: -len(body.skeleton.lineage(bone))):
+        limb = body.limb_of.get(bone)
+        owners = [own for own in wirer.wires.values() if (own.bone == bone and own.turns) or bone in own.serves]
+        # In a blend the FK controls have their share too.
+        blended = limb is not None and 0 < in_ik[limb] < 1 - STILL and all(own.limb for own in owners)
+        if body.roles[bone] != Role.TWIST and (blended or not owners) and bone not in carriers[1:]:
+            wirer.direct(bone, (1 - in_ik[limb]) / 2 if limb and blended else FULLY)
+    return wirer.ordered()

@@ -1,0 +1,71 @@
+"""Which bones of an armature may move which, through parents, constraints and drivers."""
+
+import re
+from typing import Any
+
+from ..constraints import reach
+
+BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]')
+
+
+def bone_of(path: str) -> str | None:
+    """The name of the bone that a data path leads into."""
+    found = BONE_PATH.match(path)
+    return re.sub(r"\\(.)", r"\1", found[1]) if found else None
+
+
+def _targets(rig: Any, constraint: Any) -> list[str]:
+    holders = [constraint, *getattr(constraint, "targets", ())]
+    pairs = [(getattr(own, "target", None), getattr(own, "subtarget", "")) for own in holders]
+    pairs += [(constraint.pole_target, constraint.pole_subtarget)] if constraint.type == "IK" else []
+    return [name for owner, name in pairs if owner == rig and name in rig.pose.bones]
+
+
+def signature(rig: Any) -> tuple[Any, ...]:
+    """It changes when a constraint is added, removed, muted or pointed elsewhere."""
+    return tuple(
+        (
+            bone.name,
+            own.type,
+            own.mute,
+            getattr(own, "subtarget", ""),
+            getattr(own, "pole_subtarget", ""),
+            getattr(own, "chain_count", 0),
+        )
+        for bone in rig.pose.bones
+        for own in bone.constraints
+    )
+
+
+def inputs(rig: Any) -> dict[str, set[str]]:
+    """By bone, those that it depends on directly."""
+    found = {bone.name: {bone.parent.name} if bone.parent else set() for bone in rig.pose.bones}
+    for bone in rig.pose.bones:
+        for constraint in bone.constraints:  # A muted one may be switched on by a driver.
+            for member in reach(bone, constraint):
+                found[member.name].update(_targets(rig, constraint))
+    for curve in rig.animation_data.drivers if rig.animation_data else ():
+        if (name := bone_of(curve.data_path)) in found and ".bbone_" not in curve.data_path:
+            targets = [
+                own for variable in curve.driver.variables if variable.type != "SINGLE_PROP" for own in variable.targets
+            ]
+            found[name].update(own.bone_target for own in targets if own.id == rig and own.bone_target in found)
+    return found
+
+
+def closure(links: dict[str, set[str]], names: list[str]) -> set[str]:
+    """Some bones, and all that the links lead to from them."""
+    found, waiting = set(), list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += links.get(name, ())
+    return found
+
+
+def reversed_links(links: dict[str, set[str]]) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for name, others in links.items():
+        for other in others:
+            found.setdefault(other, set()).add(name)
+    return found

@@ -1,0 +1,90 @@
+"""The wires of a puppet, for each state of its switches."""
+
+from contextlib import nullcontext
+from typing import NamedTuple
+
+from ...core.arrays import Array, norm
+from ...core.controls import visible, wiring
+from ...core.controls.wiring import Kind, Wire
+from .. import scene
+from ..body.understanding import Anatomy
+from ..constraints import Control
+from . import probing, switches
+
+KEPT = 24  # states
+
+
+class Wiring(NamedTuple):
+    frames: Array  # (T,), or (1,) for all
+    wires: list[Wire]
+
+
+def _anchor(anatomy: Anatomy, control: Control, wire: Wire, blended: bool) -> int:
+    """What a handle's limb reaches for: its bone at the ankle, which goes on where the visible foot has to stop."""
+    body, skeleton = anatomy.body, anatomy.real_skeleton
+    if blended or wire.limb is None or wire.bone != wire.limb.end:
+        return wire.bone
+    ankle, found = skeleton.bones[wire.bone].rest[:3, 3], [wire.control]
+    for bone in found:
+        for child in skeleton.children(bone):
+            kinds = {own.type for _, own in control.acting.get(body.name(child), ())}
+            found += [child] if all(kind.endswith("ROTATION") or kind == "COPY_SCALE" for kind in kinds) else []
+    upstream = anatomy.upstream([body.name(wire.limb.lower)])
+    at_ankle = [
+        b
+        for b in found
+        if body.name(b) in upstream and norm(skeleton.bones[b].rest[:3, 3] - ankle) < 1e-4 * wire.limb.length
+    ]
+    return at_ankle[-1] if at_ankle else wire.bone
+
+
+def wirings(
+    anatomy: Anatomy,
+    control: Control,
+    names: list[str],
+    markers: list[str],
+    times: Array | None,
+    may_nudge: bool = True,
+) -> list[Wiring]:
+    """For some visible bones and markers. With `times` this moves the current frame."""
+    body, rig, found = anatomy.body, anatomy.rig, []
+    names = names + markers
+    wanted = [body.index[name] for name in dict.fromkeys(names)]
+    sliding = {
+        bone
+        for bone in wanted
+        if visible.is_loose(body.tree, anatomy.real_skeleton, bone)
+        or any(rig.pose.bones[body.name(bone)].pinned_ik.slide)
+    }
+    sliding |= {body.index[name] for name in markers}
+    bones = probing.candidates(anatomy, control, names)
+    indices = [body.index[bone.name] for bone in bones]
+    free = [probing.free_axes(bone, control) for bone in bones]
+    with scene.meshes_resting([rig]) if times is not None else nullcontext():
+        seen = switches.states(anatomy, names, times)
+    for state, frames, time in seen:
+        known = anatomy.probes[state] = anatomy.probes.pop(state, {})
+        missing = [
+            (bone, index, own)
+            for bone, index, own in zip(bones, indices, free, strict=True)
+            if (index, own) not in known
+        ]
+        if missing and not may_nudge:
+            return []
+        if missing:
+            with scene.meshes_resting([rig]):
+                if time is not None:
+                    scene.go_to(time)
+                prober = probing.Prober(anatomy, control)
+                known |= {(index, own): prober.probe(bone) for bone, index, own in missing}
+            scene.update()
+        wires = wiring.wires(
+            body, {index: known[index, own] for index, own in zip(indices, free, strict=True)}, wanted, sliding
+        )
+        for wire in (own for own in wires if own.kind == Kind.HANDLE and own.limb):
+            blended = any(own.kind == Kind.DIRECT and own.bone in wire.serves for own in wires)
+            wire.anchor = _anchor(anatomy, control, wire, blended)
+        found.append(Wiring(frames, wires))
+    while len(anatomy.probes) > KEPT:
+        del anatomy.probes[next(iter(anatomy.probes))]
+    return found

@@ -1,0 +1,144 @@
+"""From a solution for the visible bones to one for the bones that get keys: markers and controls."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import rotations as rot
+from ..core.arrays import Array, norm
+from ..core.clip.timeline import Solution
+from ..core.controls import carrying, markers, visible
+from ..core.controls.carrying import Lead
+from ..core.controls.wiring import Kind
+from ..core.goals import Orientation, Position
+from ..core.goals.goal import Goal, merged_joints
+from ..core.goals.handles import Axes, Fixed, Point
+from ..core.model.joints import Joint
+from ..core.model.motion import Motion
+from ..rig.reading.plan import Plan
+from ..rig.reading.sampling import SampledScene
+
+UNCHANGED = 2e-6  # radians, or lengths of a limb
+STILL = (False, False, False)
+
+
+def _movers(plan: Plan, wire: Lead, moved: set[int]) -> set[int]:
+    """The solved bones for whose sake a control has to be keyed."""
+    if wire.slides or wire.joints:
+        return moved.intersection([*plan.skeleton.lineage(wire.bone), *wire.serves])
+    return moved & {wire.bone, *wire.serves}
+
+
+def _used(joint: Joint, wire: Lead) -> Joint:
+    return replace(joint, turns=joint.turns if wire.turns else STILL, slides=joint.slides if wire.slides else STILL)
+
+
+def keyed_joints(plan: Plan, joints: list[Joint]) -> list[Joint]:
+    """The channels that solving some joints may key."""
+    moved = {joint.bone for joint in joints}
+    joints = joints + [own for own, (end, _) in plan.markers.items() if moved.intersection(plan.skeleton.lineage(end))]
+    moved, derived = {joint.bone for joint in joints}, set(plan.derived)
+    found = [joint for joint in joints if joint.bone not in derived]
+    for strings in plan.strings.values():
+        wires = [wire for _, own in strings.states for wire in own if _movers(plan, wire, moved)]
+        found += [_used(strings.keyed[wire.control], wire) for wire in wires]
+    return found
+
+
+def with_markers(plan: Plan, source: Motion, solution: Solution) -> Solution:
+    for joint, (end, length) in plan.markers.items():
+        line = [bone for bone in plan.skeleton.lineage(end) if bone in solution.joints]
+        line += [bone for bone in plan.skeleton.lineage(joint.bone)[1:] if bone in solution.joints]
+        if not line or joint.bone in solution.joints:
+            continue
+        wanted, scale = solution.applied(source), float(norm(source.world[0, end, :3, 1]))
+        found = markers.following(source, wanted, joint.bone, end, length * scale)
+        if (
+            found
+            and norm(wanted.head(end) - wanted.head(joint.bone) - source.head(end) + source.head(joint.bone)).max()
+            + norm(wanted.world[:, end, :3, 1] - source.world[:, end, :3, 1]).max() * length
+            > UNCHANGED * length * scale
+        ):
+            rotation = found[0] if any(joint.turns) else None
+            own = Solution({joint.bone: joint if rotation is not None else replace(joint, turns=STILL)})
+            own.rotations, own.locations = {} if rotation is None else {joint.bone: rotation}, {joint.bone: found[1]}
+            own.touched[joint.bone] = np.any([solution.touched[bone] for bone in line], 0)
+            solution = replace(solution.followed_by(own), staged=solution.staged)
+    return solution
+
+
+def exact_knees(plan: Plan, solution: Solution) -> set[int]:
+    """The knees and elbows that matter: a goal, a manner or a barrier has a say in where they point."""
+    knees = {
+        wire.joints[1] for own in plan.strings.values() for _, wires in own.states for wire in wires if wire.joints
+    }
+    goals = [goal for group in solution.groups for goal in group]
+    particular = [goal for goal in goals if goal.manner or goal.is_barrier or knees.intersection(goal.bones)]
+    return knees.intersection(solution.joints) if particular else set()
+
+
+def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim: Motion | None = None) -> Solution:
+    """`wanted` is the source with the solution applied. Knees that matter point as in `aim`, if there is one."""
+    if not plan.strings:
+        return solution
+    derived, moved, exact = set(plan.derived), set(solution.joints), exact_knees(plan, solution)
+    out = Solution(groups=list(solution.groups), staged=solution.staged)
+    for name in ("joints", "rotations", "locations", "touched"):
+        setattr(out, name, {bone: own for bone, own in getattr(solution, name).items() if bone not in derived})
+    for strings in plan.strings.values():
+        size = strings.anatomy.body.limbs[0].length
+        for frames, wires in strings.states:
+            wires = [wire for wire in wires if _movers(plan, wire, moved)]
+            rotations, locations = carrying.carried(wires, source, wanted, exact, aim) if wires else ({}, {})
+            for wire in wires:
+                rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, wire, moved)], 0)
+                _take(out, source, _used(strings.keyed[wire.control], wire), rows, rotations, locations, size)
+    controls = [joint for bone, joint in out.joints.items() if bone not in solution.joints]
+    if controls:  # Keys are thinned out by how far the controls themselves stray, with a limb's length as the lever.
+        terms = [Position(Point(own.bone, np.zeros(3)), Fixed(np.zeros((1, 3)))) for own in controls if any(own.slides)]
+        turns = [Orientation(Axes(own.bone), Fixed(rot.EYE[None])) for own in controls if any(own.turns)]
+        length = max(goal.length for group in solution.groups for goal in group)
+        out.groups.append([Goal("controls", [*terms, *turns], controls, 8 * length)])
+        out.staged = True
+    return out
+
+
+def _take(
+    out: Solution,
+    source: Motion,
+    joint: Joint,
+    rows: Array,
+    rotations: dict[int, Array],
+    locations: dict[int, Array],
+    size: float,
+) -> None:
+    """Add a control's new channels on some rows, but for those that hardly change."""
+    bone = joint.bone
+    own, place = source.rotation[:, bone], source.location[:, bone]
+    turns = any(joint.turns) and norm(rot.log(rot.between(own, rotations[bone])))[rows].max(initial=0) > UNCHANGED
+    shift = (locations[bone] - place) * joint.slides if any(joint.slides) else 0 * place
+    slides = norm(shift)[rows].max(initial=0) > UNCHANGED * size
+    if turns:
+        out.rotations[bone] = np.where(rows[:, None], rotations[bone], out.rotations.get(bone, own))
+    if slides:
+        out.locations[bone] = np.where(rows[:, None], place + shift, out.locations.get(bone, place))
+    if turns or slides:
+        joint = replace(joint, turns=joint.turns if turns else STILL, slides=joint.slides if slides else STILL)
+        out.joints[bone] = merged_joints([out.joints.get(bone, joint), joint])[0]
+        out.touched[bone] = rows | out.touched.get(bone, rows)
+
+
+def swivels(plan: Plan, solution: Solution) -> bool:
+    """Whether a knee that matters is turned by a control whose effect can only be seen afterward."""
+    wires = [wire for own in plan.strings.values() for _, each in own.states for wire in each]
+    return any(wire.kind == Kind.SWIVEL and wire.joints[1] in exact_knees(plan, solution) for wire in wires)
+
+
+def unstretched(plan: Plan, sampled: SampledScene, source: Motion) -> SampledScene:
+    lines = []
+    for rig, strings in plan.strings.items():
+        body = strings.anatomy.body
+        for limb in (own for own in body.limbs if own.end is not None):
+            line = limb.line[limb.line.index(limb.upper) : limb.line.index(limb.last) + 1]
+            lines.append([plan.index[rig, body.name(bone)] for bone in line])
+    return replace(sampled, motion=visible.unstretched(sampled.motion, source, lines)) if lines else sampled

@@ -1,0 +1,29 @@
+"""Showing which controls a solve would key."""
+
+from bpy.types import Object
+
+from ..core.controls.wiring import Kind
+from ..core.natural.fitting import main_bones
+from ..rig import scene
+from ..rig.body.understanding import Anatomy
+from ..rig.constraints import Control
+from ..rig.controls import puppet
+from ..rig.stored import properties
+
+
+def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | None:
+    """By visible bone, its controls on this frame; None if they would have to be nudged first and may not be."""
+    body, found = anatomy.body, dict[str, list[str]]()
+    bones = main_bones(body)
+    wirings = puppet.wirings(anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge)
+    for wire in sorted((own for wiring in wirings for own in wiring.wires), key=lambda own: own.kind != Kind.DIRECT):
+        for bone in (own for own in bones if own == wire.bone or own in wire.serves):
+            found.setdefault(body.name(bone), []).append(body.name(wire.control))
+    return found if wirings else None
+
+
+def find(rig: Object) -> dict[str, list[str]]:
+    properties.checked(rig)
+    with scene.evaluated([rig]):
+        anatomy = Anatomy(rig)
+        return (known(anatomy, may_nudge=True) or {}) if anatomy.is_puppet else {}
