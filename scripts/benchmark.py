@@ -1,8 +1,9 @@
 """Speed and memory on the project's own rigs, beside Blender's IK in the same run. Prints Markdown.
 
-python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [length] [drag]
+python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [length] [drag] [rigify]
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import control_rigs
 import numpy as np
 import studio
 
@@ -275,7 +277,44 @@ def drag() -> Rows:
         yield [f"{title}, with Natural and Avoid Body", *figures, ""]
 
 
-SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, length, drag)}
+def _evaluations(call: Callable[[], Any]) -> tuple[float, int]:
+    """Seconds, and how often Blender evaluated the scene."""
+    seen: list[None] = []
+    hooks = bpy.app.handlers.frame_change_post, bpy.app.handlers.depsgraph_update_post
+    for hook in hooks:
+        hook.append(lambda *_: seen.append(None))
+    seconds = timed(call)
+    for hook in hooks:
+        hook.pop()
+    return seconds, len(seen)
+
+
+def rigify() -> Rows:
+    """The full Rigify human of 706 bones in IK mode, with a walk of 300 frames."""
+    yield ["Work", "Time", "Scene evaluations", "Bake Action on the same controls"]
+    studio.new_scene()
+    rig = control_rigs.rigify("human")
+    control_rigs.walk(rig, 300)
+    source = rig.animation_data.action
+    seconds, count = _evaluations(lambda: api.find_controls(rig))
+    yield ["Finding the controls, once", f"{seconds:.1f} s", count, ""]
+    seconds, count = _evaluations(lambda: api.fix_feet(rig))
+    compat.assign(rig.animation_data, source, compat.slot_of(rig.animation_data))
+    for name in ("foot_ik.L", "foot_ik.R"):
+        api.add_goal(rig, name, "POSE")
+    drag, path = (
+        Drag(rig, "torso", 0, "BRANCH", "", requests.options(rig)),
+        np.linspace(0, 1, 100)[1:, None] * (0, 0.1, -0.3),
+    )
+    steps = [_evaluations(lambda shift=shift: (drag.move(shift), bpy.context.view_layer.update())) for shift in path]
+    drag.cancel()
+    blender = bake_action(rig, ["torso", "foot_ik.L", "foot_ik.R", "hand_ik.L", "hand_ik.R"])
+    yield ["Fix Feet, detection included", f"{seconds:.1f} s", f"{count / 300:.1f} a frame", f"{blender:.1f} s"]
+    step, each = np.median(steps, 0)
+    yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
+
+
+SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, length, drag, rigify)}
 
 
 def main(words: list[str]) -> None:
@@ -294,3 +333,5 @@ def main(words: list[str]) -> None:
 
 if __name__ == "__main__":
     main(sys.argv[1:])
+    sys.stdout.flush()
+    os._exit(0)  # Once Rigify has run, bpy can hang as it shuts down.

@@ -9,6 +9,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 
 import bpy
+import control_rigs
 import studio
 import window
 from mathutils import Vector
@@ -111,6 +112,16 @@ def story() -> window.Story:
     yield from hand.move((500, hand.at[1] - 80))
     yield from hand.send("LEFTMOUSE", "RELEASE")
     yield from shot("body")
+
+    bpy.data.objects.remove(rig.children[0])
+    rig.hide_set(True)
+    rig = control_rigs.handmade()
+    bpy.ops.object.mode_set(mode="POSE")
+    rig.data.bones.active = rig.data.bones["foot_ik.L"]
+    compat.select(rig.pose.bones["foot_ik.L"], True)
+    api.find_controls(rig)
+    window.look_at((0.35, 0.25, 0.8), 3.6)
+    yield from shot("controls")
 
 
 window.tell(story())

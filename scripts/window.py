@@ -81,7 +81,7 @@ class Hand:
         side = region("UI")
         grid = [
             (side.x + side.width * share, side.y + side.height - down)
-            for down in range(35, 420, 17)
+            for down in range(35, 460, 17)
             for share in (0.2, 0.65)
         ]
         for spot in [at for name, at in self.buttons.items() if wanted in name] + grid:

@@ -11,9 +11,22 @@ from ik_addon import api
 
 # From the ground up. A bare "core" or "rig" stands for the files that lie directly in that folder.
 LAYERS = [
-    *("core", "core.model", "core.anatomy", "core.goals", "core.natural", "core.solvers"),
+    *("core", "core.model", "core.anatomy", "core.goals", "core.natural", "core.controls", "core.solvers"),
     *("core.clip", "core.feet", "storage"),
-    *("rig", "rig.body", "rig.stored", "rig.reading", "rig.keying", "verbs", "api", "jobs", "formats", "ui", "cli"),
+    *(
+        "rig",
+        "rig.body",
+        "rig.stored",
+        "rig.controls",
+        "rig.reading",
+        "rig.keying",
+        "verbs",
+        "api",
+        "jobs",
+        "formats",
+        "ui",
+        "cli",
+    ),
 ]
 pytestmark = pytest.mark.once
 

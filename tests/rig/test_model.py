@@ -21,7 +21,7 @@ from ik_addon.verbs import posing
 
 
 def whole(rig):
-    return Plan([], [(rig, name) for name in rig.pose.bones.keys()])
+    return Plan([], [(rig, name) for name in rig.pose.bones.keys()], as_rigged=True)
 
 
 def ends(matrices, plan):

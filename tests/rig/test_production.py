@@ -413,44 +413,6 @@ def test_a_target_that_runs_away_with_the_bone_is_never_a_success():
     assert api.solve(rig).goals[0].cause == api.bake(rig, 1, 20).goals[0].cause == "RIG"
 
 
-def fk_control_bakes(rig, bone, base):
-    target = rigs.reaching(rig, (0, 0, 0), bone=bone, base=base)
-    start, top = watch.tip(rig, bone).translation, rig.pose.bones[base].head
-    studio.key(target, "location", [1, 12], [start.lerp(top, 0.1), start.lerp(top, 0.2) + Vector((0, -0.1, 0))])
-    assert api.bake(rig, 1, 12).reached and watch.worst(rig, bone, target, range(1, 13)) < 1e-4
-    api.remove_goal(rig, rig.pinned_ik.goals[0].name)
-    return {curve.group.name for curve in watch.curves(rig).values()}
-
-
-def test_a_rigify_human():
-    import addon_utils
-
-    addon_utils.enable("rigify", default_set=True)
-    try:
-        bpy.ops.object.armature_basic_human_metarig_add()
-        bpy.ops.pose.rigify_generate()
-    finally:
-        addon_utils.disable("rigify", default_set=True)
-    rig = bpy.data.objects["rig"]
-    rig.pose.bones["upper_arm_parent.L"]["IK_FK"] = 1.0
-    rig.update_tag()
-    assert fk_control_bakes(rig, "hand_fk.L", "upper_arm_fk.L") == {"upper_arm_fk.L", "forearm_fk.L", "hand_fk.L"}
-    assert (rig.pose.bones["DEF-hand.L"].tail - rig.pose.bones["hand_fk.L"].tail).length < 1e-3
-    assert not any(name.startswith(("MCH", "ORG", "DEF")) for name in fk_control_bakes(rig, "foot_fk.R", "thigh_fk.R"))
-    rigs.reaching(rig, (0.3, -0.2, 1.2), bone="DEF-hand.R")
-    refused(rig, "'DEF-hand.R' is a mechanism bone")
-
-
-def test_the_shared_control_rig():
-    rig = rigs.shared("rig-human.blend")
-    keyed = fk_control_bakes(rig, "DRV_head", "DRV_spine.001")
-    assert len(keyed) == 5 and not any(rig.data.bones[name].use_deform for name in keyed)
-    for bone, words in (("hand_l", "'hand_l'.*'Copy Transforms'"), ("DRV_forearm_L", "'DRV_forearm_L'.*'IK'")):
-        rigs.reaching(rig, (0.3, -0.2, 1.2), bone=bone, name="goal")
-        refused(rig, words)
-        api.remove_goal(rig, "goal")
-
-
 STAGES = [
     (sampling, "sample", 0),
     (baking, "solve_goals", 0),

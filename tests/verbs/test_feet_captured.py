@@ -143,13 +143,10 @@ def test_the_foxs_gallop_keeps_all_four_legs_within_reach():
     assert api.fix_feet(rig).reached
 
 
-def test_feet_that_do_not_hang_from_the_legs_get_a_clear_message():
-    rigs.shared("RobotExpressive.glb")
-    with pytest.raises(api.IKError, match="feet that hang from another bone"):
-        api.fix_feet(bpy.data.objects["RobotArmature"])
-
-
-@pytest.mark.parametrize("name", ["rig-human.blend", "animation-human-dance-charleston.blend"])
-def test_the_toes_of_an_ik_control_rig_are_not_taken_for_legs(name):
-    with pytest.raises(api.IKError, match="IK control rig"):
-        api.fix_feet(rigs.shared(name))
+@pytest.mark.parametrize("name", ["rig-human.blend", "RobotExpressive.glb"])
+def test_the_legs_of_a_control_rig_are_the_visible_ones(name):
+    legs = api.find_legs(rigs.shared(name))
+    assert sorted(legs) in (
+        [("foot_l", "thigh_l"), ("foot_r", "thigh_r")],
+        [(f"Foot.{s}", f"UpperLeg.{s}") for s in "LR"],
+    )
