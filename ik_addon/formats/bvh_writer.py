@@ -27,7 +27,7 @@ def write(rig: Object, path: Path) -> list[str]:
     """Returns what the format could not keep."""
     first, last = scene.current().frame_start, scene.current().frame_end
     with scene.evaluated([rig]), scene.time_kept([rig]):
-        plan = Plan([], [(rig, name) for name in rig.pose.bones.keys()])
+        plan = Plan([], [(rig, name) for name in rig.pose.bones.keys()], as_rigged=True)
         motion = finish(sampling.sample(plan, np.arange(first, last + 1.0))).motion
     bones, world = plan.skeleton.bones, Y_UP @ motion.world
     rest = Y_UP @ motion.objects[0, 0] @ np.array([bone.rest for bone in bones])

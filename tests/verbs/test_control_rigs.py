@@ -13,6 +13,7 @@ from needs import data
 
 from ik_addon import api
 from ik_addon.core.arrays import runs
+from ik_addon.formats import bvh_writer, importing
 from ik_addon.jobs import job_export, job_file, job_setup
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowing
@@ -403,3 +404,9 @@ def test_the_shared_control_rig_takes_a_pin_and_fix_feet():
     assert api.bake(rig, first, first + 10).reached and name
     assert watch.over(range(first, first + 11), lambda: (watch.head(rig, "hand_l") - place).length).max() < 2e-4
     assert not any(rig.data.bones[bone_of(path)].use_deform for path, _ in watch.curves(rig))
+
+
+def test_a_control_rig_is_written_to_bvh_with_its_own_parents(tmp_path):
+    bvh_writer.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh")
+    importing.load(tmp_path / "robot.bvh")
+    assert bpy.context.object.pose.bones["Foot.L"].parent.name == "Bone"
