@@ -14,8 +14,9 @@ from bpy.types import Object
 from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
-from .verbs import body_tools, control_tools, detecting, editing, joint_tools, posing, requests, styles
+from .verbs import body_tools, control_tools, editing, joint_tools, posing, requests, styles
 from .verbs.body_tools import BodyReport, LimbReport
+from .verbs.feet import detecting
 from .verbs.report import ContactReport, GoalReport, Report
 
 __all__ = [

@@ -7,7 +7,8 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 from .. import api
 from ..core.steps import Steps
 from ..rig.stored import choices, properties
-from ..verbs import detecting, requests
+from ..verbs import requests
+from ..verbs.feet import detecting
 from .base import RangeOperator, RigOperator
 from .solve_operators import frame_property, overwrite_property
 from .state import active_bone

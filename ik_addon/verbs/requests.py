@@ -13,8 +13,9 @@ from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
 from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
-from . import baking, detecting, stash
-from .contact_goals import ContactGoals, belongs
+from . import baking, stash
+from .feet import detecting
+from .feet.contact_goals import ContactGoals, belongs
 from .report import Report
 
 

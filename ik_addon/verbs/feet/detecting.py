@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.anatomy import chains
-from ..core.arrays import norm
-from ..core.errors import IKError
-from ..core.feet import contacts, extent
-from ..core.feet.contacts import Contact
-from ..core.feet.legs import Leg
-from ..core.model.motion import Motion
-from ..core.steps import Steps, within
-from ..rig import bounds, lookup, scene
-from ..rig.body.understanding import Anatomy
-from ..rig.keying.layers import clip_of
-from ..rig.reading import sampling
-from ..rig.reading.legs import keyable_legs, leg_in
-from ..rig.reading.plan import Plan
-from ..rig.stored import links, pins, properties
-from . import editing
+from ...core.anatomy import chains
+from ...core.arrays import norm
+from ...core.errors import IKError
+from ...core.feet import contacts, extent
+from ...core.feet.contacts import Contact
+from ...core.feet.legs import Leg
+from ...core.model.motion import Motion
+from ...core.steps import Steps, within
+from ...rig import bounds, lookup, scene
+from ...rig.body.understanding import Anatomy
+from ...rig.keying.layers import clip_of
+from ...rig.reading import sampling
+from ...rig.reading.legs import keyable_legs, leg_in
+from ...rig.reading.plan import Plan
+from ...rig.stored import links, pins, properties
+from .. import editing
 from .contact_goals import belongs, moving_rows
 
 NO_LEGS = (

@@ -8,32 +8,32 @@ import numpy as np
 from mathutils import Vector
 from mathutils.bvhtree import BVHTree
 
-from ..core import rotations as rot
-from ..core.arrays import Array, apply, inverse, norm, place, transposed
-from ..core.clip.timeline import Solution, solve_goals
-from ..core.errors import IKError
-from ..core.feet import extent, stance
-from ..core.feet.contacts import Contact
-from ..core.feet.legs import Leg
-from ..core.feet.paths import Ground
-from ..core.goals import Orientation, Position, Term
-from ..core.goals.goal import Goal
-from ..core.goals.handles import Axes, Fixed, Point
-from ..core.model.joints import OPENINGS, Joint
-from ..core.model.kinematics import Observed
-from ..core.model.motion import Motion
-from ..core.solvers import Options
-from ..core.steps import Steps
-from ..rig import curves, scene
-from ..rig.keying.layers import clip_of
-from ..rig.reading import armature, sampling
-from ..rig.reading.goal_builder import Window
-from ..rig.reading.legs import leg_in
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal
-from ..rig.reading.sampling import SampledScene
-from ..rig.stored import properties
-from .report import ContactReport, Report
+from ...core import rotations as rot
+from ...core.arrays import Array, apply, inverse, norm, place, transposed
+from ...core.clip.timeline import Solution, solve_goals
+from ...core.errors import IKError
+from ...core.feet import extent, stance
+from ...core.feet.contacts import Contact
+from ...core.feet.legs import Leg
+from ...core.feet.paths import Ground
+from ...core.goals import Orientation, Position, Term
+from ...core.goals.goal import Goal
+from ...core.goals.handles import Axes, Fixed, Point
+from ...core.model.joints import OPENINGS, Joint
+from ...core.model.kinematics import Observed
+from ...core.model.motion import Motion
+from ...core.solvers import Options
+from ...core.steps import Steps
+from ...rig import curves, scene
+from ...rig.keying.layers import clip_of
+from ...rig.reading import armature, sampling
+from ...rig.reading.goal_builder import Window
+from ...rig.reading.legs import leg_in
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.reading.sampling import SampledScene
+from ...rig.stored import properties
+from ..report import ContactReport, Report
 
 STILL = (False, False, False)
 
