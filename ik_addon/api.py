@@ -17,7 +17,7 @@ from .rig import values
 from .verbs import body_tools, control_tools, editing, joint_tools, posing, requests, styles
 from .verbs.body_tools import BodyReport, LimbReport
 from .verbs.feet import detecting
-from .verbs.report import ContactReport, GoalReport, Report
+from .verbs.report import ContactReport, GoalReport, MotionReport, Report
 
 __all__ = [
     "BodyReport",
@@ -25,11 +25,13 @@ __all__ = [
     "GoalReport",
     "IKError",
     "LimbReport",
+    "MotionReport",
     "Report",
     "add_goal",
     "add_limb",
     "apply_body",
     "bake",
+    "clean_up",
     "describe_body",
     "detect_contacts",
     "find_controls",
@@ -204,9 +206,38 @@ def fix_feet(
     detect: bool = True,
     in_place: str | None = None,
     floor: float | Object | None = None,
+    up: str | None = None,
     use_current_action: bool = False,
 ) -> Report:
     """Detect the contacts, unless told not to, and bake them alone."""
     return finish(
-        requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action)
+        requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action, up)
     )
+
+
+def clean_up(
+    rig: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    filter_jitter: bool = True,
+    rebuild_travel: bool = True,
+    find_floor: bool = True,
+    hold_body: bool = True,
+    plant_feet: bool = True,
+    sensitivity: float = 1.0,
+    in_place: str | None = None,
+    floor: float | Object | None = None,
+    up: str | None = None,
+    use_current_action: bool = False,
+) -> Report:
+    """Mend noisy capture in one go: its jitter, its travel, its floor, what else bears the body, and its feet."""
+    switches = {
+        "filter_jitter": filter_jitter,
+        "rebuild_travel": rebuild_travel,
+        "find_floor": find_floor,
+        "hold_body": hold_body,
+        "plant_feet": plant_feet,
+    }
+    more = in_place, floor, use_current_action, up, switches
+    return finish(requests.fix_feet(rig, frame_start, frame_end, sensitivity, True, *more))

@@ -12,7 +12,7 @@ from ik_addon import api
 # From the ground up. A bare "core" or "rig" stands for the files that lie directly in that folder.
 LAYERS = [
     *("core", "core.model", "core.anatomy", "core.goals", "core.natural", "core.controls", "core.solvers"),
-    *("core.clip", "core.feet", "storage"),
+    *("core.clip", "core.feet", "core.cleanup", "storage"),
     *(
         "rig",
         "rig.body",

@@ -7,7 +7,7 @@ from bpy.types import Panel, UIList
 
 from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import pins
-from ..verbs.feet.contact_goals import belongs
+from ..verbs.feet.ownership import belongs
 from ..verbs.report import stored_lines
 from .base import selected_bones
 from .goal_operators import is_pin

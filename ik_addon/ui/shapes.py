@@ -18,7 +18,7 @@ from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
 from ..rig.stored import pins, targets
-from ..verbs.feet.contact_goals import belongs
+from ..verbs.feet.ownership import belongs
 from .state import active_bone, active_goal, activity, switches
 
 Colour = tuple[float, float, float, float]

@@ -54,6 +54,7 @@ class Request:
     overwrite: bool
     wanted: Callable[[Any], bool]  # which stored goals take part
     more_goals: Callable[[Plan, Window], GoalSource]
+    bones: tuple[str, ...] = ()  # that `more_goals` needs; with any, there is work even without a stored goal
 
 
 class _Bake:
@@ -63,8 +64,12 @@ class _Bake:
         first, last = self.window.outer(specs)
         bounds.check("frames", last - first + 1)
         self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
-        self.plan = plan = planned(rig, specs, request.options, self.times)
-        if not plan.specs:
+        self.plan = plan = (
+            Plan(specs, [(rig, name) for name in request.bones], request.options, self.times, guarded=False)
+            if request.bones
+            else planned(rig, specs, request.options, self.times)
+        )
+        if not (plan.specs or request.bones):
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         self.more = request.more_goals(plan, self.window)
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
@@ -166,10 +171,20 @@ class _Bake:
         report = judge(self.plan, attempt, source.motion, actual, goals, thinned)
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
-        report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (not report.goals)
+        report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (
+            not (report.goals or self.request.bones)
+        )
         if any(member == self.rig for member, _ in self.written):
             report.action = self.rig.animation_data.action.name
         return report
+
+
+def run(rig: Object, request: Request, undo: ExitStack, keyed: set[tuple[Object, str]]) -> Steps[Report]:
+    """A bake as part of a larger job, which has borrowed the scene. `keyed` gains the channels that got keys."""
+    job = _Bake(rig, request, undo)
+    report = yield from job.run()
+    keyed |= job.written
+    return report
 
 
 def bake(rig: Object, request: Request) -> Steps[Report]:
@@ -177,9 +192,7 @@ def bake(rig: Object, request: Request) -> Steps[Report]:
     keyed: set[tuple[Object, str]] = set()
     objects = involved(rig)
     with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
-        job = _Bake(rig, request, undo)
-        report = yield from job.run()
+        report = yield from run(rig, request, undo, keyed)
         report.store(rig)
-        keyed |= job.written
         undo.pop_all()
     return report

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import degrees
+from typing import Any
 
 import numpy as np
 from bpy.types import Object
@@ -13,7 +14,14 @@ from ..core.clip.timeline import Effort
 from ..core.solvers.verdict import Miss
 from ..rig.stored import properties
 
+MEASURES = ("slide", "float", "penetration")
 SHOWN = 8  # lines of missed goals in the panel
+
+
+def listed(frames: list[tuple[int, int]]) -> str:
+    """The first few ranges of frames, in words."""
+    ranges = [f"{a} to {b}" if b > a else str(a) for a, b in frames]
+    return ", ".join(ranges[:4]) + (f" and {len(ranges) - 4} more" if len(ranges) > 4 else "")
 
 
 @dataclass
@@ -38,9 +46,7 @@ class GoalReport:
         )
         if self.reached:
             return f"{self.name}: met, within {' and '.join(sizes)}" + f"; {self.detail}" * bool(self.strained)
-        ranges = [f"{a} to {b}" if b > a else str(a) for a, b in self.missed]
-        listed = ", ".join(ranges[:4]) + (f" and {len(ranges) - 4} more" if len(ranges) > 4 else "")
-        where = "" if ranges == [str(self.frame)] else f" (missed on {listed})"
+        where = "" if self.missed == [(self.frame, self.frame)] else f" (missed on {listed(self.missed)})"
         return f"{self.name}: off by {' and '.join(sizes)} on frame {self.frame}{where}: {self.detail}"
 
 
@@ -50,11 +56,37 @@ class ContactReport:
 
     name: str
     bone: str
-    part: str  # HEEL or BALL
+    part: str  # HEEL or BALL; after Clean Up also HAND, ELBOW, KNEE or SEAT
     frames: tuple[int, int]
     slide_before: float
     slide_after: float
     leg_length: float
+
+
+@dataclass
+class MotionReport:
+    """The whole clip, measured without regard to its contacts. Lengths are in scene units."""
+
+    slide_before: float  # the longest single slide of whatever bears the body
+    slide_after: float
+    float_before: float  # the most that the body stays above the floor, jumps apart
+    float_after: float
+    penetration_before: float
+    penetration_after: float
+    feet_moved: float
+    hips_moved: float
+    skating: list[tuple[int, int]]  # the frame ranges on which the result still slides visibly
+    leg_length: float
+
+    def lines(self) -> list[str]:
+        def size(length: float) -> str:
+            return f"{length:.3g}" if length > 1e-4 * self.leg_length else "0"
+
+        pairs = [(getattr(self, f"{name}_before"), getattr(self, f"{name}_after")) for name in MEASURES]
+        lines = [
+            f"{name.title()}: {size(a)} before, {size(b)} after" for name, (a, b) in zip(MEASURES, pairs, strict=True)
+        ]
+        return [*lines, f"Moved: the feet by up to {size(self.feet_moved)}, the hips by {size(self.hips_moved)}"]
 
 
 @dataclass
@@ -63,31 +95,40 @@ class Report:
     contacts: list[ContactReport] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     action: str = ""  # the action that holds the keys
+    motion: MotionReport | None = None  # from Fix Feet and Clean Up
+    _sketch: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # for the HTML report
 
     @property
     def reached(self) -> bool:
-        """True only if every goal is met on every frame."""
-        return all(goal.reached for goal in self.goals)
+        """True only if every goal is met on every frame, and the clip no longer skates."""
+        return all(goal.reached for goal in self.goals) and not (self.motion and self.motion.skating)
 
     @property
     def summary(self) -> str:
         missed = sum(not goal.reached for goal in self.goals)
         if missed:
             return f"{missed} of {len(self.goals)} goals missed" if len(self.goals) > 1 else "The goal was missed"
+        if self.motion and self.motion.skating:
+            return f"Still skates by up to {self.motion.slide_after:.3g}, on frames {listed(self.motion.skating)}"
         if self.contacts:
-            before, after = (max(getattr(c, name) for c in self.contacts) for name in ("slide_before", "slide_after"))
+            measured = [self.motion] if self.motion else self.contacts
+            before, after = (max(getattr(c, name) for c in measured) for name in ("slide_before", "slide_after"))
             return f"{len(self.contacts)} contacts; worst slide from {before:.3g} to {after:.2g}"
         if not self.goals:
-            return "Nothing to do"
+            return "Cleaned up, with no contacts" if self.action and self.motion else "Nothing to do"
         return f"All {len(self.goals)} goals met" if len(self.goals) > 1 else "The goal is met"
 
     def __str__(self) -> str:
-        return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *self.notes])])
+        figures = self.motion.lines() if self.motion else []
+        return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *figures, *self.notes])])
 
     def store(self, rig: Object) -> None:
         """Keep it for the panel."""
         worst = sorted((goal for goal in self.goals if not goal.reached), key=lambda goal: -goal.distance)[:SHOWN]
-        lines = [(self.summary, None), *((str(goal), goal.frame) for goal in worst), *((n, None) for n in self.notes)]
+        skating, figures = (self.motion.skating, self.motion.lines()) if self.motion else ([], [])
+        lines: list[tuple[str, int | None]] = [(self.summary, None), *((str(goal), goal.frame) for goal in worst)]
+        lines += [(f"It skates on frames {first} to {last}", first) for first, last in skating[: SHOWN // 2]]
+        lines += [(text, None) for text in figures + self.notes]
         properties.settings(rig).outcome = json.dumps(lines)
 
 

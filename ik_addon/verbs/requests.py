@@ -8,14 +8,16 @@ from bpy.types import Object
 from ..core.errors import IKError, choose, unknown
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES, SWITCHES
-from ..core.steps import Steps, within
+from ..core.steps import Steps
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
 from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
 from . import baking, stash
-from .feet import detecting
-from .feet.contact_goals import ContactGoals, belongs
+from .feet import detecting, fixing
+from .feet.cleaning import Recipe
+from .feet.contact_goals import ContactGoals
+from .feet.ownership import belongs
 from .report import Report
 
 
@@ -61,6 +63,21 @@ def detect(rig: Object, first: int | None, last: int | None, sensitivity: float)
     return count
 
 
+def _ground_settings(in_place: str | None, floor: float | Object | None, up: str | None) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    if in_place is not None:
+        changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
+    if up is not None:
+        changes["clip_up"] = choose("up axis", up, choices.names(choices.DIRECTIONS))
+    if isinstance(floor, Object):
+        if lookup.scene_object("floor", floor).type != "MESH":
+            raise IKError(f"The ground '{floor.name}' is not a mesh.")
+        changes["ground"] = floor
+    elif floor is not None:
+        changes |= {"ground": None, "use_floor": True, "floor": values.number("floor", floor)}
+    return changes
+
+
 def fix_feet(
     rig: Object,
     first: int | None,
@@ -70,34 +87,17 @@ def fix_feet(
     in_place: str | None = None,
     floor: float | Object | None = None,
     overwrite: bool = False,
+    up: str | None = None,
+    switches: dict[str, bool] | None = None,
 ) -> Steps[Report]:
-    """`in_place` and `floor` are stored on the rig, so that baking edited contacts later does the same."""
-    stored, window = properties.checked(rig), Window(*frames(first, last))
-    changes: dict[str, Any] = {}
-    if in_place is not None:
-        changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
-    if isinstance(floor, Object):
-        if lookup.scene_object("floor", floor).type != "MESH":
-            raise IKError(f"The ground '{floor.name}' is not a mesh.")
-        changes["ground"] = floor
-    elif floor is not None:
-        changes |= {"ground": None, "use_floor": True, "floor": values.number("floor", floor)}
-    overwrite = values.flag("use_current_action", overwrite)
-    request = baking.Request(window, Options(), Keying(), overwrite, _is_contact, ContactGoals)
-    with ExitStack() as undo:
-        undo.callback(stash.Stash(rig).restore)
-        for name, value in changes.items():
-            scene.set_for_now(undo, stored, name, value)
-        if values.flag("detect", detects):
-            yield from within(detect(rig, first, last, sensitivity), 0, 0.25)
-        if detecting.count_contacts(rig, window.first, window.last):
-            report = yield from within(baking.bake(rig, request), 0.25, 1)
-        else:
-            report = Report(notes=[f"No contacts from frame {window.first} to {window.last}; the clip is unchanged."])
-            report.store(rig)
-        undo.pop_all()
-    return report
-
-
-def _is_contact(goal: Any) -> bool:
-    return goal.kind == "CONTACT" and belongs(goal)
+    """With `switches` it is Clean Up. `in_place`, `floor` and `up` are stored, so that a later bake does the same."""
+    properties.checked(rig)
+    request = fixing.Request(
+        *frames(first, last),
+        values.number("sensitivity", sensitivity, 0.1, 4),
+        values.flag("detect", detects),
+        values.flag("use_current_action", overwrite),
+        _ground_settings(in_place, floor, up),
+        None if switches is None else Recipe(**{name: values.flag(name, on) for name, on in switches.items()}),
+    )
+    return (yield from fixing.fix(rig, request))

@@ -39,6 +39,8 @@ def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
     rows = np.arange(run.count)
     if run.met.all() and not method.problem.comforts:
         return Result.at(run.problem, run.problem.zeros())
+    if run.count >= 3 and method.name == "TWO_BONE":
+        method.steady(frames, fps)
     if run.count < 3 or method.name == "TWO_BONE":
         result = yield from within(run.near(rows), 0, 0.4)
         if run.count < 3 or method.closed_only or not _whirls(run, result):

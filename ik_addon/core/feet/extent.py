@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import rotations as rot
 from ..arrays import Array, norm
 from ..model.motion import Motion
 from .legs import Leg
 
 SETTLING = 0.5  # seconds after the first movement in which a jump still belongs to the calibration
 JUMP = 0.05  # leg lengths in one frame
+AT_REST = np.radians(20)  # A knee that is this near to its rest pose may be in a calibration pose.
 STIRRING = 0.01  # leg lengths per second; a pose that is only carried along is no loop
-OVERLAP = 3.0  # seconds of a loop that are repeated on each side
+OVERLAP = (3.0, 20.0)  # the least and the most seconds of a loop that are repeated on each side
 
 
 def _joints(motion: Motion, legs: list[Leg]) -> Array:
@@ -35,6 +37,10 @@ def real_start(motion: Motion, legs: list[Leg], fps: float) -> int:
     if len(speed[early.stop :]) < 2:
         return 0
     jumps = np.flatnonzero(speed[early] > max(JUMP, 2 * np.percentile(speed[early.stop :], 95)))
+    # A kick or a take-off builds up, or at least starts from bent knees. A calibration pose does neither.
+    bent = max(norm(rot.log(motion.rotation[0, leg.knee])) for leg in legs) > AT_REST
+    if speed[moving[0]] <= JUMP or (bent and len(jumps) > 2):
+        return 0
     # A clip that merely begins fast slows down gradually.
     if not len(jumps) or np.median(speed[jumps[-1] + 1 :][:3]) > 0.6 * speed[jumps[-1]]:
         return 0
@@ -70,7 +76,7 @@ class Loop:
         for period, again, allowed in options:
             travel = (again - joints[0])[::4].mean(0) * (1, 1, 0)
             if norm(again - joints[0] - travel).max() < allowed:
-                extra = round(OVERLAP * fps)
+                extra = round(np.clip(1.5 * period, OVERLAP[0] * fps, OVERLAP[1] * fps))
                 turns, rows = np.divmod(np.arange(-extra, count + extra), period)
                 return cls(rows, turns, travel * size * (norm(travel) > allowed), slice(extra, extra + count), period)
         return cls(np.arange(count), np.zeros(count, int), np.zeros(3), slice(0, count))

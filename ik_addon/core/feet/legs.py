@@ -6,12 +6,13 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Body, Limb
-from ..arrays import Array, apply, inverse, norm, place
+from ..arrays import Array, apply, inverse, norm, place, unit
 from ..goals.handles import Point
 from ..model.motion import Motion
 
 SAMPLES = 120  # frames that are looked at
 LONGEST_FOOT = 0.35  # of the leg: a longer tail is an importer's guess
+STRIDING = np.radians(20)  # of a knee
 SOLE = 0.08  # The ball is the first joint this near to the height of the lowest.
 
 
@@ -25,6 +26,7 @@ class Leg:
     ankle: Point
     length: float
     hand: bool = False
+    up: Array | None = None  # in the foot's own axes, when its sole is flat
 
     @property
     def end(self) -> int:
@@ -48,13 +50,22 @@ def leg_of(body: Body, limb: Limb, motion: Motion, slots: dict[int, int], tip: A
         ankle = Point(foot, np.zeros(3))
     motion = sampled(motion)
     stops = np.stack([motion.head(thigh), motion.head(knee), motion.point(ankle.bone, ankle.local)], 1)
-    return Leg(thigh, knee, foot, ankle, float(np.median(norm(np.diff(stops, axis=1)).sum(1))))
+    length = float(np.median(norm(np.diff(stops, axis=1)).sum(1)))
+    return Leg(thigh, knee, foot, ankle, length, up=None if limb.end is None else unit(body.local(limb.end, body.up)))
 
 
 def _points_at(motion: Motion, bone: int, child: int) -> bool:
     """Whether a bone's tail means anything: importers often aim bones at random."""
     tip, head = motion.point(bone, tail(motion, bone).local)[0], motion.head(child)[0]
     return bool(norm(tip - head) < 0.2 * norm(head - motion.head(bone)[0]))
+
+
+def _is_stiff(motion: Motion, leg: Leg) -> bool:
+    """Whether a foot never turns though its knee does, as from a camera that only sees ankles."""
+    foot, knee = (
+        norm(rot.log(rot.between(own[:1], own))).max() for own in motion.rotation[:, [leg.end, leg.knee]].swapaxes(0, 1)
+    )
+    return bool(foot < 1e-4 and knee > STRIDING)
 
 
 def ball_of(motion: Motion, leg: Leg) -> Point:
@@ -70,7 +81,7 @@ def ball_of(motion: Motion, leg: Leg) -> Point:
         drop = np.percentile(ankle[:, 2] - motion.point(tip.bone, tip.local)[:, 2], 50) / leg.length
         fits = norm(motion.point(tip.bone, tip.local) - ankle)[0] < LONGEST_FOOT * leg.length
         aimed = fits and _points_at(motion, skeleton.bones[leg.foot].parent, leg.foot)
-        return tip if aimed and (leg.hand or drop > -0.03) else leg.ankle
+        return tip if aimed and (leg.hand or (drop > -0.03 and not _is_stiff(motion, leg))) else leg.ankle
     lows = np.array([np.percentile(motion.head(bone)[:, 2], 10) for bone in below])
     near = [bone for bone, low in zip(below, lows, strict=True) if leg.hand or low < lows.min() + SOLE * leg.length]
     depth = min(len(skeleton.lineage(bone)) for bone in near)
@@ -78,6 +89,18 @@ def ball_of(motion: Motion, leg: Leg) -> Point:
     bone = max(near, key=lambda own: np.median(norm(motion.head(own) - ankle)))
     parent = skeleton.bones[bone].parent
     return Point(parent, np.median(place(inverse(motion.world[:, parent]), motion.head(bone)), 0))
+
+
+def tip_of(motion: Motion, leg: Leg, ball: Point) -> Point:
+    """The end of the toes, on which a foot stands when it is on point; the ball where nothing says where that is."""
+    skeleton, start = motion.skeleton, motion.point(ball.bone, ball.local)
+    toes = [bone for bone in range(ball.bone + 1, len(skeleton.bones)) if ball.bone in skeleton.lineage(bone)]
+    options = [Point(bone, np.zeros(3)) for bone in toes]
+    if len(toes) == 1 and _points_at(motion, ball.bone, toes[0]):
+        options.append(tail(motion, toes[0]))
+    reaches = [float(np.median(norm(motion.point(own.bone, own.local) - start))) / leg.length for own in options]
+    fitting = [(reach, own) for reach, own in zip(reaches, options, strict=True) if 0.02 < reach < LONGEST_FOOT / 2]
+    return ball if ball is leg.ankle else max(fitting, key=lambda pair: pair[0], default=(0, ball))[1]
 
 
 def sole_height(motion: Motion, leg: Leg, ball: Point) -> float:

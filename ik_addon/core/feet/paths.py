@@ -7,11 +7,18 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm, runs
-from .signals import smoothest
+from .legs import Leg
+from .signals import blurred, lowest, smoothest
 
 EASES = (0.06, 0.09, 0.13)  # seconds: the time scale on which an offset lets go; a longer one spares the knees
 FIRM = 1e5  # how much more a contact weighs than smoothness
-Ground = Callable[[Array], Array]  # from points (T, 3) to the height under each; NaN where there is none
+MOST = 0.27  # leg lengths that a foot may be moved along the floor
+LOW = 0.06  # leg lengths: a foot this near to its lowest is seen to slide
+CREEP = 0.3  # leg lengths per second that a correction may give such a foot,
+FASTER = 1.6  # or this many times its own speed
+BRIEF = 0.2  # seconds: a shorter contact that asks too much is dropped whole
+# From a leg and the path (T, 3) of its ball, to the height of that ball on the ground there; NaN where there is none.
+Ground = Callable[[Leg, Array], Array]
 
 
 @dataclass(eq=False)
@@ -26,6 +33,7 @@ class Foot:
     free: Array  # where it may be moved at all
     length: float  # of the leg
     hand: bool = False
+    insisted: Array | bool = False  # where the animator has set its contacts, which hold whatever that takes
 
     def bearing(self) -> tuple[Array, Array]:
         """For each step (T - 1,): whether the ball holds the foot, and whether the heel does instead."""
@@ -33,11 +41,15 @@ class Foot:
         return ball, self.heel_down[1:] & self.heel_down[:-1] & ~ball
 
 
-def _holding(tied: Array, steps: Array, free: Array, rows: float) -> Array:
-    """The smallest offset (T, n), smooth over some `rows`, that takes exactly the given `steps` where it is `tied`."""
+def holding(tied: Array, steps: Array, free: Array, rows: float, drag: Array | float = 0.0) -> Array:
+    """The smallest offset (T, n), smooth over some `rows`, that takes exactly the given `steps` where it is `tied`.
+
+    `drag` (T - 1,) weighs against its changing anywhere else.
+    """
     firm = FIRM * (1 + rows**4)
     weights = np.where(free, 1, firm)[:, None, None] * np.eye(steps.shape[1])
-    offset = smoothest(weights, np.zeros((len(free), steps.shape[1])), rows, firm * tied, steps) * free[:, None]
+    pulls, ties = np.zeros((len(free), steps.shape[1])), np.where(tied, firm, drag)
+    offset = smoothest(weights, pulls, rows, ties, steps * tied[:, None]) * free[:, None]
     for start, stop in runs(tied):
         exact = np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps[start:stop], 0)])
         offset[start : stop + 1] = exact + (offset[start : stop + 1] - exact).mean(0)
@@ -48,22 +60,62 @@ def _turned(vectors: Array, yaw: Array) -> Array:
     return rot.rotate(rot.about(rot.EYE[2], yaw), vectors)
 
 
-def held(foot: Foot, rows: float) -> tuple[Array, Array]:
-    """How far to move the ball (T, 3), and to turn the foot about it (T,).
+def _unhurried(foot: Foot, tied: Array, slips: Array, rows: float, fps: float) -> Array:
+    """An offset that undoes `slips` where it is `tied`, and lets go in the air, or else too slowly to be a dart."""
+    height, own = foot.ball[:, 2], np.diff(foot.ball[:, : slips.shape[1]], axis=0)
+    low = height - lowest(height, 0.5 * fps) < LOW * foot.length
+    allowed = np.where(low[1:] & low[:-1] & ~tied, np.maximum(FASTER * norm(own), CREEP * foot.length / fps), np.inf)
+    drag = np.zeros(len(tied))
+    for _ in range(12):
+        offset = holding(tied, -slips, foot.free, rows, drag)
+        haste = norm(own + np.diff(offset, axis=0)) / allowed
+        if haste.max() < 1.1:
+            break
+        drag = np.minimum(np.where(haste > 1, 2 * haste * (drag + rows**2), drag), 0.01 * FIRM * (1 + rows**4))
+    return offset
 
-    A foot keeps the source's height and tilt, so it rolls as it did and sinks nowhere.
-    """
+
+def _let_go(tied: Array, yields: Array, slips: Array, over: Array, fps: float) -> Array:
+    """The steps to give up for the rows that are `over` the bound: the fastest of each contact that is to blame."""
+    speed, chosen, spans = blurred(norm(slips), 0.05 * fps), np.zeros(len(tied), bool), np.array(runs(tied & yields))
+    for start, stop in runs(over) if len(spans) else ():
+        gaps = np.maximum(np.maximum(spans[:, 0] - stop, start - spans[:, 1]), 0)
+        near = spans[gaps <= min(gaps.min(), BRIEF * fps)]
+        if len(near):
+            first, last = max(near.tolist(), key=lambda span: norm(slips[span[0] : span[1]].sum(0)))
+            own = speed[first:last]
+            chosen[first:last] = (last - first < BRIEF * fps) | (own >= np.percentile(own, 80))
+    return chosen
+
+
+@dataclass(eq=False)
+class Hold:
+    offset: Array  # (T, 3): how far to move the ball
+    yaw: Array  # (T,): how far to turn the foot about it
+    released: Array  # (T - 1,): the steps of contacts that were let go
+    needed: Array  # (T,): how far the foot would have been moved otherwise
+
+
+def held(foot: Foot, rows: float, fps: float) -> Hold:
+    """A foot keeps the source's height and tilt, so it rolls as it did and sinks nowhere."""
     on_ball, on_heel = foot.bearing()
     lever = foot.heel - foot.ball
     flat = on_ball & foot.heel_down[1:] & foot.heel_down[:-1] & (norm(lever[1:, :2]) > 0.05 * foot.length)
     yaw = np.zeros(len(lever))
     if flat.any():
         heading = np.unwrap(np.arctan2(lever[:, 1], lever[:, 0]))
-        yaw = _holding(flat, -np.diff(heading)[:, None], foot.free, rows)[:, 0]
+        yaw = holding(flat, -np.diff(heading)[:, None], foot.free, rows)[:, 0]
     slips = np.where(on_ball[:, None], np.diff(foot.ball, axis=0), np.diff(foot.ball + _turned(lever, yaw), axis=0))
-    offset, axes = np.zeros_like(foot.ball), 3 if foot.hand else 2
-    offset[:, :axes] = _holding(on_ball | on_heel, -slips[:, :axes], foot.free, rows)
-    return offset, yaw
+    offset, slips = np.zeros_like(foot.ball), slips[:, : 3 if foot.hand else 2]
+    tied, yields, needed = on_ball | on_heel, ~np.broadcast_to(foot.insisted, len(yaw))[1:], np.zeros(len(yaw))
+    for _ in range(40):
+        offset[:, : slips.shape[1]] = _unhurried(foot, tied, slips, rows, fps)
+        needed = np.maximum(needed, norm(offset))
+        loose = _let_go(tied, yields, slips, norm(offset) > MOST * foot.length, fps)
+        if not loose.any():
+            break
+        tied = tied & ~loose
+    return Hold(offset, yaw, (on_ball | on_heel) & ~tied, needed)
 
 
 def ankle_path(foot: Foot, offset: Array, yaw: Array) -> Array:

@@ -49,3 +49,29 @@ def smoothest(
     diagonal = np.block([[blocks[::2], first[::2]], [first[::2], blocks[1::2]]])
     upper = np.block([[second[::2], np.zeros_like(second[::2])], [first[1::2], second[1::2]]])[:-1]
     return banded.solve(diagonal, upper, right.reshape(-1, 2 * size)).reshape(-1, size)[:count]
+
+
+def lowest(values: Array, reach: float) -> Array:
+    """The least within `reach` rows to either side, along the first axis."""
+    rows = max(1, round(reach))
+    padded = np.pad(values, [(rows, rows)] + [(0, 0)] * (values.ndim - 1), mode="edge")
+    least: Array = np.lib.stride_tricks.sliding_window_view(padded, 2 * rows + 1, axis=0).min(-1)
+    return least
+
+
+def highest(values: Array, reach: float) -> Array:
+    return -lowest(-values, reach)
+
+
+def underside(heights: Array, reach: float) -> Array:
+    """Heights without the humps that are narrower than twice `reach` rows. Slopes and stairs stay as they are."""
+    rows = max(1, round(reach))
+    padded = np.pad(heights, rows, mode="edge")
+    return highest(lowest(padded, rows), rows)[rows:-rows]
+
+
+def followed(values: list[Array], weights: list[Array], rows: float) -> Array:
+    """A curve (T, n) that is smooth over some `rows`, through values (T, n) where they have weight (T,)."""
+    total = np.sum(weights, 0) + 1e-6
+    pulls = np.sum([value * weight[:, None] for value, weight in zip(values, weights, strict=True)], 0)
+    return smoothest(total[:, None, None] * np.eye(pulls.shape[1]), pulls, min(rows, 30))

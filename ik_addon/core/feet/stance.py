@@ -1,27 +1,43 @@
 """From contacts to where the feet and the hips should be on every frame."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, norm, unit
+from ..arrays import Array, apply, norm, unit
 from ..model.motion import Motion
-from . import hips, paths
+from . import easing, heels, hips, paths
 from .contacts import Contact
 from .extent import Loop
-from .legs import Leg, sole_height
+from .legs import Leg
 from .paths import Foot, Ground
-from .signals import blurred, smoothest
+from .signals import blurred, followed, lowest
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
+FOLLOW = 0.25  # seconds in which the body follows its feet
 LEAN = 0.15  # leg lengths that the feet may be moved from under the body before it follows
 
 
 @dataclass(eq=False)
+class Placement:
+    """One foot on every row."""
+
+    ankle: Array  # (T, 3)
+    yaw: Array  # (T,), about Z
+    lift: Array  # (T, 3): a further turn of the foot, which its toes do not share
+    released: Array  # (T - 1,): the steps of contacts that were let go
+    needed: Array  # (T,): how far the foot would have been moved otherwise
+
+    def turn(self, toes: bool = False) -> Array:
+        """The rotation matrices (T, 3, 3) that change the foot, or its toes."""
+        return rot.to_matrix(rot.multiply(rot.exp(self.lift * (not toes)), rot.about(rot.EYE[2], self.yaw)))
+
+
+@dataclass(eq=False)
 class Stance:
-    ankles: dict[Leg, Array]  # (T, 3)
-    turns: dict[Leg, Array]  # (T,), about Z
+    feet: dict[Leg, Placement]
     hips: Array  # (T, 3), an offset
     moved: Array  # (T,): the rows that change
     ground_velocity: Array  # (3,) per second, for a cycle in place; else zero
@@ -42,7 +58,8 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
         paths_.append(loop.points(motion.point(point.bone, point.local)))
         masks.append(loop.mask(rows_of_contacts(own, len(motion))))
     ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local))
-    return Foot(ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand)
+    insisted = loop.mask(rows_of_contacts([c for c in contacts if c.leg is leg and not c.yields], len(motion)))
+    return Foot(ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted)
 
 
 def _belt(feet: list[Foot], body: Array, fps: float) -> Array:
@@ -56,25 +73,21 @@ def _belt(feet: list[Foot], body: Array, fps: float) -> Array:
     return velocity * (norm(velocity) > IN_PLACE * feet[0].length and stays)
 
 
-def _followed(values: list[Array], weights: list[Array], fps: float) -> Array:
-    """A slow curve (T, n) through values, where they have weight."""
-    total = np.sum(weights, 0) + 1e-6
-    pulls = np.sum([value * weight[:, None] for value, weight in zip(values, weights, strict=True)], 0)
-    return smoothest(total[:, None, None] * np.eye(pulls.shape[1]), pulls, min(0.25 * fps, 30))
+@dataclass(eq=False)
+class Setting:
+    """What the rig and the scene allow."""
+
+    free: dict[Leg, Array]  # the rows on which each foot may move
+    hip_axes: Array  # (T, 3, 3): projects on the ways the hips can
+    fps: float
+    ground: Ground | None = None
+    rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
 
 
-def plan(
-    motion: Motion,
-    contacts: list[Contact],
-    free: dict[Leg, Array],
-    hip_axes: Array,
-    fps: float,
-    ground: Ground | None = None,
-) -> Stance:
-    """`free` marks the rows on which each foot may move. `hip_axes` (T, 3, 3) projects on the ways the hips can."""
+def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Stance:
     best: tuple[float, Stance] | None = None
     for ease in paths.EASES:
-        found = _planned(motion, contacts, free, hip_axes, fps, ground, ease)
+        found = _Planner(motion, contacts, setting).planned(ease)
         best = found if best is None or found[0] < 0.9 * best[0] else best
         if found[0] <= 1.1:
             break
@@ -82,69 +95,77 @@ def plan(
     return best[1]
 
 
-def _planned(
-    motion: Motion,
-    contacts: list[Contact],
-    free: dict[Leg, Array],
-    hip_axes: Array,
-    fps: float,
-    ground: Ground | None,
-    ease: float,
-) -> tuple[float, Stance]:
-    legs = list(free)
-    loop = Loop.of(motion, legs, fps)
-    feet = [_foot(motion, leg, contacts, free[leg] | (ground is not None), loop) for leg in legs]
-    tops = [loop.points(motion.head(leg.thigh)) for leg in legs]
-    belt = _belt(feet, np.mean(tops, 0), fps)
-    carried = belt * np.arange(len(loop.rows))[:, None] / fps
-    on_belt = [
-        Foot(f.ankle, f.ball - carried, f.heel - carried, f.ball_down, f.heel_down, f.free, f.length, f.hand)
-        for f in feet
-    ]
-    offsets, turns = map(list, zip(*(paths.held(foot, ease * fps) for foot in on_belt), strict=True))
-    moved = np.any([foot.free for foot in feet], 0)
-    planted = [foot.ball_down & (not foot.hand) for foot in feet]
-    lean = _followed(offsets, planted, fps)
-    home = unit(lean) * blurred(np.maximum(norm(lean) - LEAN * legs[0].length, 0), 0.1 * fps)[:, None] * moved[:, None]
-    if ground is not None:
-        gaps = []
-        for leg, foot, offset in zip(legs, feet, offsets, strict=True):
-            point = next((c.point for c in contacts if c.leg is leg and not c.heel), leg.ankle)
-            gap = (
-                ground((foot.ball + offset)[loop.middle]) + sole_height(motion, leg, point) - foot.ball[loop.middle, 2]
-            )
-            gaps.append(np.where(leg.hand, np.nan, gap[loop.rows]))
-        known = [down & np.isfinite(gap) for down, gap in zip(planted, gaps, strict=True)]
-        home[:, 2] = _followed([np.nan_to_num(gap)[:, None] for gap in gaps], known, fps)[:, 0]
-        for foot, offset, gap in zip(feet, offsets, gaps, strict=True):
-            offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
-    ankles = [paths.ankle_path(*each) for each in zip(feet, offsets, turns, strict=True)]
-    axes = hip_axes[loop.rows]
-    home = (axes @ home[..., None])[..., 0]
-    reaches = [
-        hips.Reach.of(top + home, loop.points(motion.head(leg.knee)) + home, foot.ankle + home, ankle, fps)
-        for leg, top, foot, ankle in zip(legs, tops, feet, ankles, strict=True)
-    ]
-    snap, shift = hips.shift(reaches, moved, axes, fps)
+class _Planner:
+    """Its arrays run over the repeats of a loop."""
 
-    def own(values: Array) -> Array:
+    def __init__(self, motion: Motion, contacts: list[Contact], setting: Setting) -> None:
+        self.motion, self.setting, self.fps, self.legs = motion, setting, setting.fps, list(setting.free)
+        self.loop = loop = Loop.of(motion, self.legs, self.fps)
+        self.feet = [_foot(motion, leg, contacts, setting.free[leg], loop) for leg in self.legs]
+        self.tops = [loop.points(motion.head(leg.thigh)) for leg in self.legs]
+        self.belt = _belt(self.feet, np.mean(self.tops, 0), self.fps)
+        self.moved = np.any([foot.free for foot in self.feet], 0)
+
+    def _own(self, values: Array) -> Array:
         """The clip's own rows. The two ends of a loop get the very same correction."""
-        values = values[loop.middle].copy()
-        if loop.period == len(values) - 1:
+        values = values[self.loop.middle].copy()
+        if self.loop.period == len(values) - 1:
             values[-1] = values[0]
         return values
 
-    wanted = [
-        motion.point(leg.ankle.bone, leg.ankle.local) + own(a - f.ankle)
-        for leg, a, f in zip(legs, ankles, feet, strict=True)
-    ]
-    yaws = dict(zip(legs, map(own, turns), strict=True))
-    return snap, Stance(dict(zip(legs, wanted, strict=True)), yaws, own(home + shift), own(moved), belt)
+    def _home(self, offsets: list[Array]) -> Array:
+        """Where the body has to go (T, 3) to stay over its feet. On a ground, the `offsets` get their heights."""
+        loop, fps, ground = self.loop, self.fps, self.setting.ground
+        planted = [foot.ball_down & (not foot.hand) for foot in self.feet]
+        lean = followed(offsets, planted, FOLLOW * fps)
+        beyond = blurred(np.maximum(norm(lean) - LEAN * self.legs[0].length, 0), 0.1 * fps)
+        home = unit(lean) * (beyond * self.moved)[:, None]
+        if ground is not None:
+            gaps = []
+            for leg, foot, offset in zip(self.legs, self.feet, offsets, strict=True):
+                ball = (foot.ball + offset)[loop.middle]
+                gap = ground(leg, ball) - foot.ball[loop.middle, 2]
+                gaps.append(np.where(leg.hand, np.nan, gap[loop.rows]))
+            known = [down & np.isfinite(gap) for down, gap in zip(planted, gaps, strict=True)]
+            home[:, 2] = followed([np.nan_to_num(gap)[:, None] for gap in gaps], known, FOLLOW * fps)[:, 0] * self.moved
+            for foot, offset, gap in zip(self.feet, offsets, gaps, strict=True):
+                offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
+        return apply(self.setting.hip_axes[loop.rows], home)
 
-
-def foot_axes(motion: Motion, leg: Leg, turn: Array) -> Array:
-    """The rotation matrices (T, 3, 3) that a foot should have."""
-    return rot.to_matrix(rot.about(rot.EYE[2], turn)) @ rot.orientation(motion.world[:, leg.end])
+    def planned(self, ease: float) -> tuple[float, Stance]:
+        """With how much the knees snap, where 1 is what they may."""
+        motion, loop, fps = self.motion, self.loop, self.fps
+        carried = self.belt * np.arange(len(loop.rows))[:, None] / fps
+        holds = [
+            paths.held(replace(f, ball=f.ball - carried, heel=f.heel - carried), ease * fps, fps) for f in self.feet
+        ]
+        home, steps, reaches = self._home([hold.offset for hold in holds]), {}, []
+        for leg, foot, top, hold in zip(self.legs, self.feet, self.tops, holds, strict=True):
+            ankle, lift = paths.ankle_path(foot, hold.offset, hold.yaw), np.zeros_like(top)
+            source = top + home, loop.points(motion.head(leg.knee)) + home, foot.ankle + home
+            if leg in self.setting.rolling:
+                ball, most = foot.ball + hold.offset, hips.Reach.of(*source, ankle, fps).most(*hips.CARE[0])
+                lift = heels.lift(top + home, ankle, ball, most, foot.free, leg.length, fps)
+                ankle = ball + rot.rotate(rot.exp(lift), ankle - ball)
+            reaches.append(hips.Reach.of(*source, ankle, fps))
+            wanted = motion.point(leg.ankle.bone, leg.ankle.local) + self._own(ankle - foot.ankle)
+            released = np.append(hold.released, False)[loop.middle][:-1]
+            steps[leg] = Placement(wanted, self._own(hold.yaw), self._own(lift), released, self._own(hold.needed))
+        snap, shift = hips.shift(reaches, self.moved, self.setting.hip_axes[loop.rows], fps)
+        rises = self.setting.hip_axes[loop.rows][:, 2] * self.moved[:, None]
+        down = [foot.ball_down | foot.heel_down for foot in self.feet]
+        clear = [
+            foot.ball[:, 2] - lowest(foot.ball[:, 2], fps / 2) > 2 * easing.GIVE * foot.length for foot in self.feet
+        ]
+        swinging = [foot.free & ~own & high for foot, own, high in zip(self.feet, down, clear, strict=True)]
+        liftable = [
+            f.free & ~(own & (f.hand or self.setting.ground is not None))
+            for f, own in zip(self.feet, down, strict=True)
+        ]
+        shift, moves = easing.eased(reaches, shift, rises, swinging, liftable, fps)
+        for leg, move in zip(self.legs, moves, strict=True):
+            steps[leg].ankle += self._own(move)
+        return snap, Stance(steps, self._own(home + shift), self._own(self.moved), self.belt)
 
 
 def slide(points: Array) -> float:

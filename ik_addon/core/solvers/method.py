@@ -55,6 +55,8 @@ def _suits_closed_form(problem: Problem) -> bool:
 class Method:
     """Rows are frames of the problem. `name` is the solver that does most of the work."""
 
+    bends: Array | None = None  # of the closed form's knee, on the rows for which they were chosen together
+
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.name = problem, options, options.solver
         if obstacle := _obstacle(problem, options.solver):
@@ -85,7 +87,17 @@ class Method:
         problem = self.problem.take(rows)
         limb = two_bone.read(problem)
         assert isinstance(limb, two_bone.Limb)
+        limb.bend = self.bends[rows] if self.bends is not None and self.bends[rows].any() else None
         return two_bone.solve(problem, limb, self.options)
+
+    def steady(self, frames: Array, fps: float) -> None:
+        """Have the closed form choose its knee's fold over some consecutive rows, and not on each alone."""
+        problem = self.problem.take(frames)
+        limb = two_bone.read(problem)
+        assert isinstance(limb, two_bone.Limb)
+        if (bends := two_bone.steady_bends(problem, limb, self.options, fps)) is not None:
+            self.bends = np.zeros((len(self.problem.frames), 3)) if self.bends is None else self.bends
+            self.bends[frames] = bends
 
     def hopeless(self, rows: Array) -> Array:
         """Rows on which no other solver or start would do better."""

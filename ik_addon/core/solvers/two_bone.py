@@ -13,6 +13,7 @@ from ..goals.handles import Axes, Fixed, Point
 from ..goals.pole import BLIND
 from ..model.joints import OPENINGS, Joint
 from ..model.rigid import joint_axes
+from . import folds
 from .knees import BENT, STRAIGHT, Knee
 from .options import Options
 from .problem import Problem
@@ -29,6 +30,7 @@ class Limb:
     axes: Axes | None = None
     target_axes: Array | None = None
     pole: Array | None = None
+    bend: Array | None = None  # the knee's, where that has been chosen over time
 
 
 def read(problem: Problem) -> Limb | tuple[Goal, str]:
@@ -135,8 +137,11 @@ class _Solution:
         cosine = (self.distance**2 - offset**2 - a * a - b * b) / np.maximum(2 * a * b, 1e-300)
         return rot.about(pin, np.arccos(np.clip(cosine, -1, 1)) - rot.signed_angle(upper, lower, pin))
 
-    def _fold_ball(self) -> Array:
-        """A bent knee folds in its plane. A nearly straight one folds along its own axis, keeping any sideways bend."""
+    def bend(self) -> Array:
+        """The knee's new bend (T, 3), as a rotation vector.
+
+        A bent knee folds in its plane. A nearly straight one folds along its own axis, keeping any sideways bend.
+        """
         a, b, down = norm(self.upper), norm(self.lower), unit(self.upper)
         angle = np.arccos(np.clip((self.distance**2 - a * a - b * b) / np.maximum(2 * a * b, 1e-300), -1, 1))
         bend = rot.rotate(self.frames[:, 1], self.knee.bend)
@@ -145,7 +150,11 @@ class _Solution:
         along = sideways + axis * np.sqrt(np.maximum(angle**2 - dot(sideways, sideways), 0))[:, None]
         keep = np.where(angle <= present + 1e-3, 1, smoothstep((present - STRAIGHT) / (BENT - STRAIGHT)))
         axis = unit(along + keep[:, None] * (unit(bend) * angle[:, None] - along) + 1e-9 * axis)
-        return rot.arc(self.lower, rot.rotate(rot.about(axis, angle), down), axis)
+        return axis * np.maximum(angle, 1e-12)[:, None]
+
+    def _fold_ball(self) -> Array:
+        bend = self.bend() if self.limb.bend is None else self.limb.bend
+        return rot.arc(self.lower, rot.rotate(rot.exp(bend), unit(self.upper)), unit(bend))
 
     def _swivel(self, aim: Array, tip: Array, direction: Array) -> Array:
         """The turn about the limb's line that points the knee at the pole."""
@@ -202,6 +211,15 @@ class _Solution:
         if self.end_turn is not None:
             self._local(rotations, 2, rot.between(rot.multiply(turn, fold), self.end_turn))
         return self.space.limits.project(self.space.coordinates(rotations))
+
+
+def steady_bends(problem: Problem, limb: Limb, options: Options, fps: float) -> Array | None:
+    """For consecutive frames: the bends of a free knee, if those of the single frames would flip."""
+    if not problem.space.joints[limb.joints[1]].free_ball:
+        return None
+    solution = _Solution(problem, limb, options.soft_reach)
+    source = rot.rotate(solution.frames[:, 1], solution.knee.bend)
+    return folds.steadied(source, solution.bend(), unit(solution.upper), fps)
 
 
 def solve(problem: Problem, limb: Limb, options: Options) -> Result:

@@ -18,6 +18,8 @@ from .. import compat, curves, scene
 from . import keys as curve_keys
 
 SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with
+MADE_OF = "pinned_ik_made_of"  # on a result of Fix Feet: the action that it was made of
+RECORD = "pinned_ik_record"  # and how to know that nobody has edited it
 INVERTIBLE = ("REPLACE", "COMBINE", "ADD", "SUBTRACT")
 Channel = tuple[str, int]
 
@@ -32,9 +34,20 @@ def default(path: str, index: int) -> float:
     return float((path.endswith("quaternion") and index == 0) or (path.endswith("axis_angle") and index == 2))
 
 
-def _tweaked(animation: Any) -> Any:
+def tweaked(animation: Any) -> Any:
     strips = [strip for track in animation.nla_tracks for strip in track.strips if strip.action == animation.action]
     return next((strip for strip in strips if strip.active), strips[0] if strips else None)
+
+
+def play(rig: Object, strip: Any, action: Any, slot: Any) -> None:
+    """Make an action the one that is being edited: in a tweaked strip, or else on top."""
+    animation: Any = rig.animation_data
+    if strip is None:
+        compat.assign(animation, action, slot)
+    else:
+        animation.use_tweak_mode = False
+        compat.assign(strip, action, slot)
+        animation.use_tweak_mode = True
 
 
 class Layer:
@@ -49,7 +62,7 @@ class Layer:
         self.plain = curves.is_plain(rig)
         animation: Any = rig.animation_data
         if not self.plain:
-            if animation.use_tweak_mode and not self._fits(_tweaked(animation), frames):
+            if animation.use_tweak_mode and not self._fits(tweaked(animation), frames):
                 scene.set_for_now(undo, animation, "use_tweak_mode", False)
                 self.notes.append("Left Tweak Mode: the strip cannot hold the whole bake.")
             solo = [track.name for track in animation.nla_tracks if track.is_solo]
@@ -119,19 +132,12 @@ class Layer:
             user.action == animation.action and compat.slot_of(user) == compat.slot_of(animation) for user in users
         )
 
-    def _play(self, action: Any, slot: Any) -> None:
-        animation: Any = self.rig.animation_data
-        if self.strip is None:
-            compat.assign(animation, action, slot)
-        else:
-            animation.use_tweak_mode = False
-            compat.assign(self.strip, action, slot)
-            animation.use_tweak_mode = True
-
     def _new_action(self, name: str, like: Any = None) -> Any:
         action = bpy.data.actions.new(name) if like is None else like.copy()
         self.undo.callback(bpy.data.actions.remove, action)
         action.name, action.use_fake_user = name, False
+        for mark in (RECORD, MADE_OF):
+            action.pop(mark, None)
         return action
 
     def _new_strip(self, action: Any, slot: Any) -> Any:
@@ -187,8 +193,8 @@ class Layer:
                 self._push_down()
             elif not original.library:
                 scene.set_for_now(self.undo, original, "use_fake_user", True)
-        self.undo.callback(self._play, original, slot)
-        self._play(action, None if self.on_top else slot)
+        self.undo.callback(play, self.rig, self.strip, original, slot)
+        play(self.rig, self.strip, action, None if self.on_top else slot)
         if self.on_top:
             for name, value in (("blend_type", "REPLACE"), ("influence", 1.0), ("extrapolation", "NOTHING")):
                 scene.set_for_now(self.undo, animation, f"action_{name}", value)

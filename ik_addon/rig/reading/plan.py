@@ -8,7 +8,7 @@ from typing import Any
 
 from bpy.types import Object
 
-from ...core.anatomy.body import Limb
+from ...core.anatomy.body import Limb, Role
 from ...core.arrays import Array
 from ...core.controls import markers
 from ...core.errors import IKError
@@ -44,11 +44,13 @@ class Plan:
         options: Options | None = None,
         times: Array | None = None,
         as_rigged: bool = False,
+        guarded: bool = True,
     ) -> None:
         """With `options` the plan is one to solve by, at `times` or else now, and the first of `more` will be posed.
 
         Making such a plan may nudge a puppet's controls and move the current frame. Without, it only looks.
-        `as_rigged` takes a puppet's bones with their own parents and channels.
+        `as_rigged` takes a puppet's bones with their own parents and channels. Unless it is `guarded`, the floor and
+        the rig's other settings have no say in how `more` is posed.
         """
         self.as_rigged = as_rigged
         self.bones: list[tuple[Object, str]] = []
@@ -66,7 +68,7 @@ class Plan:
             self._add(rig, name)
         for spec in specs:
             self._add(spec.rig, spec.bone)
-            for name in self.masses[spec.rig][0] if spec.at_mass else ():
+            for name in self.masses[spec.rig][0] if spec.at_mass else self.toes(spec):
                 self._add(spec.rig, name)
             if spec.target is not None and spec.target_bone:
                 self._add(spec.target, spec.target_bone)
@@ -77,7 +79,7 @@ class Plan:
                 for child in body.skeleton.children(body.index[spec.bone]):
                     self._add(spec.rig, body.name(child))
         self.manners: dict[Object, RigManner] = {}
-        posed = [*(rig for rig, _ in more[:1]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
+        posed = [*(rig for rig, _ in more[:guarded]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
         for rig in dict.fromkeys(posed) if options else ():
             assert options
             self._follow(rig, options)
@@ -128,6 +130,20 @@ class Plan:
             names += [spec.bone, *spec.chain]
         for name in names:
             self._add(rig, name)
+
+    def toes(self, spec: PlannedGoal) -> list[str]:
+        """The bones that have to stay flat while a contact's foot rolls over its ball."""
+        if spec.kind != "CONTACT":
+            return []
+        body = self.anatomy(spec.rig).body
+        return [
+            body.name(own) for own in body.skeleton.children(body.index[spec.bone]) if body.roles[own] == Role.DIGIT
+        ]
+
+    def watch(self, objects: list[Object], meshes: list[Object]) -> None:
+        """Have the matrices of more objects sampled, and the surfaces of more meshes."""
+        self.objects = list(dict.fromkeys([*self.objects, *objects]))
+        self.meshes = list(dict.fromkeys([*self.meshes, *meshes]))
 
     def _whole_body(self, rig: Object) -> list[str]:
         body = self.anatomy(rig).body
@@ -190,7 +206,7 @@ class Plan:
                 raise IKError(RESTING.format(rig.name))
             names = [*self._whole_body(rig), *(name for own in dragged for name in anatomy.chain(own, "BODY"))]
             for spec in self.specs:
-                names += spec.chain * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
+                names += (spec.chain + self.toes(spec)) * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
             for name in names:
                 self._add(rig, name)
             places = partial(self._add, rig), partial(self._add_real, rig)

@@ -36,7 +36,7 @@ class SampledScene:
     was_played: bool = True
     surfaces: dict[Object, Array] = field(default_factory=dict)  # of each obstacle: one `Surface`, or one a frame
 
-    def at(self, rows: Array) -> "SampledScene":
+    def at(self, rows: Array | slice) -> "SampledScene":
         matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
         surfaces = {item: own if len(own) == 1 else own[rows] for item, own in self.surfaces.items()}
         return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played, surfaces)  # type: ignore[arg-type]

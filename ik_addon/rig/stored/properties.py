@@ -220,6 +220,13 @@ class PINNED_IK_Settings(PropertyGroup):
         **KEPT,
     )
     in_place: EnumProperty(name="In Place", items=choices.IN_PLACE, **KEPT)
+    clip_up: EnumProperty(
+        name="Up",
+        description="The axis of the scene that points away from the ground, for a clip that lies on its side",
+        items=choices.DIRECTIONS,
+        update=_stamp,
+        **KEPT,
+    )
     use_floor: BoolProperty(
         name="Floor Height",
         description="Put planted feet on a level floor, and keep knees, elbows and the head above it",

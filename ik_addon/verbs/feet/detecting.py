@@ -2,26 +2,24 @@
 
 from typing import Any
 
-import numpy as np
 from bpy.types import Object
 
 from ...core.anatomy import chains
 from ...core.arrays import norm
 from ...core.errors import IKError
-from ...core.feet import contacts, extent
+from ...core.feet import contacts
 from ...core.feet.contacts import Contact
-from ...core.feet.legs import Leg
-from ...core.model.motion import Motion
 from ...core.steps import Steps, within
 from ...rig import bounds, lookup, scene
 from ...rig.body.understanding import Anatomy
 from ...rig.keying.layers import clip_of
-from ...rig.reading import sampling
-from ...rig.reading.legs import keyable_legs, leg_in
+from ...rig.reading.legs import keyable_legs
 from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import involved
 from ...rig.stored import links, pins, properties
 from .. import editing
-from .contact_goals import belongs, moving_rows
+from .ownership import belongs, is_edited
+from .survey import Survey, survey
 
 NO_LEGS = (
     "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot. If it has legs, add them under Limbs."
@@ -54,29 +52,12 @@ def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
     limb.name, limb.bone, limb.base, limb.hand = foot, foot, thigh, hand
 
 
-def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
-    rig = limb.id_data
-    leg = leg_in(plan, rig, plan.anatomy(rig).chain(limb.bone, "BASE", limb.base), motion, limb.hand)
-    if leg is None:
-        raise IKError(f"The limb from '{limb.base}' to '{limb.bone}' has no knee. Choose a higher thigh.")
-    return leg
-
-
-def _is_edited(goal: Any) -> bool:
-    blend = max(1, round(editing.CONTACT_BLEND * scene.fps()))
-    found = (*goal.detected_frames, True, 1, blend, blend)
-    return (
-        not goal.detected
-        or (goal.frame_start, goal.frame_end, goal.enabled, goal.weight, goal.blend_in, goal.blend_out) != found
-    )
-
-
 def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_frames: tuple[int, int]) -> None:
     """Replace the detected contacts, except where the user has edited, added or deleted one."""
     stored, clip = properties.edited(rig), clip_of(rig)
     own = [(index, goal) for index, goal in enumerate(stored.goals) if goal.kind == "CONTACT" and belongs(goal)]
     stale = [
-        i for i, g in own if not _is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
+        i for i, g in own if not is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
     ]
     taken: list[tuple[Any, ...]] = [
         (links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip
@@ -101,34 +82,30 @@ def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_fra
         goal.detected = goal.hard = True
 
 
+def limbs_in_use(rig: Object) -> list[Any]:
+    """The enabled limbs. Where the user has named no legs, those of the body are stored first."""
+    stored = properties.checked(rig)
+    if all(limb.hand for limb in stored.limbs):
+        for foot, thigh in keyable_legs(rig):
+            add_limb(rig, foot, thigh, hand=False)
+    limbs = [limb for limb in stored.limbs if limb.enabled]
+    for name in (name for limb in limbs for name in (limb.bone, limb.base) if name not in rig.pose.bones):
+        raise IKError(f"The bone '{name}' of a limb no longer exists. Choose another under Limbs, or remove it.")
+    return limbs
+
+
+def store_found(rig: Object, look: Survey | None, first: int, last: int) -> None:
+    if not properties.settings(rig).limbs:
+        raise IKError(NO_LEGS.format(rig.name))
+    found = contacts.detect(look.tracks, look.aloft, look.sensitivity) if look else []
+    _store(rig, look.plan if look else Plan([]), found, int(look.times[0]) if look else first, (first, last))
+
+
 def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]:
     """Returns how many contacts the clip now has on these frames."""
-    stored = properties.checked(rig)
-    bounds.check("frames", last - first + 1)
-    with scene.evaluated([rig]), scene.time_kept([rig]):
-        if all(limb.hand for limb in stored.limbs):
-            for foot, thigh in keyable_legs(rig):
-                add_limb(rig, foot, thigh, hand=False)
-        if not stored.limbs:
-            raise IKError(NO_LEGS.format(rig.name))
-        limbs = [limb for limb in stored.limbs if limb.enabled]
-        for name in (name for limb in limbs for name in (limb.bone, limb.base) if name not in rig.pose.bones):
-            raise IKError(f"The bone '{name}' of a limb no longer exists. Choose another under Limbs, or remove it.")
-        anatomy = Anatomy(rig)
-        body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
-        for end in ends:  # and all below them
-            ends += [own for own in body.skeleton.children(end) if not anatomy.is_puppet or body.tree.parents[own] >= 0]
-        plan = Plan([], [(rig, body.name(bone)) for bone in ends])
-        times = np.arange(first, last + 1, dtype=float)
-        times, found = times[moving_rows(rig, times)], []
-        if limbs and len(times):
-            motion = (yield from within(sampling.sample(plan, times), 0, 0.9)).motion
-            limbs = [_leg(plan, motion, limb) for limb in limbs]
-            start = extent.real_start(motion, limbs, scene.fps())
-            if np.ptp(motion.world[start:], axis=0).any():
-                found = contacts.detect(motion.take(slice(start, None)), limbs, scene.fps(), sensitivity)
-            times = times[start:]
-    _store(rig, plan, found, int(times[0]) if found else first, (first, last))
+    with scene.evaluated(involved(rig)), scene.time_kept([rig]):
+        look = yield from within(survey(rig, limbs_in_use(rig), first, last, sensitivity), 0, 0.9)
+    store_found(rig, look, first, last)
     return count_contacts(rig, first, last)
 
 

@@ -1,0 +1,177 @@
+"""Finding the floor that a clip was captured on: its tilt, its height, and its steps.
+
+A body that drifts up and down takes both feet along. A step puts one foot higher than the other has just been.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import rotations as rot
+from ..arrays import Array, norm, unit
+from ..feet.air import UPRIGHT
+from ..feet.contacts import Contact
+from ..feet.signals import blurred, followed, highest
+from ..feet.tracks import Tracks, floor_under
+
+STEP = 0.1  # A smaller difference in height is an error of the capture.
+HANDOVER = 0.12  # seconds in which two plants are compared
+TILTED = np.radians(2)  # A smaller tilt is taken out by height alone.
+LEANING = np.radians(5)  # Soles and a body that both lean by more than this tell of a tilt, even on the spot.
+RAMP = np.radians(4)  # A steeper floor under an upright body is meant to be so.
+SPREAD = 0.25  # Plants that lie closer together than this say little of a slope.
+FEWEST = 4  # plants
+TALL = 0.9  # from the feet to the hips
+SETTLED = 0.15  # seconds: a briefer plant says nothing of a step
+NEAR_ZERO = 0.25  # A floor this near to the one that the rest pose stands on is meant to be that.
+SLACK = 0.04  # The thickness of a knee or a trunk is only known to within this.
+DRIFT = 0.15  # seconds in which the body follows the floor
+
+
+@dataclass(eq=False)
+class Standing:
+    """What the floor is found from. Arrays run over the clip's own rows."""
+
+    tracks: Tracks
+    contacts: list[Contact]
+    soles: Array  # (F,): how far a flat foot's ball is above its underside
+    clearance: Array  # (T, F): how much higher it has to be, for heel and toes to clear the floor
+    normals: Array  # (T, F, 3): out of the top of each foot; zero for a leg that has none
+    others: Array  # (T, P, 3): the undersides of the other parts
+    top: Array  # (T, 3): the head, or else the hips
+
+    def __post_init__(self) -> None:
+        tracks = self.tracks
+        self.balls, hips = tracks.balls[tracks.loop.middle], tracks.hips[tracks.loop.middle]
+        self.under = self.balls[..., 2] - self.soles - self.clearance
+        # On its instep, or beside a body that lies, a foot does not stand on its sole.
+        self.upright = (hips[:, None, 2] - self.balls[..., 2] > UPRIGHT) & (self.normals[..., 2] > -0.1)
+        self.plants = [
+            (foot, rows[self.upright[rows, foot]])
+            for own in sorted(self.contacts, key=lambda own: own.start)
+            if not own.heel and not own.leg.hand
+            for foot, rows in [(tracks.legs.index(own.leg), np.arange(own.start, own.stop))]
+            if self.upright[rows, foot].any()
+        ]
+
+    def places(self) -> Array:
+        """(C, 3): where each plant's underside is."""
+        return np.array(
+            [
+                [*self.balls[rows, foot, :2].mean(0), np.percentile(self.under[rows, foot], 25)]
+                for foot, rows in self.plants
+            ]
+        )
+
+
+def _slope(places: Array, prior: Array) -> Array:
+    """The rise (2,) along X and Y of the plane through points about their mean; `prior` if they tell of none."""
+    flat, weights = places[:, :2], np.ones(len(places))
+    for _ in range(4):
+        normal = flat.T @ (flat * weights[:, None]) + SPREAD**2 * weights.sum() / 4 * np.eye(2)
+        slope = prior + np.linalg.solve(normal, flat.T @ (weights * (places[:, 2] - flat @ prior)))
+        weights = 1 / (1 + ((places[:, 2] - flat @ slope) / (STEP / 2)) ** 2)
+    heights = places[:, 2] - flat @ prior
+    telling = len(places) >= FEWEST and np.abs(places[:, 2] - flat @ slope).mean() < 0.5 * np.abs(heights).mean()
+    return slope if telling and norm(np.ptp(flat, axis=0)) > 4 * SPREAD else prior
+
+
+def tilt(standing: Standing) -> tuple[Array, Array] | None:
+    """The turn (4,) that levels a floor which leans along with the body, as under a tilted camera; and its pivot."""
+    if not standing.plants or standing.tracks.loop.period:
+        return None
+    places = standing.places()
+    body, soles = (
+        unit(np.concatenate([own(foot, rows) for foot, rows in standing.plants]).sum(0))
+        for own in (
+            lambda foot, rows: standing.top[rows] - standing.balls[rows][:, standing.tracks.feet].mean(1),
+            lambda foot, rows: standing.normals[rows, foot],
+        )
+    )
+    leans = [-own[:2] / max(own[2], 0.5) for own in (body, soles)]
+    agreed = min(map(norm, leans)) > LEANING and norm(leans[0] - leans[1]) < 0.5 * min(map(norm, leans))
+    # A runner leans too, soles and all, so only a figure that mostly stands still and tall is asked.
+    tall = norm(standing.tracks.hips - standing.tracks.balls.mean(1))
+    still = sum(len(rows) for _, rows in standing.plants) > 1.3 * len(standing.top) and np.median(tall) > TALL
+    slope = _slope(places - places.mean(0), np.mean(leans, 0) * (agreed and still and len(standing.tracks.feet) == 2))
+    if norm(slope) < TILTED or (norm(slope) > RAMP and leans[0] @ slope < 0.5 * slope @ slope):
+        return None
+    return rot.arc(unit(np.append(-slope, 1)), rot.EYE[2]), places.mean(0)
+
+
+def _flights(standing: Standing, fps: float) -> Array:
+    """For each plant, a number that it shares with the ones before it until there is a step."""
+    reach, numbers, latest = max(1, round(HANDOVER * fps)), list[int](), 0
+    for index, (foot, rows) in enumerate(standing.plants):
+        other, before = standing.plants[latest]
+        near = before[np.abs(before - min(rows[0], before[-1])) <= reach]
+        rise = standing.under[rows[: reach + 1], foot].min() - standing.under[near, other].min()
+        numbers.append(index if not index or (abs(rise) > STEP and len(rows) > SETTLED * fps) else numbers[latest])
+        latest = index if rows[-1] >= before[-1] else latest
+    return np.array(numbers)
+
+
+@dataclass(eq=False)
+class Floor:
+    under: Array  # (T, F): its height under each foot
+    height: float  # where the figure stands longest
+    levels: int
+    ramp: float  # radians
+
+
+def find(standing: Standing, zero: float | None) -> Floor:
+    """`zero` is the height of the floor that the rest pose stands on, if it does."""
+    fps, (count, feet) = standing.tracks.fps, standing.under.shape
+    if not standing.plants:
+        height = float(np.median(floor_under(_bottom(standing, np.zeros(count)), fps)))
+        height = zero if zero is not None and abs(height - zero) < NEAR_ZERO else height
+        return Floor(np.full((count, feet), height), height, 1, 0)
+    places, numbers = standing.places(), _flights(standing, fps)
+    within = places - np.array([places[numbers == number].mean(0) for number in numbers])
+    slope = _slope(within, np.zeros(2))
+    slope = slope * (norm(slope) > RAMP)
+    heights, times = places[:, 2] - places[:, :2] @ slope, np.array([len(rows) for _, rows in standing.plants])
+    known: list[float] = []
+    level = np.zeros(len(heights))
+    for number in sorted(set(numbers.tolist()), key=lambda own: -times[numbers == own].sum()):
+        own = float(np.median(np.repeat(heights[numbers == number], times[numbers == number])))
+        same = [other for other in known if abs(other - own) < STEP]
+        known += [] if same else [own]
+        level[numbers == number] = same[0] if same else own
+    lowest = min(known)
+    drop = lowest - zero if zero is not None and not slope.any() and abs(lowest - zero) < NEAR_ZERO else 0.0
+    under = np.full((count, feet), np.inf)
+    for foot in range(feet):
+        mine = [(rows, own) for (whose, rows), own in zip(standing.plants, level, strict=True) if whose == foot]
+        under[:, foot], end, last = (mine[0][1] if mine else lowest), 0, np.inf
+        for rows, own in mine:  # In its swing a foot only has to clear the lower of two steps.
+            under[end : rows[0], foot] = min(last, own)
+            under[rows[0] :, foot], end, last = own, rows[-1] + 1, own
+    under = under - drop + standing.balls[..., :2] @ slope
+    return Floor(under, known[0] - drop, len(known), float(np.arctan(norm(slope))))
+
+
+def _bottom(standing: Standing, floor: Array) -> Array:
+    """(T,): how far the lowest part of the body is above a floor (T,)."""
+    heights = np.concatenate([standing.under[:, standing.tracks.feet], standing.others[..., 2]], 1)
+    return heights.min(1) - floor
+
+
+def lift(standing: Standing, under: Array) -> Array:
+    """How far to raise the whole body (T,), for what bears it to be on a floor (T, F) and its trunk not in it."""
+    tracks, loop, fps = standing.tracks, standing.tracks.loop, standing.tracks.fps
+    gaps, planted = under - standing.under, np.zeros(under.shape, bool)
+    for foot, rows in standing.plants:
+        planted[rows, foot] = np.isfinite(gaps[rows, foot])
+    floor = np.where(np.isnan(under), np.inf, under)[:, tracks.feet].min(1)
+    known = np.isfinite(floor)
+    floor = np.where(known, floor, 0)
+    # Of the planted feet the lowest counts, since another may be peeling off.
+    gap = np.where(planted, gaps, -np.inf).max(1)
+    bottom = _bottom(standing, floor)
+    lying = known & ~standing.upright[:, tracks.feet].any(1) & (bottom - floor_under(bottom, fps) < SLACK)
+    gap = np.where(planted.any(1), gap, np.where(lying, np.clip(bottom, -SLACK, SLACK) - bottom, 0))
+    rise = followed([gap[loop.rows, None]], [1.0 * (planted.any(1) | lying)[loop.rows]], DRIFT * fps)[:, 0]
+    depth = (floor - standing.others[..., 2].min(1, initial=np.inf) - SLACK)[loop.rows] - rise
+    sunk = np.maximum(depth, 0) * known[loop.rows]
+    return (rise + blurred(highest(sunk, 1.5 * DRIFT * fps), DRIFT * fps / 2))[loop.middle]

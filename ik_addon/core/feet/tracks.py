@@ -1,0 +1,56 @@
+"""Where a clip's feet and hips go, in leg lengths, with a loop repeated on both sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..goals.handles import Point
+from ..model.motion import Motion
+from .extent import Loop
+from .legs import Leg, ball_of, sampled, tip_of
+from .signals import underside
+
+LONGEST_JUMP = 1.2  # seconds in the air
+
+
+@dataclass(eq=False)
+class Tracks:
+    legs: list[Leg]
+    points: list[Point]  # the balls
+    loop: Loop
+    fps: float
+    size: float  # of a leg, in scene units
+    hips: Array  # (T, 3)
+    balls: Array  # (T, F, 3)
+    ankles: Array
+    tips: Array
+
+    @classmethod
+    def of(cls, motion: Motion, legs: list[Leg], fps: float, points: list[Point] | None = None) -> "Tracks":
+        feet = [leg for leg in legs if not leg.hand] or legs
+        size, loop = float(np.mean([leg.length for leg in feet])), Loop.of(motion, legs, fps)
+        points = points or [ball_of(sampled(motion), leg) for leg in legs]
+        tips = [tip_of(sampled(motion), leg, ball) for leg, ball in zip(legs, points, strict=True)]
+        paths = (
+            np.stack([loop.points(motion.point(point.bone, point.local)) for point in own], 1) / size
+            for own in (points, [leg.ankle for leg in legs], tips)
+        )
+        hips = loop.points(np.mean([motion.head(leg.thigh) for leg in feet], 0)) / size
+        return cls(legs, points, loop, fps, size, hips, *paths)
+
+    @property
+    def feet(self) -> list[int]:
+        return [index for index, leg in enumerate(self.legs) if not leg.hand]
+
+    def soles(self) -> Array:
+        """(T, F): the heights of the balls, less what the joints of front and hind feet differ by."""
+        heights = self.balls[..., 2]
+        above = heights - heights[:, self.feet or slice(None)].min(1, keepdims=True)
+        levelled: Array = heights - np.percentile(above, 15, axis=0)
+        return levelled
+
+
+def floor_under(heights: Array, fps: float) -> Array:
+    """From the height (T,) of whatever is lowest, that of the floor: the same without the jumps."""
+    return underside(heights, LONGEST_JUMP / 2 * fps)

@@ -1,0 +1,183 @@
+"""The steps of Clean Up that come before the feet are fixed, and what they leave for that bake."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import astuple, dataclass, fields, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from bpy.types import Object
+
+from ...core import rotations as rot
+from ...core.arrays import Array, apply, compose, inverse, norm
+from ...core.cleanup import floor, travel
+from ...core.feet.legs import Leg
+from ...core.feet.paths import Ground
+from ...core.feet.tracks import floor_under
+from ...core.steps import Steps, within
+from ...rig.reading.goal_builder import Window
+from ...rig.reading.plan import Plan
+from ..baking import GoalSource
+from ..report import Report
+from . import filtering
+from .contact_goals import ContactGoals
+from .prop_goals import PropGoals
+from .shifting import Shifting
+from .standing import rest_floor, standing
+from .survey import Survey
+
+SLIGHT = 0.002  # leg lengths: a smaller move is not worth any keys
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The parts that are switched on. As it stands it is Fix Feet."""
+
+    filter_jitter: bool = False
+    rebuild_travel: bool = False
+    find_floor: bool = False
+    hold_body: bool = False
+    plant_feet: bool = True
+
+    @classmethod
+    def stored(cls, values: Any) -> "Recipe":
+        """For Fix Feet on a result that was made with some `values`."""
+        names = [own.name for own in fields(cls) if own.name != "plant_feet"]
+        return cls(**{name: bool(values.get(name)) for name in names}) if isinstance(values, dict) else cls()
+
+    @property
+    def cleans(self) -> bool:
+        return any(astuple(replace(self, plant_feet=False)))
+
+
+class Job(Protocol):
+    undo: ExitStack
+    keyed: set[tuple[Object, str]]
+
+    @property
+    def overwrite(self) -> bool: ...
+
+    def bake(
+        self, source: Callable[[Plan, Window], GoalSource], bones: tuple[str, ...], contacts: bool
+    ) -> Steps[Report]: ...
+
+
+def _moved(look: Survey, move: Array) -> Survey:
+    """A survey as it will be after a move (T, 4, 4) in the ground's frame."""
+    world, motion = (look.frame.matrices @ move @ inverse(look.frame.matrices))[:, None], look.seen.motion
+    seen = replace(look.seen, motion=motion.but(world=world @ motion.world))
+    return replace(look, seen=seen, points=look.tracks.points)
+
+
+class Cleaning:
+    def __init__(self, recipe: Recipe, job: Job) -> None:
+        self.recipe, self.job = recipe, job
+        self.notes: list[str] = []
+        self.bones: tuple[str, ...] = ()  # for the last bake, if it has more to hold than feet
+        self.look: Survey | None = None
+        self.under: Array | None = None  # (T, F): the floor under each foot, in leg lengths
+        self.least: Array | None = None  # how low its ball may go, in scene units
+        self.rests: Array | None = None  # and where that is when it is planted
+        self.was_turned = False
+
+    def prepare(self, look: Survey) -> Steps[Survey]:
+        """Returns the clip as it then is."""
+        recipe, job = self.recipe, self.job
+        if recipe.filter_jitter:
+            self.notes += yield from within(filtering.filter_jitter(look, job.overwrite, job.undo, job.keyed), 0, 0.4)
+            look = (yield from within(look.again(), 0.4, 0.5)) if job.keyed else look
+        if recipe.cleans and look.tracks.feet and not look.aloft.all():
+            look = yield from within(self._place(look), 0.5, 1)
+            if recipe.hold_body and look.parts:
+                self.bones = tuple(name for _, name in look.plan.bones)[::-1]
+        self.look = look
+        return look
+
+    def _travel(self, look: Survey) -> Array:
+        """The shift (T, 3) that gives a pinned root its travel and bounce."""
+        tracks, none = look.tracks, np.zeros((len(look.times), 3))
+        lines = [look.plan.skeleton.lineage(look.legs[foot].thigh)[1:] for foot in tracks.feet]
+        shared = [bone for bone in lines[0] if all(bone in line for line in lines)]
+        still = [travel.pinned(look.motion.head(bone) / tracks.size) for bone in shared]
+        # The hips are the highest bone that turns; a root above them may well stand still.
+        turning = [np.ptp(look.motion.world[:, bone, :3], axis=0).max() > 1e-6 for bone in shared]
+        flat, level = next((own for own, moves in zip(still[::-1], turning[::-1], strict=True) if moves), (True, True))
+        if not (self.recipe.rebuild_travel and shared and flat) or any(look.goes_on) or look.aloft.any():
+            return none
+        shift = travel.rebuilt(tracks, level) if level or not tracks.loop.period else None
+        if shift is None:
+            return none
+        shift = shift[tracks.loop.middle] * tracks.size
+        way = norm(np.diff(shift[:, :2], axis=0)).sum()
+        self.notes.append(
+            f"The root never moved. Its travel of {way:.3g}{' and its bounce' * level} came from the feet."
+        )
+        return shift
+
+    def _place(self, look: Survey) -> Steps[Survey]:
+        """Move the body as a whole: along its way, upright, and onto the floor."""
+        shift, size, taper = self._travel(look), look.tracks.size, look.taper
+        move = compose(rot.EYE, shift)
+        ahead = _moved(look, move) if shift.any() else look
+        stands, named = standing(ahead), look.terrain.heights(look.seen, look.frame, 0.5 * size)
+        if self.recipe.find_floor and named is None and not any(look.goes_on) and (found := floor.tilt(stands)):
+            turn, pivot = rot.to_matrix(found[0]), found[1] * size
+            move, self.was_turned = compose(turn, pivot - apply(turn, pivot)) @ move, True
+            stands = standing(_moved(look, move))
+            self.notes.append(f"The floor was tilted by {np.degrees(norm(rot.log(found[0]))):.1f}°, and is now level.")
+        if named is not None:
+            self.under = np.transpose([named(size * path) for path in stands.balls.swapaxes(0, 1)]) / size
+        else:
+            own = floor.find(stands, rest_floor(look))
+            self.under = own.under
+            if self.recipe.find_floor:
+                steps = f", with steps to {own.levels - 1} other heights" * (own.levels > 1)
+                shape = f"a ramp of {np.degrees(own.ramp):.0f}°" if own.ramp else f"at height {own.height * size:.3g}"
+                self.notes.append(f"The floor is {shape}{steps}.")
+        if self.recipe.find_floor:
+            lift = floor.lift(stands, self.under) * taper * ~look.aloft
+            move[:, 2, 3] += size * lift
+            least = self.under + stands.soles + stands.clearance
+            self.least = size * np.where(stands.upright, least, self.under)
+            self.rests = np.where(
+                stands.upright, self.least, np.fmax(size * (stands.balls[..., 2] + lift[:, None]), self.least)
+            )
+        else:
+            bottom = np.concatenate([stands.under[:, look.tracks.feet], stands.others[..., 2]], 1).min(1)
+            self.under = self.under * 0 + floor_under(bottom, look.tracks.fps)[:, None]
+        if not self.was_turned and norm(move[:, :3, 3]).max() < SLIGHT * size:
+            return look
+        world, way = look.frame.matrices @ move @ inverse(look.frame.matrices), look.frame.vectors(shift * (1, 1, 0))
+        bones = tuple(look.plan.bones[leg.end][1] for leg in look.legs)
+        baking = self.job.bake(lambda plan, _: Shifting(plan, look, world, way, self.was_turned), bones, False)
+        report = yield from within(baking, 0, 0.8)
+        self.notes += report.notes + [str(goal) for goal in report.goals if not goal.reached]
+        return (yield from within(look.again(), 0.8, 1))
+
+    def _ground(self, rests: Array, plan: Plan, times: Array) -> Ground:
+        """The found floor, for the legs of any plan."""
+        assert self.look
+        look = self.look
+        columns = {plan.index.get(look.plan.bones[leg.thigh]): column for column, leg in enumerate(look.legs)}
+
+        def heights(leg: Leg, points: Array) -> Array:
+            if leg.thigh not in columns:
+                return np.full(len(points), np.nan)
+            return rests[np.searchsorted(look.times, times).clip(0, len(rests) - 1), columns[leg.thigh]]
+
+        return heights
+
+    def goals(self, plan: Plan, window: Window) -> GoalSource:
+        """For the last bake."""
+        feet = ContactGoals(plan, window, None if self.rests is None else partial(self._ground, self.rests))
+        if not self.bones or self.look is None or self.under is None:
+            return feet
+        return PropGoals(plan, feet, self.look, np.fmin.reduce(self.under[:, self.look.tracks.feet], 1))
+
+    def grounds(self, before: Survey) -> tuple[Ground | None, Ground | None]:
+        """The floors that the source and the result are to be measured against."""
+        if self.least is None:
+            return (before.named_ground(),) * 2
+        found = self._ground(self.least, before.plan, before.times)
+        return None if self.was_turned else found, found

@@ -1,0 +1,102 @@
+"""Fix Feet and Clean Up from start to end: look, mend, look again, and report."""
+
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from bpy.types import Object
+
+from ...core.errors import IKError
+from ...core.solvers import Options
+from ...core.steps import Steps, within
+from ...rig import scene
+from ...rig.keying.results import Redo
+from ...rig.keying.writing import Keying
+from ...rig.reading.goal_builder import Window
+from ...rig.reading.planned_goal import involved
+from ...rig.stored import properties
+from .. import baking, stash
+from ..report import Report
+from . import auditing, detecting
+from .cleaning import Cleaning, Recipe
+from .ownership import belongs
+from .survey import survey
+
+
+@dataclass(frozen=True)
+class Request:
+    first: int
+    last: int
+    sensitivity: float
+    detects: bool
+    overwrite: bool
+    settings: dict[str, Any] = field(default_factory=dict)  # to store on the rig
+    recipe: Recipe | None = None  # None for Fix Feet, which repeats a Clean Up whose result it replaces
+
+
+class _Fix:
+    def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
+        self.rig, self.request, self.undo = rig, request, undo
+        self.redo = Redo(rig, (request.first, request.last), undo)
+        self.recipe = request.recipe or Recipe.stored(self.redo.record.get("recipe"))
+        self.keyed: set[tuple[Object, str]] = set()
+
+    @property
+    def overwrite(self) -> bool:
+        """The first keys go into a copy, and all later ones join them. An earlier result's source is never written."""
+        return any(rig == self.rig for rig, _ in self.keyed) or (self.request.overwrite and not self.redo.earlier)
+
+    def bake(self, source: Any, bones: tuple[str, ...], contacts: bool) -> Steps[Report]:
+        def wanted(goal: Any) -> bool:
+            return contacts and goal.kind == "CONTACT" and belongs(goal)
+
+        window = Window(self.request.first, self.request.last)
+        request = baking.Request(window, Options(), Keying(), self.overwrite, wanted, source, bones)
+        return baking.run(self.rig, request, self.undo, self.keyed)
+
+    def run(self) -> Steps[Report]:
+        rig, request, first, last = self.rig, self.request, self.request.first, self.request.last
+        limbs = detecting.limbs_in_use(rig)
+        if self.request.recipe and not limbs:
+            raise IKError(detecting.NO_LEGS.format(rig.name))
+        look = before = yield from within(survey(rig, limbs, first, last, request.sensitivity), 0, 0.15)
+        cleaning = Cleaning(self.recipe, self)
+        if look:
+            look = yield from within(cleaning.prepare(look), 0.15, 0.5 if self.recipe.cleans else 0.15)
+        if request.detects and self.recipe.plant_feet:
+            detecting.store_found(rig, look, first, last)
+        plants = self.recipe.plant_feet and detecting.count_contacts(rig, first, last) > 0
+        report = Report()
+        if plants or cleaning.bones:
+            report = yield from within(
+                self.bake(cleaning.goals, cleaning.bones, plants), 0.5 * self.recipe.cleans or 0.15, 0.9
+            )
+        report.notes = list(dict.fromkeys(report.notes + cleaning.notes))
+        if not self.keyed:
+            fate = "the original is back" if self.redo.earlier else "the clip is unchanged"
+            report.notes.insert(0, f"No contacts from frame {first} to {last}; {fate}.")
+        if before:
+            after = (yield from within(before.again(), 0.9, 1)) if self.keyed else before
+            auditing.add_to(report, before, after, cleaning.grounds(before))
+        return report
+
+
+def fix(rig: Object, request: Request) -> Steps[Report]:
+    """An error, or closing the generator, undoes everything."""
+    keyed: set[tuple[Object, str]] = set()
+    with ExitStack() as settings:
+        settings.callback(stash.Stash(rig).restore)
+        for name, value in request.settings.items():
+            scene.set_for_now(settings, properties.settings(rig), name, value)
+        objects = involved(rig)
+        with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
+            job = _Fix(rig, request, undo)
+            report = yield from job.run()
+            undo.pop_all()
+            paths = {path for owner, path in job.keyed if owner == rig}
+            job.redo.finish(paths, asdict(job.recipe))
+            keyed |= job.keyed | {(rig, path) for path in job.redo.changed_paths}
+            report.action = rig.animation_data.action.name if paths else ""
+            report.store(rig)
+        settings.pop_all()
+    return report

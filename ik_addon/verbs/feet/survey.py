@@ -1,0 +1,111 @@
+"""A look at a rig's whole body over some frames, as Blender shows it and as the ground sees it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ...core.arrays import Array, smoothstep
+from ...core.errors import IKError
+from ...core.feet import air
+from ...core.feet.ground_frame import GroundFrame
+from ...core.feet.legs import Leg, sampled, sole_height
+from ...core.feet.parts import Part, parts_of
+from ...core.feet.paths import Ground
+from ...core.feet.tracks import Tracks
+from ...core.goals.handles import Point
+from ...core.model.motion import Motion
+from ...core.natural.fitting import main_bones
+from ...core.steps import Steps
+from ...rig import scene
+from ...rig.body.understanding import Anatomy
+from ...rig.reading import sampling
+from ...rig.reading.legs import leg_in
+from ...rig.reading.plan import Plan
+from ...rig.reading.sampling import SampledScene
+from .terrain import Terrain, goes_on, real_rows
+
+JOIN = 0.3  # seconds in which a change dies away toward frames that stay as they are
+INSISTING = 2.0  # From this sensitivity on, no clip is taken to be in the air.
+
+
+@dataclass(eq=False)
+class Survey:
+    """It holds the frames of real motion only."""
+
+    rig: Object
+    plan: Plan
+    terrain: Terrain
+    legs: list[Leg]
+    parts: list[Part]
+    seen: SampledScene
+    frame: GroundFrame
+    goes_on: tuple[bool, bool]  # whether the clip does, before and after these frames
+    sensitivity: float
+    points: list[Point] | None = None  # the balls, as an earlier look found them
+
+    @property
+    def times(self) -> Array:
+        return self.seen.times
+
+    @cached_property
+    def motion(self) -> Motion:
+        """In the ground's frame."""
+        return self.frame.seen(self.seen.motion)
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        return Tracks.of(self.motion, self.legs, scene.fps(), self.points)
+
+    @cached_property
+    def aloft(self) -> Array:
+        return air.aloft(self.motion, self.tracks) & (self.sensitivity < INSISTING)
+
+    @property
+    def taper(self) -> Array:
+        """(T,): how much of a change each frame may take."""
+        ramp = smoothstep(np.arange(len(self.times)) / (JOIN * scene.fps()))
+        return (ramp if self.goes_on[0] else np.ones_like(ramp)) * (ramp[::-1] if self.goes_on[1] else 1)
+
+    def named_ground(self) -> Ground | None:
+        heights = self.terrain.heights(self.seen, self.frame, 0.5 * self.tracks.size)
+        if heights is None:
+            return None
+        soles = {
+            leg: sole_height(self.motion, leg, ball) for leg, ball in zip(self.legs, self.tracks.points, strict=True)
+        }
+        return lambda leg, points: heights(points) + soles[leg]
+
+    def again(self) -> Steps["Survey"]:
+        """After the rig's keys have changed."""
+        return replace(self, seen=(yield from sampling.sample(self.plan, self.times)), points=self.tracks.points)
+
+
+def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
+    rig = limb.id_data
+    leg = leg_in(plan, rig, plan.anatomy(rig).chain(limb.bone, "BASE", limb.base), motion, limb.hand)
+    if leg is None:
+        raise IKError(f"The limb from '{limb.base}' to '{limb.bone}' has no knee. Choose a higher thigh.")
+    return leg
+
+
+def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: float) -> Steps[Survey | None]:
+    """None if nothing moves on these frames. Call it inside `scene.time_kept`."""
+    anatomy = Anatomy(rig)
+    body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
+    for end in ends:  # and all below them
+        ends += [own for own in body.skeleton.children(end) if not anatomy.is_puppet or body.tree.parents[own] >= 0]
+    if not limbs:
+        return None
+    plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body)]])
+    terrain = Terrain(plan, rig)
+    seen = yield from sampling.sample(plan, np.arange(first, last + 1, dtype=float))
+    legs = [_leg(plan, seen.motion, limb) for limb in limbs]
+    seen = seen.at(real_rows(rig, seen, legs, first, last))
+    if len(seen.times) < 4 or not np.ptp(seen.motion.world, axis=0).any():
+        return None
+    parts = parts_of(body, sampled(seen.motion), {body.index[name]: slot for (_, name), slot in plan.index.items()})
+    ends_open = goes_on(rig, seen.times, first)
+    return Survey(rig, plan, terrain, legs, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity)
