@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from bpy.types import Object
@@ -57,6 +57,12 @@ class Request:
     bones: tuple[str, ...] = ()  # that `more_goals` needs; with any, there is work even without a stored goal
 
 
+class Baked(NamedTuple):
+    report: Report
+    plan: Plan
+    shown: SampledScene
+
+
 class _Bake:
     def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
         self.rig, self.request, self.window = rig, request, request.window
@@ -87,6 +93,7 @@ class _Bake:
             self.keyed = np.isin(self.times, existing)
         self.written: set[tuple[Object, str]] = set()
         self.notes: list[str] = []
+        self.shown: SampledScene  # by Blender, after the last pass
         self.redone: Array | bool = True  # the rows that a further pass solves again
 
     def solve(self, sampled: SampledScene, source: SampledScene) -> Steps[Attempt]:
@@ -152,6 +159,7 @@ class _Bake:
                 first = attempt
             yield from within(self.write(sampled, attempt, aim), max(share, 0.8), max(share, 0.9))
             actual = yield from within(self.observe(sampled, attempt), max(share, 0.9), 0.99)
+            self.shown = actual
             actual, goals = carrying.unstretched(self.plan, actual, source.motion), attempt.goals
             if actual.motion is attempt.expected:
                 break
@@ -179,12 +187,12 @@ class _Bake:
         return report
 
 
-def run(rig: Object, request: Request, undo: ExitStack, keyed: set[tuple[Object, str]]) -> Steps[Report]:
+def run(rig: Object, request: Request, undo: ExitStack, keyed: set[tuple[Object, str]]) -> Steps[Baked]:
     """A bake as part of a larger job, which has borrowed the scene. `keyed` gains the channels that got keys."""
     job = _Bake(rig, request, undo)
     report = yield from job.run()
     keyed |= job.written
-    return report
+    return Baked(report, job.plan, job.shown)
 
 
 def bake(rig: Object, request: Request) -> Steps[Report]:
@@ -192,7 +200,7 @@ def bake(rig: Object, request: Request) -> Steps[Report]:
     keyed: set[tuple[Object, str]] = set()
     objects = involved(rig)
     with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
-        report = yield from run(rig, request, undo, keyed)
+        report = (yield from run(rig, request, undo, keyed)).report
         report.store(rig)
         undo.pop_all()
     return report

@@ -13,9 +13,10 @@ from ..feet.signals import blurred
 CAMERA = 30  # poses a second at which noise is taken to be drawn
 EDGES = (1.0, 1.8, 3.0, 4.5, 6.5, 9.0, 12.0, 17.0)  # hertz between the bands
 COLOURED = 3.0  # Noise that has been interpolated or smoothed is this much stronger lower down.
-STRICT = 2.2  # A band is silenced where it holds less than this many times its noise.
+STRICT = 3.0  # A band is silenced where it holds less than this many times its noise.
 WHITE = 0.62  # Noise looks as large in a high order of differences as in a low one; motion looks smaller than this.
 FEWEST = 30  # poses, at the camera's rate, that say something of noise
+END = 0.25  # seconds from which the true first and last pose are guessed
 STEADY = 0.3  # Noise is always there: in its calmest quarter it is at least this share of its usual size.
 
 
@@ -47,6 +48,11 @@ def filtered(values: Array, deviation: Array, fps: float, period: int = 0) -> Ar
         padded = values[rows] + turns[:, None, None] * drift * (period < count)
     else:
         padded = np.pad(values, ((reach, reach), (0, 0), (0, 0)), mode="reflect", reflect_type="odd")
+        # Mirrored about the first and last pose, their noise would pass for motion.
+        near = min(count, max(4, round(END * fps)))
+        fit = np.linalg.pinv(np.vander(np.arange(near), 3))[-1]
+        padded[:reach] += 2 * (np.tensordot(fit, values[:near], 1) - values[0])
+        padded[-reach:] += 2 * (np.tensordot(fit, values[::-1][:near], 1) - values[-1])
     line = np.linspace(padded[0], padded[-1], len(padded))
     size = 1 << (len(padded) - 1).bit_length()
     spectrum, hertz = np.fft.rfft(padded - line, size, axis=0), np.fft.rfftfreq(size, 1 / fps)

@@ -6,9 +6,9 @@ So the ground's apparent velocity is fitted first, as a share of the hips' plus 
 
 import numpy as np
 
-from ..arrays import Array, dot, norm, runs
+from ..arrays import Array, dot, norm, runs, smoothstep
 from .air import UPRIGHT
-from .signals import lowest, velocity
+from .signals import highest, lowest, middling, velocity
 from .tracks import Tracks, floor_under
 
 STILL = 0.27  # per second
@@ -18,6 +18,9 @@ RISEN = 0.05  # With every foot further above the floor, the body is in flight.
 SKID = 1.5  # per second: in a clip that hardly skates, a faster foot is not bearing anything
 RUNNING = 2.0  # per second: a slower body has no brief flights between its steps
 GRAVITY = 11.5  # per second squared
+SHAKY = 0.08  # per second: low feet that jitter this much are looked at through a median,
+CALMING = 0.14  # which reaches up to this many seconds to either side
+WOBBLE = 0.35  # seconds of such jitter that add up to the furthest it goes
 SWITCH = 0.06  # what a change of the bearing foot costs, as a distance slid
 
 
@@ -49,9 +52,19 @@ class Bearing:
         self.trough = heights - lowest(heights, 0.5 * fps)
         self.above, self.rise = np.zeros_like(heights), np.zeros(len(heights))
         ground, self.is_loose = np.zeros_like(self.hips), False
+        self.calming = self.wobble = (
+            0.0  # the reach of a median over noisy speeds, and how far noise takes a still foot
+        )
         if feet:
             low = soles[:, feet].min(1)
             self.above, self.rise = soles - low[:, None], low - floor_under(low, fps)
+            shaking = norm(speeds - middling(speeds, CALMING * fps))[:, feet][
+                highest(self.trough, CALMING * fps)[:, feet] < FLAT
+            ]
+            shaking = shaking if len(shaking) > 0.2 * len(speeds) else np.zeros(1)
+            noisy = float(smoothstep(np.median(shaking) / SHAKY - 0.5))
+            self.calming, self.wobble = noisy * CALMING * fps, noisy * WOBBLE * float(np.median(shaking))
+            speeds = middling(speeds, self.calming)
             ground, self.is_loose = self._ground(speeds[:, feet])
         self.ground = np.pad(ground, ((0, 0), (0, 1)))
         self.slips, self.pace = speeds - self.ground[:, None], norm(self.hips - ground)

@@ -12,7 +12,7 @@ from ..arrays import Array, dot, norm, runs, unit, widened
 from ..goals.handles import Point
 from .bearing import FLAT, LEVEL, STILL, Bearing
 from .legs import Leg
-from .signals import velocity
+from .signals import middling, velocity
 from .tracks import Tracks
 
 SLIDING = 0.5  # leg lengths per second: the fastest steady slide that the fit did not explain; more for a fast body
@@ -114,6 +114,24 @@ def _heel_down(slips: Array, resting: Array, ball_down: Array, lever: Array, fps
     return down
 
 
+def _grown(mask: Array, path: Array, slips: Array, wobble: float, fps: float) -> Array:
+    """Each run carried on at both ends, as long as the point (T, 3) is no further from it than noise takes it."""
+    grown, look = mask.copy(), max(1, round(0.4 * fps))
+    slow = norm(slips) < 2 * SLIDING
+    for start, stop in runs(mask):
+        ends = (
+            (path[start:stop][:look], np.arange(start - 1, -1, -1)),
+            (path[start:stop][-look:], np.arange(stop, len(mask))),
+        )
+        for known, rows in ends:
+            gaps = path[rows[:look]] - np.median(known, 0)
+            near = (norm(gaps[:, :2]) < wobble) & (gaps[:, 2] < min(wobble, FLAT) / 2) & slow[rows[:look]]
+            if len(rows) < 2 * BLINK * fps:  # No filter can calm the ends of a clip as well.
+                near = (norm(gaps[:, :2]) < 2 * wobble) & (gaps[:, 2] < FLAT)
+            grown[rows[: np.append(near, False).argmin()]] = True
+    return grown
+
+
 def _ball_down(tracks: Tracks, bearing: Bearing, index: int, sensitivity: float) -> Array:
     slips, fps = bearing.slips[:, index], tracks.fps
     if tracks.legs[index].hand:
@@ -123,6 +141,9 @@ def _ball_down(tracks: Tracks, bearing: Bearing, index: int, sensitivity: float)
         behind = dot(slips[:, :2], unit(bearing.hips - bearing.ground[:, :2])) < 0.85 * bearing.pace
         down |= (bearing.trough[:, index] < LEVEL * sensitivity) & behind
     down = _tidied(down, slips, fps, BRIEFEST, bearing.skate[0])
+    if bearing.wobble:
+        path = tracks.balls[:, index] - np.cumsum(bearing.ground, 0) / fps
+        down = _grown(down, path, slips, bearing.wobble * sensitivity, fps)
     return _grounded(down, tracks.balls[:, index, 2], bearing.above[:, index], fps, sensitivity)
 
 
@@ -159,7 +180,7 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
             Contact(leg, point, False, start, stop) for start, stop in spans if stop - start > 1 or loop.period
         ]
         if point is not leg.ankle and not leg.hand:
-            slips = velocity(ankle, fps) - bearing.ground
+            slips = middling(velocity(ankle, fps), bearing.calming) - bearing.ground
             heel = _heel_down(slips, _resting(slips, bearing, sensitivity), own, ankle - ball, fps, sensitivity)
             if cleans[index]:
                 pace_of_ball = np.median(np.diff(ball[:, :2], axis=0)[exact], 0)

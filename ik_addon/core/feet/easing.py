@@ -7,10 +7,12 @@ a knee's bend abruptly, the hips and the foot give way by those few millimetres.
 import numpy as np
 
 from ..arrays import Array, norm, unit
-from .hips import CARE, Reach
+from .hips import CARE, Reach, snappiness
+from .signals import blurred
 
 ABRUPT = np.radians(5.5)  # The most that the change to a bend may grow or shrink between two frames,
 RATE = 30  # at this many frames a second or fewer.
+SOFT = 0.012  # seconds over which that is rounded off
 GIVE = 0.012  # leg lengths that the hips or a swinging foot may be moved for it
 HOVER = 0.006  # and that a planted foot may be lifted
 
@@ -41,8 +43,8 @@ def eased(
 ) -> tuple[Array, list[Array]]:
     """The hips' `shift` (T, 3) with that allowance, and how far to move each ankle (T, 3).
 
-    The hips may only move along `rises` (T, 3). An ankle may move along its leg where it is `swinging`,
-    and upward where it is `liftable`.
+    The hips may only move along `rises` (T, 3). An ankle only ever rises: along its leg where it is `swinging`,
+    and a little where it is `liftable`.
     """
     size, step = float(np.mean(reaches[0].thigh + reaches[0].shin)), ABRUPT * min(1, RATE / fps)
     rise, moves = np.zeros(len(shift)), [np.zeros(len(shift)) for _ in reaches]
@@ -64,12 +66,20 @@ def eased(
         for leg, own in enumerate(reaches):
             beyond = norm(own.span + offset(leg)) - np.maximum(own.most(*CARE[0]), norm(own.span + shift))
             move = np.where(beyond > 0, 1.1 * beyond, -_lengthening(own, offset(leg), step))
-            moves[leg] = np.clip(moves[leg] + move, -highs[leg] * swinging[leg], highs[leg])
+            moves[leg] = np.clip(moves[leg] + move, 0, highs[leg])
+    rise, moves[:] = (
+        blurred(rise, SOFT * fps),
+        [blurred(move, SOFT * fps) * (high > 0) for move, high in zip(moves, highs, strict=True)],
+    )
     fits = [
         norm(own.span + offset(leg)) <= np.maximum(own.thigh + own.shin, norm(own.span + shift))
         for leg, own in enumerate(reaches)
     ]
     keep = np.all(fits, 0)[:, None]
+    before, after = (
+        snappiness(reaches, own, fps) for own in ([shift] * len(reaches), list(map(offset, range(len(reaches)))))
+    )
+    keep = keep * (after <= max(before, 1))
     return shift + keep * rise[:, None] * rises, [
         keep * move[:, None] * way for move, way in zip(moves, ways, strict=True)
     ]

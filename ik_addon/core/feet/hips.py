@@ -53,6 +53,12 @@ def _snap(bends: list[Array], fps: float) -> float:
     return float(np.abs(bend[:, 2 * k :] - 2 * bend[:, k:-k] + bend[:, : -2 * k]).max(initial=0))
 
 
+def snappiness(reaches: list[Reach], offsets: list[Array], fps: float) -> float:
+    """How much the knees snap once each hip is moved by an offset from its ankle, where 1 is what they may."""
+    allowed = SNAPPIEST * _snap([reach.bend for reach in reaches], fps) + UNSEEN
+    return float(_snap([reach.bend_after(own) for reach, own in zip(reaches, offsets, strict=True)], fps) / allowed)
+
+
 def _within(spans: list[tuple[Array, Array]], free: Array, axes: Array, fps: float) -> Array:
     """The smoothest offset that keeps each span no longer than its limit."""
     rows, offset = EASE * fps, np.zeros((len(free), 3))
@@ -83,13 +89,12 @@ def shift(reaches: list[Reach], free: Array, axes: Array, fps: float) -> tuple[f
 
     That keeps to the rows that are `free`, and to the `axes` (T, 3, 3) that are.
     """
-    allowed = SNAPPIEST * _snap([reach.bend for reach in reaches], fps) + UNSEEN
     best = np.inf, np.zeros((len(free), 3))
     for care in CARE:
         offset = _within([(reach.span, reach.most(*care)) for reach in reaches], free, axes, fps)
-        snap = _snap([reach.bend_after(offset) for reach in reaches], fps)
+        snap = snappiness(reaches, [offset] * len(reaches), fps)
         if snap < 0.97 * best[0]:
             best = snap, offset
-        if snap <= allowed:
+        if snap <= 1:
             break
-    return best[0] / allowed, best[1]
+    return best

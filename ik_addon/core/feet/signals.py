@@ -59,6 +59,14 @@ def lowest(values: Array, reach: float) -> Array:
     return least
 
 
+def middling(values: Array, reach: float) -> Array:
+    """The median within `reach` rows to either side, along the first axis. It calms noise and keeps edges."""
+    rows = min(round(reach), len(values) - 1)
+    padded = np.pad(values, [(rows, rows)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    middle: Array = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * rows + 1, axis=0), -1)
+    return middle
+
+
 def highest(values: Array, reach: float) -> Array:
     return -lowest(-values, reach)
 

@@ -132,6 +132,15 @@ class _Planner:
                 offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
         return apply(self.setting.hip_axes[loop.rows], home)
 
+    def _eased(self, reaches: list[hips.Reach], shift: Array) -> tuple[Array, list[Array]]:
+        swinging, liftable = [], []
+        for foot in self.feet:
+            down, height = foot.ball_down | foot.heel_down, foot.ball[:, 2]
+            swinging.append(foot.free & ~down & (height - lowest(height, self.fps / 2) > 2 * easing.GIVE * foot.length))
+            liftable.append(foot.free & ~(down & foot.hand))
+        rises = self.setting.hip_axes[self.loop.rows][:, 2] * self.moved[:, None]
+        return easing.eased(reaches, shift, rises, swinging, liftable, self.fps)
+
     def planned(self, ease: float) -> tuple[float, Stance]:
         """With how much the knees snap, where 1 is what they may."""
         motion, loop, fps = self.motion, self.loop, self.fps
@@ -152,19 +161,10 @@ class _Planner:
             released = np.append(hold.released, False)[loop.middle][:-1]
             steps[leg] = Placement(wanted, self._own(hold.yaw), self._own(lift), released, self._own(hold.needed))
         snap, shift = hips.shift(reaches, self.moved, self.setting.hip_axes[loop.rows], fps)
-        rises = self.setting.hip_axes[loop.rows][:, 2] * self.moved[:, None]
-        down = [foot.ball_down | foot.heel_down for foot in self.feet]
-        clear = [
-            foot.ball[:, 2] - lowest(foot.ball[:, 2], fps / 2) > 2 * easing.GIVE * foot.length for foot in self.feet
-        ]
-        swinging = [foot.free & ~own & high for foot, own, high in zip(self.feet, down, clear, strict=True)]
-        liftable = [
-            f.free & ~(own & (f.hand or self.setting.ground is not None))
-            for f, own in zip(self.feet, down, strict=True)
-        ]
-        shift, moves = easing.eased(reaches, shift, rises, swinging, liftable, fps)
-        for leg, move in zip(self.legs, moves, strict=True):
-            steps[leg].ankle += self._own(move)
+        if self.setting.ground is None:  # On a ground the feet cannot give way, and the hips alone would shake.
+            shift, moves = self._eased(reaches, shift)
+            for leg, move in zip(self.legs, moves, strict=True):
+                steps[leg].ankle += self._own(move)
         return snap, Stance(steps, self._own(home + shift), self._own(self.moved), self.belt)
 
 

@@ -18,8 +18,7 @@ from ...core.feet.tracks import floor_under
 from ...core.steps import Steps, within
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
-from ..baking import GoalSource
-from ..report import Report
+from ..baking import Baked, GoalSource
 from . import filtering
 from .contact_goals import ContactGoals
 from .prop_goals import PropGoals
@@ -60,7 +59,7 @@ class Job(Protocol):
 
     def bake(
         self, source: Callable[[Plan, Window], GoalSource], bones: tuple[str, ...], contacts: bool
-    ) -> Steps[Report]: ...
+    ) -> Steps[Baked]: ...
 
 
 def _moved(look: Survey, move: Array) -> Survey:
@@ -74,7 +73,7 @@ class Cleaning:
     def __init__(self, recipe: Recipe, job: Job) -> None:
         self.recipe, self.job = recipe, job
         self.notes: list[str] = []
-        self.bones: tuple[str, ...] = ()  # for the last bake, if it has more to hold than feet
+        self.holds_body = False
         self.look: Survey | None = None
         self.under: Array | None = None  # (T, F): the floor under each foot, in leg lengths
         self.least: Array | None = None  # how low its ball may go, in scene units
@@ -89,8 +88,7 @@ class Cleaning:
             look = (yield from within(look.again(), 0.4, 0.5)) if job.keyed else look
         if recipe.cleans and look.tracks.feet and not look.aloft.all():
             look = yield from within(self._place(look), 0.5, 1)
-            if recipe.hold_body and look.parts:
-                self.bones = tuple(name for _, name in look.plan.bones)[::-1]
+            self.holds_body = recipe.hold_body and bool(look.parts)
         self.look = look
         return look
 
@@ -149,11 +147,10 @@ class Cleaning:
         if not self.was_turned and norm(move[:, :3, 3]).max() < SLIGHT * size:
             return look
         world, way = look.frame.matrices @ move @ inverse(look.frame.matrices), look.frame.vectors(shift * (1, 1, 0))
-        bones = tuple(look.plan.bones[leg.end][1] for leg in look.legs)
-        baking = self.job.bake(lambda plan, _: Shifting(plan, look, world, way, self.was_turned), bones, False)
-        report = yield from within(baking, 0, 0.8)
-        self.notes += report.notes + [str(goal) for goal in report.goals if not goal.reached]
-        return (yield from within(look.again(), 0.8, 1))
+        baking = self.job.bake(lambda plan, _: Shifting(plan, look, world, way, self.was_turned), look.bones, False)
+        baked = yield from within(baking, 0, 0.8)
+        self.notes += baked.report.notes + [str(goal) for goal in baked.report.goals if not goal.reached]
+        return (yield from within(look.again(baked), 0.8, 1))
 
     def _ground(self, rests: Array, plan: Plan, times: Array) -> Ground:
         """The found floor, for the legs of any plan."""
@@ -171,7 +168,7 @@ class Cleaning:
     def goals(self, plan: Plan, window: Window) -> GoalSource:
         """For the last bake."""
         feet = ContactGoals(plan, window, None if self.rests is None else partial(self._ground, self.rests))
-        if not self.bones or self.look is None or self.under is None:
+        if not self.holds_body or self.look is None or self.under is None:
             return feet
         return PropGoals(plan, feet, self.look, np.fmin.reduce(self.under[:, self.look.tracks.feet], 1))
 

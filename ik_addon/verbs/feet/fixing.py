@@ -46,7 +46,7 @@ class _Fix:
         """The first keys go into a copy, and all later ones join them. An earlier result's source is never written."""
         return any(rig == self.rig for rig, _ in self.keyed) or (self.request.overwrite and not self.redo.earlier)
 
-    def bake(self, source: Any, bones: tuple[str, ...], contacts: bool) -> Steps[Report]:
+    def bake(self, source: Any, bones: tuple[str, ...], contacts: bool) -> Steps[baking.Baked]:
         def wanted(goal: Any) -> bool:
             return contacts and goal.kind == "CONTACT" and belongs(goal)
 
@@ -60,23 +60,22 @@ class _Fix:
         if self.request.recipe and not limbs:
             raise IKError(detecting.NO_LEGS.format(rig.name))
         look = before = yield from within(survey(rig, limbs, first, last, request.sensitivity), 0, 0.15)
-        cleaning = Cleaning(self.recipe, self)
+        cleaning, middle = Cleaning(self.recipe, self), 0.5 if self.recipe.cleans else 0.15
         if look:
-            look = yield from within(cleaning.prepare(look), 0.15, 0.5 if self.recipe.cleans else 0.15)
+            look = yield from within(cleaning.prepare(look), 0.15, middle)
         if request.detects and self.recipe.plant_feet:
             detecting.store_found(rig, look, first, last)
         plants = self.recipe.plant_feet and detecting.count_contacts(rig, first, last) > 0
-        report = Report()
-        if plants or cleaning.bones:
-            report = yield from within(
-                self.bake(cleaning.goals, cleaning.bones, plants), 0.5 * self.recipe.cleans or 0.15, 0.9
-            )
+        baked, bones = None, look.bones if look and (cleaning.holds_body or look.plan.derived) else ()
+        if plants or cleaning.holds_body:
+            baked = yield from within(self.bake(cleaning.goals, bones, plants), middle, 0.9)
+        report = baked.report if baked else Report()
         report.notes = list(dict.fromkeys(report.notes + cleaning.notes))
         if not self.keyed:
             fate = "the original is back" if self.redo.earlier else "the clip is unchanged"
             report.notes.insert(0, f"No contacts from frame {first} to {last}; {fate}.")
         if before:
-            after = (yield from within(before.again(), 0.9, 1)) if self.keyed else before
+            after = (yield from within(before.again(baked), 0.9, 1)) if self.keyed else before
             auditing.add_to(report, before, after, cleaning.grounds(before))
         return report
 

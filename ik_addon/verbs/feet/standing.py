@@ -7,11 +7,13 @@ from ...core.arrays import Array, apply, norm, place
 from ...core.cleanup.floor import Standing
 from ...core.feet import contacts
 from ...core.feet.legs import Leg, sole_height
+from ...core.feet.signals import blurred, highest
 from ...core.goals.handles import Point
 from ...rig.body import skin
 from .survey import Survey
 
 THICKEST = 0.2  # leg lengths from a ball's joint to its sole
+ROLL = 0.04  # seconds in which a foot comes up onto its heel or its toes
 LENIENT = 0.015  # leg lengths that a heel or a toe may go lower than it usually stands
 
 
@@ -44,7 +46,8 @@ def _clearance(look: Survey, foot: int, planted: Array) -> Array:
     tracks = look.tracks
     above = (np.array([tracks.ankles, tracks.tips]) - tracks.balls)[:, tracks.loop.middle, foot, 2]
     usual = np.percentile(above[:, planted], 15, axis=1) if planted.any() else np.minimum(above.min(1), 0)
-    return np.maximum(np.maximum(usual, -LENIENT)[:, None] - above - LENIENT, 0).max(0)
+    needed = np.maximum(np.maximum(usual, -LENIENT)[:, None] - above - LENIENT, 0).max(0)
+    return blurred(highest(needed, ROLL * tracks.fps), ROLL * tracks.fps)
 
 
 def standing(look: Survey) -> Standing:

@@ -25,6 +25,7 @@ from ...rig.reading import sampling
 from ...rig.reading.legs import leg_in
 from ...rig.reading.plan import Plan
 from ...rig.reading.sampling import SampledScene
+from ..baking import Baked
 from .terrain import Terrain, goes_on, real_rows
 
 JOIN = 0.3  # seconds in which a change dies away toward frames that stay as they are
@@ -78,9 +79,21 @@ class Survey:
         }
         return lambda leg, points: heights(points) + soles[leg]
 
-    def again(self) -> Steps["Survey"]:
-        """After the rig's keys have changed."""
-        return replace(self, seen=(yield from sampling.sample(self.plan, self.times)), points=self.tracks.points)
+    @property
+    def bones(self) -> tuple[str, ...]:
+        """For the plan of a bake, a foot first."""
+        return self.plan.bones[self.legs[0].end][1], *(name for _, name in self.plan.bones)
+
+    def again(self, baked: Baked | None = None) -> Steps["Survey"]:
+        """After the rig's keys have changed. A control rig is dear to step, and a bake has just stepped all of it."""
+        if baked and baked.plan.strings and all(bone in baked.plan.index for bone in self.plan.bones):
+            seen, slots = baked.shown.at(np.searchsorted(baked.shown.times, self.times)), baked.plan.index
+            columns = [slots[bone] for bone in self.plan.bones]
+            arrays = {name: getattr(seen.motion, name)[:, columns] for name in Motion.batched if name != "objects"}
+            seen = replace(self.seen, motion=self.seen.motion.but(**arrays))
+        else:
+            seen = yield from sampling.sample(self.plan, self.times)
+        return replace(self, seen=seen, points=self.tracks.points)
 
 
 def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
