@@ -29,6 +29,7 @@ from .judging import Attempt, again, judge, shortfall
 from .report import Report
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
+PATIENCE = 4  # passes without a gain: mending one goal may spoil another for a while
 GoalsIn = Callable[[SampledScene, Motion], dict[PlannedGoal, Goal]]  # from a scene, and the source before solving
 
 
@@ -90,6 +91,7 @@ def converge(
     sampled = sampling.present(plan)
     source, goals, aim = sampled.motion, goals_in(sampled, sampled.motion), None
     best: tuple[float, Attempt, list[scene.Pose]] | None = None
+    stalled = 0
 
     def look() -> SampledScene:
         scene.update()
@@ -106,13 +108,16 @@ def converge(
         if aim is not None:
             continue
         if best and left > 0.9 * best[0]:
+            stalled += 1
+            if stalled < PATIENCE and done + 1 < PASSES:
+                continue
             for pose in best[2]:
                 pose.restore()
             attempt, sampled = best[1], look()
             return attempt, source, sampled, goals_in(sampled, source)
         if not left or expected.agrees(sampled):
             break
-        best = left, attempt, [scene.Pose(member) for member in plan.rigs]
+        best, stalled = (left, attempt, [scene.Pose(member) for member in plan.rigs]), 0
     return attempt, source, sampled, goals
 
 

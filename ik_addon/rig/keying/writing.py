@@ -114,17 +114,21 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion
     """Rows for a group of goals. Its bones share them, which keeps the result editable pose by pose."""
     slopes = [track.slopes(times, track.values) for track in tracks]
 
+    def posed(values: list[Array]) -> Motion:
+        pairs = list(zip(tracks, values, strict=True))
+        rotations = {track.bone: channels.to_quaternion(own, track.mode) for track, own in pairs if track.mode}
+        return dense.changed(rotations, {track.bone: own for track, own in pairs if not track.mode})
+
+    # What locked channels cannot show is no fault of the thinning, and more keys would not mend it.
+    keyed = posed([track.values for track in tracks])
+
     def errors(rows: Array) -> Array:
-        rotations, locations = {}, {}
-        for track, slope in zip(tracks, slopes, strict=True):
-            values, smooth = track.values.copy(), reduce.hermite(times, track.values, slope, rows)
+        values = [track.values.copy() for track in tracks]
+        for track, slope, own in zip(tracks, slopes, values, strict=True):
+            smooth = reduce.hermite(times, track.values, slope, rows)
             for start, stop in track.spans:
-                values[start:stop] = smooth[start:stop]
-            if track.mode:
-                rotations[track.bone] = channels.to_quaternion(values, track.mode)
-            else:
-                locations[track.bone] = values
-        return reduce.deviation(goals, dense, dense.changed(rotations, locations))
+                own[start:stop] = smooth[start:stop]
+        return reduce.deviation(goals, keyed, posed(values))
 
     ends = [row for track in tracks for start, stop in track.spans for row in (start, stop - 1)]
     return reduce.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
