@@ -7,7 +7,18 @@ from typing import NoReturn
 from ..core.errors import IKError
 from .files import INPUTS, OUTPUTS
 
-STATUS = "Exit status 0: done. 1: written, but goals were missed. 2: bad input; nothing was written for it."
+STATUS = (
+    "Exit status 0: done. 1: written, but goals were missed or the clip still skates. "
+    "2: bad input; nothing was written for it."
+)
+AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
+PARTS = {
+    "filter_jitter": "leave jitter in",
+    "rebuild_travel": "leave a root that never moves where it is",
+    "find_floor": "leave heights and tilt as they are",
+    "hold_body": "do not hold hands, elbows, knees or the seat",
+    "plant_feet": "do not fix the feet",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,6 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     summaries = {
         "bake": "solve the goals of a job file, or those stored in a .blend, and key them",
         "fix-feet": "find the feet's contacts and stop them sliding",
+        "clean-up": "mend noisy capture: its jitter, travel, floor and contacts",
         "inspect": "print armatures, bones and their roles, actions, legs and stored goals",
     }
     for name, summary in summaries.items():
@@ -52,6 +64,15 @@ def _parser() -> argparse.ArgumentParser:
         add("--job", metavar="JOB.toml", help="goals, joints, solver and frames")
         add("--action", metavar="NAME", help="the action to use (default: the active one)")
         add("--all-actions", action="store_true", help="use every action of the armature")
+        if name != "bake":
+            add(
+                "--up",
+                type=str.upper,
+                choices=AXES,
+                help="the file's axis that points up (default: found from the clip)",
+            )
+        for part, text in PARTS.items() if name == "clean-up" else ():
+            add(f"--no-{part.replace('_', '-')}", dest=part, action="store_false", default=None, help=text)
         add("--report", metavar="FILE.json", help="write a report for scripts")
         add("--html", metavar="FILE.html", help="write a report for people")
         add("--jobs", type=int, default=1, metavar="N", help="how many files to run side by side")
@@ -67,6 +88,10 @@ def _as_path(word: str) -> str:
 
 
 def parse(words: list[str]) -> argparse.Namespace:
+    words = list(words)
+    for at in reversed(range(1, len(words))):  # A negative axis would be taken for an option.
+        if words[at - 1] == "--up" and words[at].upper() in AXES:
+            words[at - 1 : at + 1] = [f"--up={words[at]}"]
     options = _parser().parse_args([_as_path(word) for word in words])
     if not options.timeout > 0 or not 1 <= getattr(options, "jobs", 1) <= 256:
         raise IKError("--timeout must be above 0, and --jobs from 1 to 256.")

@@ -68,8 +68,18 @@ def _clip(task: Task, job: Job, rig: Object, frames: tuple[int, int], overwrite:
             raise IKError(f"'{rig.name}' holds no goals. Give some in a job file, with --job.")
         report = api.bake(rig, *frames, use_current_action=overwrite, **job.some(BAKE))
     else:
-        sensitivity = job.settings.get("feet", {}).get("sensitivity", 1.0)
-        report = api.fix_feet(rig, *frames, sensitivity=sensitivity, use_current_action=overwrite)
+        is_y_up, up = Path(task.input).suffix.lower() in importing.Y_UP, job.settings.get("file_up")
+        given = {
+            "sensitivity": job.settings.get("feet", {}).get("sensitivity", 1.0),
+            "up": importing.FROM_Y_UP.get(up or "", up) if is_y_up else up,
+            "use_current_action": overwrite,
+        }
+        if task.command == "clean-up":
+            report = api.clean_up(rig, frames[0], frames[1], **given, **job.settings.get("clean_up", {}))
+        else:
+            report = api.fix_feet(rig, *frames, **given)
+        for own, ours in importing.FROM_Y_UP.items() if is_y_up else ():
+            report.notes = [note.replace(f"Blender's {ours} up.", f"the file's {own} up.") for note in report.notes]
     facts = {
         "armature": rig.name,
         "frames": frames,
@@ -77,7 +87,8 @@ def _clip(task: Task, job: Job, rig: Object, frames: tuple[int, int], overwrite:
         "reached": report.reached,
         "summary": report.summary,
     }
-    return facts | asdict(report) | {"lines": [str(goal) for goal in report.goals]}
+    lines = {"lines": [str(goal) for goal in report.goals], "figures": report.motion.lines() if report.motion else []}
+    return facts | asdict(report) | lines
 
 
 def _remove_helpers(empties: set[Any]) -> None:

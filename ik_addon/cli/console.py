@@ -52,7 +52,7 @@ class Console:
                     for line, goal in zip(clip["lines"], clip["goals"], strict=True)
                     if self.total == 1 or not goal["reached"]
                 ]
-                for line in shown + clip["notes"]:
+                for line in shown + clip.get("figures", []) * (self.total == 1) + clip["notes"]:
                     say(f"    {line}")
             for note in [] if outcome["skipped"] else outcome["notes"]:
                 say(f"  {note}")

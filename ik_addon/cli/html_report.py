@@ -5,7 +5,8 @@ from typing import Any
 
 from .task import Outcome
 
-WIDTH, LEFT, ROW, PLOT = 900, 170, 16, 70
+WIDTH, LEFT, ROW, PLOT, MARGIN = 900, 170, 16, 70, 20
+MEASURES = {"slide": "Longest slide", "total_slide": "Slide in all", "float": "Float", "penetration": "Penetration"}
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 940px; margin: 2em auto; padding: 0 1em; color: #222 }
 section { border-left: 5px solid #2e8b57; padding: .1em 1em; margin: 1.2em 0; background: #f7f7f7 }
@@ -13,6 +14,13 @@ section.missed { border-color: #e08a00 } section.failed { border-color: #c22 }
 h2 { font-size: 1.05em; overflow-wrap: anywhere } h2 small { font-weight: normal; color: #555 }
 p, li { overflow-wrap: anywhere } svg { width: 100% } svg text { font-size: 12px; fill: #444 }
 .BALL { fill: #2a7fd4 } .HEEL { fill: #1bb5b5 } .before { fill: #e0a090 } .after { fill: #1d6b3f } line { stroke: #bbb }
+.HAND, .ELBOW, .KNEE, .SEAT { fill: #8a63c7 }
+.both { display: flex; flex-wrap: wrap; gap: 1em; align-items: end; margin-bottom: 1em }
+th { text-align: left; font-weight: normal; color: #555 } td, th { padding: 0 1em 0 0 }
+figure { flex: 1 1 14em; margin: 0; text-align: center } figure svg { height: 170px }
+figure path { fill: none; stroke-width: 3; stroke-linecap: round; vector-effect: non-scaling-stroke }
+figure .before { fill: none; stroke: #c8664f } figure .after { fill: none; stroke: #1d6b3f }
+figure .marks { stroke: #aaa; stroke-width: 1 }
 """
 
 
@@ -58,6 +66,46 @@ def _plot(clip: dict[str, Any]) -> str:
     return f'<svg viewBox="0 0 {WIDTH} {base + 22}" role="img" aria-label="Contacts and slide">{"".join(parts)}</svg>'
 
 
+def _table(motion: dict[str, Any]) -> str:
+    def cell(length: float) -> str:
+        return f"<td>{length:.3g}</td>" if length > 1e-4 * motion["leg_length"] else "<td>0</td>"
+
+    rows = [
+        f"<tr><th>{label}</th>{cell(motion[f'{name}_before'])}{cell(motion[f'{name}_after'])}</tr>"
+        for name, label in MEASURES.items()
+    ]
+    rows += [
+        f"<tr><th>{name.title()} moved</th><td></td>{cell(motion[f'{name}_moved'])}</tr>" for name in ("feet", "hips")
+    ]
+    return f"<table><tr><th></th><th>Before</th><th>After</th></tr>{''.join(rows)}</table>"
+
+
+def _figures(sketch: dict[str, Any]) -> str:
+    """The clip before and after as stick figures, over marks on the floor that show any sliding."""
+    points = [point for name in ("before", "after") for pose in sketch[name] for point in pose]
+    width, height = (max(point[axis] for point in points) for axis in (0, 1))
+    marks = "".join(f"M{x} {height + 4}v6" for x in range(-MARGIN, width + MARGIN, 20))
+    box, figures = f"{-MARGIN} {-MARGIN} {width + 2 * MARGIN} {height + 2 * MARGIN}", []
+    for name in ("before", "after"):
+        poses = [
+            "".join("M{} {}L{} {}".format(*pose[a], *pose[b]) for a, b in sketch["strokes"]) for pose in sketch[name]
+        ]
+        timing = f'dur="{sketch["seconds"]:.3f}s" repeatCount="indefinite"'
+        moving = f'<animate attributeName="d" {timing} values="{";".join(poses)}"/>'
+        caption = "{}, frames {} to {}".format(name.title(), *sketch["frames"])
+        figures.append(
+            f'<figure><svg viewBox="{box}" role="img" aria-label="{caption}"><path class="marks" d="{marks}"/>'
+            f'<path class="{name}" d="{poses[0]}">{moving}</path></svg><figcaption>{caption}</figcaption></figure>'
+        )
+    return "".join(figures)
+
+
+def _comparison(clip: dict[str, Any]) -> str:
+    if not clip.get("motion"):
+        return ""
+    return f'<div class="both">{_table(clip["motion"])}{_figures(clip["_sketch"])}</div>'
+
+
 def _list(lines: list[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
 
@@ -71,16 +119,18 @@ def _section(outcome: Outcome) -> str:
     for clip in outcome["clips"]:
         parts += [f"<p><b>{escape(clip['action'] or clip['armature'])}</b>: {escape(clip['summary'])}</p>"]
         missed = [line for line, goal in zip(clip["lines"], clip["goals"], strict=True) if not goal["reached"]]
-        parts += [_list(missed + clip["notes"]), _plot(clip) if clip["contacts"] else ""]
+        parts += [_list(missed + clip["notes"]), _comparison(clip), _plot(clip) if clip["contacts"] else ""]
     return f'<section class="{outcome["status"]}">{"".join(parts)}{_list(outcome["notes"])}</section>'
 
 
 def _badness(outcome: Outcome) -> tuple[bool, float, float]:
-    """Failures, then by the share of frames missed, then by how far the feet slid for the size of their legs."""
+    """Failures, then by the share of frames missed or skated, then by how far the feet slid for their size."""
     missed, slid = [0.0], [0.0]
     for clip in outcome["clips"]:
         frames = clip["frames"][1] - clip["frames"][0] + 1
         missed += [sum(last - first + 1 for first, last in goal["missed"]) / frames for goal in clip["goals"]]
+        skating = (clip.get("motion") or {}).get("skating", [])
+        missed.append(sum(last - first + 1 for first, last in skating) / frames)
         slid += [contact["slide_before"] / contact["leg_length"] for contact in clip["contacts"]]
     return outcome["status"] == "failed", max(missed), max(slid)
 

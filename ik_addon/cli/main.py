@@ -54,6 +54,10 @@ def _tasks(options: Namespace) -> list[Task]:
     settings = job.settings | {
         name: getattr(options, name) for name in ("armature", "action") if getattr(options, name)
     }
+    if off := {name: False for name in arguments.PARTS if getattr(options, name, None) is False}:
+        settings["clean_up"] = settings.get("clean_up", {}) | off
+    if getattr(options, "up", None):
+        settings["file_up"] = options.up
     pairs = files.pairs(options.inputs, options.output, options.format, options.overwrite)
     if options.command == "bake" and not job.goals and all(clip.suffix.lower() != ".blend" for clip, _ in pairs):
         raise IKError(f"{pairs[0][0]}: only a .blend can hold goals. Give some in a job file, with --job.")
@@ -90,7 +94,11 @@ def _interruptible() -> Iterator[None]:
 def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
     if getattr(options, "report", None):
         report = {"version": REPORT_FORMAT, "command": options.command, "exit_status": status, "reached": status == 0}
-        storage.write_text(Path(options.report), json.dumps(report | {"files": outcomes}, indent=2) + "\n")
+        listed = [
+            own | {"clips": [{key: value for key, value in clip.items() if key != "_sketch"} for clip in own["clips"]]}
+            for own in outcomes
+        ]
+        storage.write_text(Path(options.report), json.dumps(report | {"files": listed}, indent=2) + "\n")
     if getattr(options, "html", None):
         storage.write_text(Path(options.html), html_report.page(options.command, outcomes))
 

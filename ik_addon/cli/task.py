@@ -8,7 +8,7 @@ Outcome = dict[str, Any]  # one entry of the report's `files`
 
 @dataclass(frozen=True)
 class Task:
-    command: str  # bake, fix-feet or inspect
+    command: str  # bake, fix-feet, clean-up or inspect
     input: str
     output: str = ""
     job_path: str = ""

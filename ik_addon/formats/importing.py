@@ -15,6 +15,8 @@ from ..rig import compat, curves, scene
 from ..rig.keying import keys
 from . import bvh_reader, gltf_info
 
+Y_UP = (".bvh", ".glb", ".gltf")  # The importers turn these files' axes into Blender's:
+FROM_Y_UP = {"Y": "Z", "-Y": "-Z", "Z": "-Y", "-Z": "Y"}
 FBX_OFFSET = 1  # Blender's importer puts time zero on frame 1.
 
 

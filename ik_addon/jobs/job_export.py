@@ -140,7 +140,7 @@ def text_of(rig: Object) -> str:
         if not np.isclose(getattr(stored, name), getattr(Options, name), atol=0)
     }
     top |= {name: True for name in SWITCHES if getattr(stored, name)} | ({"learn_style": True} if stored.style else {})
-    feet: Table = {"in_place": stored.in_place}
+    feet: Table = {"in_place": stored.in_place} | ({} if stored.clip_up == "AUTO" else {"up": stored.clip_up})
     feet |= {"ground": stored.ground.name} if stored.ground else {"floor": stored.floor} if stored.use_floor else {}
     limbs = [{"foot": limb.bone, "thigh": limb.base, "hand": limb.hand} for limb in stored.limbs if limb.enabled]
     return "".join(

@@ -120,7 +120,11 @@ FEET: dict[str, Check] = {
     "in_place": _one_of(choices.IN_PLACE),
     "floor": values.number,
     "ground": _text,
+    "up": _direction,
 }
+CLEAN_UP: dict[str, Check] = dict.fromkeys(
+    ("filter_jitter", "rebuild_travel", "find_floor", "hold_body", "plant_feet"), values.flag
+)
 BODY: dict[str, Check] = {"enabled": values.flag, "facing": _direction, "up": _direction}
 ROLE: dict[str, Check] = {
     "bone": _text,
@@ -155,6 +159,7 @@ TOP: dict[str, Check] = {
     "joint": _list_of(JOINT, "bone"),
     "limb": _list_of({"foot": _text, "thigh": _text, "hand": values.flag}, "foot"),
     "feet": _table(FEET),
+    "clean_up": _table(CLEAN_UP),
     "body": _table(BODY),
     "role": _list_of(ROLE, "bone"),
 }

@@ -88,6 +88,7 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
     with about(job.path), ExitStack() as undo:
         changes = job.some(SOLVER) | {key: feet[key] for key in ("in_place", "floor") if key in feet}
         changes |= {"use_floor": True} if "floor" in feet else {}
+        changes |= {"clip_up": feet["up"]} if "up" in feet else {}
         if "ground" in feet:
             with about("feet"):
                 changes["ground"] = _object(feet["ground"])

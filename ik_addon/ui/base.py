@@ -78,7 +78,9 @@ class RigOperator(Operator):
     def done(self, context: Any, result: Report | str | None) -> set[str]:
         if isinstance(result, Report):
             missed = [str(goal) for goal in result.goals if not goal.reached]
-            self.report({"WARNING" if missed else "INFO"}, ". ".join([result.summary, *missed[:1], *result.notes[:1]]))
+            self.report(
+                {"INFO" if result.reached else "WARNING"}, ". ".join([result.summary, *missed[:1], *result.notes[:1]])
+            )
         elif result:
             self.report({"INFO"}, result)
         redraw(context)

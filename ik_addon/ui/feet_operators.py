@@ -1,5 +1,6 @@
 """Fix Feet, and its separate steps."""
 
+from dataclasses import fields
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
@@ -9,6 +10,7 @@ from ..core.steps import Steps
 from ..rig.stored import choices, properties
 from ..verbs import requests
 from ..verbs.feet import detecting
+from ..verbs.feet.cleaning import Recipe
 from .base import RangeOperator, RigOperator
 from .solve_operators import frame_property, overwrite_property
 from .state import active_bone
@@ -19,6 +21,10 @@ def _sensitivity() -> Any:
     return FloatProperty(
         name="Sensitivity", description=description, default=1, min=0.1, max=4, soft_min=0.5, soft_max=2
     )
+
+
+def _part(name: str, description: str) -> Any:
+    return BoolProperty(name=name, description=description, default=True)
 
 
 class PINNED_IK_OT_fix_feet(RangeOperator):
@@ -48,6 +54,27 @@ class PINNED_IK_OT_fix_feet(RangeOperator):
         return requests.fix_feet(
             rig, *frames, self.sensitivity, self.detect, self.in_place, None, self.use_current_action
         )
+
+
+class PINNED_IK_OT_clean_up(RangeOperator):
+    """Mend noisy capture in a copy of the current action: its jitter, its travel, its floor and its contacts"""
+
+    bl_idname, bl_label = "pinned_ik.clean_up", "Clean Up"
+
+    frame_start: frame_property("Start")
+    frame_end: frame_property("End")
+    filter_jitter: _part("Filter Jitter", "Take out as much shaking as the clip has. Clean capture is left as it is")
+    rebuild_travel: _part("Rebuild Travel", "If the root never moves, work out its travel and bounce from the feet")
+    find_floor: _part("Find Floor", "Level the floor, put planted feet on it, and keep the body out of it")
+    hold_body: _part("Hold Hands, Knees and Seat", "Hold hands, elbows, knees and the seat while they bear weight")
+    plant_feet: _part("Fix Feet", "Stop planted feet from sliding")
+    sensitivity: _sensitivity()
+    use_current_action: overwrite_property()
+
+    def steps(self, context: Any, rig: Any) -> Steps[api.Report]:
+        switches = {own.name: getattr(self, own.name) for own in fields(Recipe)}
+        frames = self.frame_start, self.frame_end
+        return requests.fix_feet(rig, *frames, self.sensitivity, overwrite=self.use_current_action, switches=switches)
 
 
 class PINNED_IK_OT_detect_contacts(RangeOperator):
@@ -110,6 +137,7 @@ class PINNED_IK_OT_remove_limb(RigOperator):
 
 CLASSES = (
     PINNED_IK_OT_fix_feet,
+    PINNED_IK_OT_clean_up,
     PINNED_IK_OT_detect_contacts,
     PINNED_IK_OT_find_legs,
     PINNED_IK_OT_add_limb,

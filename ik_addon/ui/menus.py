@@ -29,7 +29,7 @@ class PINNED_IK_MT_main(Menu):
         for group in (
             ("remove_goal", "repin", "select_target"),
             ("solve", "key_pose", "bake", "jump"),
-            ("fix_feet", "detect_contacts", "find_legs", "add_limb", "remove_limb"),
+            ("fix_feet", "clean_up", "detect_contacts", "find_legs", "add_limb", "remove_limb"),
             ("apply_body", "reset_body", "find_controls", "learn_style", "forget_style"),
             ("import_job", "export_job", "add_figure"),
         ):

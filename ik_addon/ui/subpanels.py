@@ -131,7 +131,12 @@ class PINNED_IK_PT_feet(Subpanel):
         row.operator("pinned_ik.add_limb", text="Foot", icon="ADD").hand = False
         row.operator("pinned_ik.add_limb", text="Hand", icon="ADD").hand = True
         column = self.form()
-        for name in ["in_place", "ground", *["use_floor", *["floor"] * stored.use_floor] * (stored.ground is None)]:
+        for name in [
+            "in_place",
+            "clip_up",
+            "ground",
+            *["use_floor", *["floor"] * stored.use_floor] * (stored.ground is None),
+        ]:
             column.prop(stored, name)
 
 

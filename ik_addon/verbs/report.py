@@ -14,7 +14,7 @@ from ..core.clip.timeline import Effort
 from ..core.solvers.verdict import Miss
 from ..rig.stored import properties
 
-MEASURES = ("slide", "float", "penetration")
+MEASURES = {"slide": "Longest slide", "total_slide": "Slide in all", "float": "Float", "penetration": "Penetration"}
 SHOWN = 8  # lines of missed goals in the panel
 
 
@@ -69,6 +69,8 @@ class MotionReport:
 
     slide_before: float  # the longest single slide of whatever bears the body
     slide_after: float
+    total_slide_before: float  # and all such slides together
+    total_slide_after: float
     float_before: float  # the most that the body stays above the floor, jumps apart
     float_after: float
     penetration_before: float
@@ -84,7 +86,7 @@ class MotionReport:
 
         pairs = [(getattr(self, f"{name}_before"), getattr(self, f"{name}_after")) for name in MEASURES]
         lines = [
-            f"{name.title()}: {size(a)} before, {size(b)} after" for name, (a, b) in zip(MEASURES, pairs, strict=True)
+            f"{name}: {size(a)} before, {size(b)} after" for name, (a, b) in zip(MEASURES.values(), pairs, strict=True)
         ]
         return [*lines, f"Moved: the feet by up to {size(self.feet_moved)}, the hips by {size(self.hips_moved)}"]
 

@@ -68,7 +68,7 @@ def _ground_settings(in_place: str | None, floor: float | Object | None, up: str
     if in_place is not None:
         changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
     if up is not None:
-        changes["clip_up"] = choose("up axis", up, choices.names(choices.DIRECTIONS))
+        changes["clip_up"] = values.direction("up", up, choices.names(choices.DIRECTIONS))
     if isinstance(floor, Object):
         if lookup.scene_object("floor", floor).type != "MESH":
             raise IKError(f"The ground '{floor.name}' is not a mesh.")

@@ -11,7 +11,7 @@ from .. import rotations as rot
 from ..arrays import Array, norm, unit
 from ..feet.air import UPRIGHT
 from ..feet.contacts import Contact
-from ..feet.signals import blurred, followed, highest
+from ..feet.signals import blurred, bridged, highest, lowest
 from ..feet.tracks import Tracks, floor_under
 
 STEP = 0.1  # A smaller difference in height is an error of the capture.
@@ -25,7 +25,7 @@ TALL = 0.9  # from the feet to the hips
 SETTLED = 0.15  # seconds: a briefer plant says nothing of a step
 NEAR_ZERO = 0.25  # A floor this near to the one that the rest pose stands on is meant to be that.
 SLACK = 0.04  # The thickness of a knee or a trunk is only known to within this.
-DRIFT = 0.15  # seconds in which the body follows the floor
+DRIFT = 0.12  # seconds in which the body follows the floor
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class Standing:
 
     tracks: Tracks
     contacts: list[Contact]
-    soles: Array  # (F,): how far a flat foot's ball is above its underside
+    soles: Array  # (T, F): how far a ball is above its underside
     clearance: Array  # (T, F): how much higher it has to be, for heel and toes to clear the floor
     normals: Array  # (T, F, 3): out of the top of each foot; zero for a leg that has none
     others: Array  # (T, P, 3): the undersides of the other parts
@@ -80,20 +80,21 @@ def tilt(standing: Standing) -> tuple[Array, Array] | None:
     """The turn (4,) that levels a floor which leans along with the body, as under a tilted camera; and its pivot."""
     if not standing.plants or standing.tracks.loop.period:
         return None
-    places = standing.places()
+    places, tracks = standing.places(), standing.tracks
+    ankles = tracks.ankles[:, tracks.feet].mean(1)
     body, soles = (
         unit(np.concatenate([own(foot, rows) for foot, rows in standing.plants]).sum(0))
         for own in (
-            lambda foot, rows: standing.top[rows] - standing.balls[rows][:, standing.tracks.feet].mean(1),
+            lambda foot, rows: standing.top[rows] - ankles[rows],
             lambda foot, rows: standing.normals[rows, foot],
         )
     )
     leans = [-own[:2] / max(own[2], 0.5) for own in (body, soles)]
     agreed = min(map(norm, leans)) > LEANING and norm(leans[0] - leans[1]) < 0.5 * min(map(norm, leans))
     # A runner leans too, soles and all, so only a figure that mostly stands still and tall is asked.
-    tall = norm(standing.tracks.hips - standing.tracks.balls.mean(1))
+    tall = norm(tracks.hips - ankles)
     still = sum(len(rows) for _, rows in standing.plants) > 1.3 * len(standing.top) and np.median(tall) > TALL
-    slope = _slope(places - places.mean(0), np.mean(leans, 0) * (agreed and still and len(standing.tracks.feet) == 2))
+    slope = _slope(places - places.mean(0), np.mean(leans, 0) * (agreed and still and len(tracks.feet) == 2))
     if norm(slope) < TILTED or (norm(slope) > RAMP and leans[0] @ slope < 0.5 * slope @ slope):
         return None
     return rot.arc(unit(np.append(-slope, 1)), rot.EYE[2]), places.mean(0)
@@ -106,7 +107,8 @@ def _flights(standing: Standing, fps: float) -> Array:
         other, before = standing.plants[latest]
         near = before[np.abs(before - min(rows[0], before[-1])) <= reach]
         rise = standing.under[rows[: reach + 1], foot].min() - standing.under[near, other].min()
-        numbers.append(index if not index or (abs(rise) > STEP and len(rows) > SETTLED * fps) else numbers[latest])
+        settled = len(rows) > SETTLED * fps and np.ptp(np.percentile(standing.under[rows, foot], (15, 70))) < STEP / 2
+        numbers.append(index if not index or (abs(rise) > STEP and settled) else numbers[latest])
         latest = index if rows[-1] >= before[-1] else latest
     return np.array(numbers)
 
@@ -138,12 +140,12 @@ def find(standing: Standing, zero: float | None) -> Floor:
         same = [other for other in known if abs(other - own) < STEP]
         known += [] if same else [own]
         level[numbers == number] = same[0] if same else own
-    lowest = min(known)
-    drop = lowest - zero if zero is not None and not slope.any() and abs(lowest - zero) < NEAR_ZERO else 0.0
+    ground = min(known)
+    drop = ground - zero if zero is not None and not slope.any() and abs(ground - zero) < NEAR_ZERO else 0.0
     under = np.full((count, feet), np.inf)
     for foot in range(feet):
         mine = [(rows, own) for (whose, rows), own in zip(standing.plants, level, strict=True) if whose == foot]
-        under[:, foot], end, last = (mine[0][1] if mine else lowest), 0, np.inf
+        under[:, foot], end, last = (mine[0][1] if mine else ground), 0, np.inf
         for rows, own in mine:  # In its swing a foot only has to clear the lower of two steps.
             under[end : rows[0], foot] = min(last, own)
             under[rows[0] :, foot], end, last = own, rows[-1] + 1, own
@@ -161,8 +163,9 @@ def lift(standing: Standing, under: Array) -> Array:
     """How far to raise the whole body (T,), for what bears it to be on a floor (T, F) and its trunk not in it."""
     tracks, loop, fps = standing.tracks, standing.tracks.loop, standing.tracks.fps
     gaps, planted = under - standing.under, np.zeros(under.shape, bool)
+    down = np.isfinite(gaps) & (standing.under - lowest(standing.under, fps / 2) < STEP)
     for foot, rows in standing.plants:
-        planted[rows, foot] = np.isfinite(gaps[rows, foot])
+        planted[rows, foot] = down[rows, foot]
     floor = np.where(np.isnan(under), np.inf, under)[:, tracks.feet].min(1)
     known = np.isfinite(floor)
     floor = np.where(known, floor, 0)
@@ -170,8 +173,9 @@ def lift(standing: Standing, under: Array) -> Array:
     gap = np.where(planted, gaps, -np.inf).max(1)
     bottom = _bottom(standing, floor)
     lying = known & ~standing.upright[:, tracks.feet].any(1) & (bottom - floor_under(bottom, fps) < SLACK)
+    lying &= standing.others[..., 2].min(1, initial=np.inf) - floor < bottom + 2 * SLACK
     gap = np.where(planted.any(1), gap, np.where(lying, np.clip(bottom, -SLACK, SLACK) - bottom, 0))
-    rise = followed([gap[loop.rows, None]], [1.0 * (planted.any(1) | lying)[loop.rows]], DRIFT * fps)[:, 0]
+    rise = bridged(gap[loop.rows], (planted.any(1) | lying)[loop.rows], DRIFT * fps)
     depth = (floor - standing.others[..., 2].min(1, initial=np.inf) - SLACK)[loop.rows] - rise
     sunk = np.maximum(depth, 0) * known[loop.rows]
     return (rise + blurred(highest(sunk, 1.5 * DRIFT * fps), DRIFT * fps / 2))[loop.middle]

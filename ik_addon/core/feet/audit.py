@@ -28,6 +28,7 @@ SAMPLING = 30  # steps a second, as the eye takes them
 @dataclass(eq=False)
 class Audit:
     slide: float  # the longest single slide of whatever bears the body
+    total: float  # and all of them together
     worst: int  # the row on which that begins
     skating: list[tuple[int, int]]  # the first and last row of each slide that shows
     hover: float  # the most that the body stays above the floor, jumps apart
@@ -62,7 +63,7 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
     feet, fps, middle, count = tracks.feet, tracks.fps, tracks.loop.middle, len(motion)
     k = max(1, round(fps / SAMPLING))
     if not feet or count < k + 3 or aloft.all():
-        return Audit(0, 0, [], 0, 0)
+        return Audit(0, 0, 0, [], 0, 0)
     balls, *ends = (own[middle][:, feet] for own in (tracks.balls, tracks.ankles, tracks.tips))
     soles = tracks.soles()[middle][:, feet]
     low = soles < soles.min(1, keepdims=True) + BESIDE
@@ -80,7 +81,7 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
         borne[start:stop] |= stop - start > 0.25 * fps
     borne &= ~aloft
     if not borne.any():
-        return Audit(0, 0, [], 0, 0)
+        return Audit(0, 0, 0, [], 0, 0)
     bearing = (heights < bottom[:, None] + BESIDE) & borne[:, None]
     steps, bearing = (points[k:] - points[:-k])[..., :2] * fps / k, bearing[k:] & bearing[:-k]
     lowest = (bearing & (heights < bottom[:, None] + DOWN / 2)[k:])[:, : len(feet)]
@@ -108,4 +109,4 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
     stays = [clear[start:stop] for start, stop in runs(borne) if stop - start >= LASTING * fps]
     hover = max((floor_under(own, fps / 4).max() for own in stays), default=0)
     sink = -clear[borne if floors is None else ~aloft].min(initial=0)
-    return Audit(longest, worst, skating, max(0.0, float(hover)), max(0.0, float(sink)))
+    return Audit(longest, float(speed.sum() / fps), worst, skating, max(0.0, float(hover)), max(0.0, float(sink)))

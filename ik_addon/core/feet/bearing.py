@@ -17,6 +17,7 @@ FLAT = 0.04  # A foot this near to its own lowest is down.
 RISEN = 0.05  # With every foot further above the floor, the body is in flight.
 SKID = 1.5  # per second: in a clip that hardly skates, a faster foot is not bearing anything
 RUNNING = 2.0  # per second: a slower body has no brief flights between its steps
+BOUND = 0.3  # seconds that such a flight usually takes
 GRAVITY = 11.5  # per second squared
 SHAKY = 0.08  # per second: low feet that jitter this much are looked at through a median,
 CALMING = 0.14  # which reaches up to this many seconds to either side
@@ -97,7 +98,7 @@ class Bearing:
         speed, climb = norm(self.slips[:, feet, :2]), np.abs(self.slips[:, feet, 2])
         risen = RISEN * sensitivity + 0.1 * self.skate[1]
         able = (self.above[:, feet] + self.rise[:, None] < 2 * risen) & ((self.rise < risen) & self.upright)[:, None]
-        able &= (speed < max(SKID, 3 * self.skate[0]) * sensitivity) & (
+        able &= (speed < (SKID + 2 * self.skate[0]) * sensitivity) & (
             climb < (2 * STILL + 3 * self.skate[1]) * sensitivity
         )
         costs = np.where(able, speed + 0.5 * climb + 8 * self.above[:, feet], 1e3) / fps
@@ -105,7 +106,9 @@ class Bearing:
         costs[held.any(1)] = np.where(held, 0, 1e3)[held.any(1)]
         for start, stop in runs(held.sum(1) == 0):
             seconds = (stop - start + 1) / fps
-            could_fly = self.pace[start:stop].mean() > RUNNING or self.rise[start:stop].max() > risen
+            if self.pace[start:stop].mean() > RUNNING + 2 * self.skate[0] * (seconds > BOUND) and seconds < 2 * BOUND:
+                continue
+            could_fly = self.rise[start:stop].max() > risen
             rose = self.rise[start:stop].max() > 0.3 * GRAVITY * seconds**2 / 8
             if could_fly and (rose or seconds < 0.2) and self.skate[0] < STILL:  # Only a skid at its ends is added.
                 able[start:stop] &= (self.rise[start:stop, None] < risen / 2) & (climb[start:stop] < 2 * STILL)

@@ -177,7 +177,9 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
             own = _tidied(own, bearing.slips[:, index], fps, 0, bearing.skate[0])
         spans = runs(own[loop.middle] & (leg.hand | ~aloft))
         contacts += [
-            Contact(leg, point, False, start, stop) for start, stop in spans if stop - start > 1 or loop.period
+            Contact(leg, point, False, start, stop)
+            for start, stop in spans
+            if stop - start > 1 or (loop.period and start in (0, len(aloft) - 1))
         ]
         if point is not leg.ankle and not leg.hand:
             slips = middling(velocity(ankle, fps), bearing.calming) - bearing.ground

@@ -9,7 +9,7 @@ from .signals import highest, smoothest
 HIGHEST = np.radians(25)  # beyond the source's own lift
 STEEPEST = np.radians(80)  # from the ball up to the ankle
 UNSEEN = np.radians(1)
-TRAILING = 0.12  # leg lengths behind the hip from which a heel begins to lift; at twice that it does so fully
+TRAILING = 0.08  # leg lengths behind the hip from which a heel begins to lift; at twice that it does so fully
 EASE = 0.05  # seconds
 
 

@@ -83,3 +83,9 @@ def followed(values: list[Array], weights: list[Array], rows: float) -> Array:
     total = np.sum(weights, 0) + 1e-6
     pulls = np.sum([value * weight[:, None] for value, weight in zip(values, weights, strict=True)], 0)
     return smoothest(total[:, None, None] * np.eye(pulls.shape[1]), pulls, min(rows, 30))
+
+
+def bridged(values: Array, known: Array, sigma: float) -> Array:
+    """Values (T,) where they are `known`, joined by straight lines elsewhere, and blurred by `sigma` rows."""
+    rows = np.flatnonzero(known)
+    return blurred(np.interp(np.arange(len(values)), rows, values[rows]), sigma) if len(rows) else np.zeros(len(values))

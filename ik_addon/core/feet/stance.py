@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, norm, unit
+from ..arrays import Array, apply, norm, smoothstep, unit
 from ..model.motion import Motion
 from . import easing, heels, hips, paths
 from .contacts import Contact
 from .extent import Loop
 from .legs import Leg
 from .paths import Foot, Ground
-from .signals import blurred, followed, lowest
+from .signals import blurred, bridged, followed, lowest
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
 FOLLOW = 0.25  # seconds in which the body follows its feet
@@ -60,6 +60,12 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
     ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local))
     insisted = loop.mask(rows_of_contacts([c for c in contacts if c.leg is leg and not c.yields], len(motion)))
     return Foot(ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted)
+
+
+def _joining(free: Array, rows: float) -> Array:
+    """(T,): from nothing on the rows that are not free up to 1, some `rows` away from them."""
+    fixed, index = np.flatnonzero(~free), np.arange(len(free))
+    return smoothstep(np.abs(index[:, None] - fixed).min(1, initial=len(free) + int(2 * rows)) / (2 * rows))
 
 
 def _belt(feet: list[Foot], body: Array, fps: float) -> Array:
@@ -125,9 +131,11 @@ class _Planner:
             for leg, foot, offset in zip(self.legs, self.feet, offsets, strict=True):
                 ball = (foot.ball + offset)[loop.middle]
                 gap = ground(leg, ball) - foot.ball[loop.middle, 2]
-                gaps.append(np.where(leg.hand, np.nan, gap[loop.rows]))
-            known = [down & np.isfinite(gap) for down, gap in zip(planted, gaps, strict=True)]
-            home[:, 2] = followed([np.nan_to_num(gap)[:, None] for gap in gaps], known, FOLLOW * fps)[:, 0] * self.moved
+                # Toward frames that stay as they are, a foot goes back to the height that it had.
+                gaps.append(np.where(leg.hand, np.nan, gap[loop.rows] * _joining(foot.free, FOLLOW * fps)))
+            known = np.array(planted) & np.isfinite(gaps)
+            mean = np.where(known, gaps, 0).sum(0) / np.maximum(known.sum(0), 1)
+            home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved
             for foot, offset, gap in zip(self.feet, offsets, gaps, strict=True):
                 offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
         return apply(self.setting.hip_axes[loop.rows], home)

@@ -62,7 +62,7 @@ def add_to(report: Report, before: Survey, after: Survey, grounds: tuple[Ground 
         for point in [*before.tracks.points, *(leg.ankle for leg in before.legs)]
     ]
     hips = [norm(after.motion.head(leg.thigh) - before.motion.head(leg.thigh)).max() for leg in before.legs]
-    lengths = [size * getattr(own, name) for name in ("slide", "hover", "sink") for own in (old, new)]
+    lengths = [size * getattr(own, name) for name in ("slide", "total", "hover", "sink") for own in (old, new)]
     skating = [(times[first], times[last]) for first, last in new.skating]
     report.motion = MotionReport(*lengths, float(max(feet)), float(max(hips)), skating, size)  # type: ignore[call-arg]
     report._sketch = _sketch((before, after), new.worst if skating else old.worst)

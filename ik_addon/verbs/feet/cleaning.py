@@ -26,6 +26,7 @@ from .shifting import Shifting
 from .standing import rest_floor, standing
 from .survey import Survey
 
+PRESSED = 0.12  # leg lengths
 SLIGHT = 0.002  # leg lengths: a smaller move is not worth any keys
 
 
@@ -130,7 +131,7 @@ class Cleaning:
             own = floor.find(stands, rest_floor(look))
             self.under = own.under
             if self.recipe.find_floor:
-                steps = f", with steps to {own.levels - 1} other heights" * (own.levels > 1)
+                steps = f", with steps: it has {own.levels} levels in all" * (own.levels > 1)
                 shape = f"a ramp of {np.degrees(own.ramp):.0f}°" if own.ramp else f"at height {own.height * size:.3g}"
                 self.notes.append(f"The floor is {shape}{steps}.")
         if self.recipe.find_floor:
@@ -138,9 +139,9 @@ class Cleaning:
             move[:, 2, 3] += size * lift
             least = self.under + stands.soles + stands.clearance
             self.least = size * np.where(stands.upright, least, self.under)
-            self.rests = np.where(
-                stands.upright, self.least, np.fmax(size * (stands.balls[..., 2] + lift[:, None]), self.least)
-            )
+            # A foot is only pressed down so far, and not at all unless it stands on its sole.
+            lowest = size * (stands.balls[..., 2] + lift[:, None] - PRESSED * stands.upright)
+            self.rests = np.fmax(lowest, self.least)
         else:
             bottom = np.concatenate([stands.under[:, look.tracks.feet], stands.others[..., 2]], 1).min(1)
             self.under = self.under * 0 + floor_under(bottom, look.tracks.fps)[:, None]

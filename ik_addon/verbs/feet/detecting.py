@@ -98,6 +98,7 @@ def store_found(rig: Object, look: Survey | None, first: int, last: int) -> None
     if not properties.settings(rig).limbs:
         raise IKError(NO_LEGS.format(rig.name))
     found = contacts.detect(look.tracks, look.aloft, look.sensitivity) if look else []
+    found = [contact for contact in found if look and contact.leg not in look.others]
     _store(rig, look.plan if look else Plan([]), found, int(look.times[0]) if look else first, (first, last))
 
 

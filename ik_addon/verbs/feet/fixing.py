@@ -48,7 +48,8 @@ class _Fix:
 
     def bake(self, source: Any, bones: tuple[str, ...], contacts: bool) -> Steps[baking.Baked]:
         def wanted(goal: Any) -> bool:
-            return contacts and goal.kind == "CONTACT" and belongs(goal)
+            mine = goal.id_data == self.rig or not self.recipe.cleans
+            return contacts and mine and goal.kind == "CONTACT" and belongs(goal)
 
         window = Window(self.request.first, self.request.last)
         request = baking.Request(window, Options(), Keying(), self.overwrite, wanted, source, bones)

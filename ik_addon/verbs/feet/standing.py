@@ -13,7 +13,9 @@ from ...rig.body import skin
 from .survey import Survey
 
 THICKEST = 0.2  # leg lengths from a ball's joint to its sole
+ON_POINT = 0.12  # and the most that they lift its ball
 ROLL = 0.04  # seconds in which a foot comes up onto its heel or its toes
+THIN = 0.03  # and from that joint to the skin, whichever way the foot is turned
 LENIENT = 0.015  # leg lengths that a heel or a toe may go lower than it usually stands
 
 
@@ -46,7 +48,7 @@ def _clearance(look: Survey, foot: int, planted: Array) -> Array:
     tracks = look.tracks
     above = (np.array([tracks.ankles, tracks.tips]) - tracks.balls)[:, tracks.loop.middle, foot, 2]
     usual = np.percentile(above[:, planted], 15, axis=1) if planted.any() else np.minimum(above.min(1), 0)
-    needed = np.maximum(np.maximum(usual, -LENIENT)[:, None] - above - LENIENT, 0).max(0)
+    needed = np.maximum(np.maximum(usual, -LENIENT)[:, None] - above - LENIENT, 0).max(0).clip(0, ON_POINT)
     return blurred(highest(needed, ROLL * tracks.fps), ROLL * tracks.fps)
 
 
@@ -71,4 +73,7 @@ def standing(look: Survey) -> Standing:
     undersides = np.array(others).reshape(-1, count, 3).swapaxes(0, 1)
     if not all(soles) and len(tracks.feet) > 2:  # The joints of front and hind feet are not equally high.
         soles = ((tracks.balls[0, :, 2] - tracks.soles()[0]) * tracks.size).tolist()
-    return Standing(tracks, found, np.array(soles) / tracks.size, clearance, normals, undersides, top)
+    # The sole is under the joint only while the foot is flat.
+    thickness, level = np.array(soles) / tracks.size, np.where(normals.any(-1), normals[..., 2].clip(0), 1)
+    thickness = np.maximum(thickness * level**2, np.minimum(thickness, THIN))
+    return Standing(tracks, found, thickness, clearance, normals, undersides, top)

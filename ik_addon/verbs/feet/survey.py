@@ -11,7 +11,7 @@ from ...core.arrays import Array, smoothstep
 from ...core.errors import IKError
 from ...core.feet import air
 from ...core.feet.ground_frame import GroundFrame
-from ...core.feet.legs import Leg, sampled, sole_height
+from ...core.feet.legs import Leg, leg_of, sampled, sole_height
 from ...core.feet.parts import Part, parts_of
 from ...core.feet.paths import Ground
 from ...core.feet.tracks import Tracks
@@ -40,6 +40,7 @@ class Survey:
     plan: Plan
     terrain: Terrain
     legs: list[Leg]
+    others: list[Leg]  # those of `legs` that the user has left out, which may bear the body all the same
     parts: list[Part]
     seen: SampledScene
     frame: GroundFrame
@@ -108,6 +109,11 @@ def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: fl
     """None if nothing moves on these frames. Call it inside `scene.time_kept`."""
     anatomy = Anatomy(rig)
     body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
+    feet = {body.limb_of.get(end) for end, limb in zip(ends, limbs, strict=True) if not limb.hand}
+    # Legs that the user has named in place of the body's say that those are none.
+    left_out = [leg for leg in body.legs if leg not in feet] if feet <= set(body.legs) else []
+    left_out = [leg for leg in left_out if not any(body.limb_of.get(end) is leg for end in ends)]
+    ends += [leg.last for leg in left_out]
     for end in ends:  # and all below them
         ends += [own for own in body.skeleton.children(end) if not anatomy.is_puppet or body.tree.parents[own] >= 0]
     if not limbs:
@@ -115,10 +121,12 @@ def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: fl
     plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body)]])
     terrain = Terrain(plan, rig)
     seen = yield from sampling.sample(plan, np.arange(first, last + 1, dtype=float))
-    legs = [_leg(plan, seen.motion, limb) for limb in limbs]
+    slots = {body.index[name]: slot for (_, name), slot in plan.index.items()}
+    others = [leg_of(body, leg, seen.motion, slots) for leg in left_out]
+    legs = [_leg(plan, seen.motion, limb) for limb in limbs] + others
     seen = seen.at(real_rows(rig, seen, legs, first, last))
     if len(seen.times) < 4 or not np.ptp(seen.motion.world, axis=0).any():
         return None
-    parts = parts_of(body, sampled(seen.motion), {body.index[name]: slot for (_, name), slot in plan.index.items()})
+    parts = parts_of(body, sampled(seen.motion), slots)
     ends_open = goes_on(rig, seen.times, first)
-    return Survey(rig, plan, terrain, legs, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity)
+    return Survey(rig, plan, terrain, legs, others, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity)
