@@ -9,6 +9,7 @@ from mathutils import Vector
 from needs import data
 
 from ik_addon import api
+from ik_addon.cli import clips
 from ik_addon.formats import importing
 from ik_addon.verbs import figures
 
@@ -85,6 +86,18 @@ def shared(name):
         pytest.skip("Blender 4.2 cannot open files saved by 5.0")
     importing.load(data(name))
     return next(item for item in bpy.data.objects if item.type == "ARMATURE")
+
+
+def playing(name, action):
+    """A public character with one of its actions, whose frames are the scene's."""
+    rig = shared(name)
+    action = next(own for own in bpy.data.actions if own.name in (action, f"{action}_{rig.name}"))
+    for bone in rig.pose.bones:
+        bone.matrix_basis.identity()
+    clips._play(rig, action)
+    first, last = importing.frames_of([action])
+    importing.show_frames(first, last)
+    return rig, range(first, last + 1)
 
 
 def stock(name="m2m_human.glb"):

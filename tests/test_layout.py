@@ -92,6 +92,6 @@ def test_the_manual_names_the_whole_public_surface():
     operators = [cls.bl_idname.split(".")[1] for cls in ui.CLASSES if "_OT_" in cls.__name__]
     keywords = [name for verb in api.__all__ for name in getattr(getattr(api, verb), "__kwdefaults__", None) or ()]
     assert not unnamed(api.__all__ + operators + keywords, "api.md")
-    assert not unnamed([*job_file.TOP, *job_file.GOAL, *job_file.JOINT, *job_file.FEET], "jobs.md")
+    assert not unnamed([*job_file.TOP, *job_file.GOAL, *job_file.JOINT, *job_file.FEET, *job_file.CLEAN_UP], "jobs.md")
     commands = arguments._parser()._subparsers._group_actions[0].choices.values()
     assert not unnamed([flag for c in commands for flag in c._option_string_actions if flag != "-h"], "batch.md")

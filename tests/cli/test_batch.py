@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import socket
@@ -13,6 +14,8 @@ from pathlib import Path
 
 import bpy
 import pytest
+import studio
+import walks
 import watch
 from commands import ASSETS, ENVIRONMENT, run, start, until
 from needs import BVH, GLB, data
@@ -61,11 +64,11 @@ def test_every_shared_clip_and_two_broken_files(tmp_path):
     out, errors = run(
         "fix-feet", "in", "-o", "out", "--jobs", 2, "--report", "r.json", "--html", "r.html", cwd=tmp_path, status=2
     )
-    bad = {"empty.fbx", "cut.bvh", "RobotExpressive.glb"}
+    bad = {"empty.fbx", "cut.bvh"}
     assert (
         all(name in errors for name in bad)
-        and errors.count("\n") == 3
-        and "9 done, 0 missed, 3 failed" in out
+        and errors.count("\n") == 2
+        and "10 done, 0 missed, 2 failed" in out
         and "\r" not in errors
     )
     assert {path.stem for path in (tmp_path / "out").glob("[!.]*")} == {
@@ -187,3 +190,24 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_keys(clips, tmp_path):
             out, errors = process.communicate(timeout=120)
     assert process.returncode == 0 and "4 done" in out, out + errors
     assert keys_in(tmp_path / "out") == keys_in(tmp_path / "whole") and not list(tmp_path.rglob("*partial*"))
+
+
+def test_clean_up_a_clip_that_lies_on_its_side(tmp_path, figure):
+    planted, clip = studio.walk(figure, 72, travel=1.3), tmp_path / "z_up.bvh"
+    figure.select_set(True)
+    bpy.context.view_layer.objects.active = figure
+    bpy.ops.export_anim.bvh(filepath=str(clip), frame_start=1, frame_end=72, root_transform_only=True)
+    page, listed = tmp_path / "page.html", tmp_path / "report.json"
+    run("clean-up", clip, "-o", tmp_path / "found.bvh", "--html", page, "--report", listed, "--no-filter-jitter")
+    run("fix-feet", clip, "-o", tmp_path / "told.bvh", "--up", "z")
+    run("fix-feet", clip, "-o", tmp_path / "none.bvh", "--up", "-W", status=2)
+    found = json.loads(listed.read_text())["files"][0]["clips"][0]
+    assert any("the file's Z up" in note for note in found["notes"]) and not any("jitter" in n for n in found["notes"])
+    assert found["motion"]["slide_before"] > 0.1 > 1e-3 > found["motion"]["slide_after"] and "_sketch" not in found
+    figures = re.findall(r'<animate [^>]*values="([^"]*)"', page.read_text())
+    assert len(figures) == 2 and figures[0] != figures[1] and len(set(figures[1].split(";"))) > 20
+    assert f"<td>{found['motion']['slide_before']:.3g}</td>" in page.read_text()
+    for name in ("found.bvh", "told.bvh"):
+        studio.new_scene()
+        bpy.ops.import_anim.bvh(filepath=str(tmp_path / name), axis_up="Z", axis_forward="Y")
+        assert walks.slide(walks.legs(bpy.context.object, range(1, 73)), planted) < 1e-3

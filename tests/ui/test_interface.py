@@ -217,7 +217,10 @@ def test_joint_and_feet_buttons(figure):
     ops.remove_limb()
     ops.detect_contacts()
     ops.fix_feet(detect=False)
-    assert len({goal.bone for goal in figure.pinned_ik.goals}) == 1 and "contacts" in figure.pinned_ik.outcome
+    assert len({goal.bone for goal in figure.pinned_ik.goals}) == 1 and "skates" in figure.pinned_ik.outcome
+    ops.find_legs()
+    ops.clean_up(filter_jitter=False)
+    assert "contacts" in figure.pinned_ik.outcome and "floor" in figure.pinned_ik.outcome
 
 
 def colours(lines):

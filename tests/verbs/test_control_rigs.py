@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rigs
 import studio
+import walks
 import watch
 from mathutils import Vector
 from needs import data
@@ -349,10 +350,8 @@ def test_a_quadrupeds_handle_carries_its_toe():
 
 
 def test_feet_that_hang_from_the_root_stay_on_their_shins():
-    rig = rigs.shared("RobotExpressive.glb")
-    action = next(own for own in bpy.data.actions if own.name.startswith("Walking"))
-    compat.assign(rig.animation_data, action, compat.slot_animating(action, borrowing.channel_paths(rig))[1])
-    first, last = (round(end) for end in action.frame_range)
+    rig, frames = rigs.playing("RobotExpressive.glb", "Walking")
+    first, last = frames[0], frames[-1]
 
     def ankles():
         return [
@@ -363,9 +362,7 @@ def test_feet_that_hang_from_the_root_stay_on_their_shins():
     report = api.fix_feet(rig, first, last, in_place="ROOT_MOTION")
     size = report.contacts[0].leg_length
     assert report.reached and np.abs(watch.over(range(first, last + 1), ankles) - before).max() * 100 < 1e-3 * size
-    for contact in (own for own in report.contacts if own.part == "BALL"):
-        frames = range(contact.frames[0], contact.frames[1] + 1)
-        assert contact.slide_after < 1e-3 * size and len(frames) > 1
+    assert max(own.slide_after for own in report.contacts) < 1e-3 * size
     assert max(own.slide_before for own in report.contacts) > 0.01 * size
 
 
@@ -410,3 +407,18 @@ def test_a_control_rig_is_written_to_bvh_with_its_own_parents(tmp_path):
     bvh_writer.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh")
     importing.load(tmp_path / "robot.bvh")
     assert bpy.context.object.pose.bones["Foot.L"].parent.name == "Bone"
+
+
+@pytest.mark.parametrize("fk", [0.0, 1.0])
+def test_clean_up_keys_the_controls(rig, fk):
+    down = control_rigs.walk(rig, len(FRAMES), travel=1.25)
+    control_rigs.match_fk(rig, FRAMES)
+    control_rigs.switch(rig, "IK_FK", fk)
+    walks.shake(rig, FRAMES, 0.7, 0)
+    walks.shift(rig, "root", FRAMES, np.outer(0.05 + 0.03 * np.sin(FRAMES / 9), (0, 0, 1)))
+    before, rigging = keyed(rig), mechanism(rig)
+    report = api.clean_up(rig, 1, 60)
+    assert report.reached and slide(rig, down) < 2e-3 and mechanism(rig) == rigging, report
+    assert not any(name.startswith(("DEF", "MCH", "ORG")) for name in changed(before, rig))
+    toes = watch.over(FRAMES, lambda: watch.head(rig, "DEF-toe.L").z)
+    assert np.abs(np.median(toes[down["L"]]) - rig.data.bones["DEF-toe.L"].head_local.z) < 0.003

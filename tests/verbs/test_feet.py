@@ -7,33 +7,10 @@ import rigs
 import studio
 import watch
 from mathutils import Vector
+from walks import knees, legs, slide
 
 from ik_addon import api
 from ik_addon.verbs import baking, figures
-
-
-def legs(rig, frames):
-    """(T, side, joint, 3) for hip, knee, ankle and ball."""
-    names = [[f"{name}.{side}" for name in ("thigh", "shin", "foot", "toe")] for side in "LR"]
-    return watch.over(
-        frames, lambda: [[rig.matrix_world @ rig.pose.bones[name].head for name in side] for side in names]
-    )
-
-
-def slide(points, planted, belt=(0, 0, 0)):
-    """The widest spread of a ball within any true plant."""
-    points = points[:, :, 3] - np.arange(len(points))[:, None, None] * np.array(belt)
-    spreads = []
-    for side, mask in enumerate(planted.values()):
-        for rows in np.split(np.flatnonzero(mask), np.flatnonzero(np.diff(np.flatnonzero(mask)) > 1) + 1):
-            if len(rows) > 5:
-                spreads.append(np.linalg.norm(np.ptp(points[rows[1:-1], side, :2], axis=0)))
-    return max(spreads)
-
-
-def knees(points):
-    upper, lower = points[:, :, 1] - points[:, :, 0], points[:, :, 2] - points[:, :, 1]
-    return np.degrees(np.arctan2(np.cross(upper, lower)[..., 0], (upper * lower).sum(-1)))
 
 
 def contacts(rig):
@@ -64,9 +41,9 @@ def test_a_sliding_walk(figure, scene, fps, motion):
     snaps = [np.abs(np.diff(knees(points)[:: max(1, fps // 30)], 2, axis=0)).max() for points in (before, after)]
     assert knees(after).min() > 5 and snaps[1] < 1.5 * snaps[0]
     assert np.linalg.norm(after[:, :, 0] - before[:, :, 0], axis=-1).max() < 0.12
-    assert np.abs((after - before)[:, :, 3, 2] - (after - before)[:, :, 2, 2]).max() < 1e-4  # It rolls as it did.
+    assert np.abs((after - before)[:, :, 3, 2]).max() < 0.011  # Heels may lift, but balls keep their heights.
     api.fix_feet(figure)
-    assert np.abs(legs(figure, frames) - after).max() < 3e-3
+    assert np.abs(legs(figure, frames) - after).max() < 1e-6
 
 
 def test_heel_and_ball_are_found_separately(figure):

@@ -101,7 +101,8 @@ def test_the_marks_hold(name, every, reshape, travel, longer):
     after, clean = joints(rig, legs, frames) * mm, clean * mm
     still = 250 if "daz" in name else 150  # That clip skates as it was captured.
     slides = [np.linalg.norm(np.ptp(after[run, leg, 3, :2], axis=0)) for leg, run in plants(clean, fps, still)]
-    assert report.reached and slides and np.median(slides) <= 1 and np.percentile(slides, 90) <= 10
+    assert all(goal.reached for goal in report.goals)
+    assert slides and np.median(slides) <= 1 and np.percentile(slides, 90) <= 10
     assert snap(after, fps) <= 1.5 * snap(clean, fps)
     assert (before - after)[:, :, 2:, 2].max() <= 2
     assert np.linalg.norm(after[:, :, 0] - before[:, :, 0], axis=-1).max() <= (30 if travel == longer == 1 else 120)
@@ -140,7 +141,8 @@ def test_the_foxs_gallop_keeps_all_four_legs_within_reach():
     rig = rigs.shared("Fox.glb")
     clips._play(rig, next(action for action in bpy.data.actions if action.name.startswith("Run")))
     importing.show_frames(0, 28)
-    assert api.fix_feet(rig).reached
+    report = api.fix_feet(rig)
+    assert len(report.goals) == 4 and all(goal.reached for goal in report.goals)
 
 
 @pytest.mark.parametrize("name", ["rig-human.blend", "RobotExpressive.glb"])
