@@ -94,7 +94,11 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
     slides = [(float(speed[a:b].sum() / fps), a, b - 1 + k) for a, b in runs(speed > CREEP)]
     lasting = [(length, a, b) for length, a, b in slides if b - a - k + 1 >= LASTING * fps - 1e-6 or length > FAR]
     skating = [(a, b) for length, a, b in lasting if length > SEEN]
-    longest, worst, _ = max(slides, default=(0.0, 0, 0))
+    # A walk that skates throughout still slides one step at a time.
+    limbs = np.array([*range(len(feet))] * 3 + [*range(len(feet), len(feet) + len(parts))])
+    steps_of = [bearing[:, limbs == limb].any(1) & (speed > CREEP) for limb in range(limbs.max() + 1)]
+    alone = [own & (speeds[:, limbs == limb].min(1) < 2 * speed + CREEP) for limb, own in enumerate(steps_of)]
+    longest, worst = max(((float(speed[a:b].sum() / fps), a) for own in alone for a, b in runs(own)), default=(0.0, 0))
     if floors is None:
         clear = soles.min(1)
         clear = clear - _usual(clear, borne, fps)

@@ -15,7 +15,7 @@ STILL = 0.27  # per second
 LEVEL = 0.07  # A planted foot is at some time this near to the lowest foot.
 FLAT = 0.04  # A foot this near to its own lowest is down.
 RISEN = 0.05  # With every foot further above the floor, the body is in flight.
-SKID = 1.5  # per second: in a clip that hardly skates, a faster foot is not bearing anything
+SKID = 0.4  # per second: in a clip that hardly skates, a faster foot is not bearing anything
 RUNNING = 2.0  # per second: a slower body has no brief flights between its steps
 BOUND = 0.3  # seconds that such a flight usually takes
 GRAVITY = 11.5  # per second squared
@@ -98,7 +98,7 @@ class Bearing:
         speed, climb = norm(self.slips[:, feet, :2]), np.abs(self.slips[:, feet, 2])
         risen = RISEN * sensitivity + 0.1 * self.skate[1]
         able = (self.above[:, feet] + self.rise[:, None] < 2 * risen) & ((self.rise < risen) & self.upright)[:, None]
-        able &= (speed < (SKID + 2 * self.skate[0]) * sensitivity) & (
+        able &= (speed < (SKID + 2.5 * self.skate[0]) * sensitivity) & (
             climb < (2 * STILL + 3 * self.skate[1]) * sensitivity
         )
         costs = np.where(able, speed + 0.5 * climb + 8 * self.above[:, feet], 1e3) / fps
