@@ -71,6 +71,11 @@ def new_fcurve(channels: Any, path: str, index: int, group: str) -> Any:
     return curve
 
 
+def key_type(kind: str) -> dict[str, Any]:
+    """The argument that makes `keyframe_insert` give keys of a type."""
+    return {"keytype": kind} if bpy.app.version >= (4, 2) else {}
+
+
 def select(pose_bone: Any, state: bool) -> None:
     (pose_bone if hasattr(pose_bone, "select") else pose_bone.bone).select = state
 

@@ -7,6 +7,7 @@ from . import (
     drag_tool,
     feet_operators,
     goal_operators,
+    interruptions,
     job_operators,
     joint_operators,
     live_handlers,
@@ -34,7 +35,7 @@ MODULES = (
     natural_panel,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
-HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay)
+HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay, interruptions)
 
 
 def register() -> None:

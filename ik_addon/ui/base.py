@@ -9,6 +9,7 @@ from ..api import IKError, Report
 from ..core.steps import Steps, finish
 from ..rig import compat
 from ..verbs import styles
+from . import interruptions
 from .state import active_bone, active_rig, activity
 
 AT_ONCE = 0.25  # seconds; shorter work shows no progress
@@ -45,6 +46,8 @@ class RigOperator(Operator):
         rig, why = active_rig(context), ""
         if rig is None:
             why = "Select an armature"
+        elif interruptions.is_working():
+            why = "Wait for the work in the other window, or cancel it there with Esc"
         elif rig.mode == "EDIT":
             why = "Leave Edit Mode"
         elif cls.needs == "BONE" and active_bone(rig) is None:
@@ -107,6 +110,7 @@ class LongOperator(RigOperator):
             self.work = self.steps(context, rig)
         except IKError as error:
             return self.failed(error)
+        interruptions.watch(self.work.close)
         status = self._advance(context, AT_ONCE)
         if status == {"RUNNING_MODAL"}:
             self.timer = context.window_manager.event_timer_add(0.01, window=context.window)
@@ -114,9 +118,11 @@ class LongOperator(RigOperator):
         return status
 
     def modal(self, context: Any, event: Any) -> Any:
-        if event.type == "ESC":
+        interrupted = not interruptions.is_watched(self.work.close)
+        if interrupted or event.type == "ESC":
             self.cancel(context)
-            self.report({"INFO"}, "Cancelled; nothing was changed")
+            why = " by an undo or a save" * interrupted
+            self.report({"WARNING" if interrupted else "INFO"}, f"Cancelled{why}; nothing was changed")
             return {"CANCELLED"}
         return self._advance(context, SLICE) if event.type == "TIMER" else {"RUNNING_MODAL"}
 
@@ -142,6 +148,7 @@ class LongOperator(RigOperator):
 
     def cancel(self, context: Any) -> None:
         """Closing unfinished work undoes it."""
+        interruptions.release(self.work.close)
         self.work.close()
         activity.progress = ""
         if self.timer is not None:

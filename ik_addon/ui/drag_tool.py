@@ -11,6 +11,7 @@ from ..api import IKError
 from ..rig import compat
 from ..verbs import requests, styles
 from ..verbs.dragging import Drag
+from . import interruptions
 from .base import RigOperator, auto_key_flags, redraw
 from .gesture import Gesture, View, pick
 from .state import active_bone, activity, switches
@@ -40,7 +41,7 @@ class PINNED_IK_OT_drag(RigOperator):
         ready = context.mode == "POSE" and context.area is not None and context.area.type == "VIEW_3D"
         if not ready:
             cls.poll_message_set("Dragging needs an armature in Pose Mode, in the 3D Viewport")
-        return bool(ready)
+        return bool(ready) and not interruptions.is_working()
 
     def run(self, context: Any, rig: Any) -> None:
         raise IKError("Drag follows the mouse, so it has to be invoked in a window.")
@@ -73,17 +74,23 @@ class PINNED_IK_OT_drag(RigOperator):
             compat.select(bone, bone.name == name or (event.shift and compat.is_selected(bone)))
         rig.data.bones.active = rig.data.bones[name]
         self.gesture = Gesture(drag, view, self._pixel(event), held=self.pick)
+        interruptions.watch(drag.cancel)
         self._show(context)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
     def _show(self, context: Any, running: bool = True) -> None:
+        if not running:
+            interruptions.release(self.gesture.drag.cancel)
         activity.busy, activity.chain = running, tuple(self.gesture.drag.chain) * running
         context.workspace.status_text_set(self.gesture.status if running else None)
         redraw(context)
 
     def modal(self, context: Any, event: Any) -> Any:
         status = "CANCELLED"
+        if not interruptions.is_watched(self.gesture.drag.cancel):
+            self._show(context, False)
+            return {status}
         try:
             status = self.gesture.event(event.type, event.value, self._pixel(event), event.shift)
             if status == "FINISHED":
@@ -97,7 +104,9 @@ class PINNED_IK_OT_drag(RigOperator):
         return {status}
 
     def cancel(self, context: Any) -> None:
-        self.gesture.drag.cancel()
+        if interruptions.is_watched(self.gesture.drag.cancel):
+            interruptions.release(self.gesture.drag.cancel)
+            self.gesture.drag.cancel()
         activity.busy, activity.chain = False, ()
 
 

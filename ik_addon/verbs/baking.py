@@ -12,6 +12,7 @@ from ..core.arrays import Array
 from ..core.clip.timeline import Solution, solve_goals
 from ..core.errors import IKError
 from ..core.goals.goal import Goal
+from ..core.model import holds
 from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options, verdict
@@ -19,6 +20,7 @@ from ..core.steps import Steps, finish, within
 from ..rig import bounds, scene
 from ..rig.keying import writing
 from ..rig.keying.layers import Layer
+from ..rig.keying.timing import timing_of
 from ..rig.keying.writing import Keying
 from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder, Window
@@ -104,26 +106,39 @@ class _Bake:
             moved = Solution()
         if moved.joints:
             sampled = replace(sampled, motion=moved.applied(sampled.motion))
-        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals() | more
-        self.in_full = goals
+        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals()
+        if start is source:
+            self._release_holds(goals)
+        if self.timing.held.any():  # What a clip's own motion gave rise to keeps that motion's beat.
+            more = {spec: goal.take(holds.firsts(self.timing.held)) for spec, goal in more.items()}
+        self.in_full = goals = goals | more
         goals = goals if start is source else again(goals, self.redone)
         solution = yield from within(solve_goals(sampled.motion, list(goals.values()), options, fps), 0.2, 1)
-        expected, both = solution.applied(sampled.motion), moved.followed_by(solution)
+        both = moved.followed_by(solution)
+        if self.timing.held.any():
+            both = both.held(holds.firsts(self.timing.held))
+        expected = both.applied(start.motion) if self.timing.held.any() else solution.applied(sampled.motion)
         marked = carrying.with_markers(self.plan, start.motion, both)
         return Attempt(goals, marked, expected if marked is both else marked.applied(start.motion))
+
+    def _release_holds(self, goals: dict[PlannedGoal, Goal]) -> None:
+        """A goal that takes hold in the middle of a held pose gets a pose of its own."""
+        for goal in goals.values() if self.timing.held.any() else ():
+            full = np.broadcast_to(goal.fade >= 1, len(self.times))
+            self.timing.held[1:] &= ~(full[1:] & ~full[:-1])
 
     def write(self, sampled: SampledScene, attempt: Attempt, aim: Motion | None) -> Steps[None]:
         solution = carrying.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
         dense = solution.applied(sampled.motion) if self.plan.strings else attempt.expected
         tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
-        writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.keyed)
+        writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
         self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
         for member in dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
             if not any(member == own for own, _ in self.written):
                 self.layers[member].open(self.request.overwrite)
         for done, track in enumerate(tracks):
             member = self.plan.bones[track.bone][0]
-            if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying):
+            if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying, self.timing):
                 self.notes.append("Cyclic curves were written out as keys over the scene's frames.")
             self.written.add((member, self.plan.pose_bone(track.bone).path_from_id(track.name)))
             yield done / len(tracks)
@@ -150,6 +165,7 @@ class _Bake:
 
     def run(self) -> Steps[Report]:
         source = sampled = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
+        self.timing = timing_of(list(self.layers.values()), source, self.keyed)
         first: Attempt
         previous, thinned, aim = np.inf, self.request.keying.thinned, None
         for done in range(PASSES):

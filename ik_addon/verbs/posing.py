@@ -15,7 +15,7 @@ from ..core.model.joints import Joint
 from ..core.model.motion import Motion
 from ..core.solvers import Options
 from ..core.steps import finish
-from ..rig import scene
+from ..rig import compat, scene
 from ..rig.body.understanding import Anatomy
 from ..rig.bones import rotation_property
 from ..rig.reading import sampling
@@ -140,11 +140,14 @@ def solve(rig: Object, options: Options) -> Report:
 
 def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
     """Key the channels that some joints use, as Blender's own keying would. Returns the number of bones."""
+    tools = scene.current().tool_settings
+    how = {"options": flags | {"INSERTKEY_CYCLE_AWARE"} if tools.use_keyframe_cycle_aware else flags}
+    how |= compat.key_type(tools.keyframe_type)
     for joint in merged_joints(joints):
         bone = plan.pose_bone(joint.bone)
         for path, index in keyed_channels(bone, joint):
             try:
-                keyed = bone.keyframe_insert(path, index=index, frame=scene.now(), group=bone.name, options=flags)
+                keyed = bone.keyframe_insert(path, index=index, frame=scene.now(), group=bone.name, **how)
             except RuntimeError:
                 keyed = False
             if not keyed and not flags:

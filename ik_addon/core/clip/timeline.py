@@ -6,7 +6,7 @@ The blend's weights are continuous in the fades, so goals may overlap in any way
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import is_
 
@@ -52,6 +52,13 @@ class Solution:
 
     def applied(self, motion: Motion) -> Motion:
         return motion.changed(self.rotations, self.locations)
+
+    def held(self, firsts: Array) -> "Solution":
+        """With each row as solved on the row that `firsts` (T,) names."""
+        parts = {name: getattr(self, name) for name in ("rotations", "locations", "touched")}
+        return replace(
+            self, **{name: {bone: own[firsts] for bone, own in part.items()} for name, part in parts.items()}
+        )  # type: ignore[arg-type]
 
     def followed_by(self, later: "Solution") -> "Solution":
         """This solution, and then one that started from its result."""

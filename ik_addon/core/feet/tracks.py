@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..goals.handles import Point
+from ..model import holds
 from ..model.motion import Motion
 from .extent import Loop
 from .legs import Leg, ball_of, sampled, tip_of
@@ -32,11 +33,16 @@ class Tracks:
         size, loop = float(np.mean([leg.length for leg in feet])), Loop.of(motion, legs, fps)
         points = points or [ball_of(sampled(motion), leg) for leg in legs]
         tips = [tip_of(sampled(motion), leg, ball) for leg, ball in zip(legs, points, strict=True)]
+        held = holds.on_twos(holds.repeats(motion.world))
+
+        def path(places: Array) -> Array:
+            return loop.points(holds.on_ones(places, held)) / size
+
         paths = (
-            np.stack([loop.points(motion.point(point.bone, point.local)) for point in own], 1) / size
+            np.stack([path(motion.point(point.bone, point.local)) for point in own], 1)
             for own in (points, [leg.ankle for leg in legs], tips)
         )
-        hips = loop.points(np.mean([motion.head(leg.thigh) for leg in feet], 0)) / size
+        hips = path(np.mean([motion.head(leg.thigh) for leg in feet], 0))
         return cls(legs, points, loop, fps, size, hips, *paths)
 
     @property

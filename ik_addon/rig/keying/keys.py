@@ -42,7 +42,7 @@ def make(times: Array, values: Array, interpolation: int = LINEAR, slopes: Array
     return keys
 
 
-def _get(points: Any, name: str) -> Array:
+def field(points: Any, name: str) -> Array:
     kind = KEY[name]
     values = np.empty((len(points), *kind.shape), np.int32 if kind == np.int32 else np.float32)
     points.foreach_get(name, values.ravel())
@@ -57,9 +57,9 @@ def _used(keys: Array) -> tuple[str, ...]:
 def read(curve: Any) -> Array:
     points = curve.keyframe_points
     keys = np.zeros(len(points), KEY)
-    keys["interpolation"], keys["kept"] = _get(points, "interpolation"), True
+    keys["interpolation"], keys["kept"] = field(points, "interpolation"), True
     for name in {*_used(keys), "type"} - {"interpolation"}:
-        keys[name] = _get(points, name)
+        keys[name] = field(points, name)
     return keys
 
 
@@ -83,7 +83,7 @@ def write(curve: Any, keys: Array) -> None:
             return
         moved = np.zeros(len(keys), bool)
         for name, matters in shaping.items():
-            gap = np.abs(_get(curve.keyframe_points, name) - keys[name])
+            gap = np.abs(field(curve.keyframe_points, name) - keys[name])
             moved |= matters & (gap > 2e-7 * (np.abs(keys[name]) + 0.5)).any(1)
         if not moved.any():
             return
@@ -193,3 +193,19 @@ def with_key_at(keys: Array, time: float) -> Array:
         value = keys["co"][at - 1, 1] if kind == CONSTANT else np.interp(time, times, keys["co"][:, 1])
         key = _kept(np.array([time]), np.array([value]), kind)
     return np.concatenate([keys[:at], key, keys[at:]])
+
+
+def like(new: Array, old: Array, wholly: bool) -> Array:
+    """New keys with the types of the `old` ones on their frames, and if `wholly` their interpolation and handles."""
+    if not len(old) or not (wholly or old["type"].any()):
+        return new
+    at = (np.searchsorted(old["co"][:, 0], new["co"][:, 0] + SAME_TIME) - 1).clip(0)
+    new, same = new.copy(), np.abs(old["co"][at, 0] - new["co"][:, 0]) <= SAME_TIME
+    new["type"][same] = old["type"][at[same]]
+    if wholly:
+        for name in ("interpolation", *EASING):
+            new[name] = old[name][at]
+        for name in ("handle_left", "handle_right"):
+            new[name][same] = (old[name][at] + new["co"] - old["co"][at])[same]
+            new[f"{name}_type"][same] = old[f"{name}_type"][at[same]]
+    return new

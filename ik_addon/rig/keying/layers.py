@@ -5,6 +5,7 @@ Otherwise they become a new layer on top, which only covers the baked frames.
 """
 
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any
 
 import bpy
@@ -88,6 +89,31 @@ class Layer:
         values = {key: self.rig.path_resolve(key[0])[key[1]] for key in self.wanted if key not in animated}
         return {key: value for key, value in values.items() if value != default(*key)}
 
+    def _shows_upper_layers(self, strip: Any, frames: tuple[float, float]) -> bool:
+        """Full Stack tweak mode plays what lies above the strip too. Python can only tell by switching that off."""
+        animation: Any = self.rig.animation_data
+        tracks = list(animation.nla_tracks)
+        own = next(index for index, track in enumerate(tracks) if strip in track.strips.values())
+        upper = [track for track in tracks[own + 1 :] if not track.mute]
+        middles = [(other.frame_start + other.frame_end) / 2 for track in upper for other in track.strips]
+        if not (middles or animation.action_tweak_storage):
+            return False
+
+        def shown() -> Array:
+            poses = []
+            for time in [*np.linspace(*frames, 5), *np.clip(middles, *frames)[:: 1 + len(middles) // 20]]:
+                scene.go_to(float(time))
+                poses.append(scene.read(self.rig.pose.bones, "matrix_basis", 16))
+            return np.array(poses)
+
+        pose, whole = scene.Pose(self.rig), shown()
+        with ExitStack() as stack:
+            stack.callback(pose.restore)
+            for track in upper:
+                scene.set_for_now(stack, track, "mute", True)
+            scene.set_for_now(stack, animation, "action_influence", 0.0)
+            return not np.allclose(shown(), whole, atol=1e-6)
+
     def _fits(self, strip: Any, frames: tuple[float, float]) -> bool:
         """Whether the tweaked strip, or else the active action, can take the keys. If so, it is chosen."""
         animation: Any = self.rig.animation_data
@@ -104,7 +130,7 @@ class Layer:
                 influence = 1.0
             eased = strip.blend_in or strip.blend_out or any(len(curve.keyframe_points) > 1 for curve in strip.fcurves)
             odd = strip.use_animated_time or strip.use_reverse or strip.repeat != 1 or strip.mute or eased
-            odd = odd or getattr(animation, "use_tweak_mode_upper_stack", False) or self._posed_by_hand()
+            odd = odd or self._posed_by_hand() or self._shows_upper_layers(strip, frames)
             covers = not odd and extent[0] - 1e-3 <= frames[0] and frames[1] <= extent[1] + 1e-3
         # A new curve in a Replace layer would hide the strips beneath it on every frame.
         hiding = blend == "REPLACE" and (set(self.wanted) - set(curves.playing(animation))) & self._layered(strip)
@@ -123,6 +149,16 @@ class Layer:
         found = [scene.read(c.keyframe_points, "co", 2)[:, 0] for c in compat.fcurves(self.rig.animation_data)]
         zero, one = self.action_time(np.array([0.0, 1.0]))
         return np.unique(np.round((np.concatenate([[], *found]) - zero) / (one - zero), 3))
+
+    @cached_property
+    def poses(self) -> Array:
+        """One key for each time at which a bone has any, from the busiest curve that has one there."""
+        found = [curve_keys.read(c) for c in compat.fcurves(self.rig.animation_data) if c.data_path.startswith("pose.")]
+        found = sorted((own for own in found if len(own)), key=lambda own: (not np.ptp(own["co"][:, 1]), -len(own)))
+        every = np.concatenate([np.zeros(0, curve_keys.KEY), *found])
+        poses = every[np.unique(np.round(every["co"][:, 0], 3), return_index=True)[1]]
+        poses["handle_left_type"] = poses["handle_right_type"] = curve_keys.AUTO_CLAMPED
+        return poses
 
     def _shared(self) -> bool:
         animation: Any = self.rig.animation_data

@@ -16,16 +16,20 @@ from .keys import LINEAR, SAME_TIME
 
 @dataclass(eq=False)
 class Piece:
-    """New keys, between two times up to which the old curve stays. Old keys after it get `sign` and `shift`."""
+    """New keys, between two times up to which the old curve stays. Old keys after it get `sign` and `shift`.
+
+    Where `before` or `after` is infinite, the old curve has nothing to keep on that side.
+    """
 
     keys: Array
     before: float
     after: float
     sign: float = 1.0
     shift: float = 0.0
+    until: float = -np.inf  # The last key holds as far as this.
 
 
-def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bool]) -> Array:
+def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bool], in_place: bool) -> Array:
     """`guards` says whether anything has to stay before the first piece, and after the last."""
     first, last = pieces[0].before, pieces[-1].after
     seams = [time for piece in pieces for time in (piece.before, piece.after)]
@@ -41,7 +45,8 @@ def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bo
     times = old["co"][:, 0]
     parts = [old[(times <= first + SAME_TIME) & guards[0]]]
     for piece, until in zip(pieces, [*(later.before for later in pieces[1:]), np.inf], strict=True):
-        parts[-1]["interpolation"][-1:] = piece.keys["interpolation"][0]
+        if not in_place:
+            parts[-1]["interpolation"][-1:] = piece.keys["interpolation"][0]
         kept = (times >= piece.after - SAME_TIME) & (times <= until + SAME_TIME) & (guards[1] or piece.after < last)
         parts += [piece.keys, curve_keys.moved(old[kept], sign=piece.sign, shift=piece.shift)]
     return np.concatenate(parts)
@@ -62,13 +67,29 @@ def _compensate(curve: Any, keys: Array, bone: str) -> None:
     raise IKError(f"An F-curve modifier ({kinds}) on '{bone}' overrides its keys. Mute or remove the modifier.")
 
 
+def _to_neighbours(pieces: list[Piece], poses: Array) -> tuple[bool, bool]:
+    """Make each piece reach to the poses beside it. Returns whether there are any before the first, and after the last."""
+    times = np.concatenate([[-np.inf], poses, [np.inf]])
+    for piece in pieces:
+        first, last = piece.keys["co"][[0, -1], 0]
+        piece.before, piece.after = times[times < first - SAME_TIME][-1], times[times > last + SAME_TIME][0]
+    return bool(np.isfinite(pieces[0].before)), bool(np.isfinite(pieces[-1].after))
+
+
 def splice(
-    curve: Any, pieces: list[Piece], resting: float, extent: tuple[float, float], bone: str, undo: ExitStack
+    curve: Any,
+    pieces: list[Piece],
+    resting: float,
+    extent: tuple[float, float],
+    bone: str,
+    undo: ExitStack,
+    poses: Array | None = None,
 ) -> bool:
     """Returns whether a cycle had to be written out.
 
     `resting` is the value of a curve with no keys. `extent` is the time over which the curve is on show:
-    beyond both it and the old keys, nothing needs holding.
+    beyond both it and the old keys, nothing needs holding. With `poses`, keys that stand for those of the whole
+    action, the new keys take the place of such poses and keep their manner.
     """
     first, last = pieces[0].keys["co"][0, 0], pieces[-1].keys["co"][-1, 0]
     if curve.sampled_points:
@@ -87,10 +108,20 @@ def splice(
         start, end = old["co"][[0, -1], 0]
         if not cycles.repeats_for_ever(cyclic):
             scene.set_for_now(undo, cyclic, "mute", True)
+    for piece in pieces:
+        if poses is not None:
+            piece.keys = curve_keys.like(piece.keys, poses, True)
+        piece.keys = curve_keys.like(piece.keys, old, poses is not None and len(old) > 1)
+    guards = min(start, extent[0]) < first - SAME_TIME, max(end, extent[1]) > max(last, pieces[-1].until) + SAME_TIME
+    if poses is not None:
+        guards = _to_neighbours(pieces, np.union1d(poses["co"][:, 0], old["co"][:, 0]))
     if not len(old):
         old = curve_keys.make(np.array([first]), np.array([resting]), LINEAR)
-    guards = min(start, extent[0]) < first - SAME_TIME, max(end, extent[1]) > last + SAME_TIME
-    keys = _spliced(curve, old, pieces, guards)
+    bare = old["co"][[0, -1], 0]
+    keys = _spliced(curve, old, pieces, guards, poses is not None)
+    if poses is not None:  # The keys that now hold what was extrapolated are poses like any other.
+        added = keys["kept"] & ((keys["co"][:, 0] < bare[0]) | (keys["co"][:, 0] >= bare[1]) | (bare[0] == bare[1]))
+        keys["interpolation"][added] = curve_keys.like(keys[added], poses, True)["interpolation"]
     curve_keys.write(curve, keys)
     if any(not modifier.mute and modifier.type != "CYCLES" for modifier in curve.modifiers):
         _compensate(curve, keys, bone)

@@ -20,6 +20,7 @@ from ..reading.plan import Plan
 from . import keys
 from .layers import Channel, Layer
 from .splicing import Piece, splice
+from .timing import Timing
 
 
 @dataclass(frozen=True)
@@ -135,9 +136,8 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion
 
 
 def choose_rows(
-    tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, keyed: Array
+    tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, timing: Timing
 ) -> None:
-    """`keyed` (T,) marks the frames that have keys already."""
     if keying.max_error:
         for goals in solution.groups:
             bones = {joint.bone for goal in goals for joint in goal.joints}
@@ -147,13 +147,22 @@ def choose_rows(
                 rows = _reduced(mine, goals, times, dense, keying.max_error / (1 + solution.staged))
                 for track in mine:
                     track.rows = np.union1d(track.rows, rows)
-        return
     for track in tracks:
-        regular = [[*range(start, stop, keying.step), stop - 1] for start, stop in track.spans]
-        track.rows = np.flatnonzero(keyed) if keying.only_keyed else np.unique(np.concatenate(regular))
+        if keying.only_keyed:
+            track.rows = np.flatnonzero(timing.keyed)
+            continue
+        if not keying.max_error:
+            regular = [np.append(np.arange(start, stop, keying.step), stop - 1) for start, stop in track.spans]
+            track.rows = np.unique(np.concatenate(regular))
+        if timing.stepped.any():  # A Constant key needs no other until the pose changes.
+            changes = np.append(True, (track.values[1:] != track.values[:-1]).any(1)) & ~timing.held
+            changes[[start for start, _ in track.spans]] = True
+            chosen = np.isin(np.arange(len(times)), track.rows)
+            needed = timing.keyed | (changes & (chosen | (keying.step == 1)))
+            track.rows = np.flatnonzero(np.where(timing.stepped, needed, chosen))
 
 
-def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying) -> bool:
+def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, timing: Timing) -> bool:
     """Returns whether a cycle had to be written out."""
     bone = plan.pose_bone(track.bone)
     path, at = bone.path_from_id(track.name), layer.action_time(times)
@@ -162,7 +171,7 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying) 
     extent = layer.action_time(np.array(layer.extent, float))
     if layer.on_top:
         extent = np.array([np.inf, -np.inf])
-    unrolled = False
+    unrolled, poses = False, layer.poses if keying.only_keyed else None
     for index in track.keyed:
         pieces = []
         for (start, stop), (sign, shift) in zip(track.spans, track.respellings, strict=True):
@@ -170,10 +179,11 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying) 
             if len(rows):
                 kind = keys.BEZIER if keying.thinned else keys.LINEAR
                 new = keys.make(at[rows], values[rows, index], kind, None if slopes is None else slopes[rows, index])
+                new["interpolation"][timing.stepped[rows]] = keys.CONSTANT
                 before, after = at[max(start - 1, 0)], at[min(stop, len(at) - 1)]
-                pieces.append(Piece(new, before, after, sign[index], shift[index]))
+                pieces.append(Piece(new, before, after, sign[index], shift[index], at[stop - 1]))
         if pieces:
             resting = float(layer.resting(path, track.source[:1])[0, index])
             curve = layer.curve(path, index, bone.name)
-            unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer.undo)
+            unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer.undo, poses)
     return unrolled

@@ -42,11 +42,13 @@ def _bone_name(link: str, name: str, description: str, owner: Callable[[Any], An
         return links.resolve(getattr(self, link), owner(self))
 
     def set_(self: Any, value: str) -> None:
+        if value == get(self) and getattr(self, link).mark:  # An override sets it again on loading.
+            return
         links.bind(getattr(self, link), owner(self), value)
         if link != "base_link" and hasattr(self, "matrix"):
             pins.capture(self)
 
-    return StringProperty(name=name, description=description, get=get, set=set_, options=set())
+    return StringProperty(name=name, description=description, get=get, set=set_, **KEPT)
 
 
 def _stamp(owner: Any, _context: Any) -> None:

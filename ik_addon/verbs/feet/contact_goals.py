@@ -1,7 +1,7 @@
 """Turning contacts into goals for the feet and the hips, which a bake then solves like any others."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...core.feet.paths import Ground
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Axes, Fixed, Point
+from ...core.model import holds
 from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion
 from ...core.solvers import Options
@@ -134,6 +135,10 @@ class _RigContacts:
         sampled = source.at(rows)
         frame, times = self.terrain.frame(sampled, list(self.limbs)), sampled.times
         motion, contacts = frame.seen(sampled.motion), [self.contact(spec, times) for spec in self.legs]
+        held = holds.on_twos(holds.repeats(sampled.motion.world))
+        for index, own in enumerate(contacts if held.any() else ()):
+            start, stop = holds.whole(held, own.start, own.stop)
+            contacts[index] = replace(own, start=start, stop=stop)
         ground = found(self.plan, times) if found else self._ground(sampled, frame, contacts)
         free = {leg: np.full(len(times), ground is not None) for leg in self.limbs}
         for spec, leg in self.legs.items():

@@ -9,12 +9,14 @@ from ...core import rotations as rot
 from ...core.arrays import Array, norm, unit
 from ...core.cleanup import jitter
 from ...core.clip.timeline import Solution
+from ...core.model import holds
 from ...core.model.joints import Joint
 from ...core.steps import Steps, within
 from ...rig import curves, scene
 from ...rig.body.dependence import bone_of
 from ...rig.keying import writing
 from ...rig.keying.layers import Layer
+from ...rig.keying.timing import Timing
 from ...rig.keying.writing import Keying
 from ...rig.reading import armature, sampling
 from ...rig.reading.plan import Plan
@@ -56,6 +58,8 @@ def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tup
     plan = Plan([], [(rig, name) for name in names], as_rigged=True)
     times = np.concatenate([look.times[:1] - 1, look.times, look.times[-1:] + 1])
     motion = (yield from within(sampling.sample(plan, times), 0, 0.4)).motion
+    if holds.on_twos(holds.repeats(motion.world)).any():
+        return ["The clip holds its poses for some frames each, so it was not filtered."]
     bones, inner = [plan.index[rig, name] for name in names], slice(1, -1)
     scales = np.array(
         [np.median(norm(motion.world[:, bone, :3, 1]) / motion.scale[:, bone, 1].clip(1e-9)) for bone in bones]
@@ -90,10 +94,10 @@ def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tup
     wanted = writing.channels_of(plan, list(solution.joints.values()))[rig]
     layer = Layer(rig, wanted, (look.times[0], look.times[-1]), undo)
     tracks = writing.tracks_of(plan, motion, solution, {rig: layer})
-    writing.choose_rows(tracks, solution, times, motion, Keying(), np.zeros(len(times), bool))
+    writing.choose_rows(tracks, solution, times, motion, Keying(), Timing.plain(len(times)))
     layer.open(overwrite)
     for done, track in enumerate(tracks):
-        writing.write(plan, track, layer, times, Keying())
+        writing.write(plan, track, layer, times, Keying(), Timing.plain(len(times)))
         keyed.add((rig, plan.pose_bone(track.bone).path_from_id(track.name)))
         yield 0.7 + 0.3 * done / len(tracks)
     rig.update_tag(refresh={"TIME"})

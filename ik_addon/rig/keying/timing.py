@@ -1,0 +1,52 @@
+"""The timing that an animator has given an action: which frames are poses, and which are held."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.model import holds
+from .. import compat, curves, scene
+from ..reading.sampling import SampledScene
+from . import keys
+from .layers import Layer
+
+WITNESSES = 9  # curves that are asked whether an action is stepped
+
+
+@dataclass(eq=False)
+class Timing:
+    """Masks (T,) over the rows of a bake."""
+
+    keyed: Array  # The action has keys here. It is only known where something needs it.
+    stepped: Array  # Its keys are Constant here.
+    held: Array  # The pose is that of the row before, and has to stay so.
+
+    @classmethod
+    def plain(cls, count: int) -> "Timing":
+        return cls(*np.zeros((3, count), bool))
+
+
+def _stepped(layer: Layer, times: Array) -> Array:
+    """By the vote of the curves with most keys. One that never changes says nothing."""
+    animation = layer.rig.animation_data
+    users = [animation] if compat.fcurves(animation) else curves.live_strips(animation)[-1:]
+    playing = [own for user in users for (path, _), own in curves.playing(user).items() if path.startswith("pose.")]
+    playing = sorted((own for own in playing if own.keyframe_points), key=lambda own: -len(own.keyframe_points))
+    points = ((own, scene.read(own.keyframe_points, "co", 2)) for own in playing)
+    at, votes = layer.action_time(times) + keys.SAME_TIME, []
+    for curve, places in islice((pair for pair in points if np.ptp(pair[1][:, 1]) > 1e-6), WITNESSES):
+        kinds = keys.field(curve.keyframe_points, "interpolation")
+        votes.append(kinds[(np.searchsorted(places[:, 0], at) - 1).clip(0, len(kinds) - 2)] == keys.CONSTANT)
+    return np.mean(votes, 0) > 0.5 if votes else np.zeros(len(times), bool)
+
+
+def timing_of(layers: list[Layer], source: SampledScene, keyed: Array) -> Timing:
+    """Where a target or the armature itself moves on a frame, the pose has to follow, so that frame is not held."""
+    stepped = np.any([np.zeros(len(keyed), bool), *(_stepped(layer, source.times) for layer in layers)], 0)
+    same = holds.repeats(source.motion.world, *source.matrices.values())
+    if stepped.any():
+        keyed = np.isin(source.times, np.concatenate([layer.key_times() for layer in layers]))
+    held = same & stepped & np.roll(stepped, 1) & ~keyed
+    return Timing(keyed, stepped, held | holds.on_twos(same))
