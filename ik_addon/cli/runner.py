@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import storage
 from ..core.errors import IKError
-from ..formats import gltf_info
+from ..formats.gltf import info as gltf_info
 from .task import Outcome, Task
 
 SCRIPT = Path(__file__).resolve().parents[1] / "__main__.py"

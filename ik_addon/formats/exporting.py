@@ -9,7 +9,8 @@ from ..core.errors import IKError
 from ..rig import curves, scene
 from ..rig.body.actions import actions_of
 from ..rig.keying import keys
-from . import bvh_writer, importing
+from . import importing
+from .bvh import writing as bvh_writing
 
 
 def _blend(path: Path, rig: Object, source: str) -> list[str]:
@@ -30,7 +31,7 @@ def _bvh(path: Path, rig: Object, source: str) -> list[str]:
         f"BVH holds one skeleton and no meshes: {', '.join(others[:4])}{', ...' * (len(others) > 4)} left out."
     ] * bool(others)
     notes += ["BVH holds one action: the others were left out."] * (len(actions_of(rig)) > 1)
-    return notes + bvh_writer.write(rig, path)
+    return notes + bvh_writing.write(rig, path)
 
 
 def _shift_time(frames: int) -> None:

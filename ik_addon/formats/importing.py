@@ -13,7 +13,8 @@ import numpy as np
 from ..core.errors import IKError
 from ..rig import compat, curves, scene
 from ..rig.keying import keys
-from . import bvh_reader, gltf_info
+from .bvh import reading as bvh_reading
+from .gltf import info as gltf_info
 
 Y_UP = (".bvh", ".glb", ".gltf")  # The importers turn these files' axes into Blender's:
 FROM_Y_UP = {"Y": "Z", "-Y": "-Z", "Z": "-Y", "-Z": "Y"}
@@ -54,7 +55,7 @@ def _blend(path: Path) -> list[str]:
 
 
 def _bvh(path: Path) -> list[str]:
-    clip = bvh_reader.read(path)
+    clip = bvh_reading.read(path)
     enable("io_anim_bvh")
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / "clip.bvh"

@@ -9,7 +9,8 @@ import watch
 from needs import ROOT
 
 from ik_addon import api
-from ik_addon.formats import bvh_reader, importing
+from ik_addon.formats import importing
+from ik_addon.formats.bvh import reading as bvh_reading
 from ik_addon.jobs import job_export, job_file, job_setup
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format_1.toml"
@@ -175,4 +176,4 @@ def test_a_bvh_however_it_is_saved(tmp_path, how):
 )
 def test_a_bad_bvh_names_the_cause(tmp_path, text, words):
     with pytest.raises(api.IKError, match=rf"clip\.bvh: .*{words}"):
-        bvh_reader.read(written(tmp_path, text, "clip.bvh"))
+        bvh_reading.read(written(tmp_path, text, "clip.bvh"))

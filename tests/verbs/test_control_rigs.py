@@ -14,7 +14,8 @@ from needs import data
 
 from ik_addon import api
 from ik_addon.core.arrays import runs
-from ik_addon.formats import bvh_writer, importing
+from ik_addon.formats import importing
+from ik_addon.formats.bvh import writing as bvh_writing
 from ik_addon.jobs import job_export, job_file, job_setup
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowing
@@ -404,7 +405,7 @@ def test_the_shared_control_rig_takes_a_pin_and_fix_feet():
 
 
 def test_a_control_rig_is_written_to_bvh_with_its_own_parents(tmp_path):
-    bvh_writer.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh")
+    bvh_writing.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh")
     importing.load(tmp_path / "robot.bvh")
     assert bpy.context.object.pose.bones["Foot.L"].parent.name == "Bone"
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from bpy.types import Object
 
-from ..core import rotations as rot
-from ..core.arrays import Array, apply, norm, place, transposed
-from ..core.model import channels
-from ..core.steps import finish
-from ..rig import scene
-from ..rig.reading import sampling
-from ..rig.reading.plan import Plan
+from ...core import rotations as rot
+from ...core.arrays import Array, apply, norm, place, transposed
+from ...core.model import channels
+from ...core.steps import finish
+from ...rig import scene
+from ...rig.reading import sampling
+from ...rig.reading.plan import Plan
 
 Y_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import storage
-from ..core.arrays import Array
-from ..core.errors import IKError, about
-from ..rig import bounds
+from ... import storage
+from ...core.arrays import Array
+from ...core.errors import IKError, about
+from ...rig import bounds
 
 MOST_BYTES = 2**31
 CHANNELS = [f"{axis}{kind}" for kind in ("position", "rotation", "scale") for axis in "xyz"]

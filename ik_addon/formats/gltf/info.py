@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from .. import storage
-from ..core.errors import IKError
-from ..rig import bounds
+from ... import storage
+from ...core.errors import IKError
+from ...rig import bounds
 
 RATES = (12, 15, 24000 / 1001, 24, 25, 30000 / 1001, 30, 48, 50, 60000 / 1001, 60, 90, 100, 120, 240)
 

@@ -1,0 +1,1 @@
+"""glTF: the document and its buffers, changing its samplers in place, and exporting a new one."""
