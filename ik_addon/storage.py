@@ -12,10 +12,10 @@ from uuid import uuid4
 from .core.errors import IKError
 
 MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -28,8 +28,8 @@ def plainly(path: Path, doing: str) -> Iterator[None]:
         raise IKError(f"{path}: cannot be {doing}: {error.strerror or error}.") from None
 
 
-def read_text(path: Path, most: int) -> str:
-    """UTF-8, or UTF-16 or UTF-32 as its first bytes show, with any line ends. `most` is a limit in bytes."""
+def decoded(path: Path, most: int) -> tuple[str, str]:
+    """A file's exact text and its encoding: UTF-8, or as its first bytes show. `most` is a limit in bytes."""
     with plainly(path, "read"):
         if path.stat().st_size > most:
             raise IKError(f"{path}: it is larger than the limit of {most // 2**20:,} MB.")
@@ -38,10 +38,15 @@ def read_text(path: Path, most: int) -> str:
     if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding), encoding
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise IKError(f"{path}: line {line} is not {encoding.upper()} text. Save the file as UTF-8.") from None
+
+
+def read_text(path: Path, most: int) -> str:
+    """With plain line ends, and without the marks that editors put at either end."""
+    text = decoded(path, most)[0]
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

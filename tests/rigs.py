@@ -9,8 +9,7 @@ from mathutils import Vector
 from needs import data
 
 from ik_addon import api
-from ik_addon.cli import clips
-from ik_addon.formats import importing
+from ik_addon.formats import importing, library
 from ik_addon.verbs import figures
 
 BALL = dict.fromkeys("xyz")
@@ -88,15 +87,20 @@ def shared(name):
     return next(item for item in bpy.data.objects if item.type == "ARMATURE")
 
 
+def play(rig, action):
+    library.play_action(rig, action)
+    bpy.context.scene.frame_set(bpy.context.scene.frame_current)
+
+
 def playing(name, action):
     """A public character with one of its actions, whose frames are the scene's."""
     rig = shared(name)
     action = next(own for own in bpy.data.actions if own.name in (action, f"{action}_{rig.name}"))
     for bone in rig.pose.bones:
         bone.matrix_basis.identity()
-    clips._play(rig, action)
-    first, last = importing.frames_of([action])
-    importing.show_frames(first, last)
+    play(rig, action)
+    first, last = library.whole_frames(action.frame_range)
+    library.show_frames(first, last)
     return rig, range(first, last + 1)
 
 

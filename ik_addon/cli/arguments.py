@@ -77,6 +77,14 @@ def _parser() -> argparse.ArgumentParser:
         add("--html", metavar="FILE.html", help="write a report for people")
         add("--jobs", type=int, default=1, metavar="N", help="how many files to run side by side")
         add("--scheduler", metavar="ADDRESS", help="run the files on a Dask cluster")
+        add(
+            "--worker-timeout",
+            type=float,
+            default=60,
+            metavar="SECONDS",
+            help="how long to wait while the cluster has no worker (default: 60)",
+        )
+        add("--upgrade", action="store_true", help="let a newer major version of Blender replace an input .blend")
         add("--resume", action="store_true", help="skip files that are finished and unchanged")
     return parser
 
@@ -95,6 +103,8 @@ def parse(words: list[str]) -> argparse.Namespace:
     options = _parser().parse_args([_as_path(word) for word in words])
     if not options.timeout > 0 or not 1 <= getattr(options, "jobs", 1) <= 256:
         raise IKError("--timeout must be above 0, and --jobs from 1 to 256.")
+    if not getattr(options, "worker_timeout", 1) > 0:
+        raise IKError("--worker-timeout must be above 0.")
     if getattr(options, "action", None) and options.all_actions:
         raise IKError("Choose one of --action and --all-actions.")
     return options

@@ -9,13 +9,16 @@ from bpy.types import Object
 
 from .. import api
 from ..core.errors import IKError, unknown
-from ..formats import exporting, importing
+from ..formats import exporting, importing, library, patching
+from ..formats.edits import UnpatchableError, Watch
+from ..formats.importing import Source
 from ..jobs import job_setup
 from ..jobs.job_file import BAKE, Job
 from ..rig import compat, curves, scene
 from ..rig.body.actions import actions_of
 from ..rig.stored import properties
 from ..verbs import editing
+from . import files
 from .task import Outcome, Task
 
 
@@ -49,17 +52,6 @@ def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
     if name is not None and len(named) != 1:
         raise unknown(f"action of '{rig.name}' called", name, (action.name for action in fitting))
     return named or [None]
-
-
-def _play(rig: Object, action: Any) -> None:
-    animation: Any = rig.animation_data or rig.animation_data_create()
-    if animation.action != action:
-        if animation.use_tweak_mode:
-            animation.use_tweak_mode = False
-        if animation.action is not None and not animation.action.library:
-            animation.action.use_fake_user = True
-        compat.assign(animation, action, compat.slot_animating(action, scene.channel_paths(rig))[1])
-    scene.go_to(scene.now())
 
 
 def _clip(task: Task, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
@@ -97,10 +89,21 @@ def _remove_helpers(empties: set[Any]) -> None:
     bpy.data.batch_remove([*empties, *filter(None, actions)])
 
 
-def process(task: Task, partial: Path) -> Outcome:
-    source, job = Path(task.input), Job(task.job_path, task.job)
-    notes, suffix = importing.load(source), source.suffix.lower()
-    rig = choose_armature(job.settings.get("armature"))
+def _frames(source: Source, rig: Object, chosen: bool) -> tuple[int, int]:
+    """Those of the action that plays; but a .blend's scene has frames of its own, unless an action was `chosen`."""
+    if (chosen or source.suffix != ".blend") and curves.playing(rig.animation_data):
+        return library.whole_frames(library.span_of([rig.animation_data.action]))
+    return scene.current().frame_start, scene.current().frame_end
+
+
+def _process(task: Task, partial: Path, patch: bool) -> Outcome:
+    job, source = Job(task.job_path, task.job), importing.load(Path(task.input))
+    rig, notes, is_blend = choose_armature(job.settings.get("armature")), source.notes, source.suffix == ".blend"
+    if is_blend and partial.suffix == ".blend":
+        replaces = files.same_key(Path(task.input)) == files.same_key(Path(task.output))
+        notes += exporting.upgrade_notes(source, replaces, task.upgrade)
+    if is_blend:
+        source.library.gather(rig)
     actions = _actions(rig, job.settings.get("action"), task.all_actions)
     if len(actions) > 1 and partial.suffix == ".bvh":
         raise IKError(f"BVH holds one action, and '{rig.name}' has {len(actions)}. Choose one with --action.")
@@ -108,25 +111,46 @@ def process(task: Task, partial: Path) -> Outcome:
     overwrite = partial.suffix != ".blend" or job.settings.get("use_current_action", False)
     playing = rig.animation_data.action if rig.animation_data else None
     actions.sort(key=lambda action: action == playing)
-    original = set(bpy.data.objects)
-    clips, added, pose = [], list[str](), scene.Pose(rig)
+    original, reports, added, edits = set(bpy.data.objects), [], list[str](), {}
     for action in actions:
         goals = properties.checked(rig).goals
         editing.remove_goals(rig, [goals.find(name) for name in added])
-        frames = scene.current().frame_start, scene.current().frame_end
+        clip = source.library.clip_of(rig, action or playing)
         if action is not None:
-            pose.restore()
-            _play(rig, action)
-        if (action is not None or suffix != ".blend") and curves.playing(rig.animation_data):
-            frames = importing.frames_of([rig.animation_data.action])
-            if action is not None:
-                importing.show_frames(*frames)
+            source.library.play(clip, alone=not is_blend)
+        frames = _frames(source, rig, action is not None)
+        if action is not None:
+            library.show_frames(*frames)
+        if (
+            is_blend
+            and action is None
+            and (len(source.clips) == 1 or partial.suffix == ".bvh" or not curves.is_plain(rig))
+        ):
+            clip.span = frames
         frames = tuple(job.settings.get("frames", frames))
-        if suffix != ".blend" and not bpy.data.actions:
-            importing.show_frames(*frames)
+        if "frames" in job.settings or rig not in clip.parts:
+            clip.include(frames)
+        if not is_blend and not bpy.data.actions:
+            library.show_frames(*frames)
+        watch = Watch(rig, clip) if patch else None
         added = job_setup.apply(job, rig, frames[0]) if job.settings else []
-        clips.append(_clip(task, job, rig, frames, overwrite))
+        reports.append(_clip(task, job, rig, frames, overwrite))
+        if rig.animation_data and rig.animation_data.action:
+            clip.parts[rig] = rig.animation_data.action, compat.slot_of(rig.animation_data)
+        edits[clip] = watch.edits() if watch else []
     if partial.suffix != ".blend":
         _remove_helpers(set(bpy.data.objects) - original)
-    notes += exporting.save(partial, rig, suffix)
-    return task.outcome("done" if all(clip["reached"] for clip in clips) else "missed", notes=notes, clips=clips)
+    if patch:
+        patching.save(source, rig, edits, partial)
+    else:
+        notes += exporting.save(partial, source, rig, clip)
+    return task.outcome("done" if all(own["reached"] for own in reports) else "missed", notes=notes, clips=reports)
+
+
+def process(task: Task, partial: Path) -> Outcome:
+    try:
+        return _process(task, partial, patching.fits(Path(task.input), partial))
+    except UnpatchableError as error:
+        outcome = _process(task, partial, patch=False)
+        outcome["notes"].insert(0, f"The file was exported anew, not changed in place, because {error}.")
+        return outcome

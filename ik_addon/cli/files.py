@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.errors import IKError
 
 INPUTS = (".blend", ".bvh", ".fbx", ".glb", ".gltf")
-OUTPUTS = (".blend", ".bvh", ".fbx", ".glb")
+OUTPUTS = INPUTS
 
 
 def same_key(path: Path) -> str:
@@ -83,9 +83,7 @@ def pairs(words: list[str], output: str, kind: str | None, overwrite: bool) -> l
             f"{output}: this type of file cannot be written. Use {', '.join(OUTPUTS)}, or end a folder's name with /."
         )
     else:
-        suffixes = [
-            clip.suffix.lower().replace("gltf", "glb") if kind == "same" else f".{kind or 'blend'}" for clip, _ in found
-        ]
+        suffixes = [clip.suffix.lower() if kind == "same" else f".{kind or 'blend'}" for clip, _ in found]
         mapped = [
             (clip, where / relative.with_suffix(suffix))
             for (clip, relative), suffix in zip(found, suffixes, strict=True)

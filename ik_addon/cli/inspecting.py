@@ -55,7 +55,7 @@ def _armature(rig: Any) -> list[str]:
 
 
 def process(task: Task, partial: Path | None) -> Outcome:
-    notes, name = importing.load(Path(task.input)), task.job.get("armature")
+    notes, name = importing.load(Path(task.input)).notes, task.job.get("armature")
     current = scene.current()
     lines = [f"{task.input}: frames {current.frame_start} to {current.frame_end} at {scene.fps():.5g} fps"]
     for rig in [clips.choose_armature(name)] if name else clips.armatures():

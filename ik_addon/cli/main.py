@@ -65,7 +65,7 @@ def _tasks(options: Namespace) -> list[Task]:
     _check_extras([name for name in (options.report, options.html) if name], used, options.overwrite or options.resume)
     if options.scheduler:  # Other machines have other working folders.
         pairs = [(clip.absolute(), output.absolute()) for clip, output in pairs]
-    shared = {name: getattr(options, name) for name in ("all_actions", "overwrite", "resume", "timeout")}
+    shared = {name: getattr(options, name) for name in ("all_actions", "overwrite", "resume", "upgrade", "timeout")}
     recorded, run = bool(options.resume or options.scheduler or not files.names_a_file(options.output)), uuid4().hex
     return [
         Task(options.command, str(a), str(b), job.path, settings, recorded=recorded, run=run, **shared)
@@ -108,7 +108,9 @@ def _run(options: Namespace) -> int:
     scheduler, console, outcomes = getattr(options, "scheduler", None), Console(len(tasks)), {}
     try:
         with closing(
-            batch.cluster(tasks, scheduler) if scheduler else batch.local(tasks, getattr(options, "jobs", 1))
+            batch.cluster(tasks, scheduler, options.worker_timeout)
+            if scheduler
+            else batch.local(tasks, getattr(options, "jobs", 1))
         ) as running:
             for index, outcomes[index] in running:
                 console.show(outcomes[index])

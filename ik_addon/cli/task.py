@@ -16,6 +16,7 @@ class Task:
     all_actions: bool = False
     overwrite: bool = False
     resume: bool = False
+    upgrade: bool = False  # whether a .blend may be replaced by one of a newer major version
     recorded: bool = False  # whether to leave a record for --resume
     timeout: float = 3600.0
     run: str = ""  # names this run, so that a task which is handed out twice is done once

@@ -1,4 +1,4 @@
 """BVH, FBX, glTF and .blend files, in and out.
 
-Each reader and writer says what its format could not keep.
+A file that keeps its format is patched. Any other is exported, and what it lost is named.
 """

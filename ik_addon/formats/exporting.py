@@ -1,102 +1,108 @@
 """Saving the current scene in any format, and saying what that format loses."""
 
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import bpy
 from bpy.types import Object
 
 from ..core.errors import IKError
-from ..rig import curves, scene
-from ..rig.body.actions import actions_of
+from ..rig import compat, curves, scene
 from ..rig.keying import keys
-from . import importing
-from .bvh import writing as bvh_writing
+from . import addons, importing, library, losses
+from .bvh import writing as bvh
+from .fbx import exporting as fbx
+from .gltf import exporting as gltf
+from .importing import Source
+from .library import Clip
+from .patching import FAMILIES
+
+TIME_ZERO = {".bvh": 1, ".fbx": importing.FBX_OFFSET, ".glb": 0, ".gltf": 0}  # the frame that importers put it on
 
 
-def _blend(path: Path, rig: Object, source: str) -> list[str]:
+def upgrade_notes(source: Source, replaces: bool, allowed: bool) -> list[str]:
+    """For a .blend that is saved as one. `replaces` says whether the output takes the input's place."""
+    ours = tuple(bpy.app.version)[:2]
+    made, running = (".".join(map(str, own)) for own in (source.version, ours))
+    if source.version > ours:
+        return [f"It was saved by Blender {made}, and now by {running}: what that does not know is lost."]
+    if source.version[0] < ours[0] and replaces and not allowed:
+        raise IKError(
+            f"it was saved by Blender {made}, which may not open it once {running} has replaced it. "
+            "Choose another output, or use --upgrade."
+        )
+    return [f"It was saved by Blender {made}; the output is a file of Blender {running}."] * (source.version < ours)
+
+
+def _blend(path: Path, source: Source) -> list[str]:
     for action in bpy.data.actions:  # An importer's other takes have no user, and would not be saved.
-        if source != ".blend" and not action.users:
+        if source.suffix != ".blend" and not action.users:
             action.use_fake_user = True
     bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, compress=True)
     return []
 
 
-def _bvh(path: Path, rig: Object, source: str) -> list[str]:
-    others = [
-        f"'{item.name}'"
-        for item in scene.current().objects
-        if item != rig and item.type in ("MESH", "ARMATURE") and item.visible_get()
-    ]
-    notes = [
-        f"BVH holds one skeleton and no meshes: {', '.join(others[:4])}{', ...' * (len(others) > 4)} left out."
-    ] * bool(others)
-    notes += ["BVH holds one action: the others were left out."] * (len(actions_of(rig)) > 1)
-    return notes + bvh_writing.write(rig, path)
-
-
 def _shift_time(frames: int) -> None:
-    current = scene.current()
-    for curve in importing.all_curves():
-        keys.put(curve, keys.moved(keys.read(curve), frames))
-    importing.show_frames(current.frame_start + frames, current.frame_end + frames)
+    """Move all that plays."""
+    animations = [own.animation_data for own in library.animatable() if own.animation_data] if frames else []
+    for action in {own.action for own in animations} - {None}:
+        for curve in compat.all_fcurves(action):
+            keys.put(curve, keys.moved(keys.read(curve), frames))
+    for strip in (own for animation in animations for own in curves.live_strips(animation)[:: -1 if frames > 0 else 1]):
+        strip.frame_start_ui += frames
 
 
-def _fbx(path: Path, rig: Object, source: str) -> list[str]:
-    importing.enable("io_scene_fbx")
-    animation, notes = rig.animation_data, list[str]()
-    several = len(actions_of(rig)) > 1 and curves.is_plain(rig)
-    if source == ".fbx":
-        _shift_time(-importing.FBX_OFFSET)
-        for action in bpy.data.actions:  # The importer and the exporter each put the object's name in front.
-            action.name = action.name.rpartition("|")[2]
-    else:
-        notes.append("Blender's FBX importer adds 1 to frame numbers, unless its Animation Offset is 0.")
-    if several:
-        notes += ["In an FBX with several actions, each starts at time zero."] * any(
-            a.frame_range[0] for a in actions_of(rig)
-        )
-    elif animation and animation.action:
-        scene.current().name = animation.action.name
-        notes += ["The NLA's result was written as one action."] * (not curves.is_plain(rig))
-    bpy.ops.export_scene.fbx(
-        filepath=str(path),
-        add_leaf_bones=False,
-        bake_anim_use_all_actions=several,
-        bake_anim_use_nla_strips=False,
-        bake_anim_simplify_factor=0,
-        path_mode="COPY",
-        embed_textures=True,
-    )
-    return notes + ["FBX is written with Y up, in centimetres, and says so in its header."] * (source == ".fbx")
+def _in_turn(source: Source, clips: list[Clip]) -> Iterator[str]:
+    """Blender's exporters take their frames from the scene, which cannot start before 0."""
+    for clip in clips:
+        if len(clips) > 1:
+            source.library.play(clip)
+        first, last = library.whole_frames(clip.span)
+        _shift_time(shift := max(0, -first))
+        library.show_frames(first + shift, last + shift)
+        yield clip.name
+        _shift_time(-shift)
 
 
-def _glb(path: Path, rig: Object, source: str) -> list[str]:
-    layered = not curves.is_plain(rig)
-    with importing.gltf_clock():
-        bpy.ops.export_scene.gltf(
-            filepath=str(path),
-            export_format="GLB",
-            export_animation_mode="SCENE" if layered else "ACTIONS",
-            export_optimize_animation_size=False,
-        )
-    notes = ["The NLA's result was written as one action."] * layered
-    return notes + [f"glTF has no frame rate or bone lengths: import it into a scene at {scene.fps():.5g} fps."] * (
-        source not in (".glb", ".gltf")
-    )
+def _clear_our_own() -> None:
+    """Bone shapes, goals and our marks are no part of the character."""
+    shapes = {bone.custom_shape for item in bpy.data.objects if item.pose for bone in item.pose.bones}
+    bpy.data.batch_remove([own for own in shapes if own and not own.library])
+    for item in bpy.data.objects:
+        for owner in (item, *(item.pose.bones if item.pose else ())) if not item.library else ():
+            owner.property_unset("pinned_ik")
+            owner.pop("pinned_ik", None)
 
 
-WRITERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _glb}
+def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
+    own, title = source.library, FAMILIES[path.suffix]
+    _clear_our_own()
+    before, layered = losses.inventory(own) | {"actions": losses.unplayed(own)}, not curves.is_plain(rig)
+    clips = [played] if layered or title == "BVH" else [clip for clip in own.clips if clip.parts]
+    notes = ["The NLA's result was written as one clip."] * layered
+    if title == "BVH":
+        notes += bvh.write(rig, path, library.whole_frames(played.span))
+        within = ("bones", "UV maps", "colour layers", "materials", "skin weights", "modifiers", "images", "shape keys")
+        before = {kind: names for kind, names in before.items() if kind not in within}
+        return losses.between(before, {"clips": [played.name], "armatures": [rig.name]}, title) + notes
+    if any(library.whole_frames(clip.span)[0] != TIME_ZERO.get(source.suffix, 0) for clip in clips):
+        notes.append(f"Each clip starts at time zero, which Blender imports as frame {TIME_ZERO[path.suffix]}.")
+    if title == "glTF":
+        notes.append(f"glTF has no frame rate or bone lengths: import it into a scene at {scene.fps():.5g} fps.")
+    with tempfile.TemporaryDirectory() as scratch:
+        (fbx if title == "FBX" else gltf).write(path, Path(scratch), _in_turn(source, clips))
+    return losses.between(before, losses.inventory(importing.load(path).library), title) + notes
 
 
-def save(path: Path, rig: Object, source: str) -> list[str]:
-    """`source` is the input's extension. The scene may be changed on the way. Returns notes for the user."""
-    if path.suffix != ".blend":
-        scene.to_object_mode()
+def save(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
+    """`played` is the clip that is playing. The scene may be changed or replaced. Returns notes for the user."""
     try:
-        notes = WRITERS[path.suffix](path, rig, source)
+        if path.suffix == ".blend":
+            return _blend(path, source)
+        scene.to_object_mode()
+        notes = _export(path, source, rig, played)
     except (RuntimeError, OSError) as error:
-        raise IKError(f"the output cannot be written: {importing.reason(error)}.") from None
-    lost = source == ".blend" and path.suffix != ".blend"
-    return (
-        notes + ["Goals, joint settings, constraints and drivers only exist in a .blend; their motion was kept."] * lost
-    )
+        raise IKError(f"the output cannot be written: {addons.reason(error)}.") from None
+    lost = "Goals, joint settings, constraints and drivers only exist in a .blend; their motion was kept."
+    return notes + [lost] * (source.suffix == ".blend")

@@ -1,9 +1,8 @@
 """Opening a clip of any format as the current scene."""
 
+import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from math import ceil, floor
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,126 +12,148 @@ import numpy as np
 from ..core.errors import IKError
 from ..rig import compat, curves, scene
 from ..rig.keying import keys
+from . import addons, library
 from .bvh import reading as bvh_reading
+from .fbx.tree import Tree
 from .gltf import info as gltf_info
+from .library import Clip, Library
 
 Y_UP = (".bvh", ".glb", ".gltf")  # The importers turn these files' axes into Blender's:
 FROM_Y_UP = {"Y": "Z", "-Y": "-Z", "Z": "-Y", "-Z": "Y"}
 FBX_OFFSET = 1  # Blender's importer puts time zero on frame 1.
 
 
-def reason(error: Exception) -> str:
-    """The line of a Blender operator's error that says what went wrong."""
-    lines = [
-        line.strip() for line in str(error).splitlines() if line.strip() and not line.startswith(("Location:", " "))
-    ]
-    return (lines[-1] if lines else type(error).__name__).removeprefix("Error: ").rstrip(".")
+@dataclass(eq=False)
+class Source:
+    """A file that has been opened."""
+
+    path: Path
+    notes: list[str] = field(default_factory=list)
+    clips: list[Clip] = field(default_factory=list)
+    fps: float = 0  # by which its times became frames, where that is not the scene's rate
+    bvh: tuple[bvh_reading.Clip, list[str]] | None = None  # with Blender's names for its joints
+    version: tuple[int, ...] = ()  # of the Blender that saved it
+    library: Library = field(init=False)
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
 
 
-def enable(addon: str) -> None:
-    """The user may have switched an importer off."""
-    import addon_utils
-
-    if not addon_utils.check(addon)[1]:
-        addon_utils.enable(addon)
+def _blend(source: Source) -> None:
+    bpy.ops.wm.open_mainfile(filepath=str(source.path.absolute()), use_scripts=False)
+    source.version = tuple(bpy.data.version)[:2]
+    source.notes += ["The file's own scripts and Python drivers were not run."] * bpy.app.autoexec_fail
 
 
-@contextmanager
-def gltf_clock() -> Iterator[None]:
-    """The glTF add-on multiplies by the frame rate's base where Blender divides; it gets the inverse for a while."""
-    enable("io_scene_gltf2")
-    render = scene.current().render
-    base, render.fps_base = render.fps_base, 1 / render.fps_base
-    try:
-        yield
-    finally:
-        render.fps_base = base
-
-
-def _blend(path: Path) -> list[str]:
-    bpy.ops.wm.open_mainfile(filepath=str(path.absolute()), use_scripts=False)
-    return ["The file's own scripts and Python drivers were not run."] * bpy.app.autoexec_fail
-
-
-def _bvh(path: Path) -> list[str]:
-    clip = bvh_reading.read(path)
-    enable("io_anim_bvh")
+def _bvh(source: Source) -> None:
+    clip = bvh_reading.read(source.path)
+    addons.enable("io_anim_bvh")
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / "clip.bvh"
         plain.write_text(clip.text, "ascii")
         bpy.ops.import_anim.bvh(filepath=str(plain), update_scene_fps=True)
     rig: Any = bpy.context.object
-    rig.name = rig.data.name = rig.animation_data.action.name = path.stem.encode("utf-8", "replace").decode()
+    action = rig.animation_data.action
+    rig.name = rig.data.name = action.name = source.path.stem.encode("utf-8", "replace").decode()
     bones = [rig.data.bones[f"J{index}"] for index in range(len(clip.names))]
     if any(name in rig.data.bones for name in clip.names):
         for bone in bones:
             bone.name = f"\t{bone.name}"
     for bone, name in zip(bones, clip.names, strict=True):
         bone.name = name
-    return clip.notes
+    source.notes, source.bvh = clip.notes, (clip, [bone.name for bone in bones])
+    source.clips = [Clip(action.name, {rig: (action, compat.slot_of(rig.animation_data))})]
 
 
-def all_curves() -> list[Any]:
-    return [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]
+def _is_cut_from(name: str, whole: str) -> bool:
+    """Whether Blender, asked for one name, may have given the other."""
+    stem = re.sub(r"\.\d{3,}$", "", name)
+    return whole in (name, stem) or (len(name.encode()) > 55 and whole.startswith(stem))
 
 
-def _fbx(path: Path) -> list[str]:
-    enable("io_scene_fbx")
-    bpy.ops.import_scene.fbx(filepath=str(path.absolute()), anim_offset=FBX_OFFSET)
+def _fbx_clips(source: Source) -> None:
+    """The importer makes an action for each thing in each layer, in the file's order, and names it after both."""
+    layers, owners = list(Tree(source.path).layers()), library.animatable()
+    parts: dict[int, dict[Any, tuple[Any, Any]]] = {uid: {} for *_, uid in layers}
+    for action in sorted(bpy.data.actions, key=lambda own: own.session_uid):
+        kind = compat.animated_type(action)
+        options = [own for own in owners if action.name.startswith(own.name[:50]) and kind in ("", own.id_type)]
+        fitting = (
+            (uid, owner)
+            for take, layer, uid in layers
+            for owner in options
+            if owner not in parts[uid]
+            and _is_cut_from(action.name, "|".join([owner.name, take, *[layer] * (layer != take)]))
+        )
+        if found := next(fitting, None):
+            parts[found[0]][found[1]] = action, compat.first_slot(action)
+    used = [(take, layer, uid) for take, layer, uid in layers if parts[uid]]
+    takes = [take for take, _, _ in used]
+    source.clips = [Clip(take + f"|{layer}" * (takes.count(take) > 1), parts[uid], uid) for take, layer, uid in used]
+    source.notes += [
+        f"The take '{take}' has several layers. Blender plays one at a time, so each counts as a clip of its own."
+        for take in dict.fromkeys(takes)
+        if takes.count(take) > 1
+    ]
+
+
+def _fbx(source: Source) -> None:
+    addons.enable("io_scene_fbx")
+    bpy.ops.import_scene.fbx(filepath=str(source.path.absolute()), anim_offset=FBX_OFFSET)
     # At rates such as 29.97 the importer times its keys by the rounded rate, so they fall between frames.
-    stretch, found = 1 / scene.current().render.fps_base, all_curves()
+    stretch = 1 / scene.current().render.fps_base
+    found = [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]
     if abs(stretch - 1) > 1e-5 and found:
         times = keys.read(max(found, key=lambda curve: len(curve.keyframe_points)))["co"][:, 0] - FBX_OFFSET
         before, after = (np.abs(own - np.round(own)).sum() for own in (times, times * stretch))
+        source.fps = 0 if after < before else scene.current().render.fps
         for curve in found if after < before else ():
             moved = keys.moved(keys.read(curve), FBX_OFFSET * (1 - stretch), stretch=stretch)
             moved["co"][:, 0] = np.round(moved["co"][:, 0], 3)
             keys.put(curve, moved)
-    return []
+    _fbx_clips(source)
 
 
-def _gltf(path: Path) -> list[str]:
-    rate, render = gltf_info.inspect(path)[0], scene.current().render
+def _gltf(source: Source) -> None:
+    rate, render = gltf_info.inspect(source.path)[0], scene.current().render
     render.fps = round(rate or 24)
     render.fps_base = render.fps / (rate or 24)
-    with gltf_clock():
-        bpy.ops.import_scene.gltf(filepath=str(path.absolute()))
-    return ["glTF has no frame rate, and these keys suggest none: 24 fps was used."] * (
-        not rate and bool(bpy.data.actions)
-    )
+    with addons.gltf_clock():
+        bpy.ops.import_scene.gltf(filepath=str(source.path.absolute()), disable_bone_shape=True)
+    if not rate and bpy.data.actions:
+        source.notes.append("glTF has no frame rate, and these keys suggest none: 24 fps was used.")
+    # The importer keeps each animation on NLA tracks that are named after it.
+    tracks: dict[str, dict[Any, tuple[Any, Any]]] = {}
+    for owner, name, strip in sorted(library.stashed(), key=lambda own: own[2].action.session_uid):
+        tracks.setdefault(name, {})[owner] = strip.action, compat.slot_of(strip)
+    for index, animation in enumerate(gltf_info.document_of(source.path).get("animations", [])):
+        name = animation.get("name") or f"Anim_{index}"
+        if track := name if name in tracks else next((own for own in tracks if _is_cut_from(own, name)), None):
+            source.clips.append(Clip(name, tracks.pop(track), index))
 
 
 READERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf}
 
 
-def frames_of(actions: list[Any]) -> tuple[int, int]:
-    first, last = min(action.frame_range[0] for action in actions), max(action.frame_range[1] for action in actions)
-    return floor(first + 0.01), ceil(last - 0.01)
-
-
-def show_frames(first: int, last: int) -> None:
-    """Blender's scenes cannot start before frame 0."""
-    current = scene.current()
-    current.frame_start, current.frame_end = 0, max(last, 0)
-    current.frame_start = max(first, 0)
-
-
-def load(path: Path) -> list[str]:
-    """Returns notes for the user.
-
-    Blender is given whole paths: it reads relative ones against $PWD, which may be stale.
-    """
-    suffix = path.suffix.lower()
+def load(path: Path) -> Source:
+    """Blender is given whole paths: it reads relative ones against $PWD, which may be stale."""
+    source = Source(path)
     try:
-        if suffix != ".blend":
+        if source.suffix == ".blend":
+            _blend(source)
+            still = [library.Stillness()]
+        else:
             bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-        notes = READERS[suffix](path)
+            with library.stillness_caught() as still:
+                READERS[source.suffix](source)
     except RuntimeError as error:
         raise IKError(
-            f"{path}: Blender cannot read it, so it may be truncated, damaged or too new: {reason(error)}."
+            f"{path}: Blender cannot read it, so it may be truncated, damaged or too new: {addons.reason(error)}."
         ) from None
+    source.library, source.fps = Library(source.clips, still[0]), source.fps or scene.fps()
     playing = [item.animation_data.action for item in scene.current().objects if curves.playing(item.animation_data)]
-    if suffix != ".blend" and playing:
-        show_frames(*frames_of(playing))
+    if source.suffix != ".blend" and playing:
+        library.show_frames(*library.whole_frames(library.span_of(playing)))
         scene.go_to(scene.current().frame_start)
-    return notes
+    return source

@@ -45,6 +45,15 @@ def assign(user: Any, action: Any, slot: Any = None) -> None:
         user.action_slot = action.slots.get(identifier) if identifier else None
 
 
+def first_slot(action: Any) -> Any:
+    return action.slots[0] if SLOTS and action.slots else None
+
+
+def animated_type(action: Any) -> str:
+    """The kind of data that an imported action is for, such as OBJECT or KEY."""
+    return str(action.slots[0].target_id_type if SLOTS and action.slots else getattr(action, "id_root", ""))
+
+
 def slot_animating(action: Any, paths: set[str]) -> tuple[int, Any]:
     """The largest number of curves on `paths` in one slot of an action, and that slot."""
     slots = list(action.slots) if SLOTS else [None]

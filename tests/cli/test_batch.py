@@ -211,3 +211,12 @@ def test_clean_up_a_clip_that_lies_on_its_side(tmp_path, figure):
         studio.new_scene()
         bpy.ops.import_anim.bvh(filepath=str(tmp_path / name), axis_up="Z", axis_forward="Y")
         assert walks.slide(walks.legs(bpy.context.object, range(1, 73)), planted) < 1e-3
+
+
+def test_a_cluster_with_no_worker_says_so_and_gives_up(tmp_path):
+    import distributed
+
+    with distributed.LocalCluster(n_workers=0, processes=True, host="127.0.0.1", dashboard_address=None) as cluster:
+        words = "--scheduler", cluster.scheduler_address, "--worker-timeout", 1
+        _, errors = run("fix-feet", ASSETS / "walk.blend", "-o", tmp_path / "out", *words, status=2)
+    assert "Waiting up to 1 seconds" in errors and "had no worker" in errors and not list(tmp_path.iterdir())

@@ -11,12 +11,11 @@ import studio
 import watch
 from commands import ASSETS, run
 from needs import BVH, GLB, data
+from trips import head, process, reopened
 
 import ik_addon
-from ik_addon.cli import clips
-from ik_addon.cli.task import Task
-from ik_addon.formats import importing
 from ik_addon.jobs import job_file, job_setup
+from ik_addon.rig.body.actions import actions_of
 
 LIMBS = {
     **dict.fromkeys(BVH[:3], ("LeftUpLeg", "LeftFoot")),
@@ -28,25 +27,6 @@ LIMBS = {
     "m2m_human.glb": ("upperarm_l", "hand_l"),
     "small.fbx": ("thigh.L", "foot.L"),
 }
-
-
-def reopened(path):
-    if path.suffix == ".blend":
-        ik_addon.unregister()
-        bpy.ops.wm.open_mainfile(filepath=str(path))
-    else:
-        importing.load(path)
-    return max((item for item in bpy.data.objects if item.pose), key=lambda rig: len(rig.pose.bones))
-
-
-def head(rig, name):
-    return rig.matrix_world @ rig.pose.bones[name].head
-
-
-def process(command, source, output, **settings):
-    """A worker's task, in this process."""
-    every = settings.pop("all_actions", False)
-    return clips.process(Task(command, str(source), str(output), job=settings, all_actions=every), output)
 
 
 @pytest.mark.parametrize("name", [*BVH, *GLB, "small.fbx"])
@@ -84,7 +64,7 @@ def test_each_format_keeps_its_pins_and_survives_a_second_trip(kind, fps, base, 
     for turn in range(2):
         outcome = process("bake", path, path := tmp_path / f"{turn}.{kind}", **settings)
         assert outcome["status"] == "done" and (
-            turn or kind != "bvh" or "'Figure Body' left out" in outcome["notes"][0]
+            turn or kind != "bvh" or "the meshes 'Figure Body'" in outcome["notes"][0]
         )
         rig, scene = reopened(path), bpy.context.scene
         ik_addon.register()
@@ -101,7 +81,7 @@ def test_each_format_keeps_its_pins_and_survives_a_second_trip(kind, fps, base, 
             len(child.data.polygons) >= 6 * 22 for child in rig.children if child.type == "MESH"
         )
         settings = {"goal": settings["goal"][:2], "armature": rig.name}
-    assert spans[0] == spans[1] == ((2, 61) if kind == "fbx" else (1, 60))
+    assert spans[0] == spans[1] == ((0, 59) if kind == "glb" else (1, 60))
 
 
 @pytest.mark.parametrize("kind", ["blend", "fbx", "glb"])
@@ -114,8 +94,8 @@ def test_all_actions_and_one_action(kind, tmp_path):
     for name, count in (("all", 6), ("one", 4)):
         rig = reopened(tmp_path / f"{name}.{kind}")
         ik_addon.register()
-        assert len(clips.exporting.actions_of(rig)) == (count if kind == "blend" else 3)
-    clips._play(rig, next(action for action in clips.exporting.actions_of(rig) if "Survey" in action.name))
+        assert len(actions_of(rig)) == (count if kind == "blend" else 3)
+    rigs.play(rig, next(action for action in actions_of(rig) if "Survey" in action.name))
     heads = watch.poses(rig, np.arange(20) + (kind == "fbx"))[..., :3, 3]
     assert np.abs(np.sort(heads, 1) - np.sort(survey, 1)).max() < 0.02
 

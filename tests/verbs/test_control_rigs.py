@@ -405,7 +405,7 @@ def test_the_shared_control_rig_takes_a_pin_and_fix_feet():
 
 
 def test_a_control_rig_is_written_to_bvh_with_its_own_parents(tmp_path):
-    bvh_writing.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh")
+    bvh_writing.write(rigs.shared("RobotExpressive.glb"), tmp_path / "robot.bvh", (0, 80))
     importing.load(tmp_path / "robot.bvh")
     assert bpy.context.object.pose.bones["Foot.L"].parent.name == "Bone"
 

@@ -55,10 +55,10 @@ class Solution:
 
     def held(self, firsts: Array) -> "Solution":
         """With each row as solved on the row that `firsts` (T,) names."""
-        parts = {name: getattr(self, name) for name in ("rotations", "locations", "touched")}
-        return replace(
-            self, **{name: {bone: own[firsts] for bone, own in part.items()} for name, part in parts.items()}
-        )  # type: ignore[arg-type]
+        rotations, locations, touched = (
+            {bone: own[firsts] for bone, own in part.items()} for part in (self.rotations, self.locations, self.touched)
+        )
+        return replace(self, rotations=rotations, locations=locations, touched=touched)
 
     def followed_by(self, later: "Solution") -> "Solution":
         """This solution, and then one that started from its result."""

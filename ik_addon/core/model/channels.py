@@ -36,7 +36,7 @@ def from_quaternion(q: Array, mode: str, source: Array, locked: tuple[bool, ...]
     return _axis_angle(q, source)
 
 
-def _mirror(order: str) -> tuple[Array, Array]:
+def mirrored_euler(order: str) -> tuple[Array, Array]:
     """(sign, offset) that turn Euler angles into the other set with the same rotation."""
     sign = np.ones(3)
     sign[rot.euler_axes(order)[1]] = -1
@@ -44,7 +44,7 @@ def _mirror(order: str) -> tuple[Array, Array]:
 
 
 def _euler(q: Array, order: str, source: Array, locked: tuple[bool, ...]) -> Array:
-    sign, offset = _mirror(order)
+    sign, offset = mirrored_euler(order)
     angles = rot.to_euler(q, order, source)
     other = angles * sign + offset
     held = np.flatnonzero(locked)
@@ -86,7 +86,7 @@ def respelling(source: Array, near: Array, mode: str) -> tuple[Array, Array]:
     elif mode == "AXIS_ANGLE":
         options, period = [(same, nothing), (-same, nothing)], np.array([TURN, 0, 0, 0])
     else:
-        sign, offset = _mirror(mode)
+        sign, offset = mirrored_euler(mode)
         options, period = [(same, nothing), (np.append(sign, 1), np.append(offset, 0))], np.array([TURN] * 3 + [0])
     options = [(sign, shift + period * np.round((near - source * sign - shift) / TURN)) for sign, shift in options]
     gaps = [float(np.abs(source * sign + shift - near).sum()) for sign, shift in options]

@@ -22,6 +22,8 @@ class Clip:
     text: str  # ASCII, with the joints called J0, J1...
     names: list[str]
     notes: list[str]
+    columns: list[dict[str, int]]  # for each joint, in its own order: the column of each channel, or -1 for none
+    data: Array  # (frames, columns)
 
 
 def _number(word: str) -> float:
@@ -45,6 +47,7 @@ class _Hierarchy:
         self.out: list[str] = ["HIERARCHY"]
         self.names: list[str] = []
         self.columns: list[int] = []  # of the data, for each channel that is written out; -1 for a zero
+        self.joints: list[dict[str, int]] = []
 
     def word(self, *expected: str) -> str:
         if not self.words:
@@ -76,7 +79,9 @@ class _Hierarchy:
         # The importer needs all three rotations, and knows no scale.
         wanted = [name for name in given if "scale" not in name] + [name for name in CHANNELS[3:6] if name not in given]
         self.out.append(f"CHANNELS {len(wanted)} {' '.join(wanted)}")
-        self.columns += [self.width + given.index(name) if name in given else -1 for name in wanted]
+        own = [self.width + given.index(name) if name in given else -1 for name in wanted]
+        self.columns += own
+        self.joints.append(dict(zip(wanted, own, strict=True)))
         self.width += len(given)
 
     def read(self) -> None:
@@ -145,7 +150,7 @@ def read(path: Path) -> Clip:
         data, seconds = _motion(text[end.end() :], skeleton.width, text.count("\n", 0, end.end()) + 1, notes)
         bounds.check("bone frames", len(data) * len(skeleton.names))
     if len(set(skeleton.columns) - {-1}) < skeleton.width:
-        notes.append("The BVH's scale channels were left out.")
+        notes.append("The BVH's scale channels were not used.")
     rows = np.pad(data, ((0, 0), (0, 1)))[:, skeleton.columns].tolist()
     lines = [
         *skeleton.out,
@@ -154,4 +159,4 @@ def read(path: Path) -> Clip:
         f"Frame Time: {seconds!r}",
         *(" ".join(map(repr, row)) for row in rows),
     ]
-    return Clip("\n".join(lines) + "\n", skeleton.names, notes)
+    return Clip("\n".join(lines) + "\n", skeleton.names, notes, skeleton.joints, data)

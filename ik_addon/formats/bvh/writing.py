@@ -23,9 +23,9 @@ def _numbers(values: Array) -> str:
     return " ".join(f"{value:.8g}" for value in np.round(values, 9) + 0.0)
 
 
-def write(rig: Object, path: Path) -> list[str]:
+def write(rig: Object, path: Path, frames: tuple[int, int]) -> list[str]:
     """Returns what the format could not keep."""
-    first, last = scene.current().frame_start, scene.current().frame_end
+    first, last = frames
     with scene.evaluated([rig]), scene.time_kept([rig]):
         plan = Plan([], [(rig, name) for name in rig.pose.bones.keys()], as_rigged=True)
         motion = finish(sampling.sample(plan, np.arange(first, last + 1.0))).motion
@@ -34,7 +34,7 @@ def write(rig: Object, path: Path) -> list[str]:
     turns = rot.orientation(world) @ transposed(rot.orientation(rest))
     tips = place(rest, np.array([(0, bone.length, 0) for bone in bones]))
     size, roots = np.ptp(np.concatenate([rest[:, :3, 3], tips]), axis=0).max(), plan.skeleton.children(-1)
-    lines, columns, aimless = ["HIERARCHY"], [], False
+    lines, columns, aimless, collapsed = ["HIERARCHY"], [], False, False
     waiting: list[tuple[int, int]] = [(root, len(roots) > 1) for root in reversed(roots)]
     if len(roots) > 1:
         lines += ["ROOT root_of_all", "{", "\tOFFSET 0 0 0", "\tCHANNELS 3 Zrotation Xrotation Yrotation"]
@@ -58,6 +58,8 @@ def write(rig: Object, path: Path) -> list[str]:
         names = ["Xposition", "Yposition", "Zposition"] * travels + [f"{axis}rotation" for axis in order[::-1]]
         columns += [position] * travels + [np.degrees(angles[:, rot.euler_axes(order)[::-1]])]
         lines += [f"{tab}{'JOINT' if depth else 'ROOT'} {'_'.join(bone.name.split())}", tab + "{"]
+        if travels:  # Some readers add the offset to the position, and others replace it. With none, they agree.
+            offset, collapsed = np.zeros(3), collapsed or (bone.parent >= 0 and bool(norm(offset) > 1e-5 * size))
         lines += [f"{tab}\tOFFSET {_numbers(offset)}", f"{tab}\tCHANNELS {len(names)} {' '.join(names)}"]
         if not children:
             lines += [
@@ -82,5 +84,6 @@ def write(rig: Object, path: Path) -> list[str]:
         "BVH has one root, so 'root_of_all' was added above the others.": len(roots) > 1,
         "BVH has no scale: joints keep their places, but bones are not scaled.": np.abs(motion.scale - 1).max() > 1e-3,
         "BVH bones point at their children: joints keep their places, but some tails do not.": aimless,
+        "BVH joints that slide have no rest offset, so that every reader puts them in the same place.": collapsed,
     }
     return [note for note, lost in losses.items() if lost]

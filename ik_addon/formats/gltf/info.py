@@ -13,7 +13,7 @@ from ...rig import bounds
 RATES = (12, 15, 24000 / 1001, 24, 25, 30000 / 1001, 30, 48, 50, 60000 / 1001, 60, 90, 100, 120, 240)
 
 
-def _document(path: Path) -> Any:
+def document_of(path: Path) -> Any:
     with storage.plainly(path, "read"), path.open("rb") as file:
         header = file.read(20)
         if not header.startswith(b"glTF"):
@@ -25,9 +25,9 @@ def _document(path: Path) -> Any:
 
 
 def inspect(path: Path) -> tuple[float | None, list[Path]]:
-    """glTF stores seconds, so the rate is the usual one that its densest keys fit; None if there is none."""
+    """glTF stores seconds, so the rate is the one that its densest keys fit; None if there is none."""
     try:
-        document = _document(path)
+        document = document_of(path)
         inputs = [
             document["accessors"][s["input"]] for clip in document.get("animations", []) for s in clip["samplers"]
         ]
@@ -41,5 +41,7 @@ def inspect(path: Path) -> tuple[float | None, list[Path]]:
         if steps > 1 and seconds > 0:
             rate = min(RATES, key=lambda own: abs(own - steps / seconds))
             if abs(rate * seconds / steps - 1) < 2e-3:
+                return rate, files
+            if 10 <= (rate := round(steps / seconds)) <= RATES[-1] and abs(rate * seconds / steps - 1) < 1e-4:
                 return rate, files
     return None, files

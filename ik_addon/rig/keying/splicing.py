@@ -68,7 +68,7 @@ def _compensate(curve: Any, keys: Array, bone: str) -> None:
 
 
 def _to_neighbours(pieces: list[Piece], poses: Array) -> tuple[bool, bool]:
-    """Make each piece reach to the poses beside it. Returns whether there are any before the first, and after the last."""
+    """Make each piece reach to the poses beside it. Returns whether any lie before the first and after the last."""
     times = np.concatenate([[-np.inf], poses, [np.inf]])
     for piece in pieces:
         first, last = piece.keys["co"][[0, -1], 0]

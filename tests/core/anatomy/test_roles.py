@@ -9,7 +9,6 @@ import studio
 from mathutils import Euler, Vector
 
 from ik_addon import api
-from ik_addon.cli import clips
 from ik_addon.rig import scene as borrowed
 from ik_addon.rig.body.actions import actions_of
 from ik_addon.verbs import figures
@@ -114,7 +113,7 @@ def test_every_shared_rig_in_every_action_and_in_disguise(name):
     assert found == [part.split() for part in trunk.split("|")] and limbs(report) == expected
     assert (rig.matrix_world.to_quaternion() @ Vector(report.facing)).y < -0.99
     for action in actions_of(rig):
-        clips._play(rig, action)
+        rigs.play(rig, action)
         assert api.describe_body(rig) == report
     # Other rolls would make other motion of the keys, which is all that the depth camera's facing rests on.
     names = characters.disguise(rig, 1, rolls="kinect" not in name)

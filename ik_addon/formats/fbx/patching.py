@@ -1,0 +1,105 @@
+"""Writing edits into the curves of the FBX file that they were made from.
+
+A node's transform is: translation, rotation offset and pivot, pre-rotation, rotation, the inverse of the
+post-rotation and of that pivot, then scaling offset, and scale about its own pivot.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from bpy.types import Object
+
+from ...core import rotations as rot
+from ...core.arrays import Array, apply, compose, norm
+from ...rig.keying.keys import SAME_TIME
+from ..edits import Basis, Edit, euler_like, lacking, node_for, nodes_of
+from ..library import Clip
+from .curves import Channel
+from .tree import Element, Tree, child, element, name_of, properties
+
+ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX", "XYZ")
+CHANNELS = (b"Lcl Translation", b"Lcl Rotation", b"Lcl Scaling")
+
+
+def _turn(degrees: Array, order: str = "XYZ") -> Array:
+    return rot.to_matrix(rot.from_euler(np.radians(degrees), order))
+
+
+class _Node:
+    def __init__(self, tree: Tree, model: Element) -> None:
+        self.values = {name: own.props[4:] for name, own in (tree.template(b"Model") | properties(model)).items()}
+        active = self.values.get(b"RotationActive", [0])[0]
+        self.order = ORDERS[self.values.get(b"RotationOrder", [0])[0]] if active else "XYZ"
+        self.pre, self.post = (_turn(self.vector(name) * bool(active)) for name in (b"PreRotation", b"PostRotation"))
+        self.still = [self.vector(name, name == CHANNELS[2]) for name in CHANNELS]
+
+    def vector(self, name: bytes, default: float = 0) -> Array:
+        return np.array(self.values.get(name, [default] * 3), float)
+
+    def _from_pivots(self, turn: Array, scale: Array) -> Array:
+        """What the pivots add to the translation."""
+        pivot, scaling = self.vector(b"RotationPivot"), self.vector(b"ScalingPivot")
+        arm = self.vector(b"ScalingOffset") + scaling - scale * scaling - pivot
+        return self.vector(b"RotationOffset") + pivot + apply(turn, arm)
+
+    def still_matrix(self) -> Array:
+        place, angles, scale = self.still
+        turn = self.pre @ _turn(angles, self.order) @ self.post.T
+        return compose(turn * scale, place + self._from_pivots(turn, scale))
+
+    def split(self, matrices: Array, scale: Array) -> tuple[Array, Array]:
+        """The translation and the rotation, as quaternions, that give some transforms."""
+        turn = rot.orientation(
+            matrices * np.pad(np.where(scale < 0, -1, 1), ((0, 0), (0, 1)), constant_values=1)[:, None]
+        )
+        return matrices[:, :3, 3] - self._from_pivots(turn, scale), rot.from_matrix(self.pre.T @ turn @ self.post)
+
+
+def _write(tree: Tree, layer: int, model: int, edit: Edit, still: Basis, ticks: Array, gap: float) -> None:
+    node = _Node(tree, tree.objects[model])
+    place, turn, scale = (Channel(tree, layer, model, *own) for own in zip(CHANNELS, node.still, strict=True))
+    # A bone's channels are its node's, seen from the bind pose. One pose that is known in both gives the rest.
+    bind = node.still_matrix() @ np.linalg.inv(still.matrices()[0])
+    (before, _), (after, rotation) = (
+        node.split(bind @ own.matrices(), scale.at(ticks)) for own in (edit.before, edit.after)
+    )
+    moved = edit.moved | (norm(after - before) > 1e-5 * (edit.bone.length * norm(bind[:3, 1]) + norm(before)))
+    # Blender reads angles on the times of all a node's keys, so new times would bend the turn between the old ones.
+    times = turn.moving_times()
+    turned = edit.turned | (moved & lacking(ticks, times, gap) & bool(len(times)))
+    place.write(ticks, after, moved, gap)
+    turn.write(ticks, np.degrees(euler_like(rotation, node.order, np.radians(turn.at(ticks)))), turned, gap)
+
+
+def _new_take(tree: Tree, name: str, span: Array) -> int:
+    title, (start, stop) = name.encode(), span.tolist()
+    times = {b"LocalStart": start, b"LocalStop": stop, b"ReferenceStart": start, b"ReferenceStop": stop}
+    table = [element(b"P", "SSSSL", own, b"KTime", b"Time", b"", value) for own, value in times.items()]
+    inside = [element(b"Properties70", inside=table)]
+    stack = tree.add(element(b"AnimationStack", "LSS", 0, title + b"\0\1AnimStack", b"", inside=inside))
+    layer = tree.add(element(b"AnimationLayer", "LSS", 0, title + b"\0\1AnimLayer", b""))
+    tree.link(layer, stack)
+    if takes := child(tree.root, b"Takes"):
+        inside = [element(own, "LL", start, stop) for own in (b"LocalTime", b"ReferenceTime")]
+        takes.elems.append(element(b"Take", "S", title, inside=[element(b"FileName", "S", title + b".tak"), *inside]))
+    return layer
+
+
+def write(
+    source: Path, rig: Object, still: dict[str, Basis], edits: dict[Clip, list[Edit]], fps: float, path: Path
+) -> None:
+    tree = Tree(source)
+    models, frame = tree.every(b"Model"), tree.ticks / fps
+    parents = {below: uid for uid in models for below in tree.below(uid, b"Model")}
+    found = nodes_of(rig, {uid: name_of(model) for uid, model in models.items()}, parents)
+
+    def ticks(frames: Array) -> Array:
+        return np.round((frames - 1) * frame).astype(np.int64)
+
+    for clip, own in edits.items():
+        for edit in map(Edit.thinned, own):
+            if clip.place is None:
+                clip.place = _new_take(tree, clip.name, ticks(np.array(clip.span)))
+            model = node_for(edit, found)
+            _write(tree, clip.place, model, edit, still[edit.bone.name], ticks(edit.frames), SAME_TIME * frame)
+    tree.save(path)

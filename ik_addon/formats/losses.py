@@ -1,0 +1,77 @@
+"""Naming what an export lost, by comparing what the scene held with what the new file gives back."""
+
+from typing import Any
+
+import bpy
+
+from ..rig import compat, scene
+from .library import Library, animatable
+
+Inventory = dict[str, list[str]]  # the names of each kind of thing
+OBJECTS = {"MESH": "meshes", "ARMATURE": "armatures", "CAMERA": "cameras", "LIGHT": "lights"}
+OWN = ("pinned_ik", "cycles", "gltf", "_RNA_UI")  # properties that add-ons keep for themselves begin so
+LISTED = 4
+
+
+def user_properties(owner: bpy.types.bpy_struct) -> list[str]:
+    return [name for name in owner.keys() if not name.startswith(OWN)]
+
+
+def inventory(library: Library) -> Inventory:
+    found: Inventory = {"clips": [clip.name for clip in library.clips if clip.parts]}
+
+    def add(kind: str, *names: str) -> None:
+        found.setdefault(kind, []).extend(names)
+
+    for item in scene.current().objects:
+        add(OBJECTS.get(item.type, f"{item.type.lower()} objects"), item.name)
+        add("custom properties", *user_properties(item))
+        for bone in item.pose.bones if item.pose else ():
+            add("bones", bone.name)
+            add("custom properties", *user_properties(bone), *user_properties(bone.bone))
+        if item.type == "MESH":
+            mesh = item.data
+            add("custom properties", *user_properties(mesh))
+            add("shape keys", *(mesh.shape_keys.key_blocks.keys()[1:] if mesh.shape_keys else ()))
+            add("UV maps", *(f"{item.name}: map {index + 1}" for index in range(len(mesh.uv_layers))))
+            add("colour layers", *(f"{item.name}: layer {index + 1}" for index in range(len(mesh.color_attributes))))
+            add("materials", *(slot.name for slot in item.material_slots if slot.material))
+            add("skin weights", *[item.name] * bool(item.find_armature() and item.vertex_groups))
+            add("modifiers", *(own.name for own in item.modifiers if own.type != "ARMATURE"))
+    images = [own for own in bpy.data.images if own.users and own.type == "IMAGE"]
+    add("images", *(f"{own.size[0]} by {own.size[1]}" for own in images))
+    moving = [own for clip in library.clips for own in clip.parts.items()]
+    moving += [(own, (own.animation_data.action, None)) for own in _playing()]
+    kinds = {
+        "KEY": "shape keys",
+        "MATERIAL": "materials",
+        "NODETREE": "materials",
+        "CAMERA": "lenses",
+        "LIGHT": "lights",
+    }
+    add("animation of", *(kinds[owner.id_type] for owner, _ in moving if owner.id_type in kinds))
+    return found
+
+
+def unplayed(library: Library) -> list[str]:
+    """Actions that belong to no clip and that nothing plays."""
+    used = {action for clip in library.clips for action, _ in clip.parts.values()}
+    return [
+        own.name
+        for own in bpy.data.actions
+        if own not in used and own.users == own.use_fake_user == 1 and compat.all_fcurves(own)
+    ]
+
+
+def _playing() -> list[Any]:
+    return [own for own in animatable() if own.animation_data and own.animation_data.action]
+
+
+def between(before: Inventory, after: Inventory, title: str) -> list[str]:
+    notes = []
+    for kind, names in before.items():
+        kept = set(after.get(kind, ()))
+        if lost := [f"'{name}'" for name in dict.fromkeys(names) if name not in kept]:
+            more = f" and {len(lost) - LISTED} more" * (len(lost) > LISTED)
+            notes.append(f"Not kept in {title}: the {kind} {', '.join(lost[:LISTED])}{more}.")
+    return notes

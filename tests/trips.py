@@ -1,0 +1,90 @@
+"""Taking a file through a worker's task, in this process, and opening the result."""
+
+import bpy
+import numpy as np
+import watch
+from commands import ASSETS
+
+import ik_addon
+from ik_addon import api
+from ik_addon.cli import clips
+from ik_addon.cli.task import Task
+from ik_addon.formats import importing, library
+from ik_addon.formats.fbx.tree import Tree, child, element
+
+
+def reopened(path):
+    if path.suffix == ".blend":
+        ik_addon.unregister()
+        bpy.ops.wm.open_mainfile(filepath=str(path))
+    else:
+        importing.load(path)
+    return max((item for item in bpy.data.objects if item.pose), key=lambda rig: len(rig.pose.bones))
+
+
+def head(rig, name):
+    return rig.matrix_world @ rig.pose.bones[name].head
+
+
+def process(command, source, output, **settings):
+    """A worker's task, in this process."""
+    every = settings.pop("all_actions", False)
+    return clips.process(Task(command, str(source), str(output), job=settings, all_actions=every), output)
+
+
+def pinned(source, output):
+    """Holds a limb's end a little nearer its root for some frames, and checks that in the output. Returns its chain."""
+    loaded = importing.load(source)
+    rig = max((item for item in bpy.data.objects if item.pose), key=lambda own: len(own.pose.bones))
+    settings = {"armature": rig.name}
+    clips = [clip for clip in loaded.clips if rig in clip.parts and clip.span[1] - clip.span[0] > 8]
+    clip = clips[-1] if clips else None
+    if clip:
+        loaded.library.play(clip)
+        settings["action"] = clip.parts[rig][0].name
+    limb = min(api.describe_body(rig).limbs, key=lambda own: own.kind)
+    base, tip, first = (
+        limb.upper,
+        limb.end or rig.pose.bones[limb.lower].children[0].name,
+        library.whole_frames(clip.span)[0] if clip else 1,
+    )
+    chain = [tip, *(bone.name for bone in rig.pose.bones[tip].parent_recursive)]
+    frames, size = range(first + 3, first + 7), (head(rig, tip) - head(rig, base)).length
+    places = watch.over(frames, lambda: head(rig, tip).lerp(head(rig, base), 0.1))
+    keys = [{"frame": frame, "location": place.tolist()} for frame, place in zip(frames, places, strict=True)]
+    goal = {"bone": tip, "base": base, "point": "HEAD", "kind": "POSITION", "keys": keys}
+    name, index = rig.name, loaded.clips.index(clip) if clip else -1
+    outcome = process("bake", source, output, frames=(frames[0], frames[-1]), goal=[goal], **settings)
+    assert outcome["status"] == "done" and not any("anew" in note for note in outcome["notes"]), outcome
+    again = importing.load(output)
+    again.library.play(again.clips[index])
+    rig = bpy.data.objects[output.stem if output.suffix == ".bvh" else name]
+    # A limb is about half a metre long, so this is a tenth of a millimetre.
+    assert np.abs(watch.over(frames, lambda: head(rig, tip)) - places).max() < 2e-4 * size
+    return chain[: chain.index(base) + 1], clip and clip.place, frames
+
+
+def walker(path, **more):
+    bpy.ops.wm.open_mainfile(filepath=str(ASSETS / "walk.blend"))
+    bpy.context.scene.frame_end = 30
+    if path.suffix == ".fbx":
+        bpy.ops.export_scene.fbx(filepath=str(path), add_leaf_bones=False, bake_anim_use_nla_strips=False, **more)
+    else:
+        bpy.ops.export_scene.gltf(filepath=str(path), **more)
+    return path
+
+
+def dressed_as_from_maya(path, order, pivots=0.01):
+    tree, random = Tree(path), np.random.default_rng(order)
+    for model in tree.every(b"Model").values():
+        if model.props[2] == b"LimbNode":
+            sizes = {b"PreRotation": 15, b"PostRotation": 10, b"RotationPivot": pivots, b"RotationOffset": pivots}
+            table = child(model, b"Properties70").elems
+            table[:] = [own for own in table if own.props[0] != b"RotationActive"]
+            table.append(element(b"P", "SSSSI", b"RotationActive", b"bool", b"", b"", 1))
+            table.append(element(b"P", "SSSSI", b"RotationOrder", b"enum", b"", b"", order))
+            for name, size in sizes.items():
+                values = random.uniform(-size, size, 3).tolist()
+                table.append(element(b"P", "SSSSDDD", name, b"Vector3D", b"Vector", b"", *values))
+    tree.save(path)
+    return path
