@@ -30,11 +30,12 @@ def inventory(library: Library) -> Inventory:
             add("bones", bone.name)
             add("custom properties", *user_properties(bone), *user_properties(bone.bone))
         if item.type == "MESH":
-            mesh = item.data
+            # The glTF importer numbers a skinned mesh that is animated.
+            mesh, name = item.data, item.name.removesuffix(".001")
             add("custom properties", *user_properties(mesh))
             add("shape keys", *(mesh.shape_keys.key_blocks.keys()[1:] if mesh.shape_keys else ()))
-            add("UV maps", *(f"{item.name}: map {index + 1}" for index in range(len(mesh.uv_layers))))
-            add("colour layers", *(f"{item.name}: layer {index + 1}" for index in range(len(mesh.color_attributes))))
+            add("UV maps", *(f"{name}: map {index + 1}" for index in range(len(mesh.uv_layers))))
+            add("colour layers", *(f"{name}: layer {index + 1}" for index in range(len(mesh.color_attributes))))
             add("materials", *(slot.name for slot in item.material_slots if slot.material))
             add("skin weights", *[item.name] * bool(item.find_armature() and item.vertex_groups))
             add("modifiers", *(own.name for own in item.modifiers if own.type != "ARMATURE"))
@@ -71,7 +72,7 @@ def between(before: Inventory, after: Inventory, title: str) -> list[str]:
     notes = []
     for kind, names in before.items():
         kept = set(after.get(kind, ()))
-        if lost := [f"'{name}'" for name in dict.fromkeys(names) if name not in kept]:
+        if lost := [f"'{name}'" for name in dict.fromkeys(names) if not {name, f"{name}.001"} & kept]:
             more = f" and {len(lost) - LISTED} more" * (len(lost) > LISTED)
             notes.append(f"Not kept in {title}: the {kind} {', '.join(lost[:LISTED])}{more}.")
     return notes
