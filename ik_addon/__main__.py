@@ -7,12 +7,9 @@ from pathlib import Path
 
 
 def _package() -> str:
-    """Run as a plain script, this file has to load the package that it lies in, unless Blender has it enabled."""
+    """Run as a plain script, this file has to load the package that it lies in. The extension does not contain it."""
     if __package__:
         return __package__
-    for name, module in list(sys.modules.items()):
-        if name.rpartition(".")[2] == "ik_addon" and getattr(module, "_registered", False):
-            return name
     spec = importlib.util.spec_from_file_location("ik_addon", Path(__file__).resolve().with_name("__init__.py"))
     assert spec and spec.loader
     sys.modules["ik_addon"] = module = importlib.util.module_from_spec(spec)

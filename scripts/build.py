@@ -1,42 +1,29 @@
-"""Writes dist/ik_addon-VERSION.zip, built and validated by Blender's own extension tool."""
+"""Writes dist/ik_addon-VERSION.zip, or puts it in the folder given. It needs only Python's standard library."""
 
-import importlib.util
-import shutil
-import subprocess
+import re
 import sys
-import tempfile
-import tomllib
+import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
-def extension_tool() -> list[str]:
-    """The command for the tool in a bpy wheel: this Python's, or else the project's own environment's."""
-    python, spec = sys.executable, importlib.util.find_spec("bpy")
-    if spec is not None and spec.origin:
-        wheel = Path(spec.origin).parent
-    else:
-        made = subprocess.run([ROOT / "scripts" / "environment"], stdout=subprocess.PIPE, text=True)
-        if made.returncode:
-            sys.exit(made.returncode)
-        python = made.stdout.strip()
-        wheel = next(Path(python).parents[1].glob("lib/*/site-packages/bpy"))
-    return [python, str(next(wheel.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py")))]
+LEFT_OUT = ("__main__.py", "cli/cluster.py")  # These serve the pip package and the source.
+STAMP = (2000, 1, 1, 0, 0, 0)  # The same source then gives the same zip.
 
 
 def build(folder: Path) -> Path:
-    manifest, tool = ROOT / "blender_manifest.toml", extension_tool()
-    archive = folder / "{id}-{version}.zip".format_map(tomllib.loads(manifest.read_text()))
+    manifest, package = ROOT / "blender_manifest.toml", ROOT / "ik_addon"
+    facts = dict(re.findall(r'(?m)^(id|version) = "(.*)"', manifest.read_text("utf-8")))
+    files = {
+        path.relative_to(package).as_posix(): path for path in package.rglob("*") if path.suffix in (".py", ".json")
+    }
+    files.update({path.name: path for path in (manifest, ROOT / "LICENSE")})
+    archive = folder / "{id}-{version}.zip".format_map(facts)
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        staged = shutil.copytree(
-            ROOT / "ik_addon", Path(scratch) / "ik_addon", ignore=shutil.ignore_patterns("__pycache__")
-        )
-        for extra in (manifest, ROOT / "LICENSE"):
-            shutil.copy(extra, staged)
-        subprocess.run([*tool, "build", "--source-dir", staged, "--output-filepath", archive], check=True)
-    subprocess.run([*tool, "validate", archive], check=True)
+    with zipfile.ZipFile(archive, "w") as out:
+        for name in sorted(files.keys() - set(LEFT_OUT)):
+            entry = zipfile.ZipInfo(name, STAMP)
+            entry.external_attr = 0o100644 << 16
+            out.writestr(entry, files[name].read_bytes(), zipfile.ZIP_DEFLATED)
     return archive
 
 

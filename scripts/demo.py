@@ -1,8 +1,16 @@
-"""Bakes a crouch with pinned feet, and fixes a sliding walk. Writes a .blend and a before/after picture of each."""
+"""Bakes a crouch with pinned feet, and fixes a sliding walk. Writes a .blend and a before/after picture of each.
+
+The results go to out/, or to the folder given.
+"""
+# ruff: noqa: E402
 
 import sys
 from pathlib import Path
 from typing import Any
+
+import environment
+
+environment.enter(__file__)
 
 import bpy
 import numpy as np

@@ -1,10 +1,12 @@
 """The zip, the pip package, a real Blender and the demo, each from outside the checkout."""
 
 import os
+import re
 import subprocess
 import sys
 import sysconfig
 import tomllib
+import zipfile
 from pathlib import Path
 
 import bpy
@@ -21,7 +23,9 @@ import os, sys, bpy
 assert bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 from bl_ext.user_default.ik_addon import api, cli
 assert "ik_addon" not in sys.modules and cli._commands
-status = cli._run(sys.argv[2:])
+assert cli._run(["--version"]) == 0 and cli._run([*sys.argv[2:], "--scheduler", "tcp://127.0.0.1:1"]) == 2
+status = cli._run([*sys.argv[2:], "--jobs", "2"])
+assert not [name for name in sys.modules if name.startswith("ik_addon")]
 bpy.ops.pinned_ik.add_figure()
 bpy.ops.pinned_ik.pin()
 bpy.context.object.pose.bones["hips"].location.y = -0.2
@@ -50,13 +54,33 @@ def crouches(path):
 
 
 def test_the_zip_installs_and_bakes_in_a_scratch_profile(tmp_path):
-    archive = build.build(tmp_path)
+    bare = Path(sys.base_prefix, "bin", "python3"), "-I", "-S", ROOT / "scripts" / "build.py", tmp_path
+    archive = Path(succeeds(*bare, cwd=tmp_path, PATH="").strip())
+    tool = next(Path(bpy.utils.system_resource("SCRIPTS")).glob("addons_core/bl_pkg/cli/blender_ext.py"))
+    succeeds(sys.executable, tool, "validate", archive, cwd=tmp_path)
     assert archive.name == f"ik_addon-{tomllib.loads((ROOT / 'blender_manifest.toml').read_text())['version']}.zip"
     (tmp_path / "profile").mkdir()
     succeeds(
         sys.executable, "-c", INSTALL, archive, *CROUCH, cwd=tmp_path, BLENDER_USER_RESOURCES=str(tmp_path / "profile")
     )
     assert crouches(tmp_path / "out.blend")
+
+
+@pytest.mark.once
+def test_the_zip_keeps_to_the_extension_guidelines(tmp_path):
+    with zipfile.ZipFile(build.build(tmp_path)) as archive:
+        sources = {name: archive.read(name).decode() for name in archive.namelist() if name.endswith(".py")}
+        assert "core/natural/human.json" in archive.namelist() and len(sources) > 200
+    forbidden = r"(?m)^\s*(import|from) (threading|_thread|concurrent|multiprocessing|dask|distributed)\b"
+    forbidden += r"|sys\.path\b|sys\.modules\[[^]]*\] *="
+    assert not [name for name, text in sources.items() if re.search(forbidden, text)]
+    assert all(re.search(forbidden, (ROOT / "ik_addon" / name).read_text()) for name in build.LEFT_OUT)
+
+
+def test_a_script_and_a_file_of_the_first_release_still_work(tmp_path):
+    fixtures = ROOT / "tests" / "fixtures"
+    out = succeeds(sys.executable, fixtures / "script_1_0_0.py", fixtures, ASSETS, cwd=tmp_path, PYTHONPATH=str(ROOT))
+    assert "The script ran to its end." in out
 
 
 def test_a_script_that_registers_the_add_on_exits_cleanly():
@@ -71,6 +95,7 @@ def test_the_pip_package_bakes_from_another_folder(tmp_path):
     (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("platlib"))
     succeeds(tmp_path / "env/bin/pip", "install", "--no-index", next(tmp_path.glob("*.whl")), cwd=tmp_path)
     assert "bpy" in succeeds(tmp_path / "env/bin/pip", "show", "ik-addon", cwd=tmp_path).partition("Requires:")[2]
+    assert succeeds(tmp_path / "env/bin/ik-addon", "--version", cwd=tmp_path) == "Pinned IK 1.1.0\n"
     succeeds(tmp_path / "env/bin/ik-addon", *CROUCH, cwd=tmp_path)
     assert crouches(tmp_path / "out.blend")
 
@@ -85,8 +110,8 @@ def test_a_real_blender_bakes_in_the_background(tmp_path):
 
 @pytest.mark.once
 def test_the_demo(tmp_path):
-    out = succeeds(ROOT / "scripts" / "demo", "here", cwd=tmp_path)
-    assert "All 3 goals met" in out and "worst slide" in out and crouches(tmp_path / "here" / "crouch.blend")
+    out = succeeds(sys.executable, ROOT / "scripts" / "demo.py", "here", cwd=tmp_path)
+    assert "All 3 goals met" in out and "→ none" in out and crouches(tmp_path / "here" / "crouch.blend")
     assert {path.name for path in (tmp_path / "here").iterdir()} == {
         f"{a}.{b}" for a in ("crouch", "walk") for b in ("blend", "png")
     }

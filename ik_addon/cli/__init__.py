@@ -1,4 +1,4 @@
-"""The command line. The process that the user starts never loads a clip: each file gets a process of its own."""
+"""The command line. The process that the user starts never loads a clip: worker processes do that."""
 
 from typing import Any
 

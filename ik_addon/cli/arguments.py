@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from ..core.errors import IKError
 from .files import INPUTS, OUTPUTS
+from .version import version
 
 STATUS = (
     "Exit status 0: done. 1: written, but goals were missed or the clip still skates. "
@@ -30,6 +31,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ik-addon", description="Pinned IK: solve goals and fix feet in clips.", epilog=STATUS, allow_abbrev=False
     )
+    parser.add_argument("--version", action="version", version=f"Pinned IK {version()}")
     commands = parser.add_subparsers(dest="command", required=True)
     summaries = {
         "bake": "solve the goals of a job file, or those stored in a .blend, and key them",

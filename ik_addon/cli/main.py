@@ -3,10 +3,9 @@
 import json
 import signal
 import sys
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -76,18 +75,20 @@ def _tasks(options: Namespace) -> list[Task]:
 @contextmanager
 def _interruptible() -> Iterator[None]:
     """Ctrl-C and a polite kill both unwind, once, also inside Blender, which has handlers of its own."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = (signal.SIGINT, signal.SIGTERM)
 
     def interrupt(*_args: Any) -> None:
         for number in numbers:
             signal.signal(number, signal.SIG_IGN)
         raise KeyboardInterrupt
 
-    before = [signal.signal(number, interrupt) for number in numbers]
+    before = []
+    with suppress(ValueError):  # A script that calls this off its main thread cannot have signals.
+        before = [signal.signal(number, interrupt) for number in numbers]
     try:
         yield
     finally:
-        for number, handler in zip(numbers, before, strict=True):
+        for number, handler in zip(numbers, before, strict=False):
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
@@ -103,15 +104,21 @@ def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
         storage.write_text(Path(options.html), html_report.page(options.command, outcomes))
 
 
+def _started(options: Namespace, tasks: list[Task]) -> batch.Outcomes:
+    if not getattr(options, "scheduler", None):
+        return batch.local(tasks, getattr(options, "jobs", 1))
+    try:
+        from . import cluster
+    except ImportError:
+        raise IKError("--scheduler is not part of the extension. Install the pip package, or use --jobs.") from None
+    return cluster.run(tasks, options.scheduler, options.worker_timeout)
+
+
 def _run(options: Namespace) -> int:
     tasks = _inspections(options) if options.command == "inspect" else _tasks(options)
-    scheduler, console, outcomes = getattr(options, "scheduler", None), Console(len(tasks)), {}
+    console, outcomes = Console(len(tasks)), {}
     try:
-        with closing(
-            batch.cluster(tasks, scheduler, options.worker_timeout)
-            if scheduler
-            else batch.local(tasks, getattr(options, "jobs", 1))
-        ) as running:
+        with closing(_started(options, tasks)) as running:
             for index, outcomes[index] in running:
                 console.show(outcomes[index])
     finally:
@@ -127,10 +134,10 @@ def _run(options: Namespace) -> int:
 
 def main(words: list[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    if words[:1] == ["worker"] and len(words) == 2:
+    if words == ["worker"]:
         from . import worker
 
-        return worker.main(Path(words[1]))
+        worker.main()
     try:
         with _interruptible():
             return _run(arguments.parse(words))

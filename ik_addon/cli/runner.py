@@ -1,12 +1,8 @@
-"""Running one task in a process of its own, and putting its output in place. It needs no `bpy`."""
+"""Running one task in a worker process, and putting its output in place. It needs no `bpy`."""
 
 import hashlib
 import json
-import os
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Generator
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -14,54 +10,10 @@ from typing import Any
 from .. import storage
 from ..core.errors import IKError
 from ..formats.gltf import info as gltf_info
+from .processes import Worker
 from .task import Outcome, Task
 
-SCRIPT = Path(__file__).resolve().parents[1] / "__main__.py"
-# The same input has to give the same keys, however many files run side by side.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def _command(order: Path) -> list[str]:
-    binary = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    if binary:
-        flags = ["--background", "--factory-startup", "--disable-autoexec", "--python-exit-code", "3"]
-        return [binary, *flags, "--python", str(SCRIPT), "--", "worker", str(order)]
-    return [sys.executable, "-P", str(SCRIPT), "worker", str(order)]
-
-
-def _work(task: Task, partial: Path | None, stopped: Callable[[], bool]) -> Outcome:
-    with tempfile.TemporaryDirectory(prefix="ik-addon-", ignore_cleanup_errors=True) as name:
-        order, log = Path(name) / "task.json", Path(name) / "log"
-        order.write_text(json.dumps({"task": task.as_data(), "partial": partial and str(partial.absolute())}))
-        deadline, environment = monotonic() + task.timeout, os.environ | ONE_THREAD | {"TMPDIR": name, "TEMP": name}
-        with (
-            log.open("wb") as output,
-            subprocess.Popen(
-                _command(order),
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=environment,
-                start_new_session=True,
-            ) as process,
-        ):
-            try:
-                while process.poll() is None:
-                    if stopped():
-                        raise IKError("it was interrupted.")
-                    if monotonic() > deadline:
-                        raise IKError(f"it took longer than the limit of {task.timeout:g} seconds. Raise --timeout.")
-                    try:
-                        process.wait(0.1)
-                    except subprocess.TimeoutExpired:
-                        continue
-            finally:
-                process.kill()
-        result = order.with_name("outcome.json")
-        if process.returncode or not result.exists():
-            last = [line for line in log.read_text("utf-8", "replace").splitlines() if line.strip()][-1:]
-            raise IKError(f"Blender crashed on it, with status {process.returncode}. {''.join(last)[:200]}".strip())
-        return dict(json.loads(result.read_text()))
+Running = Generator[None, None, Outcome]  # It yields while it waits, and closing it stops the work.
 
 
 def _source_digest(source: Path) -> str:
@@ -81,7 +33,7 @@ def _record(output: Path) -> dict[str, Any]:
     )
 
 
-def _produce(task: Task, stopped: Callable[[], bool]) -> Outcome:
+def _produce(task: Task, worker: Worker) -> Running:
     source, output = Path(task.input), Path(task.output)
     recipe = hashlib.sha256(json.dumps([task.command, task.job, task.all_actions], sort_keys=True).encode()).hexdigest()
     origin = _source_digest(source) if task.recorded else ""
@@ -104,7 +56,7 @@ def _produce(task: Task, stopped: Callable[[], bool]) -> Outcome:
         partial.touch()
         partial.unlink()
     try:
-        outcome = _work(task, partial, stopped) | {"seconds": round(monotonic() - began, 2)}
+        outcome = (yield from worker.work(task, partial)) | {"seconds": round(monotonic() - began, 2)}
         if outcome["status"] != "failed":
             if not present and output.exists() and not task.overwrite:
                 raise IKError(f"its output {output} has appeared in the meantime. Use --overwrite to replace it.")
@@ -118,14 +70,12 @@ def _produce(task: Task, stopped: Callable[[], bool]) -> Outcome:
         storage.remove_partials(output, only=partial)
 
 
-def run(task: Task, stopped: Callable[[], bool]) -> Outcome:
-    """It raises nothing for a bad file. `stopped` is polled, and ends the work when it turns true."""
+def run(task: Task, worker: Worker) -> Running:
+    """It raises nothing for a bad file."""
     try:
         with storage.plainly(Path(task.input), "read"):
             if not Path(task.input).stat().st_size:
                 raise IKError("the file is empty.")
-        if stopped():
-            raise IKError("it was interrupted.")
-        return _produce(task, stopped) if task.output else _work(task, None, stopped)
+        return (yield from _produce(task, worker) if task.output else worker.work(task, None))
     except (IKError, OSError) as error:
         return task.failure(str(error))

@@ -1,53 +1,65 @@
-"""The process that does one task. It writes the output under a hidden name, and its outcome as JSON."""
+"""The process that does tasks. It writes each output under a hidden name, and each outcome as JSON.
+
+The starter names one order on each line of standard input, and keeps that open for as long as it lives.
+"""
 
 import json
 import os
 import shutil
+import signal
 import tempfile
-import threading
 import traceback
 from pathlib import Path
+from typing import NoReturn
 
 from .. import register, storage
 from ..core.errors import IKError
-from .task import Task
+from .task import Outcome, Task
+
+WATCH = 0.5  # seconds between looks for the starter, where the system has a timer for that
 
 
-def _exit_when_orphaned(folder: Path, partial: Path | None) -> None:
-    """The starter holds our standard input open. When that closes, nobody is left to use the result."""
-    while os.read(0, 1):
-        pass
-    if partial:
-        storage.remove_partials(partial, only=partial)
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(2)
-
-
-def main(order: Path) -> int:
-    data = json.loads(order.read_text())
-    task, partial = Task(**data["task"]), Path(data["partial"]) if data["partial"] else None
-    tempfile.tempdir = str(order.parent)
-    threading.Thread(target=_exit_when_orphaned, args=(order.parent, partial), daemon=True).start()
+def _outcome(task: Task, partial: Path | None) -> Outcome:
     try:
         register()
+        from ..rig.body import understanding
         from . import clips, inspecting
 
-        outcome = (
-            inspecting.process(task, partial)
-            if task.command == "inspect" or partial is None
-            else clips.process(task, partial)
-        )
+        understanding.forget()
+        if task.command == "inspect" or partial is None:
+            return inspecting.process(task, partial)
+        return clips.process(task, partial)
     except IKError as error:
-        outcome = task.failure(str(error))
+        return task.failure(str(error))
     except ModuleNotFoundError as error:
-        outcome = task.failure(
-            f"the module '{error.name}' is missing. Run this inside Blender, or install the bpy wheel."
-        )
+        return task.failure(f"the module '{error.name}' is missing. Run this inside Blender, or install the bpy wheel.")
     except MemoryError:
-        outcome = task.failure("there is not enough memory for it.")
+        return task.failure("there is not enough memory for it.")
     except Exception as error:
-        outcome = task.failure(f"an unexpected error, {type(error).__name__}: {error}") | {
-            "traceback": traceback.format_exc()
-        }
-    order.with_name("outcome.json").write_text(json.dumps(outcome))
-    os._exit(0)  # Everything is on disk, and Blender's own shutdown can hang.
+        failure = task.failure(f"an unexpected error, {type(error).__name__}: {error}")
+        return failure | {"traceback": traceback.format_exc()}
+
+
+def main() -> NoReturn:
+    starter, folder, partial = os.getppid(), None, None
+
+    def leave() -> NoReturn:
+        """Nobody is left to use a result. Blender's own shutdown can hang, so it is left out."""
+        if partial:
+            storage.remove_partials(partial, only=partial)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        os._exit(2)
+
+    if hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGALRM, lambda *_: os.getppid() == starter or leave())
+        signal.siginterrupt(signal.SIGALRM, False)
+        signal.setitimer(signal.ITIMER_REAL, WATCH, WATCH)
+    with open(0, "rb", buffering=0, closefd=False) as orders:
+        for line in orders:
+            order = Path(json.loads(line))
+            data, folder = json.loads(order.read_text()), order.parent
+            partial, tempfile.tempdir = Path(data["partial"]) if data["partial"] else None, str(folder)
+            order.write_text(json.dumps(_outcome(Task(**data["task"]), partial)))
+            order.replace(folder / "outcome.json")
+    leave()

@@ -69,10 +69,11 @@ def _clear_our_own() -> None:
     """Bone shapes, goals and our marks are no part of the character."""
     shapes = {bone.custom_shape for item in bpy.data.objects if item.pose for bone in item.pose.bones}
     bpy.data.batch_remove([own for own in shapes if own and not own.library])
-    for item in bpy.data.objects:
-        for owner in (item, *(item.pose.bones if item.pose else ())) if not item.library else ():
-            owner.property_unset("pinned_ik")
-            owner.pop("pinned_ik", None)
+    things = [item for item in bpy.data.objects if not item.library]
+    for owner in (scene.current(), *things, *(bone for item in things if item.pose for bone in item.pose.bones)):
+        owner.property_unset("pinned_ik")
+        for name in [name for name in owner.keys() if name.startswith("pinned_ik")]:
+            del owner[name]
 
 
 def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:

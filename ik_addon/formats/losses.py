@@ -8,13 +8,18 @@ from ..rig import compat, scene
 from .library import Library, animatable
 
 Inventory = dict[str, list[str]]  # the names of each kind of thing
-OBJECTS = {"MESH": "meshes", "ARMATURE": "armatures", "CAMERA": "cameras", "LIGHT": "lights"}
+OBJECTS = {"MESH": "meshes", "ARMATURE": "armatures", "CAMERA": "cameras"}
 OWN = ("pinned_ik", "cycles", "gltf", "_RNA_UI")  # properties that add-ons keep for themselves begin so
 LISTED = 4
 
 
 def user_properties(owner: bpy.types.bpy_struct) -> list[str]:
     return [name for name in owner.keys() if not name.startswith(OWN)]
+
+
+def _varies(action: Any) -> bool:
+    values = (scene.read(curve.keyframe_points, "co", 2)[:, 1] for curve in compat.all_fcurves(action))
+    return any(len(own) and own.max() - own.min() > 1e-6 for own in values)
 
 
 def inventory(library: Library) -> Inventory:
@@ -24,7 +29,8 @@ def inventory(library: Library) -> Inventory:
         found.setdefault(kind, []).extend(names)
 
     for item in scene.current().objects:
-        add(OBJECTS.get(item.type, f"{item.type.lower()} objects"), item.name)
+        kind = f"{item.data.type.lower()} lights" if item.type == "LIGHT" else f"{item.type.lower()} objects"
+        add(OBJECTS.get(item.type, kind), item.name)
         add("custom properties", *user_properties(item))
         for bone in item.pose.bones if item.pose else ():
             add("bones", bone.name)
@@ -50,7 +56,10 @@ def inventory(library: Library) -> Inventory:
         "CAMERA": "lenses",
         "LIGHT": "lights",
     }
-    add("animation of", *(kinds[owner.id_type] for owner, _ in moving if owner.id_type in kinds))
+    add(
+        "animation of",
+        *(kinds[owner.id_type] for owner, (action, _) in moving if owner.id_type in kinds and _varies(action)),
+    )
     return found
 
 

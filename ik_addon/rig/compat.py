@@ -51,7 +51,9 @@ def first_slot(action: Any) -> Any:
 
 def animated_type(action: Any) -> str:
     """The kind of data that an imported action is for, such as OBJECT or KEY."""
-    return str(action.slots[0].target_id_type if SLOTS and action.slots else getattr(action, "id_root", ""))
+    if not SLOTS:
+        return str(action.id_root)
+    return str(action.slots[0].target_id_type) if action.slots else ""
 
 
 def slot_animating(action: Any, paths: set[str]) -> tuple[int, Any]:

@@ -220,3 +220,21 @@ def test_a_cluster_with_no_worker_says_so_and_gives_up(tmp_path):
         words = "--scheduler", cluster.scheduler_address, "--worker-timeout", 1
         _, errors = run("fix-feet", ASSETS / "walk.blend", "-o", tmp_path / "out", *words, status=2)
     assert "Waiting up to 1 seconds" in errors and "had no worker" in errors and not list(tmp_path.iterdir())
+
+
+def test_a_worker_serves_many_files_and_nothing_carries_over(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    rig, script = studio.figure(), bpy.data.texts.new("start.py")
+    studio.walk(rig, 48, travel=1.3)
+    script.use_module = True
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "a.blend"))
+    for name in ("b.blend", "c.glb", "d.bvh"):
+        shutil.copy({"b": ASSETS / "walk.blend", "c": data("Fox.glb"), "d": data(BVH[0])}[name[0]], folder / name)
+    seen = set()
+    with start("fix-feet", "in", "-o", "all", "--format", "same", "--report", "r.json", cwd=tmp_path) as process:
+        until(lambda: seen.update(workers(tmp_path)) or process.poll() is not None)
+    notes = [own["notes"] for own in json.loads((tmp_path / "r.json").read_text())["files"]]
+    assert len(seen) == 1 and ["were not run" in str(own) for own in notes] == [True, False, False, False]
+    for name in ("c.glb", "d.bvh"):
+        run("fix-feet", folder / name, "-o", tmp_path / name)
+        assert (tmp_path / name).read_bytes() == (tmp_path / "all" / name).read_bytes()

@@ -66,8 +66,8 @@ def test_clips_keep_their_names_faces_and_length_and_start_at_zero(kinds, tmp_pa
         assert [own.name[:11] for own in things if own.type == "MESH"] == ["Figure Body"]
         assert b"pinned_ik" not in path.read_bytes()
         lost = " ".join(note for note in outcome["notes"] if note.startswith("Not kept"))
-        assert ("'Area'" in lost) == (kind == "glb") and ("'Speaker'" in lost) == (kind == kinds[0])
-        assert not any(word in lost for word in ("Point", "Camera", "Figure", "smile", "Walk", "lod")), lost
+        assert ("'Area'" in lost) == ("'Speaker'" in lost) == (kind == kinds[0])
+        assert not any(word in lost for word in ("Point", "Camera", "Figure", "smile", "Walk", "lod", "anim")), lost
 
 
 def test_frames_before_zero_reach_a_bvh(tmp_path):

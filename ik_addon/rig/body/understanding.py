@@ -36,6 +36,11 @@ DIRECTIONS = {
 _known: dict[tuple[Any, ...], "_Reading"] = {}
 
 
+def forget() -> None:
+    """Drop all that has been read of any rig."""
+    _known.clear()
+
+
 def _key(rig: Any) -> tuple[Any, ...]:
     """All that a reading depends on, but for the skin and the actions."""
     bones, stored = rig.data.bones, rig.pinned_ik
