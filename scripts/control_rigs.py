@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 import studio
 
-from ik_addon.verbs import figures
+from ik_addon.verbs.demo import figures
 
 
 def rigify(metarig: str = "basic_human") -> Any:

@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 from ik_addon.rig import compat  # noqa: E402
-from ik_addon.verbs import figures  # noqa: E402
+from ik_addon.verbs.demo import figures  # noqa: E402
 
 # A joint is (length, {axis: limits in degrees}); axes left out are locked.
 CHAINS: dict[str, list[tuple[float, dict[str, tuple[float, float]]]]] = {

@@ -10,7 +10,7 @@ from needs import data
 
 from ik_addon import api
 from ik_addon.formats import importing, library
-from ik_addon.verbs import figures
+from ik_addon.verbs.demo import figures
 
 BALL = dict.fromkeys("xyz")
 MODES = ["QUATERNION", "AXIS_ANGLE", "XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"]

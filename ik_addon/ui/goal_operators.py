@@ -11,7 +11,8 @@ from .. import api
 from ..rig import compat, scene
 from ..rig.body import skin
 from ..rig.stored import choices, pins, properties, targets
-from ..verbs import editing, figures
+from ..verbs import editing
+from ..verbs.demo import figures
 from ..verbs.report import stored_lines
 from .base import RigOperator, selected_bones
 from .state import active_bone, active_goal

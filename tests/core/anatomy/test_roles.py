@@ -11,7 +11,7 @@ from mathutils import Euler, Vector
 from ik_addon import api
 from ik_addon.rig import scene as borrowed
 from ik_addon.rig.body.actions import actions_of
-from ik_addon.verbs import figures
+from ik_addon.verbs.demo import figures
 
 
 def both(kind, pattern, left, right):

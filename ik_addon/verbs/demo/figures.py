@@ -7,7 +7,7 @@ import bpy
 from bpy.types import Object
 from mathutils import Vector
 
-from ..rig import scene
+from ...rig import scene
 
 Point = tuple[float, float, float]
 FORWARD, BACK, UP = (0.0, -1.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
