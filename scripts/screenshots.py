@@ -1,6 +1,6 @@
-"""Takes the manual's screenshots in a real window, into docs/images/:
+"""Takes the manual's screenshots in a real window, into docs/images/. With `-- FOLDER`, each panel goes there too.
 
-xvfb-run -a -s "-screen 0 1280x800x24" blender --factory-startup --enable-event-simulate --python scripts/screenshots.py
+xvfb-run -a -s "-screen 0 1280x900x24" blender --factory-startup --enable-event-simulate --python scripts/screenshots.py
 """
 
 import sys
@@ -12,116 +12,98 @@ import bpy
 import control_rigs
 import studio
 import window
-from mathutils import Vector
 
-from ik_addon import api
-from ik_addon.rig import compat
+from ik_addon import api, ui
+from ik_addon.ui.gesture_operator import select_only
 from ik_addon.ui.state import activity
 
 IMAGES = studio.ROOT / "docs" / "images"
-LIBRARY = "VIEW3D_PT_pose_library"
+PANELS = Path(sys.argv[-1]) if "--" in sys.argv else None
 hand = window.Hand()
 
 
 def shot(name: str) -> window.Story:
+    yield from hand.move((150, 400))
     yield from window.screenshot(IMAGES / f"{name}.png")
 
 
-def drag(bone: bpy.types.PoseBone, by: tuple[int, int]) -> window.Story:
-    start = window.pixel(bone.head.lerp(bone.tail, 0.7))
-    yield from hand.move(start)
-    yield from hand.send("LEFTMOUSE", "PRESS")
-    for step in range(1, 7):
-        yield from hand.move(start + Vector(by) * step / 6)
+def along(bone: bpy.types.PoseBone) -> object:
+    return window.pixel(bone.head.lerp(bone.tail, 0.6))
 
 
-def story() -> window.Story:
-    yield from hand.open_sidebar()
-    yield from hand.press("add_figure")
-    rig = bpy.data.objects["Figure"]
-    window.look_at((0.35, 0.25, 0.9), 3.6)
+def alone(name: str, path: Path) -> window.Story:
+    """One folded panel, open. A panel under a new name forgets that it was closed."""
+    folded = next(cls for cls in ui.CLASSES if cls.__name__ == name)
+    own = {key: value for key, value in vars(folded).items() if key in ("draw", "draw_header", "bl_label")}
+    panel = type(f"{name}_open", (ui.panels.Sidebar,), own | {"form": ui.panels.Subpanel.form})
+    bpy.utils.register_class(panel)
+    yield from window.screenshot(path)
+    bpy.utils.unregister_class(panel)
+
+
+def posing(rig: bpy.types.Object) -> window.Story:
     yield from hand.press("pinned_ik.pin(")
-    yield from shot("pin")
-
-    rig.pinned_ik.avoid_body = True
-    api.add_goal(
-        rig, "hand.R", "POSITION", target=(across := studio.empty((0.22, -0.22, 1.2))), chain="BODY", name="across"
-    )
-    yield from hand.press("pinned_ik.solve")
-    yield from shot("shapes")
-    api.remove_goal(rig, "across")
-    bpy.data.objects.remove(across)
-    rig.pinned_ik.avoid_body, rig.pinned_ik.outcome = False, ""
-    for bone in rig.pose.bones:
-        bone.matrix_basis.identity()
-
     yield from hand.press("use_drag_tool")
-    yield from drag(rig.pose.bones["hips"], (35, -65))
-    yield from hand.send("LEFTMOUSE", "RELEASE")
-    yield from drag(rig.pose.bones["hand.L"], (-110, 150))
-    for _ in range(3):
-        yield from hand.send("WHEELUPMOUSE", "PRESS")
+    yield from window.pull(hand, along(rig.pose.bones["hips"]), (20, -75))
+    yield from window.pull(hand, along(rig.pose.bones["hand.L"]), (25, 170))
     yield from shot("drag")
-    yield from hand.send("LEFTMOUSE", "RELEASE")
 
-    for bone in rig.pose.bones:
-        compat.select(bone, bone.name == "hand.R")
-    rig.data.bones.active = rig.data.bones["hand.R"]
+    select_only(rig, "hand.R", extend=False)
     yield from hand.press("add_goal")
-    target, bpy.context.scene.frame_end = bpy.data.objects["hand.R target"], 60
-    studio.key(target, "location", [1, 40, 60], [target.location, (-0.5, -0.9, 1.4), (-0.3, -0.3, 1.1)])
+    yield from window.pull(hand, window.pixel(bpy.data.objects["hand.R target"].location), (-25, 120))
+    rig.pinned_ik.goals[-1].use_range, bpy.context.scene.frame_end = True, 60
     yield from hand.press("pinned_ik.bake")
     while activity.progress:
         yield
-    with window.inside():
-        bpy.ops.pinned_ik.jump()
-    yield from shot("bake")
+    yield from shot("handles")
 
+    rig.pinned_ik.avoid_body = True
+    bpy.data.objects["hand.R target"].location = (0.2, -0.25, 1.1)
+    yield from hand.press("pinned_ik.solve")
+    yield from shot("shapes")
+    rig.pinned_ik.avoid_body = False
+
+
+def feet(rig: bpy.types.Object) -> window.Story:
     for name in rig.pinned_ik.goals.keys():
         api.remove_goal(rig, name)
-    bpy.data.objects.remove(target)
-    rig.animation_data_clear()
-    for bone in rig.pose.bones:
-        bone.matrix_basis.identity()
-    studio.walk(rig, 100, travel=1.25)
+    yield from window.resize_timeline(hand, 70)
+    yield from hand.press("demo_walk")
     yield from hand.press("fix_feet")
     while activity.progress:
         yield
-    bpy.context.scene.frame_set(14)
-    window.look_at((0, -0.3, 0.9), 3.6, 70)
-    timeline = window.area("DOPESHEET_EDITOR")
-    yield from hand.move((500, timeline.y + timeline.height))
-    yield from hand.send("LEFTMOUSE", "PRESS")
-    yield from hand.move((500, hand.at[1] + 40))
-    yield from hand.send("LEFTMOUSE", "RELEASE")
-    with bpy.context.temp_override(window=window.window(), area=timeline, region=timeline.regions[-1]):
-        bpy.ops.action.view_all()
+    bpy.context.scene.frame_set(36)
     yield from shot("feet")
+    yield from window.resize_timeline(hand, -70)
 
-    for name in rig.pinned_ik.goals.keys():
-        api.remove_goal(rig, name)
-    rig.pinned_ik.outcome = ""
-    # The Body panel alone, and open: a panel under a new name forgets that it was closed.
-    panel = bpy.types.PINNED_IK_PT_body
-    for own in (panel, bpy.types.PINNED_IK_PT_main, *filter(None, [getattr(bpy.types, LIBRARY, None)])):
-        bpy.utils.unregister_class(own)
-    panel.bl_idname, panel.bl_parent_id, panel.bl_options = "PINNED_IK_PT_body_open", "", set()
-    bpy.utils.register_class(panel)
-    yield from hand.move((500, timeline.y + timeline.height))
-    yield from hand.send("LEFTMOUSE", "PRESS")
-    yield from hand.move((500, hand.at[1] - 80))
-    yield from hand.send("LEFTMOUSE", "RELEASE")
-    yield from shot("body")
+
+def story() -> window.Story:
+    if library := getattr(bpy.types, "VIEW3D_PT_pose_library", None):
+        bpy.utils.unregister_class(library)
+    yield from hand.open_sidebar()
+    yield from hand.press("add_figure")
+    rig = bpy.data.objects["Figure"]
+    yield from posing(rig)
+    yield from feet(rig)
+
+    bpy.context.scene.frame_set(1)
+    window.look_at((0.25, 0.15, 0.9), 2.7)
+    select_only(rig, "shin.L", extend=False)
+    api.add_goal(rig, "hand.L", "POSE", target=rig, target_bone="head", keep_offset=True)
+    api.add_limb(rig, "foot.L")
+    for panel in [cls for cls in ui.CLASSES if issubclass(cls, bpy.types.Panel)][::-1]:
+        bpy.utils.unregister_class(panel)
+    yield from alone("PINNED_IK_PT_body", IMAGES / "body.png")
+    for name in ("goal_details", "joint", "feet", "natural", "solver") if PANELS else ():
+        yield from alone(f"PINNED_IK_PT_{name}", PANELS / f"{name}.png")
 
     bpy.data.objects.remove(rig.children[0])
     rig.hide_set(True)
     rig = control_rigs.handmade()
     bpy.ops.object.mode_set(mode="POSE")
-    rig.data.bones.active = rig.data.bones["foot_ik.L"]
-    compat.select(rig.pose.bones["foot_ik.L"], True)
+    select_only(rig, "foot_ik.L", extend=False)
     api.find_controls(rig)
-    window.look_at((0.35, 0.25, 0.8), 3.6)
-    yield from shot("controls")
+    yield from alone("PINNED_IK_PT_body", IMAGES / "controls.png")
 
 
 window.tell(story())

@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 from ik_addon.rig import compat  # noqa: E402
-from ik_addon.verbs.demo import figures  # noqa: E402
+from ik_addon.verbs.demo import figures, walking  # noqa: E402
 
 # A joint is (length, {axis: limits in degrees}); axes left out are locked.
 CHAINS: dict[str, list[tuple[float, dict[str, tuple[float, float]]]]] = {
@@ -143,55 +143,14 @@ def crouch(rig: Any) -> Any:
     return target
 
 
-STRIDE, CYCLE, STANCE = 1.0, 1.0, 0.6  # metres, seconds, and the share of a cycle that a foot is down
-
-
-def _smooth(t: Any) -> Any:
-    t = np.clip(t, 0, 1)
-    return t * t * (3 - 2 * t)
+STRIDE = walking.STRIDE
 
 
 def walk(rig: Any, count: int, travel: float = 1.0, climb: float = 0.0, drift: Any = (0, 0)) -> dict[str, Any]:
-    """Key the figure walking toward -Y on frames 1 to `count`. Returns each side's mask of frames on the ground.
-
-    `travel` scales the hips' path as retargeting does, `climb` is the rise per step, and `drift` is in m/s.
-    """
-    frames, bones = np.arange(1, count + 1), rig.data.bones
-    cycles = (frames - 1) / bpy.context.scene.render.fps / CYCLE
-
-    def flat(point: Any) -> complex:
-        return complex(point.y, point.z)  # A turn about X is then a product.
-
-    body = -STRIDE * cycles + 1j * (
-        2 * climb * cycles - 0.05 - 0.6 * climb - 0.012 * np.cos(4 * np.pi * (cycles - 0.05))
-    )
-    shift = np.stack([drift[0] * cycles * CYCLE, travel * body.real + drift[1] * cycles * CYCLE, body.imag], 1)
-    key(rig.pose.bones["hips"], "location", frames, shift @ np.array(bones["hips"].matrix_local)[:3, :3])
-    planted = {}
-    for side, lag in (("L", 0.0), ("R", 0.5)):
-        step, phase = np.divmod(cycles + lag, 1)
-        swing = np.clip((phase - STANCE) / (1 - STANCE), 0, 1)
-        hip, knee, ankle, ball = (flat(bones[f"{name}.{side}"].head_local) for name in ("thigh", "shin", "foot", "toe"))
-        pitch = 0.6 * (_smooth((phase - 0.35) / 0.3) - _smooth((phase - 0.68) / 0.28))
-        path = ball - STRIDE * (step - lag + _smooth(swing) + 0.27)
-        path += 1j * (2 * climb * (step - lag + 0.25 + _smooth(1.4 * swing)) + 0.07 * np.sin(np.pi * swing) ** 2)
-        line = path + (ankle - ball) * np.exp(1j * pitch) - (hip + body)
-        a, b, reach = abs(knee - hip), abs(ankle - knee), np.abs(line)
-        upper = np.angle(line / (knee - hip)) - np.arccos((a * a + reach**2 - b * b) / (2 * a * reach))
-        lower = np.angle((line - (knee - hip) * np.exp(1j * upper)) / (ankle - knee))
-        arm = 0.35 * np.cos(2 * np.pi * (cycles + lag))
-        turns = {
-            "thigh": upper,
-            "shin": lower - upper,
-            "foot": pitch - lower,
-            "toe": -pitch * (1 - _smooth(3 * swing)),
-            "upper_arm": arm,
-        }
-        for name, turn in turns.items():
-            axis = np.array(bones[f"{name}.{side}"].matrix_local)[0, :3]  # the world's X, in the bone
-            quaternions = np.concatenate([np.cos(turn / 2)[:, None], np.sin(turn / 2)[:, None] * axis], 1)
-            key(rig.pose.bones[f"{name}.{side}"], "rotation_quaternion", frames, quaternions)
-        planted[side] = phase <= STANCE
+    """Key the demo's walk on frames 1 to `count`. Returns each side's mask of the frames on the ground."""
+    channels, planted = walking.walk(rig, count, travel, climb, drift)
+    for (bone, name), values in channels.items():
+        key(rig.pose.bones[bone], name, np.arange(1, count + 1), values)
     bpy.context.scene.frame_end = count
     bpy.context.scene.frame_set(1)
     return planted

@@ -81,7 +81,7 @@ class Hand:
         side = region("UI")
         grid = [
             (side.x + side.width * share, side.y + side.height - down)
-            for down in range(35, 460, 17)
+            for down in range(35, 560, 17)
             for share in (0.2, 0.65)
         ]
         for spot in [at for name, at in self.buttons.items() if wanted in name] + grid:
@@ -100,10 +100,6 @@ class Hand:
         area().spaces[0].show_region_ui = True
         yield from wait(6)
         side = region("UI")
-        yield from self.move((side.x + 1, side.y + side.height - 60))
-        yield from self.send("LEFTMOUSE", "PRESS")
-        yield from self.move((side.x - 60, self.at[1]))
-        yield from self.send("LEFTMOUSE", "RELEASE")
         for down in range(20, 400, 25):
             if drawn:
                 return
@@ -115,6 +111,20 @@ def pixel(point: Any) -> Vector:
     """Where a point of the scene is in the window."""
     view = region("WINDOW")
     return location_3d_to_region_2d(view, view.data, point) + Vector((view.x, view.y))
+
+
+def pull(hand: Hand, start: Any, by: Any, release: bool = True) -> Story:
+    yield from hand.move(start)
+    yield from hand.send("LEFTMOUSE", "PRESS")
+    for step in range(1, 5):
+        yield from hand.move(Vector(start) + Vector(by) * step / 4)
+    if release:
+        yield from hand.send("LEFTMOUSE", "RELEASE")
+
+
+def resize_timeline(hand: Hand, by: int) -> Story:
+    timeline = area("DOPESHEET_EDITOR")
+    yield from pull(hand, (500, timeline.y + timeline.height), (0, by))
 
 
 def look_at(centre: Any, distance: float, turn: float = 35) -> None:

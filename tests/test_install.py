@@ -111,7 +111,7 @@ def test_a_real_blender_bakes_in_the_background(tmp_path):
 @pytest.mark.once
 def test_the_demo(tmp_path):
     out = succeeds(sys.executable, ROOT / "scripts" / "demo.py", "here", cwd=tmp_path)
-    assert "All 3 goals met" in out and "→ none" in out and crouches(tmp_path / "here" / "crouch.blend")
+    assert "All 3 goals met" in out and "mm to none" in out and crouches(tmp_path / "here" / "crouch.blend")
     assert {path.name for path in (tmp_path / "here").iterdir()} == {
         f"{a}.{b}" for a in ("crouch", "walk") for b in ("blend", "png")
     }

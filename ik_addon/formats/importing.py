@@ -53,6 +53,7 @@ def _bvh(source: Source) -> None:
         plain = Path(folder) / "clip.bvh"
         plain.write_text(clip.text, "ascii")
         bpy.ops.import_anim.bvh(filepath=str(plain), update_scene_fps=True)
+    scene.current().unit_settings.system = "NONE"  # The file does not say what its numbers measure.
     rig: Any = bpy.context.object
     action = rig.animation_data.action
     rig.name = rig.data.name = action.name = source.path.stem.encode("utf-8", "replace").decode()

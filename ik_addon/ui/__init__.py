@@ -3,18 +3,24 @@
 import bpy
 
 from . import (
+    bar_operators,
     body_panel,
+    demo_operators,
     drag_tool,
     feet_operators,
     goal_operators,
+    goal_panels,
+    handle_operators,
     interruptions,
     job_operators,
     joint_operators,
+    keymaps,
     live_handlers,
     menus,
     natural_panel,
     overlay,
     panels,
+    result_operators,
     scene_settings,
     solve_operators,
     subpanels,
@@ -28,14 +34,19 @@ MODULES = (
     joint_operators,
     job_operators,
     drag_tool,
+    handle_operators,
+    bar_operators,
+    result_operators,
+    demo_operators,
     menus,
     panels,
+    goal_panels,
     subpanels,
     body_panel,
     natural_panel,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
-HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay, interruptions)
+HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay, interruptions, result_operators, keymaps)
 
 
 def register() -> None:

@@ -9,9 +9,8 @@ from ..rig.body.understanding import Anatomy
 from ..rig.stored import choices, properties
 from ..verbs import body_tools, control_tools
 from .base import RigOperator, selected_bones
-from .panels import paragraph
+from .panels import Subpanel, paragraph
 from .state import active_bone, active_rig
-from .subpanels import Subpanel
 
 LONGEST = 3  # bones that are named in one line
 

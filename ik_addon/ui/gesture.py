@@ -10,10 +10,13 @@ from ..core import rotations as rot
 from ..core.arrays import Array, dot, norm, unit, wrapped
 from ..rig import compat
 from ..verbs.dragging import Drag
+from ..verbs.handles import Handle, HandleMove, handles
 
-PICK = 24  # pixels
+PICK, GRAB = 24, 12  # pixels from a bone, and from a handle
 PRECISE = 0.1
-KEYS = "Wheel: chain length  |  R: rotate or move  |  X, Y, Z: axis  |  Shift: precise  |  Esc, right click: cancel"
+STROKE = 40  # pixels of scrolling on a trackpad, for one notch of a wheel
+WHEEL = "Wheel: chain length  |  "
+KEYS = "R: rotate or move  |  X, Y, Z: axis  |  Shift: precise  |  Esc, right click: cancel"
 
 
 @dataclass(eq=False)
@@ -56,13 +59,21 @@ def pick(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> tuple[str, f
     return bones[best].name, max(float(far / (near + far)), 0.2)
 
 
+def pick_handle(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> Handle | None:
+    found = handles(rig)
+    places, depth = view.project(np.reshape([own.place for own in found], (-1, 3)))
+    distance = np.where(depth > 0, norm(places - pixel), np.inf)
+    return found[int(distance.argmin())] if found and distance.min() <= GRAB * scale else None
+
+
 class Gesture:
     """`event` returns RUNNING_MODAL, FINISHED or CANCELLED."""
 
-    def __init__(self, drag: Drag, view: View, pixel: Array, held: bool) -> None:
+    def __init__(self, drag: Drag | HandleMove, view: View, pixel: Array, held: bool) -> None:
         """With `held` the button is down, and letting go ends the drag; otherwise a click does."""
         self.drag, self.view, self.held = drag, view, held
         self.mouse, self.axis, self.problem = np.array(pixel, float), -1, ""
+        self.scrolled = 0.0
         self._begin()
 
     def _begin(self) -> None:
@@ -72,11 +83,10 @@ class Gesture:
     @property
     def status(self) -> str:
         drag = self.drag
-        chain = "whole body" if drag.reach > len(drag.line) else f"up to {drag.chain[-1]}"
         doing = (
             f"{'Rotate' if drag.rotating else 'Move'} {drag.name}{' on ' + 'XYZ'[self.axis] if self.axis >= 0 else ''}"
         )
-        return f"{doing}, {chain}  |  {self.problem or KEYS}"
+        return f"{doing}, {drag.scope}  |  {self.problem or WHEEL * bool(drag.reach) + KEYS}"
 
     def _apply(self) -> None:
         handle = self.drag.handle
@@ -98,7 +108,8 @@ class Gesture:
             self.angle += gain * float(wrapped(np.arctan2(after[1], after[0]) - np.arctan2(before[1], before[0])))
         self.travel, self.mouse = self.travel + gain * (pixel - self.mouse), pixel
 
-    def event(self, kind: str, value: str, pixel: Array, shift: bool = False) -> str:
+    def event(self, kind: str, value: str, pixel: Array, shift: bool = False, scroll: float = 0) -> str:
+        """`scroll` is the way that fingers have gone up a trackpad, in pixels."""
         pressed = value == "PRESS"
         if pressed and kind in ("ESC", "RIGHTMOUSE"):
             self.drag.cancel()
@@ -108,6 +119,9 @@ class Gesture:
         ):
             return "FINISHED"
         longer = {"WHEELUPMOUSE": 1, "PAGE_UP": 1, "WHEELDOWNMOUSE": -1, "PAGE_DOWN": -1}.get(kind, 0)
+        if kind == "TRACKPADPAN":
+            notches, pressed = (self.scrolled + scroll) / STROKE, True
+            longer, self.scrolled = int(notches), (notches - int(notches)) * STROKE
         try:
             if kind == "MOUSEMOVE":
                 self._moved(np.array(pixel, float), shift)

@@ -4,16 +4,13 @@ from contextlib import ExitStack
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, IntProperty
-from bpy.types import Operator
+from bpy.props import BoolProperty, EnumProperty
 
 from .. import api
-from ..rig import compat, scene
+from ..rig import scene
 from ..rig.body import skin
 from ..rig.stored import choices, pins, properties, targets
 from ..verbs import editing
-from ..verbs.demo import figures
-from ..verbs.report import stored_lines
 from .base import RigOperator, selected_bones
 from .state import active_bone, active_goal
 
@@ -63,13 +60,13 @@ class PINNED_IK_OT_add_goal(RigOperator):
 
 
 class PINNED_IK_OT_remove_goal(RigOperator):
-    """Remove the highlighted goal. Its target and any baked keys stay"""
+    """Remove the highlighted goal. The empty that was made for it goes too, and baked keys stay"""
 
     bl_idname, bl_label, needs = "pinned_ik.remove_goal", "Remove Goal", "GOALS"
 
     def run(self, context: Any, rig: Any) -> None:
         if active_goal(rig) is not None:
-            editing.remove_goals(rig, [rig.pinned_ik.active_goal])
+            editing.remove_with_target(rig, rig.pinned_ik.active_goal)
 
 
 class PINNED_IK_OT_pin(RigOperator):
@@ -128,45 +125,10 @@ class PINNED_IK_OT_select_target(RigOperator):
         context.view_layer.objects.active = target
 
 
-class PINNED_IK_OT_jump(RigOperator):
-    """Go to the frame on which the goal is missed most"""
-
-    bl_idname, bl_label = "pinned_ik.jump", "Jump to Worst Frame"
-    bl_options = {"UNDO"}
-
-    line: IntProperty(
-        name="Line", description="Of the last result; the worst miss by default", default=1, options={"SKIP_SAVE"}
-    )
-
-    def run(self, context: Any, rig: Any) -> None:
-        lines = stored_lines(rig)
-        if not 0 <= self.line < len(lines) or lines[self.line][1] is None:
-            raise api.IKError("The last result has no miss to jump to.")
-        context.scene.frame_set(lines[self.line][1])
-
-
-class PINNED_IK_OT_add_figure(Operator):
-    """Add a simple figure to try things on, with its feet selected"""
-
-    bl_idname, bl_label = "pinned_ik.add_figure", "Add Demo Figure"
-    bl_options = {"REGISTER", "UNDO"}
-
-    def execute(self, context: Any) -> Any:
-        rig = figures.build("Figure", figures.figure_parts())
-        rig.location = context.scene.cursor.location
-        scene.set_mode(rig, "POSE")
-        for bone in rig.pose.bones:
-            compat.select(bone, bone.name.startswith("foot"))
-        rig.data.bones.active = rig.data.bones["foot.L"]
-        return {"FINISHED"}
-
-
 CLASSES = (
     PINNED_IK_OT_add_goal,
     PINNED_IK_OT_remove_goal,
     PINNED_IK_OT_pin,
     PINNED_IK_OT_repin,
     PINNED_IK_OT_select_target,
-    PINNED_IK_OT_jump,
-    PINNED_IK_OT_add_figure,
 )

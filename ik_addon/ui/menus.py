@@ -27,11 +27,11 @@ class PINNED_IK_MT_main(Menu):
         layout.operator_menu_enum("pinned_ik.pin", "kind", icon="PINNED")
         layout.operator_menu_enum("pinned_ik.add_goal", "kind", icon="ADD")
         for group in (
-            ("remove_goal", "repin", "select_target"),
-            ("solve", "key_pose", "bake", "jump"),
-            ("fix_feet", "clean_up", "detect_contacts", "find_legs", "add_limb", "remove_limb"),
+            ("remove_goal", "repin", "handle", "key_target", "select_target"),
+            ("solve", "key_pose", "bake", "jump", "compare", "revert"),
+            ("fix_feet", "clean_up", "detect_contacts", "add_contact", "find_legs", "add_limb", "remove_limb"),
             ("apply_body", "reset_body", "find_controls", "learn_style", "forget_style"),
-            ("import_job", "export_job", "add_figure"),
+            ("import_job", "export_job", "add_figure", "demo_walk"),
         ):
             for name in group:
                 layout.operator(f"pinned_ik.{name}")

@@ -4,9 +4,8 @@ from typing import Any
 
 from .. import api
 from .base import RigOperator
-from .panels import paragraph
+from .panels import Subpanel, paragraph
 from .state import active_bone, active_rig, switches
-from .subpanels import Subpanel
 
 
 class PINNED_IK_OT_learn_style(RigOperator):

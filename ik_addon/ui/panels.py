@@ -7,10 +7,11 @@ from bpy.types import Panel, UIList
 
 from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import pins
-from ..verbs.feet.ownership import belongs
-from ..verbs.report import stored_lines
+from ..verbs import comparing
+from ..verbs.demo import walking
 from .base import selected_bones
 from .goal_operators import is_pin
+from .result_operators import result_lines
 from .state import active_rig, activity, switches
 
 ICONS = {
@@ -43,10 +44,31 @@ class Sidebar(Panel):
     bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "Animation"
 
 
+class Subpanel(Sidebar):
+    bl_parent_id = "PINNED_IK_PT_main"
+    bl_options: Any = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return active_rig(context) is not None
+
+    def form(self) -> Any:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        return self.layout.column()
+
+
+def only(data: Any, contacts: bool, shown: int) -> tuple[list[int], list[int]]:
+    """A list's filter. Contacts are stored among the goals, and listed apart."""
+    return [shown * ((goal.kind == "CONTACT") == contacts) for goal in data.goals], []
+
+
 class PINNED_IK_UL_goals(UIList):
+    def filter_items(self, context: Any, data: Any, name: Any) -> Any:
+        return only(data, False, self.bitflag_filter_item)
+
     def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: Any, owner: Any, name: Any) -> None:  # type: ignore[override]
         row = layout.row(align=True)
-        row.alert, row.active = bool(problem_with(item)), item.enabled and belongs(item)
+        row.alert, row.active = bool(problem_with(item)), item.enabled
         pinned = item.kind in pins.KINDS and not item.has_target
         row.prop(
             item, "name", text="", emboss=False, icon="ERROR" if row.alert else "PINNED" if pinned else ICONS[item.kind]
@@ -58,7 +80,7 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     names = {bone.name for bone in selected_bones(rig)}
     pinned = {goal.bone for goal in rig.pinned_ik.goals if goal.kind == "POSE" and is_pin(goal)}
     column = layout.column(align=True)
-    column.scale_y = 1.3
+    column.scale_y = 1.15
     halves = column.split(factor=0.5, align=True)
     row, unpin = halves.row(align=True), bool(names) and names <= pinned
     row.operator(
@@ -69,25 +91,28 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row = column.row(align=True)
     row.operator("pinned_ik.fix_feet", icon="MOD_DYNAMICPAINT")
     row.operator("pinned_ik.clean_up", icon="SMOOTHCURVE")
-    column.operator("pinned_ik.bake", icon="ACTION")
-    row = layout.row(align=True)
+    row = column.row(align=True)
     row.operator("pinned_ik.solve", icon="CON_KINEMATIC")
-    row.operator("pinned_ik.key_pose", icon="KEY_HLT")
-    row = layout.row(align=True)
+    row.operator("pinned_ik.bake", icon="ACTION")
+    column = layout.column(align=True)
+    row = column.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
     row.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    row = column.row(align=True)
+    row.prop(rig.pinned_ik, "natural", slider=True)
+    row.operator("pinned_ik.key_pose", text="", icon="KEY_HLT")
     row.prop(switches(context.scene), "show_overlay", text="", icon="OVERLAY")
-    layout.prop(rig.pinned_ik, "natural", slider=True)
 
 
-def _outcome(layout: Any, context: Any, lines: Any) -> None:
-    box = layout.box()
-    paragraph(box, context, lines[0][0], "ERROR" if any(frame is not None for _, frame in lines) else "CHECKMARK")
-    for index, (text, frame) in enumerate(lines[1:], 1):
-        row = box.row()
-        paragraph(row, context, text, margin=25 * (frame is not None))
-        if frame is not None:
-            row.operator("pinned_ik.jump", text="", icon="TIME").line = index
+def _outcome(layout: Any, context: Any, rig: Any) -> None:
+    """The headline alone, so that the goal's settings stay in view. The Report panel has the rest."""
+    if lines := result_lines(rig):
+        missed = any(frame is not None for _, frame in lines)
+        paragraph(layout, context, lines[0][0], "ERROR" if missed else "CHECKMARK")
+    if comparing.can_compare(rig):
+        row = layout.split(factor=0.62, align=True)
+        row.operator("pinned_ik.compare", depress=comparing.shows_original(rig))
+        row.operator("pinned_ik.revert")
 
 
 class PINNED_IK_PT_main(Sidebar):
@@ -103,9 +128,10 @@ class PINNED_IK_PT_main(Sidebar):
         _actions(layout, context, rig)
         for message in filter(None, (activity.progress, activity.live_problem)):
             paragraph(layout.box(), context, message, "TIME" if activity.progress else "ERROR")
-        if stored.goals:
-            layout.template_list("PINNED_IK_UL_goals", "", stored, "goals", stored, "active_goal", rows=3)
-        else:
+        _outcome(layout, context, rig)
+        if any(goal.kind != "CONTACT" for goal in stored.goals):
+            layout.template_list("PINNED_IK_UL_goals", "", stored, "goals", stored, "active_goal", rows=3, maxrows=3)
+        elif not stored.goals:
             hint = (
                 "Select feet and Pin them, then Drag the body."
                 if rig.mode == "POSE"
@@ -116,8 +142,8 @@ class PINNED_IK_PT_main(Sidebar):
         row.operator("pinned_ik.add_goal", icon="ADD").kind = "POSITION"
         row.operator_menu_enum("pinned_ik.add_goal", "kind", text="", icon="DOWNARROW_HLT")
         row.operator("pinned_ik.remove_goal", text="", icon="REMOVE")
-        if stored.outcome:
-            _outcome(layout, context, stored_lines(rig))
+        if walking.fits(rig) and not any(goal.kind == "CONTACT" for goal in stored.goals):
+            layout.operator("pinned_ik.demo_walk", icon="PLAY")
 
 
 CLASSES = (PINNED_IK_UL_goals, PINNED_IK_PT_main)

@@ -1,4 +1,4 @@
-"""What the overlay shows, as coloured lines and bars. No GPU is needed to work it out."""
+"""What the overlay shows, in the 3D Viewport, as coloured lines. No GPU is needed to work it out."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
 from ..rig.stored import pins, targets
 from ..verbs.feet.ownership import belongs
+from ..verbs.handles import handles
 from .state import active_bone, active_goal, activity, switches
 
 Colour = tuple[float, float, float, float]
@@ -28,6 +29,8 @@ IDLE: Colour = (0.6, 0.6, 0.6, 0.6)
 CHAIN: Colour = (1, 0.8, 0.1, 0.9)
 STIFF: Colour = (0.75, 0.25, 1, 1)
 SHAPE: Colour = (0.3, 0.75, 1, 0.3)
+HANDLE: Colour = (1, 0.55, 0.1, 1)
+ACTIVE: Colour = (1, 1, 1, 1)
 BALL: Colour = (0.2, 0.65, 1, 0.9)
 HEEL: Colour = (0.1, 0.9, 0.9, 0.9)
 
@@ -67,6 +70,7 @@ class Lines:
 
     def __init__(self) -> None:
         self.by_width: dict[float, list[tuple[Array, Colour]]] = {}
+        self.dots: list[tuple[Array, Colour]] = []  # the handles
 
     def add(self, pairs: Any, colour: Colour, width: float = 2) -> None:
         self.by_width.setdefault(width, []).append((np.array(pairs, float).reshape(-1, 2, 3), colour))
@@ -169,6 +173,10 @@ def viewport(rig: Any) -> Lines:
                 pins.bone_frame(rig, spec.bone, spec.local)[:3, 3] + size * SHAPES["CONTACT"],
                 BALL if spec.local.any() else HEEL,
             )
+        for handle in handles(rig) if rig.mode == "POSE" else ():
+            lines.dots.append((handle.place, ACTIVE if active and handle.goal == active.name else HANDLE))
+            if not handle.goal:
+                lines.add([handle.place, pins.bone_frame(rig, handle.bone, np.zeros(3))[:3, 3]], IDLE, 1)
         moving = {name for spec in specs for name in spec.chain}.union(chain)
     except IKError:  # The panel says what is wrong.
         moving = set(chain)
@@ -179,22 +187,3 @@ def viewport(rig: Any) -> Lines:
     for name in chain:
         lines.add(_bone_line(rig, name), CHAIN, 3)
     return lines
-
-
-def timeline(rig: Any) -> list[tuple[int, float, float, Colour, Colour]]:
-    """Bars as (row, first frame, last frame, colour at the first, colour at the last)."""
-    rows: dict[Any, int] = {}
-    bars = []
-    for goal in rig.pinned_ik.goals:
-        if goal.enabled and (goal.use_range or goal.kind == "CONTACT") and belongs(goal):
-            contact, heel = goal.kind == "CONTACT", pins.is_heel(goal)
-            row = rows.setdefault((goal.bone, goal.kind, heel), len(rows))
-            colour = CHAIN if goal == active_goal(rig) else (HEEL if heel else BALL) if contact else MET
-            start, end, clear = goal.frame_start - 0.5, goal.frame_end + 0.5, (*colour[:3], 0.0)
-            bars.append((row, start, end, colour, colour))
-            if not contact:
-                bars += [
-                    (row, start - goal.blend_in, start, clear, colour),
-                    (row, end, end + goal.blend_out, colour, clear),
-                ]
-    return bars

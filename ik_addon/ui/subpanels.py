@@ -1,81 +1,11 @@
-"""The sidebar's folded panels: one goal, one joint, feet, and the solver."""
+"""The sidebar's folded panels: one joint, feet, and the solver."""
 
 from typing import Any
 
-from ..rig.reading.planned_goal import problem_with
-from ..rig.stored import pins
 from .drag_tool import draw_chain_settings
-from .panels import Sidebar, paragraph
-from .state import active_bone, active_goal, active_rig
-
-
-class Subpanel(Sidebar):
-    bl_parent_id = "PINNED_IK_PT_main"
-    bl_options: Any = {"DEFAULT_CLOSED"}
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return active_rig(context) is not None
-
-    def form(self) -> Any:
-        self.layout.use_property_split, self.layout.use_property_decorate = True, False
-        return self.layout.column()
-
-
-def _target(column: Any, goal: Any) -> None:
-    row = column.row(align=True)
-    row.prop(goal, "target")
-    if goal.target:
-        row.operator("pinned_ik.select_target", text="", icon="RESTRICT_SELECT_OFF")
-    if goal.kind == "AVOID":
-        return
-    owner = pins.target_owner(goal)
-    if owner is not None and owner.pose:
-        column.prop_search(goal, "target_bone", owner.pose, "bones")
-        if goal.target_bone:
-            column.prop(goal, "target_point")
-    if owner is not None:
-        column.prop(goal, "keep_offset")
-    if goal.kind == "ATTACH":
-        column.prop(goal, "mutual")
-    if goal.kind != "BALANCE" and (owner is None or goal.keep_offset):
-        column.operator("pinned_ik.repin", icon="PINNED")
-
-
-class PINNED_IK_PT_goal(Subpanel):
-    bl_label = "Goal"
-    bl_options = set()
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return super().poll(context) and active_goal(active_rig(context)) is not None
-
-    def draw(self, context: Any) -> None:
-        rig, column = active_rig(context), self.form()
-        goal = active_goal(rig)
-        if problem := problem_with(goal):
-            paragraph(column.box(), context, problem[0].upper() + problem[1:], "ERROR")
-        column.prop(goal, "kind")
-        column.prop_search(goal, "bone", rig.pose, "bones")
-        if goal.kind not in ("COMFORT", "CONTACT"):
-            _target(column, goal)
-        if goal.kind not in ("ORIENTATION", "POLE", "BALANCE", "COMFORT", "AVOID"):
-            column.prop(goal, "point")
-            column.row().prop(goal, "offset")
-        if goal.kind in ("ORIENTATION", "POSE"):
-            column.row(align=True).prop(goal, "axes", toggle=True)
-        if goal.kind == "AIM":
-            column.prop(goal, "aim_axis")
-        column.prop(goal, "chain")
-        if goal.chain == "BASE":
-            column.prop_search(goal, "base", rig.pose, "bones")
-        if goal.kind != "CONTACT":
-            for name in ["weight", *["hard"] * (goal.kind not in ("COMFORT", "AVOID")), "use_range"]:
-                column.prop(goal, name)
-        if goal.use_range or goal.kind == "CONTACT":
-            frames = column.column(align=True)
-            for name in ("frame_start", "frame_end", "blend_in", "blend_out"):
-                frames.prop(goal, name)
+from .goal_panels import draw_contact_buttons, has_contacts
+from .panels import Subpanel, paragraph
+from .state import active_bone, active_rig
 
 
 class PINNED_IK_PT_joint(Subpanel):
@@ -113,9 +43,10 @@ class PINNED_IK_PT_feet(Subpanel):
 
     def draw(self, context: Any) -> None:
         layout, rig = self.layout, active_rig(context)
-        stored, row = rig.pinned_ik, layout.row(align=True)
-        row.operator("pinned_ik.detect_contacts", text="Detect")
-        row.operator("pinned_ik.fix_feet", text="Bake Contacts").detect = False
+        stored = rig.pinned_ik
+        layout.operator("pinned_ik.detect_contacts")
+        if not has_contacts(rig):
+            draw_contact_buttons(layout)
         layout.label(text="Limbs")
         for index, limb in enumerate(stored.limbs):
             column = layout.column(align=True)
@@ -126,8 +57,8 @@ class PINNED_IK_PT_feet(Subpanel):
             row = column.row(align=True)
             row.prop(limb, "hand", text="", icon="VIEW_PAN")
             row.prop_search(limb, "base", rig.pose, "bones", text="")
+        layout.operator("pinned_ik.find_legs")
         row = layout.row(align=True)
-        row.operator("pinned_ik.find_legs")
         row.operator("pinned_ik.add_limb", text="Foot", icon="ADD").hand = False
         row.operator("pinned_ik.add_limb", text="Hand", icon="ADD").hand = True
         column = self.form()
@@ -151,9 +82,9 @@ class PINNED_IK_PT_solver(Subpanel):
             column.prop(stored, name)
         column.label(text="Drag")
         draw_chain_settings(column, context)
-        row = self.layout.row(align=True)
+        row = self.layout.column(align=True)
         row.operator("pinned_ik.import_job", icon="IMPORT")
         row.operator("pinned_ik.export_job", icon="EXPORT")
 
 
-CLASSES = (PINNED_IK_PT_goal, PINNED_IK_PT_joint, PINNED_IK_PT_feet, PINNED_IK_PT_solver)
+CLASSES = (PINNED_IK_PT_joint, PINNED_IK_PT_feet, PINNED_IK_PT_solver)

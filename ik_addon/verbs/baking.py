@@ -27,7 +27,7 @@ from ..rig.reading.goal_builder import GoalBuilder, Window
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ..rig.reading.sampling import SampledScene
-from . import carrying
+from . import carrying, outcomes
 from .judging import Attempt, again, judge, shortfall
 from .posing import planned
 from .report import Report
@@ -217,6 +217,6 @@ def bake(rig: Object, request: Request) -> Steps[Report]:
     objects = involved(rig)
     with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
         report = (yield from run(rig, request, undo, keyed)).report
-        report.store(rig)
+        outcomes.store(report, rig)
         undo.pop_all()
     return report

@@ -1,5 +1,6 @@
 """One drag of a bone, from press to release. The rig is read once, at the press."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from ..rig.reading import sampling
 from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal
-from ..rig.stored import pins, properties
+from ..rig.stored import pins, properties, targets
 from . import carrying, posing
 
 
@@ -69,6 +70,7 @@ class Drag:
         self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
         self.manner = builder.manners.get(rig)
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
+        self.targeted: dict[str, Callable[[], None]] = {}  # goals whose targets do, with what puts those back
         self.posed, self.keyed = Solution(), Solution()  # since the press: the visible bones, and what that changed
         self.result: dict[int, tuple[Array, Array]] = {}  # by bone: its rotation and location
         self.rotating, self.shift, self.turn = False, np.zeros(3), rot.IDENTITY
@@ -79,6 +81,10 @@ class Drag:
         return self.line[: self.reach]
 
     @property
+    def scope(self) -> str:
+        return "whole body" if self.reach > len(self.line) else f"up to {self.chain[-1]}"
+
+    @property
     def handle(self) -> Array:
         """Where the point under the cursor, or the pivot of a rotation, was when this part of the drag began."""
         return self.motion.head(self.bone)[0] if self.rotating else self.motion.point(self.bone, self.local)[0]
@@ -87,7 +93,11 @@ class Drag:
         goals, loosened = [], Orientation if self.rotating else Position
         for spec, goal in self.held.items():
             if self._is_own_pin(spec):
-                self.carried.add(spec.name)
+                stored = properties.settings(self.rig).goals[spec.name]
+                if not targets.moves_target(stored):
+                    self.carried.add(spec.name)
+                elif spec.name not in self.targeted:
+                    self.targeted[spec.name] = targets.restorer(stored)
                 # What is not being dragged holds still, where it is now.
                 terms = [self._present(term) for term in goal.terms if not isinstance(term, loosened)]
                 goal = goal.but(terms=terms)
@@ -97,9 +107,10 @@ class Drag:
 
     def _is_own_pin(self, spec: PlannedGoal) -> bool:
         return (
-            (spec.rig, spec.bone, spec.target) == (self.rig, self.name, None)
+            (spec.rig, spec.bone) == (self.rig, self.name)
             and spec.kind in pins.KINDS
             and not spec.at_mass
+            and targets.is_movable(properties.settings(self.rig).goals[spec.name])
         )
 
     def _present(self, term: Term) -> Term:
@@ -147,6 +158,13 @@ class Drag:
             return
         self.last = offset
         self._show(space, self.follower.step(away * (away > 1e-9), moved))
+        self._bring_targets()
+
+    def _bring_targets(self) -> None:
+        if self.targeted:
+            scene.update()
+        for name in self.targeted:
+            targets.bring_to_bone(properties.settings(self.rig).goals[name])
 
     def _show(self, space: JointSpace, q: Array) -> None:
         rotations, locations = space.rotations(q), space.locations(q)
@@ -212,6 +230,8 @@ class Drag:
     def cancel(self) -> None:
         for pose in self.start:
             pose.restore()
+        for restore in self.targeted.values():
+            restore()
 
     def _correct(self) -> None:
         """The steps foresaw what the controls would do. Now put right whatever they did otherwise."""
@@ -235,5 +255,9 @@ class Drag:
             self._correct()
         for name in self.carried:
             pins.capture(properties.settings(self.rig).goals[name])
+        if self.last.any():
+            self._bring_targets()
         if key_flags is not None:
+            for name in self.targeted:
+                posing.key_target(properties.settings(self.rig).goals[name], key_flags)
             posing.key_joints(self.plan, carrying.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags)

@@ -107,6 +107,13 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
     return str(goal.name)
 
 
+def add_pole(rig: Object, bone: str, target: Object) -> str:
+    bounds.check("goals", len(properties.checked(rig).goals) + 1)
+    goal = new_goal(rig, f"{bone} pole", "POLE", bone, None)
+    goal.target = target
+    return str(goal.name)
+
+
 def _renumber_curves(rig: Object, order: list[int]) -> None:
     """Curves name a goal by its place in the list, so they have to follow it. `order` lists the old places."""
     animation: Any = rig.animation_data
@@ -156,4 +163,11 @@ def remove_goal(rig: Object, name: str) -> None:
     goals = properties.checked(rig).goals
     if not isinstance(name, str) or name not in goals:
         raise unknown(f"goal on '{rig.name}' called", str(name), goals.keys())
-    remove_goals(rig, [goals.find(name)])
+    remove_with_target(rig, goals.find(name))
+
+
+def remove_with_target(rig: Object, index: int) -> None:
+    """The empty that was made for the goal goes too, if nothing else uses it."""
+    target = properties.checked(rig).goals[index].target
+    remove_goals(rig, [index])
+    targets.remove_if_unused(target)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 from bpy.types import Object
@@ -24,7 +25,7 @@ from ..rig.reading.goal_builder import GoalBuilder
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ..rig.reading.sampling import SampledScene
-from . import carrying
+from . import carrying, outcomes
 from .judging import Attempt, again, judge, shortfall
 from .report import Report
 
@@ -134,15 +135,31 @@ def solve(rig: Object, options: Options) -> Report:
         if not report.goals:
             report.notes.append("No goal is on at this frame.")
         undo.pop_all()
-    report.store(rig)
+    outcomes.store(report, rig, whole_clip=False)
     return report
+
+
+def _keying(flags: set[str]) -> dict[str, Any]:
+    tools = scene.current().tool_settings
+    options = flags | {"INSERTKEY_CYCLE_AWARE"} if tools.use_keyframe_cycle_aware else flags
+    return {"options": options} | compat.key_type(tools.keyframe_type)
+
+
+def key_target(goal: Any, flags: set[str]) -> None:
+    """Key what a goal uses of its target."""
+    turns = goal.kind in ("POSE", "ORIENTATION", "PLANE", "LINE", "FLOOR")
+    for path in ["location", *[rotation_property(goal.target.rotation_mode)[0]] * turns]:
+        try:
+            keyed = goal.target.keyframe_insert(path, frame=scene.now(), group="Object Transforms", **_keying(flags))
+        except RuntimeError:
+            keyed = False
+        if not keyed and not flags:
+            raise IKError(f"'{goal.target.name}' cannot be keyed here: its curves are locked, or its action is linked.")
 
 
 def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
     """Key the channels that some joints use, as Blender's own keying would. Returns the number of bones."""
-    tools = scene.current().tool_settings
-    how = {"options": flags | {"INSERTKEY_CYCLE_AWARE"} if tools.use_keyframe_cycle_aware else flags}
-    how |= compat.key_type(tools.keyframe_type)
+    how = _keying(flags)
     for joint in merged_joints(joints):
         bone = plan.pose_bone(joint.bone)
         for path, index in keyed_channels(bone, joint):

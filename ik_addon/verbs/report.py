@@ -1,6 +1,5 @@
 """What a solve or a bake achieved, as Blender evaluates it."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import degrees
@@ -11,11 +10,12 @@ from bpy.types import Object
 
 from ..core.arrays import Array, runs
 from ..core.clip.timeline import Effort
+from ..core.goals.goal import ANGLE_TOLERANCE
 from ..core.solvers.verdict import Miss
-from ..rig.stored import properties
+from ..rig import units
 
 MEASURES = {"slide": "Longest slide", "total_slide": "Slide in all", "float": "Float", "penetration": "Penetration"}
-SHOWN = 8  # lines of missed goals in the panel
+NEGLIGIBLE = 2e-4  # of a leg's length
 
 
 def listed(frames: list[tuple[int, int]]) -> str:
@@ -41,11 +41,11 @@ class GoalReport:
     strained: list[str] = field(default_factory=list)  # bones that left their usual ranges for it, the worst first
 
     def __str__(self) -> str:
-        sizes = [f"{self.distance:.3g}"] * (self.distance > 0 or not self.angle) + [f"{self.angle:.3g}°"] * (
-            self.angle > 0
-        )
         if self.reached:
-            return f"{self.name}: met, within {' and '.join(sizes)}" + f"; {self.detail}" * bool(self.strained)
+            return f"{self.name}: met" + f"; {self.detail}" * bool(self.strained)
+        turned = self.angle > degrees(ANGLE_TOLERANCE)
+        sizes = [units.length(self.distance)] * (self.distance > 1e-6 or not turned)
+        sizes += [f"{units.number(self.angle)}°"] * turned
         where = "" if self.missed == [(self.frame, self.frame)] else f" (missed on {listed(self.missed)})"
         return f"{self.name}: off by {' and '.join(sizes)} on frame {self.frame}{where}: {self.detail}"
 
@@ -80,15 +80,15 @@ class MotionReport:
     skating: list[tuple[int, int]]  # the frame ranges on which the result still slides visibly
     leg_length: float
 
-    def lines(self) -> list[str]:
-        def size(length: float) -> str:
-            return f"{length:.3g}" if length > 1e-4 * self.leg_length else "0"
+    def lines(self, arrow: str = "to") -> list[str]:
+        """The figures in words. The panel draws an arrow, which a console may not be able to print."""
 
-        pairs = [(getattr(self, f"{name}_before"), getattr(self, f"{name}_after")) for name in MEASURES]
-        lines = [
-            f"{name}: {size(a)} before, {size(b)} after" for name, (a, b) in zip(MEASURES.values(), pairs, strict=True)
-        ]
-        return [*lines, f"Moved: the feet by up to {size(self.feet_moved)}, the hips by {size(self.hips_moved)}"]
+        def size(name: str) -> str:
+            return units.length(getattr(self, name), NEGLIGIBLE * self.leg_length)
+
+        pairs = {title: (size(f"{name}_before"), size(f"{name}_after")) for name, title in MEASURES.items()}
+        lines = [f"{title}: {a}" + f" {arrow} {b}" * (a != b) for title, (a, b) in pairs.items()]
+        return [*lines, f"Feet moved: {size('feet_moved')}", f"Hips moved: {size('hips_moved')}"]
 
 
 @dataclass
@@ -107,15 +107,20 @@ class Report:
 
     @property
     def summary(self) -> str:
+        return self._headline("to")
+
+    def _headline(self, arrow: str) -> str:
         missed = sum(not goal.reached for goal in self.goals)
         if missed:
             return f"{missed} of {len(self.goals)} goals missed" if len(self.goals) > 1 else "The goal was missed"
         if self.motion and self.motion.skating:
-            return f"Still skates by up to {self.motion.slide_after:.3g}, on frames {listed(self.motion.skating)}"
+            most = units.length(self.motion.slide_after)
+            return f"Still skates by up to {most}, on frames {listed(self.motion.skating)}"
         if self.contacts:
             measured = [self.motion] if self.motion else self.contacts
             before, after = (max(getattr(c, name) for c in measured) for name in ("slide_before", "slide_after"))
-            return f"{len(self.contacts)} contacts; worst slide from {before:.3g} to {after:.2g}"
+            least = NEGLIGIBLE * self.contacts[0].leg_length
+            return f"Slide: {units.length(before, least)} {arrow} {units.length(after, least)}"
         if not self.goals:
             return "Cleaned up, with no contacts" if self.action and self.motion else "Nothing to do"
         return f"All {len(self.goals)} goals met" if len(self.goals) > 1 else "The goal is met"
@@ -123,20 +128,6 @@ class Report:
     def __str__(self) -> str:
         figures = self.motion.lines() if self.motion else []
         return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *figures, *self.notes])])
-
-    def store(self, rig: Object) -> None:
-        """Keep it for the panel."""
-        worst = sorted((goal for goal in self.goals if not goal.reached), key=lambda goal: -goal.distance)[:SHOWN]
-        skating, figures = (self.motion.skating, self.motion.lines()) if self.motion else ([], [])
-        lines: list[tuple[str, int | None]] = [(self.summary, None), *((str(goal), goal.frame) for goal in worst)]
-        lines += [(f"It skates on frames {first} to {last}", first) for first, last in skating[: SHOWN // 2]]
-        lines += [(text, None) for text in figures + self.notes]
-        properties.settings(rig).outcome = json.dumps(lines)
-
-
-def stored_lines(rig: Object) -> list[tuple[str, int | None]]:
-    """The last result: lines of text, each with the worst frame if it tells of a miss."""
-    return [(text, frame) for text, frame in json.loads(properties.settings(rig).outcome or "[]")]
 
 
 def goal_report(

@@ -1,10 +1,12 @@
-"""A copy of a rig's stored goals and limbs, to put back after an error or a cancel."""
+"""Copies of a rig's stored goals: to repeat one, or to put them back after an error or a cancel."""
 
+import re
 from typing import Any
 
 from bpy.types import Object, PropertyGroup
 
-from ..rig.stored import properties
+from ..rig import bounds, scene
+from ..rig.stored import pins, properties
 from . import editing
 
 DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
@@ -28,6 +30,21 @@ def _put(item: Any, values: dict[str, Any]) -> None:
             _put(getattr(item, name), value)
         else:
             setattr(item, name, value)
+
+
+def repeat_goal(rig: Object, index: int, frames: tuple[int, int]) -> None:
+    """Add a goal like another, on other frames. A pin holds its bone where that is on the first of them."""
+    stored = properties.edited(rig)
+    bounds.check("goals", len(stored.goals) + 1)
+    values = _values(stored.goals[index])
+    values.update(detected=False, frame_start=frames[0], frame_end=frames[1])
+    stem = re.sub(r"( -?\d+)?(\.\d+)?$", "", values["name"])
+    values["name"] = editing.free_name(stored.goals, f"{stem} {frames[0]}")
+    _put(goal := stored.goals.add(), values)
+    with scene.time_kept([rig]):
+        scene.go_to(frames[0])
+        pins.capture(goal)
+    stored.active_goal = len(stored.goals) - 1
 
 
 class Stash:

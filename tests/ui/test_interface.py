@@ -107,13 +107,13 @@ def test_every_panel_and_menu_draws_in_every_state():
     stored = rig.pinned_ik
     rigs.reaching(rig, (9, 9, 9), bone="toe.R", chain="BONE")
     api.solve(rig)
+    assert "pinned_ik.jump" in drawn([ui.goal_panels.PINNED_IK_PT_report])
     bpy.data.objects.remove(bpy.data.objects["knee target"])
     stored.use_floor, bpy.context.scene.pinned_ik.drag_chain = True, "BASE"
     for index in range(len(stored.goals)):
         stored.active_goal, stored.solver = index, choices.SOLVERS[index % 6][0]
         choose(rig, ("hips", "shin.L", "neck")[index % 3])
         seen = drawn()
-    assert "pinned_ik.jump" in drawn([ui.panels.PINNED_IK_PT_main])
     drag_tool.DragTool.draw_settings(bpy.context, Layout(seen), None)
     menus._entry(SimpleNamespace(layout=Layout(seen)), bpy.context)
     options = bpy.context.window_manager.operator_properties_last("pinned_ik.bake")
@@ -136,7 +136,8 @@ def test_the_layout_check_can_fail():
 
 def test_every_operator_is_in_a_menu_and_has_a_tooltip():
     operators = [cls for cls in ui.CLASSES if issubclass(cls, bpy.types.Operator)]
-    assert {cls.bl_idname for cls in operators} <= drawn(menus.CLASSES) and all(cls.__doc__ for cls in operators)
+    listed = {cls.bl_idname for cls in operators if "INTERNAL" not in cls.bl_options}
+    assert listed <= drawn(menus.CLASSES) and all(cls.__doc__ for cls in operators)
 
 
 def test_registering_twice_leaves_nothing_behind(scene):
@@ -220,7 +221,7 @@ def test_joint_and_feet_buttons(figure):
     assert len({goal.bone for goal in figure.pinned_ik.goals}) == 1 and "skates" in figure.pinned_ik.outcome
     ops.find_legs()
     ops.clean_up(filter_jitter=False)
-    assert "contacts" in figure.pinned_ik.outcome and "floor" in figure.pinned_ik.outcome
+    assert "Slide:" in figure.pinned_ik.outcome and "floor" in figure.pinned_ik.outcome
 
 
 def colours(lines):
@@ -236,5 +237,5 @@ def test_the_overlay_has_a_shape_for_every_kind():
     wanted = (shapes.MET, shapes.MISSED, shapes.IDLE, shapes.CHAIN, shapes.STIFF, shapes.BALL)
     assert colours(shapes.viewport(rig)) == {colour[:3] for colour in wanted}
     assert len({shapes.SHAPES[kind].tobytes() for kind in choices.names(choices.KINDS)}) == len(choices.KINDS)
-    assert {bar[1:3] for bar in shapes.timeline(rig)} == {(1.5, 4.5), (4.5, 15.5), (15.5, 19.5), (39.5, 50.5)}
+    assert {bar[2:4] for bar in ui.bars.bars_of(rig)} == {((5, 15), (3, 4)), ((40, 50), (0, 0))}
     assert not ui.overlay._handles

@@ -8,7 +8,8 @@ import rigs
 from mathutils import Matrix
 
 from ik_addon import api
-from ik_addon.ui import overlay, shapes
+from ik_addon.rig import scene as borrowed
+from ik_addon.ui import bars, overlay, shapes
 
 pytestmark = pytest.mark.skipif(bpy.app.version < (5, 2), reason="older wheels cannot draw without a window")
 SIZE = 400
@@ -51,9 +52,23 @@ def test_goals_misses_chain_and_stiffness(figure):
     assert not image[100:, :150].any() and not at(shapes.MET, 0.8, 0.5, 8)
 
 
-def test_timeline_bars(figure):
+def test_handles_are_drawn_where_they_are_grabbed(figure):
+    api.add_goal(figure, "foot.R", "POSE")
+    rigs.reaching(figure, (0.8, 0, 0.5), bone="hand.L")
+    borrowed.set_mode(figure, "POSE")
+    image = rendered(FRONT, lambda: overlay.draw_dots(shapes.viewport(figure).dots))
+    assert shows(image, shapes.ACTIVE, 360, 100, 0) and shows(image, shapes.HANDLE, 180, 5, 0)
+    assert shows(image, shapes.HANDLE, 180, 102, 3) and not image[:, :160].any()
+
+
+def test_timeline_bars_have_labels_and_leave_the_frame_numbers_free(figure):
     api.add_goal(figure, "foot.R", "CONTACT", frames=(10, 20))
     api.add_goal(figure, "hand.L", "POSITION", frames=(15, 30), blend=0)
-    image = rendered(PIXELS, lambda: overlay.draw_bars(shapes.timeline(figure), lambda frame: 10 * frame))
-    assert shows(image, shapes.BALL, 120, 18, 1) and shows(image, shapes.CHAIN, 280, 25, 1)
-    assert not image[:22, 210:].any() and not image[:, :90].any() and not image[30:].any()
+    for height in (120, 50):
+        strip = bars.Strip(bars.bars_of(figure), height, 0, 10)
+        image = rendered(PIXELS, lambda strip=strip: overlay.draw_bars(strip, SIZE))
+        (_, _, low, high), (_, _, under, _) = map(strip.box, strip.bars)
+        assert shows(image, shapes.BALL, 200, low + 2, 0) and shows(image, shapes.CHAIN, 300, under + 2, 0)
+        assert not image[height - bars.NUMBERS :].any() and not image[:, :90].any()
+        ink = image[round(low) : round(high), 97:200].max(-1) < 0.5
+        assert (ink.sum() > 30) == (height == 120)

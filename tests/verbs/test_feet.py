@@ -10,7 +10,8 @@ from mathutils import Vector
 from walks import knees, legs, slide
 
 from ik_addon import api
-from ik_addon.verbs import baking, figures
+from ik_addon.verbs import baking
+from ik_addon.verbs.demo import figures
 
 
 def contacts(rig):

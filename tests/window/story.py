@@ -1,5 +1,6 @@
 """What a newcomer does, in a real window. It runs inside Blender; test_window.py starts it."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -12,10 +13,13 @@ import window
 from mathutils import Vector
 
 import ik_addon
-from ik_addon import api
+from ik_addon import api, ui
 from ik_addon.rig import compat
-from ik_addon.ui import live_handlers
+from ik_addon.ui import bars, live_handlers
+from ik_addon.ui.gesture_operator import select_only
+from ik_addon.ui.result_operators import result_lines
 from ik_addon.ui.state import activity
+from ik_addon.verbs import handles
 
 hand = window.Hand()
 
@@ -43,20 +47,19 @@ def pull(by, pinned, steps=6):
         assert np.abs(feet() - pinned).max() < 1e-4
 
 
-def grab(name):
-    yield from hand.move(window.pixel(bone(name).head.lerp(bone(name).tail, 0.6)))
+def grab(name, along=0.6):
+    yield from hand.move(window.pixel(bone(name).head.lerp(bone(name).tail, along)))
     yield from hand.send("LEFTMOUSE", "PRESS")
     assert activity.chain[0] == name, activity.chain
 
 
 def undo():
-    yield from hand.move(window.pixel((-0.8, 0, 1.5)))
+    yield from hand.move(window.pixel((-0.9, 0, 0.5)))
     yield from hand.tap("Z", ctrl=True)
     yield from window.wait()
 
 
 def dragging(pinned):
-    yield from hand.press("use_drag_tool")
     standing = matrices()
     yield from grab("hips")
     yield from pull((10, -70), pinned)
@@ -109,7 +112,7 @@ def baking(pinned):
     scene = bpy.context.scene
     scene.frame_end = 60
     studio.crouch(rig())
-    source = rig().animation_data.action.name
+    source, count = rig().animation_data.action.name, len(bpy.data.actions)
     with window.inside():
         bpy.ops.ed.undo_push(message="Crouch")
     yield from hand.press("pinned_ik.bake")
@@ -120,7 +123,7 @@ def baking(pinned):
         bpy.context.scene.frame_set(frame)
         assert np.abs(feet() - pinned).max() < 1e-4
     yield from undo()
-    assert rig().animation_data.action.name == source and len(bpy.data.actions) == 2
+    assert rig().animation_data.action.name == source and len(bpy.data.actions) == count
 
     bpy.context.scene.frame_end = 200_000
     before, frame = matrices(), bpy.context.scene.frame_current
@@ -128,46 +131,133 @@ def baking(pinned):
     assert "Esc" in activity.progress
     yield from hand.tap("ESC")
     assert not activity.progress and bpy.context.scene.frame_current == frame
-    assert rig().animation_data.action.name == source and len(bpy.data.actions) == 2 and (matrices() == before).all()
+    assert (
+        rig().animation_data.action.name == source and len(bpy.data.actions) == count and (matrices() == before).all()
+    )
     bpy.context.scene.frame_end = 60
 
 
-def goal_with_a_target():
-    for own in rig().pose.bones:
-        compat.select(own, own.name == "hand.R")
-    rig().data.bones.active = rig().data.bones["hand.R"]
+def handle_of(name):
+    return next(own for own in handles.handles(rig()) if own.bone == name)
+
+
+def moving_handles():
+    select_only(rig(), "hand.R", extend=False)
     yield from hand.press("add_goal")
-    target = bpy.data.objects["hand.R target"]
-    target.location += Vector((0.1, -0.25, 0.3))
-    yield from hand.press("pinned_ik.solve")
-    assert (bone("hand.R").tail - target.location).length < 1e-4
+    start = bpy.data.objects["hand.R target"].location.copy()
+
+    def target():
+        return bpy.data.objects["hand.R target"]
+
+    def is_met():
+        return (bone("hand.R").tail - target().location).length < 2e-4
+
+    for tool in ("builtin.select_box", "pinned_ik.drag_tool"):
+        with window.inside():
+            bpy.ops.wm.tool_set_by_id(name=tool)
+        before = window.pixel(target().location)
+        yield from window.pull(hand, before, (10, 45))
+        assert (window.pixel(target().location) - before - Vector((10, 45))).length < 2 and is_met()
+    assert bpy.context.mode == "POSE" and (target().location - start).length > 0.2
+
+    placed = target().location.copy()
+    yield from hand.tap("G")
+    yield from hand.move(Vector(hand.at) + Vector((20, 0)))
+    assert (target().location - placed).length > 0.02 and is_met()
+    yield from hand.tap("ESC")
+    assert target().location == placed and is_met()
+    yield from hand.move(window.pixel(placed))
+    yield from hand.tap("I")
+    assert len(compat.fcurves(target().animation_data)) == 3
+
+    yield from grab("hand.R", 0.1)
+    yield from hand.move(Vector(hand.at) + Vector((0, 30)))
+    yield from hand.send("LEFTMOUSE", "RELEASE")
+    assert (target().location - placed).length > 0.05 and is_met()
+
+    elbow, wrist = bone("forearm.R").head.copy(), bone("hand.R").tail.copy()
+    yield from window.pull(hand, window.pixel(handle_of("forearm.R").place), (-70, 60))
+    assert "forearm.R pole" in rig().pinned_ik.goals and (bone("forearm.R").head - elbow).length > 0.03
+    assert (bone("hand.R").tail - wrist).length < 2e-4
+    yield from undo()
+    assert "forearm.R pole" not in bpy.data.objects and (bone("forearm.R").head - elbow).length < 1e-5
 
 
-def fixing_feet():
-    for name in rig().pinned_ik.goals.keys():
-        api.remove_goal(rig(), name)
-    rig().animation_data_clear()
-    planted = studio.walk(rig(), 48, travel=1.25)["L"]
-    yield from hand.press("fix_feet")
-    while activity.progress:
-        yield
+def slide():
     balls = []
-    for frame in range(1, planted.argmin() + 1):
+    for frame in range(26, 38):
         bpy.context.scene.frame_set(frame)
         balls.append(bone("toe.L").head.copy())
-    assert np.ptp(balls, axis=0).max() < 1e-4
-    yield from window.wait()
+    return np.ptp(balls, axis=0).max()
+
+
+def editing_bars():
+    yield from window.resize_timeline(hand, 70)
+    area = window.area("DOPESHEET_EDITOR")
+    region = next(own for own in area.regions if own.type == "WINDOW")
+
+    def spot(index, frame):
+        with bpy.context.temp_override(window=window.window(), area=area, region=region):
+            strip = bars.strip_in(bpy.context, rig())
+        box = strip.box(next(own for own in strip.bars if own.goal == index))
+        return Vector((region.x + strip.x(frame), region.y + (box[2] + box[3]) / 2)), strip.stride
+
+    def goals():
+        return rig().pinned_ik.goals
+
+    index = next(at for at, own in enumerate(goals()) if own.kind == "CONTACT" and own.frame_start > 20)
+    first, last, count = goals()[index].frame_start, goals()[index].frame_end, len(goals())
+    end, stride = spot(index, last + 0.5)
+    yield from window.pull(hand, end, (-4 * stride, 0))
+    assert (goals()[index].frame_start, goals()[index].frame_end) == (first, last - 4)
+    assert rig().pinned_ik.active_goal == index and not result_lines(rig())
+    yield from window.pull(hand, spot(index, first + 3)[0], (-2 * stride, 0))
+    assert (goals()[index].frame_start, goals()[index].frame_end) == (first - 2, last - 6)
+    yield from hand.move(spot(index, last)[0])
+    with bpy.context.temp_override(window=window.window(), area=area, region=region):
+        bpy.ops.pinned_ik.edit_bar("INVOKE_DEFAULT", action="ADD")  # A double click cannot be simulated.
+    assert len(goals()) == count + 1 and goals()[-1].frame_start == last and goals()[-1].bone == goals()[index].bone
+    yield from hand.move(spot(count, last + 3)[0])
+    yield from hand.tap("X")
+    assert len(goals()) == count
+
+
+def readme_steps():
+    """The buttons are those that the README's steps name, in its order."""
+    steps = (studio.ROOT / "README.md").read_text().partition("## Three steps")[2].partition("\n## ")[0]
+    named = iter(re.findall(r"[Cc]lick\s+\*\*(.*?)\*\*", steps, re.DOTALL))
+    buttons = {cls.bl_label: cls.bl_idname for cls in ui.CLASSES if "_OT_" in cls.__name__}
+
+    def click(label):
+        assert " ".join(next(named).split()) == label
+        yield from hand.press(buttons[{"Drag": "Drag Tool"}.get(label, label)] + "(")
+        while activity.progress:
+            yield
+
+    yield from hand.open_sidebar()
+    yield from click("Add Demo Figure")
+    yield from click("Pin")
+    assert sorted(goal.bone for goal in rig().pinned_ik.goals) == ["foot.L", "foot.R"]
+    pinned = feet()
+    yield from click("Drag")
+    for part in (dragging(pinned), live_solving(pinned), moving_handles()):
+        yield from part
+    api.remove_goal(rig(), "hand.R position")
+    assert "hand.R target" not in bpy.data.objects
+    yield from baking(pinned)
+    yield from click("Load Sliding Walk")
+    assert slide() > 0.1
+    yield from click("Fix Feet")
+    assert slide() < 1e-4 and result_lines(rig())[0][0].endswith("mm → none")
+    yield from click("Show Original")
+    assert slide() > 0.1 and next(named, None) is None
+    yield from hand.press("pinned_ik.compare")
+    assert slide() < 1e-4
 
 
 def story():
-    yield from hand.open_sidebar()
-    yield from hand.press("add_figure")
-    window.look_at((0.3, 0, 0.9), 4)
-    yield from hand.press("pinned_ik.pin(")
-    assert sorted(goal.bone for goal in rig().pinned_ik.goals) == ["foot.L", "foot.R"]
-    pinned = feet()
-    for part in (dragging(pinned), live_solving(pinned), baking(pinned), goal_with_a_target(), fixing_feet()):
-        yield from part
+    yield from readme_steps()
+    yield from editing_bars()
     for _ in range(2):
         ik_addon.unregister()
         yield from window.wait()

@@ -1,6 +1,7 @@
 """Judging a motion against its goals, and finding the likely cause of a miss."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations, islice
 from math import inf
 
 import numpy as np
@@ -9,7 +10,7 @@ from .. import rotations as rot
 from ..arrays import Array, norm
 from ..goals import Barrier, Term
 from ..goals.clearance import BATCH
-from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent
+from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent, merged_joints
 from ..model.joints import OPENINGS, Joint
 from ..model.kinematics import Observed, Posed
 from ..model.motion import Motion
@@ -19,6 +20,8 @@ from . import Options
 from .method import Method
 from .pose import solve_pose
 from .problem import Problem
+
+SUSPECTS = 8  # goals that are tried, one by one, as the cause of a conflict
 
 
 @dataclass(eq=False)
@@ -90,6 +93,26 @@ def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list
     return float(result.excess[0]), sorted({space.bones[joint] for joint in stopped})
 
 
+def _conflict(motion: Motion, goal: Goal, others: list[Goal]) -> str:
+    """Name the one or two goals that cannot be met with this one, trying those that share most joints first."""
+    joints = [joint.opened(OPENINGS[-1]) for joint in merged_joints([j for own in (goal, *others) for j in own.joints])]
+    own = {joint.bone for joint in goal.joints}
+
+    def agree(some: list[Goal]) -> bool:
+        problem = Problem(motion, [each.but(manner=None, hard=False) for each in (goal, *some)], joints)
+        return bool(solve_pose(Method(problem, Options())).excess[0] <= 1)
+
+    others = sorted(others, key=lambda other: -len(own.intersection(joint.bone for joint in other.joints)))
+    tried = others[:SUSPECTS]
+    found = others if len(others) == 1 else list(islice((other for other in tried if not agree([other])), 2))
+    if found:
+        return "in conflict with " + " and ".join(f"'{other.name}'" for other in found)
+    pair = next((two for two in combinations(tried[:4], 2) if not agree(list(two))), None)
+    if pair:
+        return f"in conflict with '{pair[0].name}' and '{pair[1].name}' together"
+    return "in conflict with the other goals together, and with no one or two of them alone"
+
+
 def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[str, str]:
     """Why a goal is missed on one frame of the solved motion: a code, and words for an animator."""
     rows, names = slice(frame, frame + 1), [bone.name for bone in motion.skeleton.bones]
@@ -100,14 +123,14 @@ def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[st
         return "LIMIT", "every axis of its chain is locked"
     active = [other for other in goals if other is goal or (other.take(rows).fade[0] > 0 and not other.is_barrier)]
     group = next(group for group in independent(motion.skeleton, active) if goal in group)
-    others = [other.name for other in group if other is not goal and not other.terms[0].wish]
+    others = [other.take(rows) for other in group if other is not goal and not other.terms[0].wish]
     # Anatomy's ranges give way to any goal that can be met, so they are never the cause.
     motion, goal = motion.take(rows), goal.take(rows).but(joints=[joint.opened(OPENINGS[-1]) for joint in goal.joints])
     if Problem(motion, [goal]).beyond_reach()[0]:
         return "REACH", "out of reach"
     excess, stopped = _alone(motion, goal, goal.joints)
     if excess <= 1 and others:
-        return "CONFLICT", "in conflict with " + ", ".join(f"'{name}'" for name in others[:6])
+        return "CONFLICT", _conflict(motion, goal, others)
     if excess <= 1:
         return "SOLVER", "the solver stopped short, or kept the motion smooth instead; AUTO can reach this pose"
     low, high = (-inf,) * 3, (inf,) * 3

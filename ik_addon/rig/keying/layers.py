@@ -4,6 +4,7 @@ Keys go into the layer being edited whenever they can show the result there and 
 Otherwise they become a new layer on top, which only covers the baked frames.
 """
 
+import json
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from . import keys as curve_keys
 SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with
 MADE_OF = "pinned_ik_made_of"  # on a result of Fix Feet: the action that it was made of
 RECORD = "pinned_ik_record"  # and how to know that nobody has edited it
+BENEATH = "pinned_ik_beneath"  # on a baked copy: what it takes to show the original again, as JSON
 INVERTIBLE = ("REPLACE", "COMBINE", "ADD", "SUBTRACT")
 Channel = tuple[str, int]
 
@@ -29,6 +31,14 @@ def clip_of(rig: Object) -> Any:
     """The action that the active one was baked from, or else the active one."""
     action = rig.animation_data.action if rig.animation_data else None
     return None if action is None else action.get(SOURCE) or action
+
+
+def beneath(action: Any) -> dict[str, Any] | None:
+    try:
+        record = json.loads(action.get(BENEATH, "null"))
+        return {"alone": bool(record["alone"]), "values": dict(record["values"])}
+    except (TypeError, KeyError, ValueError):
+        return None
 
 
 def default(path: str, index: int) -> float:
@@ -207,6 +217,14 @@ class Layer:
             curve_keys.write(curve, curve_keys.make(np.ones(1), np.array([value])))
         self.notes.append(f"The pose that had no keys is now held by the NLA track '{strip.name}'.")
 
+    def _note_beneath(self, action: Any, alone: bool) -> None:
+        """Keep the values that only the new curves will set. `alone` says that no action played in its place."""
+        record = beneath(action) or {"alone": alone, "values": {}}
+        keyed = curves.playing(self.rig.animation_data) if not alone else {}
+        for path in {path for path, index in self.wanted if (path, index) not in keyed}:
+            record["values"].setdefault(path, self.rig.path_resolve(path)[:])
+        action[BENEATH] = json.dumps(record, sort_keys=True)
+
     def open(self, overwrite: bool) -> None:
         """Make the action that takes the keys the active one."""
         if self.rig.animation_data is None:
@@ -218,11 +236,15 @@ class Layer:
             self._hold(by_hand)
         if overwrite and original is not None and not self.on_top:
             if not (original.library or original.override_library or self._shared()):
+                if BENEATH in original:
+                    self.undo.callback(original.__setitem__, BENEATH, original[BENEATH])
+                    self._note_beneath(original, alone=False)
                 self.channels = compat.writable_channels(animation, self.rig.name)
                 return
             self.notes.append(f"'{original.name}' is linked or used by another object, so a copy was baked instead.")
         source = clip_of(self.rig)
         action = self._new_action(f"{(source or self.rig).name} IK", None if self.on_top else original)
+        self._note_beneath(action, alone=original is None or self.on_top)
         if original is not None:
             action[SOURCE] = source
             if self.on_top:

@@ -150,6 +150,8 @@ class PINNED_IK_Settings(PropertyGroup):
     limbs: CollectionProperty(type=PINNED_IK_Limb, **LISTED)
     dismissed: CollectionProperty(type=PINNED_IK_Dismissed, **LISTED)
     outcome: StringProperty(description="The last result, as the panel shows it", **KEPT)
+    outcome_stamp: StringProperty(description="What that result was measured on", **KEPT)
+    set_aside: PointerProperty(description="The result, while the original is shown", type=Action, **KEPT)
     use_anatomy: BoolProperty(
         name="Anatomy",
         description="Give the joints that you have not set up a body's ranges, stiffness and masses",

@@ -1,5 +1,6 @@
 """Empties for goals to follow."""
 
+from collections.abc import Callable
 from typing import Any
 
 import bpy
@@ -9,10 +10,12 @@ from mathutils import Matrix
 
 from ...core import rotations as rot
 from ...core.anatomy import gaze
-from ...core.arrays import Array, across, compose, norm, unit
+from ...core.arrays import Array, across, compose, inverse, norm, unit
+from .. import scene
 from ..body.understanding import Anatomy
 from . import pins
 
+MADE = "pinned_ik_made"  # on an empty that was made for a goal
 SHAPES = {"POSE": "CUBE", "ORIENTATION": "ARROWS", "PLANE": "PLAIN_AXES", "LINE": "ARROWS", "FLOOR": "PLAIN_AXES"}
 
 
@@ -23,7 +26,64 @@ def new_empty(rig: Object, name: str, matrix: Array, kind: str = "POSITION") -> 
     (editable[0] if editable else bpy.context.scene.collection).objects.link(empty)
     empty.empty_display_type, empty.empty_display_size = SHAPES.get(kind, "SPHERE"), 0.025 * size_of(rig)
     empty.matrix_world, empty.show_in_front = Matrix(matrix.tolist()), True
+    empty[MADE] = True
     return empty
+
+
+def remove_if_unused(target: Any) -> None:
+    """Only an empty that was made for a goal goes. Being in a collection or a scene is no use."""
+    if target is not None and target.get(MADE) and not (target.library or target.override_library):
+        users = bpy.data.user_map(subset=[target])[target]
+        if all(isinstance(user, bpy.types.Collection | bpy.types.Scene) for user in users):
+            bpy.data.objects.remove(target)
+
+
+def is_movable(goal: Any) -> bool:
+    """Whether the place that a goal wants can be set by hand."""
+    target = pins.target_owner(goal)
+    if target is None or goal.keep_offset:
+        return True
+    driven = target.animation_data and target.animation_data.drivers
+    return not (goal.target_bone or target.pose or target.library or target.constraints or driven)
+
+
+def moves_target(goal: Any) -> bool:
+    """As against a pin or an offset, which the goal itself holds."""
+    return pins.target_owner(goal) is not None and not goal.keep_offset
+
+
+def wanted(goal: Any) -> Array:
+    return pins.target_frame(goal) @ pins.stored_offset(goal)
+
+
+def put(goal: Any, matrix: Array) -> None:
+    """Make a movable goal want another place."""
+    if moves_target(goal):
+        goal.target.matrix_world = Matrix(matrix.tolist())
+    else:
+        goal.matrix = (inverse(pins.target_frame(goal)) @ matrix).ravel()
+
+
+def bring_to_bone(goal: Any) -> None:
+    """Put a target where its bone is now. It keeps whatever the goal does not use."""
+    matrix, frame = wanted(goal), pins.handle_frame(goal)
+    if goal.kind != "ORIENTATION":
+        matrix[:3, 3] = frame[:3, 3]
+    if goal.kind != "POSITION":
+        matrix[:3, :3] = rot.orientation(frame) * norm(matrix[:3, :3].T)
+    put(goal, matrix)
+
+
+def restorer(goal: Any) -> Callable[[], None]:
+    """What puts a movable goal's place back, bit for bit."""
+    rig, name, target = goal.id_data, goal.name, goal.target if moves_target(goal) else None
+    values = {own: tuple(getattr(target or goal, own)) for own in (scene.CHANNELS if target else ("matrix",))}
+
+    def restore() -> None:
+        for own, value in values.items():
+            setattr(target or rig.pinned_ik.goals[name], own, value)
+
+    return restore
 
 
 def size_of(rig: Object) -> float:

@@ -16,6 +16,7 @@ from ...core.feet.legs import Leg
 from ...core.feet.paths import Ground
 from ...core.feet.tracks import floor_under
 from ...core.steps import Steps, within
+from ...rig import units
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
 from ..baking import Baked, GoalSource
@@ -110,7 +111,7 @@ class Cleaning:
         shift = shift[tracks.loop.middle] * tracks.size
         way = norm(np.diff(shift[:, :2], axis=0)).sum()
         self.notes.append(
-            f"The root never moved. Its travel of {way:.3g}{' and its bounce' * level} came from the feet."
+            f"The root never moved. Its travel of {units.length(way)}{' and its bounce' * level} came from the feet."
         )
         return shift
 
@@ -132,7 +133,11 @@ class Cleaning:
             self.under = own.under
             if self.recipe.find_floor:
                 steps = f", with steps: it has {own.levels} levels in all" * (own.levels > 1)
-                shape = f"a ramp of {np.degrees(own.ramp):.0f}°" if own.ramp else f"at height {own.height * size:.3g}"
+                shape = (
+                    f"a ramp of {np.degrees(own.ramp):.0f}°"
+                    if own.ramp
+                    else f"at height {units.length(own.height * size)}"
+                )
                 self.notes.append(f"The floor is {shape}{steps}.")
         if self.recipe.find_floor:
             lift = floor.lift(stands, self.under) * taper * ~look.aloft

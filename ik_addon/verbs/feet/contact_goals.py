@@ -22,7 +22,7 @@ from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion
 from ...core.solvers import Options
 from ...core.steps import Steps
-from ...rig import scene
+from ...rig import scene, units
 from ...rig.reading import sampling
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.legs import leg_in
@@ -243,10 +243,10 @@ class ContactGoals:
         if travels and not standing.root:
             raise IKError(f"No bone above the legs of '{standing.rig.name}' can travel. Unlock the root's location.")
         if travels:
-            self.notes.append(f"The cycle walked in place; it now travels at {speed:.3g} per second.")
+            self.notes.append(f"The cycle walked in place; it now travels at {units.length(float(speed))} per second.")
         elif speed:
             self.notes.append(
-                f"The cycle walks in place; planted feet move at a steady {speed:.3g} per second. "
+                f"The cycle walks in place; planted feet move at a steady {units.length(float(speed))} per second. "
                 "Root Motion makes it travel."
             )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()

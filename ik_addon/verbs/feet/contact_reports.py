@@ -6,6 +6,7 @@ from ...core.arrays import Array, runs
 from ...core.feet import stance
 from ...core.feet.contacts import Contact
 from ...core.model.motion import Motion
+from ...rig import units
 from ...rig.reading.planned_goal import PlannedGoal
 from ..report import ContactReport, listed
 
@@ -45,5 +46,5 @@ def released(contacts: dict[PlannedGoal, Contact], planned: stance.Stance, times
             frames = listed([(round(times[start + a]), round(times[start + b])) for a, b in runs(steps)])
             fate = "dropped" if steps.all() else f"let go on frames {frames}"
             most = foot.needed[start : contact.stop].max()
-            notes.append(f"'{spec.name}' was {fate}: holding it would have moved the foot by {most:.3g}.")
+            notes.append(f"'{spec.name}' was {fate}: holding it would have moved the foot by {units.length(most)}.")
     return notes[:NAMED] + [f"{len(notes) - NAMED} more contacts were let go for that reason."] * (len(notes) > NAMED)

@@ -12,7 +12,7 @@ from ...core.clip.timeline import Solution
 from ...core.model import holds
 from ...core.model.joints import Joint
 from ...core.steps import Steps, within
-from ...rig import curves, scene
+from ...rig import curves, scene, units
 from ...rig.body.dependence import bone_of
 from ...rig.keying import writing
 from ...rig.keying.layers import Layer
@@ -102,5 +102,5 @@ def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tup
         yield 0.7 + 0.3 * done / len(tracks)
     rig.update_tag(refresh={"TIME"})
     sizes = [f"{np.degrees(np.median(shakes[shakes > 1e-6]) / TO_QUATERNION):.2g}°"] if shakes.any() else []
-    sizes += [f"{(shifts * scales).max():.2g} in position"] if shifts.any() else []
+    sizes += [f"{units.length((shifts * scales).max())}"] if shifts.any() else []
     return [*layer.notes, f"Jitter of about {' and '.join(sizes)} was filtered out."]

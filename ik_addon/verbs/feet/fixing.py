@@ -15,7 +15,7 @@ from ...rig.keying.writing import Keying
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.planned_goal import involved
 from ...rig.stored import properties
-from .. import baking, stash
+from .. import baking, outcomes, stash
 from ..report import Report
 from . import auditing, detecting
 from .cleaning import Cleaning, Recipe
@@ -97,6 +97,6 @@ def fix(rig: Object, request: Request) -> Steps[Report]:
             job.redo.finish(paths, asdict(job.recipe))
             keyed |= job.keyed | {(rig, path) for path in job.redo.changed_paths}
             report.action = rig.animation_data.action.name if paths else ""
-            report.store(rig)
+            outcomes.store(report, rig)
         settings.pop_all()
     return report
