@@ -25,13 +25,19 @@ def projected(points: Any, turn: float) -> Any:
 
 
 def body(axes: Any, mesh: Any, turn: float, colour: str, alpha: float = 1.0) -> None:
+    """A mesh of quads."""
     shown = mesh.evaluated_get(bpy.context.evaluated_depsgraph_get())
-    points = projected([shown.matrix_world @ vertex.co for vertex in shown.data.vertices], turn)
-    faces = sorted((points[list(face.vertices)] for face in shown.data.polygons), key=lambda face: -face[:, 2].mean())
-    normals = np.array([np.cross(face[1] - face[0], face[2] - face[1]) for face in faces])
+    points, corners = np.empty(3 * len(shown.data.vertices), np.float32), np.empty(len(shown.data.loops), np.int32)
+    shown.data.vertices.foreach_get("co", points)
+    shown.data.loops.foreach_get("vertex_index", corners)
+    matrix = np.array(shown.matrix_world)
+    faces = projected(points.reshape(-1, 3) @ matrix[:3, :3].T + matrix[:3, 3], turn)[corners.reshape(-1, 4)]
+    faces = faces[np.argsort(-faces[..., 2].mean(1))]
+    normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1])
     light = np.abs(normals @ (0.3, 0.6, -0.74)) / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
     shades = (0.55 + 0.45 * light)[:, None] * to_rgb(colour)
-    axes.add_collection(PolyCollection([face[:, :2] for face in faces], facecolors=shades, alpha=alpha, linewidths=0))
+    edges = {"edgecolors": shades, "linewidths": 0.3 * (alpha == 1)}  # They close the seams between faces.
+    axes.add_collection(PolyCollection(faces[..., :2], facecolors=shades, alpha=alpha, **edges))
 
 
 def stage(axes: Any, title: str, across: tuple[float, float], up: tuple[float, float]) -> None:

@@ -88,6 +88,7 @@ def test_a_script_that_registers_the_add_on_exits_cleanly():
 
 
 @pytest.mark.once
+@pytest.mark.slow
 def test_the_pip_package_bakes_from_another_folder(tmp_path):
     succeeds(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     succeeds(sys.executable, "-m", "venv", "env", cwd=tmp_path)
@@ -101,6 +102,7 @@ def test_the_pip_package_bakes_from_another_folder(tmp_path):
 
 
 @pytest.mark.once
+@pytest.mark.slow
 def test_a_real_blender_bakes_in_the_background(tmp_path):
     blender, script = program("blender"), ROOT / "ik_addon" / "__main__.py"
     path = f"{Path(blender).parent}:{CLEAN['PATH']}"  # so that it finds its own Python
@@ -109,6 +111,7 @@ def test_a_real_blender_bakes_in_the_background(tmp_path):
 
 
 @pytest.mark.once
+@pytest.mark.slow
 def test_the_demo(tmp_path):
     out = succeeds(sys.executable, ROOT / "scripts" / "demo.py", "here", cwd=tmp_path)
     assert "All 3 goals met" in out and "mm to none" in out and crouches(tmp_path / "here" / "crouch.blend")

@@ -34,8 +34,10 @@ class PINNED_IK_PT_joint(Subpanel):
         column, own = self.form(), bone.pinned_ik
         column.row(align=True).prop(own, "slide", toggle=True)
         sliding = ["use_slide_limit", *["slide_min", "slide_max"] * own.use_slide_limit] * any(own.slide)
-        for name in ["own_range", *sliding, "preferred", "use_mass", *["mass"] * own.use_mass]:
+        for name in [*sliding, "own_range", "use_mass", *["mass"] * own.use_mass]:
             column.prop(own, name)
+        column.label(text="Preferred Bend")
+        column.prop(own, "preferred", text=" ")
 
 
 class PINNED_IK_PT_feet(Subpanel):

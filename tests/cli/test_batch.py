@@ -54,6 +54,7 @@ def workers(folder):
     return found
 
 
+@pytest.mark.slow
 def test_every_shared_clip_and_two_broken_files(tmp_path):
     (folder := tmp_path / "in").mkdir()
     for name in BVH + GLB:
@@ -90,6 +91,7 @@ def test_nothing_is_overwritten_unasked(clips, tmp_path, capsys, monkeypatch):
         ("in/deep -o in/deep", "is an input"),
         ("in -o out", "would both be written"),
         ("in/*.blend -o one.blend", "Give -o a folder"),
+        ("in/a.blend -o in/a.blend --overwrite", "use --upgrade"),
         ("in/a.blend -o old.blend", "exists already"),
         ("in/a.blend -o old.blend --resume", "exists already"),
         ("in/a.blend -o new.blend --report old.blend", "exists already"),
@@ -103,10 +105,11 @@ def test_nothing_is_overwritten_unasked(clips, tmp_path, capsys, monkeypatch):
         assert main(["fix-feet", *words.split()]) == 2 and said in capsys.readouterr().err, words
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
     for expected in ("done:", "skipped:"):
-        assert main(["fix-feet", "in/a.blend", "-o", "in/a.blend", "--overwrite", "--resume"]) == 0
+        assert main(["fix-feet", "in/a.blend", "-o", "in/a.blend", "--overwrite", "--resume", "--upgrade"]) == 0
         assert expected in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_crash_and_a_time_limit_cost_one_file_each(clips, tmp_path):
     with start("fix-feet", "in", "-o", "out", "--timeout", 12, cwd=tmp_path) as process:
         first = until(lambda: workers(tmp_path))[0]
@@ -117,6 +120,7 @@ def test_a_crash_and_a_time_limit_cost_one_file_each(clips, tmp_path):
     assert "2 done" in out and not workers(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_keys(clips, tmp_path):
     run("fix-feet", "in", "-o", "whole", "--jobs", 2, cwd=tmp_path)
     for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
@@ -158,6 +162,7 @@ def test_a_terminal_gets_a_progress_bar(clips, tmp_path):
     os.close(theirs)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_keys(clips, tmp_path):
     import distributed
 

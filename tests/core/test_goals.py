@@ -186,6 +186,7 @@ def test_welman_6_4_the_pelvis_tilts_and_twists_over_pinned_feet(figure, solver)
 
 @pytest.mark.parametrize("solver", ["CONSTRAINT", "AUTO"])
 @pytest.mark.parametrize("place", [(1.5, -2.5, 1.5), (0.3, 0, 4)])
+@pytest.mark.slow
 def test_feet_hold_while_a_hand_is_pulled_out_of_reach(figure, place, solver):
     before, target = pinned(figure), reaching(figure, place, bone="hand.L", chain="BODY")
     assert [goal.reached for goal in api.solve(figure, solver).goals] == [True, True, False]

@@ -361,6 +361,7 @@ class TestDegenerate:
 
 
 @pytest.mark.parametrize("solver", [*ITERATIVE, "AUTO"])
+@pytest.mark.slow
 def test_a_200_bone_chain(solver):
     rig = rigs.balls(200, 0.01)
     target = reaching(rig, (0.7, -0.6, 0.9))

@@ -158,6 +158,7 @@ def test_inspect_writes_a_job_that_bakes(tmp_path):
 
 @pytest.mark.once
 @pytest.mark.parametrize("kind", ["blend", "bvh", "fbx", "glb"])
+@pytest.mark.slow
 def test_empty_truncated_and_armature_less_files(kind, tmp_path):
     process("fix-feet", ASSETS / "walk.blend", whole := tmp_path / f"whole.{kind}")
     cases = {"empty": b"", "truncated": whole.read_bytes()[: whole.stat().st_size // 2]}

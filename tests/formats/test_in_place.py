@@ -84,11 +84,12 @@ def same_fbx(source, output, chain, place, _frames):
     assert changed and changed <= allowed
 
 
+QUICK = ("cmu_12_03_walk.bvh", "Fox.glb", "RiggedFigure.glb", "RobotExpressive.glb", "wild/m2m_cmu_91_50.fbx")
 SAME = {".bvh": same_bvh, ".fbx": same_fbx, ".glb": same_gltf}
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("wild" in name)) for name in FILES] or ["none"]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in FILES] or ["none"]
 )
 def test_each_public_file_changes_in_its_solved_curves_alone(name, tmp_path):
     source = data(name)

@@ -86,6 +86,7 @@ def test_two_bone_drags_a_leg_and_refuses_a_whole_body(figure):
 
 @pytest.mark.parametrize(("solver", "natural"), [("AUTO", 0), ("AUTO", 1), ("DLS", 0), ("CCD", 0), ("TRANSPOSE", 0)])
 @pytest.mark.parametrize(("bone", "mode"), [("hips", "BRANCH"), ("hand.L", "BODY"), ("head", "BODY")])
+@pytest.mark.slow
 def test_pins_hold_at_every_step_and_the_pose_comes_back(figure, pinned, bone, mode, solver, natural):
     figure.pinned_ik.natural = natural
     before, mouse, poses = watch.pose(figure), Mouse(figure, bone, mode, solver=solver), []

@@ -246,6 +246,7 @@ def test_the_report_gives_the_worst_miss_its_frame_and_the_ranges():
     assert bpy.context.scene.frame_current == 21
 
 
+@pytest.mark.slow
 def test_a_whole_body_bake_keeps_its_feet_while_a_hand_goes_out_of_reach(figure):
     pinned, target = np.array(feet(figure)), reaching(figure, (0, 0, 0), bone="hand.L", chain="BODY")
     studio.key(target, "location", [1, 40, 80], [(0.5, -0.1, 0.95), (1.0, -2.0, 1.5), (0.3, -0.4, 0.4)])

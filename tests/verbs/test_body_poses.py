@@ -28,6 +28,7 @@ def angle(rig, name):
 @pytest.mark.parametrize("how", [reaches.by_solve, reaches.by_drag])
 @pytest.mark.parametrize("count", [24, pytest.param(200, marks=pytest.mark.once)])
 @pytest.mark.parametrize("style", ["stock", *characters.HUMANS])
+@pytest.mark.slow
 def test_hands_and_feet_reach_as_a_persons_do(style, count, how):
     rig, rng = made(style), np.random.default_rng(count)
     limbs = reaches.limbs_of(rig, reaches.GAME if style == "stock" else reaches.SKETCHED)
@@ -251,6 +252,7 @@ def volume_centroid(rig):
 @pytest.mark.parametrize("skinned", [True, False])
 @pytest.mark.parametrize("lean", [(0.9, 0, 0), (-0.6, 0, 0), (0.3, 0.7, 0)])
 @pytest.mark.parametrize("feet", ["lr", "l"])
+@pytest.mark.slow
 def test_balance_puts_the_skins_volume_over_the_feet(feet, lean, skinned):
     rig = made("stock")
     points = watch.skin(rig).reshape(-1, 3)

@@ -161,6 +161,7 @@ BEARING = {
 
 @pytest.mark.once
 @pytest.mark.parametrize("action", BEARING)
+@pytest.mark.slow
 def test_what_bears_the_body_is_held(action):
     name, hips, parts = BEARING[action]
     rig, frames = rigs.playing(f"wild/{name}", action)

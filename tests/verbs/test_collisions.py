@@ -73,6 +73,7 @@ def test_a_goal_inside_the_body_is_missed_and_both_are_named(rig):
     assert (watch.pose(rig)[rig.pose.bones.find("hand_l")] == before[rig.pose.bones.find("hand_l")]).all()
 
 
+@pytest.mark.slow
 def test_a_hard_goal_wins_and_the_overlap_is_reported(rig):
     rigs.reaching(rig, (-0.03, -0.03, 1.12), bone="hand_r", point="HEAD", hard=True)
     report = api.solve(rig, avoid_body=True)

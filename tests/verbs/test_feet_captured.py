@@ -83,6 +83,7 @@ def snap(points, fps):
     [(1, False, 1.25, 1), (4, True, 1.25, 1), (4, False, 1, 1), (5, True, 0.75, 1), (2, True, 1, 1.2)],
 )
 @pytest.mark.parametrize("name", CLIPS)
+@pytest.mark.slow
 def test_the_marks_hold(name, every, reshape, travel, longer):
     rig, (legs, first, last) = rigs.shared(name), CLIPS[name]
     legs, fps = [[rig.pose.bones.find(own) for own in leg] for leg in legs], 120 / every

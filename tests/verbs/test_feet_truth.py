@@ -141,6 +141,7 @@ def test_a_contact_of_the_animators_is_held_whatever_it_takes(figure, scene):
     ],
 )
 @pytest.mark.once
+@pytest.mark.slow
 def test_air_and_water_are_left_alone(name, actions):
     for action in actions:
         rig, _ = rigs.playing(f"wild/{name}", action)

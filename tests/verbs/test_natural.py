@@ -146,6 +146,7 @@ def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
 
 
 @pytest.mark.parametrize("style", characters.HUMANS)
+@pytest.mark.slow
 def test_one_prior_serves_every_style_of_skeleton(style):
     found = []
     for rolled in (False, True):
@@ -287,6 +288,7 @@ def test_a_job_carries_the_settings(figure, tmp_path):
 
 
 @pytest.mark.once
+@pytest.mark.slow
 def test_the_shipped_prior_is_what_the_script_fits():
     fitted, shipped = fit_prior.fitted(sorted(data("corpus").glob("*.npz"))), prior.human()
     assert fitted.names == shipped.names and np.abs(fitted.mean - shipped.mean).max() < 1e-3

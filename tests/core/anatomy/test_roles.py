@@ -106,6 +106,7 @@ def roles(report, names):
 
 
 @pytest.mark.parametrize("name", SHARED)
+@pytest.mark.slow
 def test_every_shared_rig_in_every_action_and_in_disguise(name):
     rig, (trunk, expected) = rigs.shared(name), SHARED[name]
     report = api.describe_body(rig)
