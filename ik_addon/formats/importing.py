@@ -101,7 +101,8 @@ def _fbx_clips(source: Source) -> None:
 
 def _fbx(source: Source) -> None:
     addons.enable("io_scene_fbx")
-    bpy.ops.import_scene.fbx(filepath=str(source.path.absolute()), anim_offset=FBX_OFFSET)
+    with compat.fbx_lights():
+        bpy.ops.import_scene.fbx(filepath=str(source.path.absolute()), anim_offset=FBX_OFFSET)
     # At rates such as 29.97 the importer times its keys by the rounded rate, so they fall between frames.
     stretch = 1 / scene.current().render.fps_base
     found = [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]

@@ -61,7 +61,7 @@ def _add_goal(rig: Object, entry: Table, start: int, undo: ExitStack) -> str:
     if target is None or entry.get("keep_offset"):
         options.setdefault("at", entry.get("frames", [start])[0])
     name = api.add_goal(rig, entry["bone"], entry["kind"], target=target, **options)
-    undo.callback(api.remove_goal, rig, name)
+    undo.callback(lambda: editing.remove_goals(rig, [properties.settings(rig).goals.find(name)]))
     for key in (key for key in entry.get("keys", []) if "weight" in key):
         _key(properties.settings(rig).goals[name], "weight", key["frame"], key["weight"], undo)
     return name

@@ -1,5 +1,7 @@
 """Every difference between Blender versions."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -102,6 +104,21 @@ def is_visible(pose_bone: Any) -> bool:
     if not hasattr(bone, "collections"):
         return any(mine and shown for mine, shown in zip(bone.layers, bone.id_data.layers, strict=True))
     return not bone.collections or any(collection.is_visible_effectively for collection in bone.collections)
+
+
+@contextmanager
+def fbx_lights() -> Iterator[None]:
+    """The FBX importer of Blender 5.0 sets a property of lights that Cycles no longer has, and fails on any light."""
+    known: Any = bpy.types.Light.bl_rna.properties.get("cycles")
+    settings = type(known.fixed_type) if known and bpy.app.version[:2] == (5, 0) else None
+    if settings is None or "cast_shadow" in known.fixed_type.properties:
+        yield
+        return
+    settings.cast_shadow = bpy.props.BoolProperty()
+    try:
+        yield
+    finally:
+        del settings.cast_shadow
 
 
 def has_cli_commands() -> bool:
