@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-12
+FEW_ROWS = 200
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -38,6 +39,15 @@ def across(vector: Array, axis: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def product(a: Array, b: Array) -> Array:
+    """`a @ b`. Where one of them is the same for a whole batch, it is one large product instead of many small ones."""
+    if a.ndim == 3 and len(a) > FEW_ROWS and b.shape[:-2] in ((), (1,)):
+        return (a.reshape(-1, a.shape[-1]) @ b.reshape(b.shape[-2:])).reshape(*a.shape[:-1], -1)
+    if b.ndim == 3 and len(b) > FEW_ROWS and a.shape[:-2] in ((), (1,)):
+        return transposed(product(transposed(b), transposed(a)))
+    return a @ b
 
 
 def place(matrix: Array, point: Array) -> Array:
@@ -109,9 +119,14 @@ def widened(mask: Array, by: int) -> Array:
 
 def squeezed(array: Array) -> Array:
     """One row, if all rows are the same: it then costs nothing to pick rows from."""
-    if len(array) > 1 and (array[-1] == array[0]).all() and (array == array[0]).all():
+    if len(array) > 1 and (not array.strides[0] or ((array[-1] == array[0]).all() and (array == array[0]).all())):
         return array[:1].copy()
     return array
+
+
+def compacted(array: Array) -> Array:
+    """The same values, read-only. If all rows are the same, they take the memory of one."""
+    return rows_of(squeezed(array), len(array))
 
 
 def rows_of(array: Array, count: int) -> Array:
@@ -131,7 +146,9 @@ class Batched:
         return copy
 
     def take(self, rows: Array | slice) -> Self:
-        """The same object for the given rows only."""
+        """The same object for the given rows only. Consecutive rows are not copied."""
+        if isinstance(rows, np.ndarray) and len(rows) > FEW_ROWS and rows.dtype != bool and (np.diff(rows) == 1).all():
+            rows = slice(rows[0], rows[-1] + 1)
         return self.but(**{name: _take(getattr(self, name), rows) for name in self.batched})
 
 

@@ -19,25 +19,25 @@ def _product_table() -> Array:
     return table
 
 
-# Products and matrices are bilinear in the quaternions, so each is one matrix product with a table.
+# A rotation matrix is bilinear in its quaternion, so it is one matrix product with a table.
 _CONJUGATE = np.array([1.0, -1, -1, -1])
 _BLOCK = 1500  # rows; on more, BLAS starts threads that cost more than they save
 _TABLE = _product_table()
-_PRODUCT = _TABLE.reshape(16, 4)
 _MATRIX = np.einsum("ajm,mbi,b->abij", _TABLE, _TABLE, _CONJUGATE)[:, :, 1:, 1:].reshape(16, 9)
 
 
-def _bilinear(a: Array, b: Array, table: Array) -> Array:
-    pairs = np.einsum("...i,...j->...ij", a, b)
-    flat = pairs.reshape(-1, 16)
-    out = np.empty((len(flat), table.shape[1]))
-    for start in range(0, len(flat), _BLOCK):
-        np.matmul(flat[start : start + _BLOCK], table, out=out[start : start + _BLOCK])
-    return out.reshape(*pairs.shape[:-2], table.shape[1])
+def _pairs(q: Array) -> tuple[Array, Array]:
+    """A quaternion as two complex numbers: w + xi, and y + zi."""
+    both = np.ascontiguousarray(q, float).view(complex)
+    return both[..., 0], both[..., 1]
 
 
 def multiply(a: Array, b: Array) -> Array:
-    return _bilinear(a, b, _PRODUCT)
+    (a1, a2), (b1, b2) = _pairs(a), _pairs(b)
+    first = a1 * b1 - a2 * b2.conj()
+    out = np.empty((*first.shape, 2), complex)
+    out[..., 0], out[..., 1] = first, a1 * b2 + a2 * b1.conj()
+    return out.view(float)
 
 
 def conjugate(q: Array) -> Array:
@@ -50,7 +50,12 @@ def between(a: Array, b: Array) -> Array:
 
 
 def to_matrix(q: Array) -> Array:
-    return _bilinear(q, q, _MATRIX).reshape(*q.shape[:-1], 3, 3)
+    flat = q.reshape(-1, 4)
+    out = np.empty((len(flat), 9))
+    for start in range(0, len(flat), _BLOCK):
+        parts = flat[start : start + _BLOCK].T.copy()
+        np.matmul((parts[:, None] * parts).reshape(16, -1).T, _MATRIX, out=out[start : start + _BLOCK])
+    return out.reshape(*q.shape[:-1], 3, 3)
 
 
 def from_matrix(matrix: Array) -> Array:

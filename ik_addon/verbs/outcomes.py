@@ -12,6 +12,7 @@ from ..rig.stored import properties
 from .report import Report
 
 Line = tuple[str, int | None]  # with the worst frame, if it tells of a miss
+DENSE = 300  # keys, from which on a curve is taken to be baked, so that its handles do not count
 SHOWN = 4  # missed goals, and ranges that skate
 GOAL = (
     "name",
@@ -32,7 +33,8 @@ def _keys(user: Any, facts: list[Any]) -> set[str]:
     """Note the curves that animation data or a strip plays. Returns their paths."""
     found = compat.fcurves(user)
     for curve in found:
-        places = [scene.read(curve.keyframe_points, name, 2) for name in ("co", "handle_right")]
+        keys = curve.keyframe_points
+        places = [scene.read(keys, name, 2) for name in ["co", *["handle_right"] * (len(keys) < DENSE)]]
         facts += [curve.mute, len(curve.modifiers), *(zlib.crc32(own.data) for own in places)]
     return {curve.data_path for curve in found}
 

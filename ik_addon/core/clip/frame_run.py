@@ -32,7 +32,7 @@ class FrameRun:
         self.batch = max(32, 60_000 // max(width, len(self.problem.chain.tracked)))
         self.hopeless = method.hopeless(frames)  # A miss on these rows is no reason to search.
         parts = (self.problem.take(rows) for rows in self._batches(self.count))
-        states = [part.evaluate(part.zeros(), jacobians=False) for part in parts]
+        states = [part.as_it_stands() for part in parts]
         self.met = np.concatenate([state.excess for state in states]) <= method.options.aim(1)
         # Poses of the animator's that meet the goals as they are, such as key poses, stay as they are.
         legal = ~self.space.limits.project(self.problem.zeros(self.count)).any(1)

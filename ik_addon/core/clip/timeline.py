@@ -95,9 +95,10 @@ def _by_members(active: Array, wanted: Array) -> dict[tuple[int, ...], Array]:
     return {members: np.concatenate(parts) for members, parts in found.items()}
 
 
-def _problem(motion: Motion, goals: list[Goal], frames: Array, options: Options) -> Problem:
+def _problem(motion: Motion, goals: list[Goal], frames: Array, options: Options, space: JointSpace) -> Problem:
     rows = slice(frames[0], frames[-1] + 1) if frames[-1] - frames[0] == len(frames) - 1 else frames
-    return Problem(motion.take(rows), [goal.take(rows) for goal in goals], two_bone.joints_for(goals, options))
+    joints = two_bone.joints_for(goals, options)
+    return Problem(motion.take(rows), [goal.take(rows) for goal in goals], joints, known=space.take(rows))
 
 
 def _solved(method: Method, frames: Array, fps: float, restarts: bool) -> Steps[Result]:
@@ -155,7 +156,7 @@ class _Group:
         for members, share in shares.items():
             frames, parts = np.flatnonzero(share), self._parts(members)
             for goals in parts:
-                method = Method(_problem(self.motion, goals, frames, self.options), self.options)
+                method = Method(_problem(self.motion, goals, frames, self.options, self.space), self.options)
                 start, middle, done = done + np.array([0, 0.8, 1]) * len(frames) / len(parts)
                 space, result = (
                     method.problem.space,
@@ -184,7 +185,7 @@ class _Group:
         free = [
             goal.but(joints=[j.opened(OPENINGS[-1]) for j in goal.joints]) if self.is_open else goal for goal in goals
         ]
-        problem = _problem(self.motion, free, frames, self.options)
+        problem = _problem(self.motion, free, frames, self.options, self.space)
         wanted = {own for own, goal in zip(problem.goals, goals, strict=True) if goal in held}
         problem = problem.only(lambda task: task.goal in wanted)
         if problem.tasks and not self.options.soft_reach:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, Batched, inverse, place
+from ..arrays import FEW_ROWS, Array, Batched, inverse, place, product, squeezed
 from . import channels
 from .skeleton import Skeleton
 
@@ -30,11 +30,12 @@ class Motion(Batched):
         rotation = np.empty_like(values)
         for mode in {bone.mode for bone in skeleton.bones}:
             same = [index for index, bone in enumerate(skeleton.bones) if bone.mode == mode]
-            rotation[:, same] = channels.to_quaternion(values[:, same], mode)
+            for some in same if len(values) > FEW_ROWS else [same]:
+                rotation[:, some] = channels.to_quaternion(values[:, some], mode)
         world = skeleton.pose(location, rotation, scale) if pose is None else pose
-        if (objects != np.eye(4)).any():
+        if ((steady := squeezed(objects)) != np.eye(4)).any():
             for index, bone in enumerate(skeleton.bones):
-                world[:, index] = objects[:, bone.armature] @ world[:, index]
+                world[:, index] = product(steady[:, bone.armature], world[:, index])
         return cls(skeleton, location, values, rotation, scale, objects, world)
 
     def __len__(self) -> int:
@@ -46,7 +47,7 @@ class Motion(Batched):
 
     def pose(self, bone: int) -> Array:
         """A bone's matrices (T, 4, 4) in armature space; the identity for a root's parent, -1."""
-        return np.eye(4)[None] if bone < 0 else inverse(self.armature(bone)) @ self.world[:, bone]
+        return np.eye(4)[None] if bone < 0 else product(inverse(squeezed(self.armature(bone))), self.world[:, bone])
 
     def head(self, bone: int) -> Array:
         return self.world[:, bone, :3, 3]
@@ -81,16 +82,19 @@ class Motion(Batched):
 
     def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
         """The motion with new local rotations and locations for some bones. `values` are left as they were."""
-        new = self.but(rotation=self.rotation.copy(), location=self.location.copy(), world=self.world.copy())
+        location = self.location.copy("K") if locations else self.location
+        new = self.but(rotation=self.rotation.copy("K"), location=location, world=self.world.copy("K"))
         for bone, rotation in rotations.items():
             new.rotation[:, bone] = rotation
-        for bone, location in locations.items():
-            new.location[:, bone] = location
+        for bone, shift in locations.items():
+            new.location[:, bone] = shift
         poses: dict[int, Array] = {}
         for index, settings in enumerate(self.skeleton.bones):
             if index in rotations or index in locations or settings.parent in poses:
                 parent = poses[settings.parent] if settings.parent in poses else self.pose(settings.parent)
                 pose, extra = new._plain(index, parent), self.extra(index)
                 poses[index] = pose if extra is None else pose @ extra
-                new.world[:, index] = self.armature(index) @ poses[index]
+                if self.skeleton.children(settings.parent)[-1] == index:  # No other bone needs it.
+                    poses.pop(settings.parent, None)
+                new.world[:, index] = product(squeezed(self.armature(index)), poses[index])
         return new

@@ -3,6 +3,8 @@
 It starts from the evaluated matrices, so helper bones between the joints cost nothing.
 """
 
+from typing import Self
+
 import numpy as np
 
 from .. import rotations as rot
@@ -31,12 +33,16 @@ def is_rigid(motion: Motion, joints: list[int], tracked: list[int]) -> bool:
         top = max((depth for depth, index in enumerate(line) if index in moving), default=0)
         if not all(skeleton.bones[index].inherit_rotation for index in line[:top]):
             return False
-    axes = joint_axes(motion, joints)
+    # Skew comes from scale. Where that never changes, a few frames stand for all.
+    steady = all(len(squeezed(own)) == 1 for own in (motion.scale, motion.objects[..., :3, :3]))
+    is_plain = steady and not any(bone.constrained for bone in skeleton.bones)
+    axes = joint_axes(motion.take(slice(None, None, 1 + len(motion) // 16)) if is_plain else motion, joints)
     return bool(np.abs(transposed(axes) @ axes - rot.EYE).max() < 2 * SKEW_ALLOWED)
 
 
 class RigidChain(Chain):
-    batched = ("space", "offsets", "slides", "riders", "rider_axes")
+    batched = ("space", "offsets", "slides", "riders")
+    _axes: Array | None = None
 
     def __init__(self, motion: Motion, space: JointSpace, tracked: list[int]) -> None:
         super().__init__(motion, space, tracked)
@@ -56,9 +62,11 @@ class RigidChain(Chain):
         undo = np.tile(np.eye(4), (len(motion), world + 1, 1, 1))
         undo[:, :world] = compose(transposed(axes), -apply(transposed(axes), heads))
         before = rot.to_matrix(rot.between(motion.rotation[:, bones], space.fixed()))
-        self.offsets = squeezed(undo[:, self.parents] @ compose(axes @ before, heads))
+        self.offsets = compose(axes @ before, heads)
+        carried = [joint for joint, parent in enumerate(self.parents) if parent < world]
+        self.offsets[:, carried] = undo[:, [self.parents[joint] for joint in carried]] @ self.offsets[:, carried]
+        self.offsets = squeezed(self.offsets)
         self.riders = squeezed(undo[:, self.carriers] @ motion.world[:, tracked])
-        self.rider_axes = rot.orientation(self.riders)
         self.sliders = space.owner[space.turning :]
         self.slide_parents = [self.parents[joint] for joint in self.sliders]
         slides = np.empty((len(motion), len(self.sliders), 3))
@@ -66,6 +74,19 @@ class RigidChain(Chain):
             direction = motion.location_axes(bones[joint])[..., axis] * space.stride[:, index, None]
             slides[:, index] = apply(undo[:, self.parents[joint], :3, :3], direction)
         self.slides = squeezed(slides)
+
+    def take(self, rows: Array | slice) -> Self:
+        part = super().take(rows)
+        if self._axes is not None and len(self._axes) > 1:
+            part._axes = self._axes[rows]
+        return part
+
+    @property
+    def rider_axes(self) -> Array:
+        """Worked out when first needed, since a goal on a point never asks."""
+        if self._axes is None:
+            self._axes = rot.orientation(self.riders)
+        return self._axes
 
     def pose(self, q: Array, jacobians: bool = True) -> "RigidPose":
         return RigidPose(self, q, jacobians)
@@ -85,7 +106,10 @@ class RigidPose(Posed):
         self.frames = frames = np.empty((rows, count + 1, 4, 4))
         frames[:, count] = np.eye(4)
         for joint in chain.order:
-            np.matmul(frames[:, chain.parents[joint]], local[:, joint], out=frames[:, joint])
+            if (parent := chain.parents[joint]) == count:
+                frames[:, joint] = local[:, joint]
+            else:
+                np.matmul(frames[:, parent], local[:, joint], out=frames[:, joint])
         # Each coordinate is a screw: a point p moves by drift + spin x p.
         self.spin, self.drift = np.zeros((2, rows, 3, self.columns))
         if jacobians:
@@ -106,8 +130,8 @@ class RigidPose(Posed):
         return self.frames[:, self.chain.carriers[slot]] @ self.chain.riders[:, slot]
 
     def point(self, bone: int, local: Array) -> tuple[Array, Array]:
-        matrix = self.matrix(bone)
-        point = matrix[:, :3, :3] @ local + matrix[:, :3, 3]
+        slot = self.chain.tracked[bone]
+        point = place(self.frames[:, self.chain.carriers[slot]], place(self.chain.riders[:, slot], local))
         if not self.columns:
             return point, self.spin
         return point, (self.drift - rot.skew(point) @ self.spin) * self.chain.moves[self.chain.tracked[bone]]

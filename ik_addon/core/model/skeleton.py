@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, compose, determinant, inverse, transposed
+from ..arrays import Array, apply, compose, determinant, inverse, product, transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,11 @@ class Bone:
     inherit_scale: str = "FULL"
     local_location: bool = True
     constrained: bool = False
+
+
+def by_bone(frames: int, bones: int, *shape: int) -> Array:
+    """An empty array (T, N, ...) in which each bone's frames lie together, since most work goes bone by bone."""
+    return np.empty((bones, frames, *shape)).swapaxes(0, 1)
 
 
 class Inherited(NamedTuple):
@@ -70,7 +75,7 @@ class Skeleton:
         """`parent` is the parent's pose matrix, or the identity. It may carry a complex step."""
         bone, offset = self.bones[index], self.offsets[index]
         linear = parent[..., :3, :3]
-        placed = parent[..., :3, :] @ offset
+        placed = product(parent[..., :3, :], offset)
         plain, head = placed[..., :3], placed[..., 3]
         moving = plain if bone.local_location else linear
         if bone.parent < 0 or (bone.inherit_rotation and bone.inherit_scale == "FULL"):
@@ -85,16 +90,20 @@ class Skeleton:
     def posed(self, index: int, parent: Array, location: Array, basis: Array) -> Array:
         """A bone's pose matrix, from its parent's and its own location and 3x3 rotation times scale."""
         given = self.inherited(index, parent)
-        linear = given.turning @ basis
+        linear = product(given.turning, basis)
         linear = linear * given.scale if isinstance(given.scale, np.ndarray) else linear
-        head = given.head if self.bones[index].connected else given.head + apply(given.moving, location)
-        out = np.zeros((*np.broadcast_shapes(linear.shape[:-2], head.shape[:-1]), 4, 4), np.result_type(linear, head))
+        slides = not self.bones[index].connected and location.any()
+        head = given.head + apply(given.moving, location) if slides else given.head
+        out = np.zeros(
+            (*np.broadcast_shapes(linear.shape[:-2], head.shape[:-1], location.shape[:-1]), 4, 4),
+            np.result_type(linear, head),
+        )
         out[..., :3, :3], out[..., :3, 3], out[..., 3, 3] = linear, head, 1
         return out
 
     def pose(self, location: Array, rotation: Array, scale: Array) -> Array:
         """Pose matrices (T, N, 4, 4) in armature space, from channels (T, N, 3 or 4)."""
-        out = np.empty((*location.shape[:2], 4, 4))
+        out = by_bone(*location.shape[:2], 4, 4)
         for index, bone in enumerate(self.bones):
             parent = out[:, bone.parent] if bone.parent >= 0 else np.eye(4)
             basis = rot.to_matrix(rotation[:, index]) * scale[:, index, None]

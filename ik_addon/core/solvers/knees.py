@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Role
-from ..arrays import Array, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
+from ..arrays import Array, Batched, across, apply, cross, dot, norm, rows_of, smoothstep, squeezed, transposed, unit
 from ..goals import Orientation, Position
 from ..goals.handles import Point
 from ..model.joints import LEAST_BEND, Joint
@@ -24,13 +24,15 @@ KNEES_SHARE = 0.7  # of the shortening that a goal asks for
 
 
 @dataclass(eq=False)
-class Knee:
+class Knee(Batched):
     """Vectors are in the posed bone's own frame. A turn about `bend` folds the limb further."""
 
     joint: Joint
     lower: Array  # (T, 3): the direction of the limb below the knee
     bend: Array  # (T, 3): the present bend, as a rotation vector
     hint: Array | None  # (3,): the way it is meant to fold, if anything says so
+
+    batched = ("lower", "bend")
 
     @classmethod
     def measure(cls, motion: Motion, joint: Joint, above: int, end: Array) -> "Knee":

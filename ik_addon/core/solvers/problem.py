@@ -11,7 +11,7 @@ from ..goals import Comfort, Position, Term
 from ..goals.goal import Goal, merged_joints
 from ..goals.handles import Fixed, Point
 from ..model.joints import Joint
-from ..model.kinematics import Chain
+from ..model.kinematics import Chain, Observed, Posed
 from ..model.motion import Motion
 from ..model.rigid import RigidChain, is_rigid
 from ..model.skewed import SkewedChain
@@ -46,10 +46,20 @@ class Problem(Batched):
 
     batched = ("chain", "tasks", "comforts", "wishes", "frames")
 
-    def __init__(self, motion: Motion, goals: list[Goal], joints: list[Joint] | None = None, length: float = 0) -> None:
+    def __init__(
+        self,
+        motion: Motion,
+        goals: list[Goal],
+        joints: list[Joint] | None = None,
+        length: float = 0,
+        known: JointSpace | None = None,
+    ) -> None:
+        """A `known` space on the same rows is used if it is the one that would be made."""
         self.motion, self.goals, self.frames = motion, goals, np.arange(len(motion))
         joints = joints or merged_joints([joint for goal in goals for joint in goal.joints])
-        space = JointSpace(motion, joints, length or max(goal.length for goal in goals))
+        length = length or max(goal.length for goal in goals)
+        fits = known and known.length == length and set(map(id, known.joints)) == set(map(id, joints))
+        space = known if known and fits else JointSpace(motion, joints, length)
         manners = list(dict.fromkeys(goal.manner for goal in goals if goal.manner))
         tracked = sorted(set(space.bones).union(*(own.bones for own in goals), *(own.bones for own in manners)))
         self.rigid = is_rigid(motion, space.bones, tracked)
@@ -95,8 +105,7 @@ class Problem(Batched):
 
     def reference(self) -> Motion:
         """The animator's motion, row by row."""
-        whole = len(self.frames) == len(self.motion) and (self.frames == np.arange(len(self.frames))).all()
-        return self.motion if whole else self.motion.take(self.frames)
+        return self.motion.take(self.frames)
 
     def zeros(self, rows: int | None = None) -> Array:
         return np.zeros((rows or len(self.frames), self.space.size))
@@ -108,9 +117,15 @@ class Problem(Batched):
         return self.only(lambda task: task.goal.hard)
 
     def evaluate(self, q: Array, jacobians: bool = True) -> State:
-        posed = self.chain.pose(q, jacobians)
-        residuals, rates = [np.empty((len(q), 0))], [np.empty((len(q), 0, posed.columns))]
-        excess = np.zeros(len(q))
+        return self._state(self.chain.pose(q, jacobians), len(q))
+
+    def as_it_stands(self) -> State:
+        """The state of the animator's pose, without Jacobians. It needs no kinematics."""
+        return self._state(Observed(self.reference(), self.space.length), len(self.frames))
+
+    def _state(self, posed: Posed, count: int) -> State:
+        residuals, rates = [np.empty((count, 0))], [np.empty((count, 0, posed.columns))]
+        excess = np.zeros(count)
         for task in self.tasks:
             residual, rate = task.term.evaluate(posed)
             counts = task.gain > 0 if task.term.barrier else 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Role
-from ..arrays import Array, across, cross, dot, norm, smoothstep, unit, wrapped
+from ..arrays import Array, Batched, across, cross, dot, norm, smoothstep, unit, wrapped
 from ..goals import Orientation, Pole, Position
 from ..goals.goal import Goal, merged_joints
 from ..goals.handles import Axes, Fixed, Point
@@ -21,7 +21,7 @@ from .result import Result
 
 
 @dataclass(eq=False)
-class Limb:
+class Limb(Batched):
     """A problem read as a limb. `joints` index the space: upper, lower, and the end bone if it turns."""
 
     joints: list[int]
@@ -31,6 +31,8 @@ class Limb:
     target_axes: Array | None = None
     pole: Array | None = None
     bend: Array | None = None  # the knee's, where that has been chosen over time
+
+    batched = ("target", "target_axes", "pole", "bend")
 
 
 def read(problem: Problem) -> Limb | tuple[Goal, str]:
@@ -87,14 +89,32 @@ def softened(distance: Array, reach: Array, soft: float) -> Array:
     return distance - over - zone * np.expm1(-over / zone) if soft else distance
 
 
-class _Solution:
+class _Solution(Batched):
     """World-space geometry of the limb on every row, and the poses that follow from it."""
+
+    batched = (
+        "problem",
+        "limb",
+        "space",
+        "frames",
+        "rest",
+        "base",
+        "end_turn",
+        "upper",
+        "lower",
+        "line",
+        "reach",
+        "distance",
+        "knee",
+        "axis",
+    )
 
     def __init__(self, problem: Problem, limb: Limb, soft: float) -> None:
         motion, space = problem.reference(), problem.space
         self.problem, self.limb, self.space = problem, limb, space
         bones = [space.bones[joint] for joint in limb.joints]
-        self.frames = rot.from_matrix(rot.orientation(joint_axes(motion, bones)))
+        axes = joint_axes(motion, bones)
+        self.frames = rot.from_matrix(axes if problem.rigid else rot.orientation(axes))
         self.rest = motion.rotation[:, space.bones]
         self.base, knee = motion.head(bones[0]), motion.head(bones[1])
         end, target = motion.point(limb.point.bone, limb.point.local), limb.target
@@ -190,27 +210,40 @@ class _Solution:
         swivel[rows] = best[:, 0]
         return swivel
 
-    def pose(self, other_way: bool = False) -> Array:
+    def pose(self, other_way: bool = False, limited: bool = True) -> Array:
+        """Unless it is `limited`, the pose is the one that the limb would take if its joints had no limits."""
         rotations, upper = self.rest.copy(), self.space.joints[self.limb.joints[0]]
         fold = self._fold_hinge(other_way) if self.hinged else self._fold_ball()
         self._local(rotations, 1, fold)
-        if not self.knee.joint.free_ball:
+        if limited and not self.knee.joint.free_ball:
             rotations = self._legal(rotations)
             fold = self._world(rotations, 1)
         before, tip = self.upper + self.lower, self.upper + rot.rotate(fold, self.lower)
         direction = unit(np.where(norm(self.line)[:, None] > 1e-9 * self.space.length, self.line, before))
         aim = rot.multiply(rot.arc(before, direction, self.axis), rot.arc(tip, before, self.axis))
         swivel = self._swivel(aim, tip, direction)
-        if not all(self.space.joints[joint].free_ball for joint in self.limb.joints[::2]):
+        if limited and not all(self.space.joints[joint].free_ball for joint in self.limb.joints[::2]):
             swivel = self._legal_swivel(rotations, aim, fold, direction, swivel)
         turn = rot.multiply(rot.about(direction, swivel), aim)
         self._local(rotations, 0, turn)
-        if not upper.free_ball:
+        if limited and not upper.free_ball:
             rotations = self._legal(rotations)
             turn = self._world(rotations, 0)
         if self.end_turn is not None:
             self._local(rotations, 2, rot.between(rot.multiply(turn, fold), self.end_turn))
-        return self.space.limits.project(self.space.coordinates(rotations))
+        q = self.space.coordinates(rotations)
+        return self.space.limits.project(q) if limited else q
+
+
+def _pose(problem: Problem, limb: Limb, solution: _Solution) -> Array:
+    """Limits are dear and mostly out of the way, so only the rows that run into one are solved with them."""
+    upper, knee, *end = (problem.space.joints[joint] for joint in limb.joints)
+    if not all(all(joint.turns) for joint in (upper, *end)) or not (solution.hinged or all(knee.turns)):
+        return solution.pose()
+    q = solution.pose(limited=False)
+    if len(rows := np.flatnonzero(np.abs(problem.space.limits.project(q) - q).max(1) > 1e-9)):
+        q[rows] = solution.take(rows).pose()
+    return q
 
 
 def steady_bends(problem: Problem, limb: Limb, options: Options, fps: float) -> Array | None:
@@ -225,10 +258,10 @@ def steady_bends(problem: Problem, limb: Limb, options: Options, fps: float) -> 
 def solve(problem: Problem, limb: Limb, options: Options) -> Result:
     """The pose depends on the animator's pose and the targets alone, so there is no start."""
     solution = _Solution(problem, limb, options.soft_reach)
-    result = Result.at(problem, solution.pose())
+    result = Result.at(problem, _pose(problem, limb, solution))
     if solution.hinged and result.missed.any():  # Limits may leave only the other bend.
-        other = Result.at(problem, solution.pose(other_way=True))
-        rows = np.flatnonzero(result.missed & ~other.missed)
-        if len(rows):
-            result.put(rows, other.take(rows))
+        rows = np.flatnonzero(result.missed)
+        other = Result.at(problem.take(rows), solution.take(rows).pose(other_way=True))
+        if len(met := np.flatnonzero(~other.missed)):
+            result.put(rows[met], other.take(met))
     return result

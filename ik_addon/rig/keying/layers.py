@@ -68,6 +68,7 @@ class Layer:
         """`wanted` maps the channels that may get keys to their bones."""
         self.rig, self.undo, self.wanted = rig, undo, wanted
         self.notes: list[str] = []
+        self.is_new = False  # whether the action was made for these keys, so that undoing them is removing it
         self.strip, self.blend, self.influence, self.on_top = None, "REPLACE", 1.0, False
         self.extent: tuple[float, float] = (scene.current().frame_start, scene.current().frame_end)
         self.plain = curves.is_plain(rig)
@@ -244,6 +245,7 @@ class Layer:
             self.notes.append(f"'{original.name}' is linked or used by another object, so a copy was baked instead.")
         source = clip_of(self.rig)
         action = self._new_action(f"{(source or self.rig).name} IK", None if self.on_top else original)
+        self.is_new = True
         self._note_beneath(action, alone=original is None or self.on_top)
         if original is not None:
             action[SOURCE] = source

@@ -1,6 +1,5 @@
 """Putting new keys into an F-curve, so that it stays as it was everywhere else."""
 
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from .. import curves, scene
 from . import cycles
 from . import keys as curve_keys
 from .keys import LINEAR, SAME_TIME
+from .layers import Layer
 
 
 @dataclass(eq=False)
@@ -82,7 +82,7 @@ def splice(
     resting: float,
     extent: tuple[float, float],
     bone: str,
-    undo: ExitStack,
+    layer: Layer,
     poses: Array | None = None,
 ) -> bool:
     """Returns whether a cycle had to be written out.
@@ -92,12 +92,14 @@ def splice(
     action, the new keys take the place of such poses and keep their manner.
     """
     first, last = pieces[0].keys["co"][0, 0], pieces[-1].keys["co"][-1, 0]
+    undo = layer.undo
     if curve.sampled_points:
         span = [int(curve.sampled_points[end].co[0]) for end in (0, -1)]
         curve.convert_to_keyframes(span[0], span[1] + 1)
         undo.callback(curve.convert_to_samples, span[0], span[1] + 1)
     old = curve_keys.read(curve)
-    undo.callback(curve_keys.put, curve, old.copy())
+    if not layer.is_new:
+        undo.callback(curve_keys.put, curve, old.copy())
     start, end = old["co"][[0, -1], 0] if len(old) else (first, last)
     cyclic = cycles.modifier_of(curve) if len(old) > 1 else None
     # A bake of exactly one cycle, with nothing else on show, stays that cycle.

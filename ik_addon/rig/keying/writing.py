@@ -17,7 +17,7 @@ from ...core.rotations import EULER_ORDERS
 from ..bones import rotation_property
 from ..reading.armature import keyed_channels, locked_channels
 from ..reading.plan import Plan
-from . import keys
+from . import dense, keys
 from .layers import Channel, Layer
 from .splicing import Piece, splice
 from .timing import Timing
@@ -111,14 +111,14 @@ def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Objec
     return tracks
 
 
-def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion, allowed: float) -> Array:
+def _reduced(tracks: list[Track], goals: list[Goal], times: Array, solved: Motion, allowed: float) -> Array:
     """Rows for a group of goals. Its bones share them, which keeps the result editable pose by pose."""
     slopes = [track.slopes(times, track.values) for track in tracks]
 
     def posed(values: list[Array]) -> Motion:
         pairs = list(zip(tracks, values, strict=True))
         rotations = {track.bone: channels.to_quaternion(own, track.mode) for track, own in pairs if track.mode}
-        return dense.changed(rotations, {track.bone: own for track, own in pairs if not track.mode})
+        return solved.changed(rotations, {track.bone: own for track, own in pairs if not track.mode})
 
     # What locked channels cannot show is no fault of the thinning, and more keys would not mend it.
     keyed = posed([track.values for track in tracks])
@@ -136,7 +136,7 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, dense: Motion
 
 
 def choose_rows(
-    tracks: list[Track], solution: Solution, times: Array, dense: Motion, keying: Keying, timing: Timing
+    tracks: list[Track], solution: Solution, times: Array, solved: Motion, keying: Keying, timing: Timing
 ) -> None:
     if keying.max_error:
         for goals in solution.groups:
@@ -144,7 +144,7 @@ def choose_rows(
             mine = [track for track in tracks if track.bone in bones]
             # The tracks that an earlier group has thinned take their share of the error too.
             if mine:
-                rows = _reduced(mine, goals, times, dense, keying.max_error / (1 + solution.staged))
+                rows = _reduced(mine, goals, times, solved, keying.max_error / (1 + solution.staged))
                 for track in mine:
                     track.rows = np.union1d(track.rows, rows)
     for track in tracks:
@@ -172,7 +172,12 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
     if layer.on_top:
         extent = np.array([np.inf, -np.inf])
     unrolled, poses = False, layer.poses if keying.only_keyed else None
+    is_dense = layer.is_new and len(track.spans) == 1 and not (keying.thinned or timing.stepped.any())
     for index in track.keyed:
+        if is_dense:
+            curve, (sign, shift) = layer.curve(path, index, bone.name), track.respellings[0]
+            if dense.write(curve, at, values[:, index], slice(*track.spans[0]), extent, (sign[index], shift[index])):
+                continue
         pieces = []
         for (start, stop), (sign, shift) in zip(track.spans, track.respellings, strict=True):
             rows = track.rows[(track.rows >= start) & (track.rows < stop)]
@@ -185,5 +190,5 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
         if pieces:
             resting = float(layer.resting(path, track.source[:1])[0, index])
             curve = layer.curve(path, index, bone.name)
-            unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer.undo, poses)
+            unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer, poses)
     return unrolled

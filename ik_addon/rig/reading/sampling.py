@@ -8,13 +8,13 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array, transposed
+from ...core.arrays import Array, compacted, squeezed, transposed
 from ...core.controls import visible
 from ...core.errors import IKError
 from ...core.model import channels
 from ...core.model.motion import Motion
-from ...core.model.skeleton import transform
-from ...core.steps import Steps, finish
+from ...core.model.skeleton import by_bone, transform
+from ...core.steps import Steps, finish, within
 from .. import bounds, curves, scene
 from ..bones import rotation_property
 from . import solids
@@ -76,10 +76,15 @@ def _finite(plan: Plan, sampled: SampledScene) -> SampledScene:
     things = [(item.name, matrix) for item, matrix in sampled.matrices.items()]
     things += [(name, sampled.motion.world[:, index]) for index, (_, name) in enumerate(plan.bones)]
     for name, matrix in things:
-        if not np.abs(matrix).max() < 1e18:
+        if not -1e18 < (own := squeezed(matrix)).min() <= own.max() < 1e18:
             frame = sampled.times[(np.abs(matrix) < 1e18).all((1, 2)).argmin()]
             raise IKError(f"The transform of '{name}' is not finite on frame {frame:g}. Correct its values.")
     return sampled
+
+
+def _rows(matrix: Any) -> tuple[Any, ...]:
+    """numpy reads plain tuples several times faster than Blender's matrices."""
+    return matrix[0][:], matrix[1][:], matrix[2][:], matrix[3][:]
 
 
 def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
@@ -106,9 +111,9 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
             scene.go_to(time)
         for rig, name, width, store, theirs, slots in reads:
             store[row, slots, :width] = scene.read(rig.pose.bones, name, width)[theirs]
-        objects[row] = np.array([rig.matrix_world for rig in plan.rigs])
+        objects[row] = [_rows(rig.matrix_world) for rig in plan.rigs]
         for item, matrix in matrices.items():
-            matrix[row] = np.array(item.matrix_world)
+            matrix[row] = _rows(item.matrix_world)
         for spec, weight in weights.items():
             weight[row] = spec.rig.path_resolve(spec.weight_path)
         for item, own in surfaces.items():
@@ -160,7 +165,7 @@ def _readable(plan: Plan) -> bool:
     # The armature's own data can be animated too, and with it the way that bones inherit.
     if plan.constrained or any(rig.data.animation_data or rig.data.pose_position == "REST" for rig in plan.rigs):
         return False
-    return all(map(_follows_curves, [*plan.rigs, *plan.objects])) and not any(map(solids.may_deform, plan.meshes))
+    return all(map(_follows_curves, plan.rigs)) and not any(map(solids.may_deform, plan.meshes))
 
 
 def _transforms(owner: Any, playing: curves.Curves, times: Array) -> tuple[Array, Array, Array]:
@@ -181,17 +186,32 @@ def _world(item: Any, times: Array) -> Array:
     return np.broadcast_to(matrix, (len(times), 4, 4))
 
 
+def _stepped(plan: Plan, objects: list[Object], times: Array) -> Steps[dict[Object, Array]]:
+    """The matrices of objects that only Blender can place. The rig's own curves are still read directly."""
+    matrices = {item: np.empty((len(times), 4, 4)) for item in objects}
+    with scene.meshes_resting([*plan.rigs, *objects]) if objects else nullcontext():
+        for row, time in enumerate(times.tolist() if objects else ()):
+            scene.go_to(time)
+            for item, matrix in matrices.items():
+                matrix[row] = _rows(item.matrix_world)
+            if row % 20 == 19:
+                yield row / len(times)
+    return matrices
+
+
 def _from_curves(plan: Plan, times: Array) -> Steps[SampledScene]:
     count, size = len(times), len(plan.bones)
-    location, values, scale = np.empty((count, size, 3)), np.empty((count, size, 4)), np.empty((count, size, 3))
+    location, values, scale = (by_bone(count, size, width) for width in (3, 4, 3))
     playing = {rig: curves.playing(rig.animation_data) for rig in plan.rigs}
     for index, (rig, _) in enumerate(plan.bones):
         location[:, index], values[:, index], scale[:, index] = _transforms(plan.pose_bone(index), playing[rig], times)
-        yield index / size
+        yield 0.1 * index / size
     with np.errstate(all="ignore"):
-        objects = np.stack([_world(rig, times) for rig in plan.rigs], 1)
-        motion = Motion.from_channels(plan.skeleton, location, values, scale, objects)
-        matrices = {item: _world(item, times) for item in plan.objects}
+        objects = compacted(np.stack([_world(rig, times) for rig in plan.rigs], 1))
+        motion = Motion.from_channels(plan.skeleton, compacted(location), values, compacted(scale), objects)
+        matrices = {item: _world(item, times) for item in plan.objects if _follows_curves(item)}
+    others = [item for item in plan.objects if item not in matrices]
+    matrices |= yield from within(_stepped(plan, others, times), 0.1, 1)
     surfaces = {item: np.array([solids.read_surface(item)]) for item in plan.meshes}
     weights = {s: curves.sample(playing[s.rig][s.weight_path, 0], times).clip(0) for s in _animated_weights(plan)}
     return _finite(plan, SampledScene(times, motion, matrices, weights, False, surfaces))
