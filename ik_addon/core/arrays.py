@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-12
-FEW_ROWS = 200
+FEW_ROWS = 200  # Below this, numpy's cost for each call outweighs its cost for each number.
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -25,6 +26,9 @@ def unit(a: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """As `np.cross` on the last axis, without its large cost per call."""
+    if a.size + b.size < FEW_ROWS:  # The fewest calls win here, not the fewest products.
+        pairs = a[..., :, None] * b[..., None, :]
+        return pairs.reshape(*pairs.shape[:-2], 9) @ _CROSS
     ax, ay, az, bx, by, bz = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
     first = ay * bz - az * by
     out = np.empty((*first.shape, 3), first.dtype)
@@ -85,7 +89,7 @@ def solve_definite(matrices: Array, right: Array) -> Array:
     Many small ones are eliminated side by side: some LAPACK builds wake their threads for each.
     """
     count, size = matrices.shape[:2]
-    if count < 24 or not 3 < size <= 8:
+    if count < 24 or not 2 < size <= 8:
         return np.linalg.solve(matrices, right)
     table = np.concatenate([matrices, right], 2).transpose(1, 2, 0).copy()
     for i in range(size):

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from .arrays import TINY, Array, across, cross, determinant, dot, norm, unit, wrapped
+from .arrays import FEW_ROWS, TINY, Array, across, cross, determinant, dot, norm, transposed, unit, wrapped
 
 IDENTITY = np.array([1.0, 0, 0, 0])
 EYE = np.eye(3)
+_HALF = EYE / 2
 EULER_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 
 _LEVI_CIVITA = np.cross(EYE[:, None], EYE[None])
 _SKEW = -_LEVI_CIVITA.reshape(9, 3).T.copy()
+_SINE_AND_COSINE = np.column_stack([_SKEW.T, EYE.ravel()]) / 2  # of a matrix: its axis times the sine; half its trace
 
 
 def _product_table() -> Array:
@@ -58,6 +60,13 @@ def to_matrix(q: Array) -> Array:
     return out.reshape(*q.shape[:-1], 3, 3)
 
 
+def table_for(transforms: Array) -> Array:
+    """(..., 16, 16): from the outer product of a unit quaternion with itself to a 4x4 transform times its rotation."""
+    turns = np.zeros((16, 4, 4))
+    turns[:, :3, :3], turns[:, 3, 3] = _MATRIX.reshape(16, 3, 3), np.eye(4).ravel()
+    return (transforms[..., None, :, :] @ turns).reshape(*transforms.shape[:-2], 16, 16)
+
+
 def from_matrix(matrix: Array) -> Array:
     """Unit quaternions of rotation matrices."""
     # This is 4 q qT; its row with the largest diagonal entry is the best conditioned.
@@ -97,20 +106,19 @@ def log(q: Array) -> Array:
 
 
 def log_of_matrix(matrix: Array) -> Array:
-    """As `log`, with a short cut for the small turns that solvers mostly meet."""
-    sine = matrix.reshape(*matrix.shape[:-2], 9) @ _SKEW.T / 2
-    if np.einsum("...ii->...", matrix).min() < 2.9999:
+    """As `log`. Only near half a turn, where the axis is lost in rounding, does it need a quaternion."""
+    parts = matrix.reshape(*matrix.shape[:-2], 9) @ _SINE_AND_COSINE
+    sine, cosine = parts[..., :3], parts[..., 3] - 0.5
+    if cosine.min() < -0.9999:
         return log(from_matrix(matrix))
-    return sine * (1 + dot(sine, sine) / 6)[..., None]
+    length = norm(sine) + 1e-150
+    return sine * (np.arctan2(length, cosine) / length)[..., None]
 
 
 def log_rate(vector: Array) -> Array:
     """How log(R) changes as R turns about the axes of the space it stands in, (..., 3, 3)."""
-    hat = skew(vector)
-    if np.abs(vector).max() < 0.01:
-        return EYE + hat @ (hat / 12 - EYE / 2)
-    angle = np.maximum(norm(vector), 1e-4)[..., None, None]
-    return EYE - hat / 2 + (1 / angle**2 - 0.5 / (angle * np.tan(angle / 2))) * (hat @ hat)
+    hat, half = skew(vector), np.sqrt(0.25 * dot(vector, vector) + 1e-10)[..., None, None]
+    return EYE + hat @ ((1 - half / np.tan(half)) / (4 * half * half) * hat - _HALF)
 
 
 def perpendicular(vector: Array) -> Array:
@@ -229,6 +237,12 @@ def squared_up(linear: Array) -> tuple[Array, Array]:
 
 def orientation(matrix: Array) -> Array:
     """The rotation matrix in a transform. A mirrored one has all three axes negated, as in Blender."""
-    axes = squared_up(matrix[..., :3, :3])[0]
+    linear = matrix[..., :3, :3]
+    if 0 < linear.size < FEW_ROWS and linear.dtype == float:
+        gram = transposed(linear) @ linear
+        square = gram[..., :1, :1] + 1e-300
+        if np.abs(gram / square - EYE).max() < 1e-5 and (np.linalg.det(linear) > 0).all():  # Only rounding is left.
+            return linear @ (1.5 * EYE - 0.5 * gram / square) / np.sqrt(square)
+    axes = squared_up(linear)[0]
     volume = determinant(axes).real[..., None, None]
     return np.where(np.abs(volume) > 0.5, axes * np.sign(volume), EYE)

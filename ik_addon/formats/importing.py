@@ -13,6 +13,7 @@ from ..core.errors import IKError
 from ..rig import compat, curves, scene
 from ..rig.keying import keys
 from . import addons, library
+from .bvh import keying as bvh_keying
 from .bvh import reading as bvh_reading
 from .fbx.tree import Tree
 from .gltf import info as gltf_info
@@ -64,6 +65,7 @@ def _bvh(source: Source) -> None:
     for bone, name in zip(bones, clip.names, strict=True):
         bone.name = name
     source.notes, source.bvh = clip.notes, (clip, [bone.name for bone in bones])
+    bvh_keying.key(rig, *source.bvh)
     source.clips = [Clip(action.name, {rig: (action, compat.slot_of(rig.animation_data))})]
 
 

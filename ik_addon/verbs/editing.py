@@ -18,8 +18,9 @@ GOAL_PATH = re.compile(r"pinned_ik\.goals\[(\d+)\]")
 
 
 def free_name(taken: Any, name: str) -> str:
-    options = (f"{name}.{number:03}" if number else name for number in range(len(taken) + 1))
-    return next(option for option in options if option not in taken)
+    names = set(taken.keys())
+    options = (f"{name}.{number:03}" if number else name for number in range(len(names) + 1))
+    return next(option for option in options if option not in names)
 
 
 def new_goal(rig: Object, name: str, kind: str, bone: str, base: str | None) -> Any:
@@ -95,8 +96,10 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
         goal = new_goal(rig, given["name"] or f"{bone} {choices.label(choices.KINDS, kind).lower()}", kind, bone, base)
         undo.callback(stored.goals.remove, len(stored.goals) - 1)
         for name, value in settings.items():
-            setattr(goal, name, value)
-        planned_goal(goal)
+            present = getattr(goal, name)  # Setting some of them takes the pin again, and has the rig evaluated.
+            if (tuple(present) != tuple(value)) if name in ("offset", "axes") else present != value:
+                setattr(goal, name, value)
+        planned_goal(goal, index=len(stored.goals) - 1)
         with ExitStack() as moved:
             if at is not None:
                 moved.enter_context(scene.time_kept(watched))

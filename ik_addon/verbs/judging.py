@@ -1,7 +1,6 @@
 """Comparing what Blender shows with the goals, and with what the model expected."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -10,12 +9,15 @@ from ..core.clip.timeline import Solution
 from ..core.goals.goal import Goal
 from ..core.model.motion import Motion
 from ..core.solvers import verdict
+from ..rig.reading import lanes
 from ..rig.reading.plan import Plan
 from ..rig.reading.planned_goal import PlannedGoal
 from ..rig.reading.sampling import SampledScene
 from .report import GoalReport, Report, goal_report
 
 NOTICED = np.radians(0.1)  # of strain
+EXPLAINED = 50  # misses; finding a cause takes several solves
+UNEXPLAINED = ("", f"no cause was sought, since {EXPLAINED} other goals are missed by more")
 THINNED = ("KEYS", "it is met on the keys, but drifts between them; use a smaller step or error")
 
 
@@ -55,17 +57,35 @@ def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
     )
 
 
-def _strain(plan: Plan, report: GoalReport, goal: Goal, source: Motion, actual: SampledScene) -> str:
+def _strain(plan: Plan, report: GoalReport, goal: Goal, source: Motion, actual: Motion, times: Array) -> str:
     """Note the joints that a goal took beyond their usual ranges, and put the worst into words."""
-    strains = {bone: own * (goal.fade > 0) for bone, own in verdict.strain(source, actual.motion, goal.joints).items()}
+    strains = {bone: own * (goal.fade > 0) for bone, own in verdict.strain(source, actual, goal.joints).items()}
     worst = sorted((bone for bone in strains if strains[bone].max() > NOTICED), key=lambda bone: -strains[bone].max())
     report.strained = [plan.bones[bone][1] for bone in worst]
     if not worst:
         return ""
-    most, frame = np.degrees(strains[worst[0]].max()), actual.times[strains[worst[0]].argmax()]
+    most, frame = np.degrees(strains[worst[0]].max()), times[strains[worst[0]].argmax()]
     others = ", along with " + ", ".join(f"'{name}'" for name in report.strained[1:4]) if worst[1:] else ""
     amount = f"{most:.1f}°" if most < 1 else f"{most:.0f}°"
     return f"'{report.strained[0]}' is strained {amount} past its usual range on frame {frame:.0f}{others}"
+
+
+def _cause(
+    plan: Plan, attempt: Attempt, actual: SampledScene, spec: PlannedGoal, row: int, missed: float, thinned: bool
+) -> tuple[str, str]:
+    """Why a goal is missed on a row, by `missed` tolerances."""
+    goal, rows = attempt.goals[spec], slice(row, row + 1)
+    expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
+    if expected < 0.5 * missed or expected <= 1:
+        return THINNED if thinned else _interference(plan, spec)
+    effort = attempt.solution.efforts.get(goal)
+    if effort and effort.blocker and (words := effort.blocker(row)):
+        return "BLOCKED", words
+    named = {
+        own: each.but(name=lanes.turns(own, actual.times[rows])[0][0].name) if own.members else each
+        for own, each in attempt.goals.items()
+    }
+    return verdict.cause(attempt.expected, list(named.values()), named[spec], row)
 
 
 def judge(
@@ -77,38 +97,31 @@ def judge(
     thinned: bool = False,
 ) -> Report:
     """`goals` are rebuilt from the `actual` scene, since their targets may have moved with the bones."""
-
-    def cause(spec: PlannedGoal, row: int) -> tuple[str, str]:
-        goal, rows = attempt.goals[spec], slice(row, row + 1)
-        expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
-        if (
-            expected < 0.5 * verdict.measure(actual.motion.take(rows), goals[spec].take(rows)).excess[0]
-            or expected <= 1
-        ):
-            return THINNED if thinned else _interference(plan, spec)
-        effort = attempt.solution.efforts.get(goal)
-        if effort and effort.blocker and (words := effort.blocker(row)):
-            return "BLOCKED", words
-        return verdict.cause(attempt.expected, list(attempt.goals.values()), goal, row)
-
-    reports = {
-        spec: goal_report(
-            goal.name,
-            spec.rig,
-            actual.times,
-            verdict.measure(actual.motion, goal),
-            attempt.solution.efforts.get(attempt.goals[spec]),
-            partial(cause, spec),
-        )
-        for spec, goal in goals.items()
-        if goal.fade.any() and spec in attempt.goals
-    }
-    # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
-    reports = {spec: own for spec, own in reports.items() if not (spec.is_guard and own.reached and not spec.joints)}
-    notes = list(plan.notes)
-    for spec, report in reports.items():
-        effort = attempt.solution.efforts.get(attempt.goals[spec])
-        if effort and effort.strained and (words := _strain(plan, report, attempt.goals[spec], source, actual)):
-            report.detail = report.detail or words
-            notes.append(f"{report.name}: {words}.")
-    return Report(list(reports.values()), notes=notes)
+    reports: dict[PlannedGoal, GoalReport] = {}
+    misses, strains = [], []
+    for spec, goal in goals.items():
+        if spec not in attempt.goals or not goal.fade.any():
+            continue
+        miss, effort = verdict.measure(actual.motion, goal), attempt.solution.efforts.get(attempt.goals[spec])
+        for own, rows in lanes.turns(spec, actual.times):
+            part, name = attempt.goals[spec].take(rows), own.name if spec.members else goal.name
+            report = goal_report(name, spec.rig, actual.times[rows], miss.take(rows), effort)
+            # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
+            if (spec.members and not part.fade.any()) or (spec.is_guard and report.reached and not spec.joints):
+                continue
+            reports[own], worst = report, rows.start + int(miss.excess[rows].argmax())
+            if not report.reached:
+                misses.append((float(miss.excess[worst]), spec, worst, report))
+            elif spec.members:  # How the solver fared is only known for the lane as a whole.
+                report.stop = report.stop and "TOLERANCE"
+            if effort and effort.strained:
+                motions = source.take(rows), actual.motion.take(rows)
+                strains.append((report, _strain(plan, report, part, *motions, actual.times[rows])))
+    for rank, (excess, spec, row, report) in enumerate(sorted(misses, key=lambda own: -own[0])):
+        found = _cause(plan, attempt, actual, spec, row, excess, thinned) if rank < EXPLAINED else UNEXPLAINED
+        report.cause, report.detail = found
+    for report, words in strains:
+        report.detail = report.detail or words
+    order = {spec: place for place, spec in enumerate(plan.specs)}
+    listed = [reports[spec] for spec in sorted(reports, key=lambda spec: order.get(spec, len(order)))]
+    return Report(listed, notes=[*plan.notes, *(f"{report.name}: {words}." for report, words in strains if words)])

@@ -1,6 +1,5 @@
 """What a solve or a bake achieved, as Blender evaluates it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import degrees
 from typing import Any
@@ -130,16 +129,12 @@ class Report:
         return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *figures, *self.notes])])
 
 
-def goal_report(
-    name: str, rig: Object, times: Array, miss: Miss, effort: Effort | None, cause: Callable[[int], tuple[str, str]]
-) -> GoalReport:
-    """`cause` explains the miss on a row."""
+def goal_report(name: str, rig: Object, times: Array, miss: Miss, effort: Effort | None) -> GoalReport:
+    """All but the cause of a miss."""
     worst, frames = int(miss.excess.argmax()), np.round(times).astype(int)
     missed = [(int(frames[start]), int(frames[stop - 1])) for start, stop in runs(~(miss.excess <= 1))]
     distance, angle = float(miss.distance.max()), degrees(miss.angle.max())
     report = GoalReport(name, rig.name, not missed, distance, angle, int(frames[worst]), missed)
-    if missed:
-        report.cause, report.detail = cause(worst)
     if effort:
         report.solver, report.stop, report.iterations = effort.solver, effort.stop.name, effort.iterations
     return report

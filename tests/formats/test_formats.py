@@ -172,3 +172,13 @@ def test_empty_truncated_and_armature_less_files(kind, tmp_path):
         assert (
             errors.count("\n") == 1 and f"bad.{kind}" in errors and words in errors and not list(tmp_path.glob("*out*"))
         )
+
+
+@pytest.mark.parametrize("name", ["cmu_12_03_walk.bvh", "cmudaz_02_02_walk.bvh", "wild/kinect_openni.bvh"])
+def test_a_bvh_plays_as_blenders_own_importer_plays_it(name):
+    frames = np.arange(1, 200, 3.5)
+    bpy.ops.import_anim.bvh(filepath=str(data(name)))
+    theirs, size = watch.poses(bpy.context.object, frames), max(bpy.context.object.dimensions)
+    gap = np.abs(watch.poses(rigs.shared(name), frames) - theirs)
+    assert gap[::2, :, :3, :3].max() < 1e-4 and gap[::2, :, :3, 3].max() < 1e-4 * size
+    assert np.quantile(gap[1::2, :, :3, :3].max((2, 3)), 0.99) < 1e-3  # Between frames, Euler angles may go either way.

@@ -417,6 +417,7 @@ STAGES = [
     (sampling, "sample", 0),
     (baking, "solve_goals", 0),
     (layers.Layer, "open", 0),
+    (writing, "write", 1),
     (writing, "splice", 5),
     (splicing, "_spliced", 9),
     (baking, "judge", 0),
@@ -460,6 +461,8 @@ def test_an_error_at_any_stage_changes_nothing(kind, overwrite, monkeypatch):
 
         with monkeypatch.context() as patch, pytest.raises(OSError, match="injected"):
             patch.setattr(owner, name, failing)
+            if "splice" in name:  # The short cut for dense keys may get there first.
+                patch.setattr(writing.dense, "write", lambda *_: False)
             api.bake(rig, 20, 40, use_current_action=overwrite)
         assert watch.everything(rig) == before, name
 

@@ -80,7 +80,7 @@ def blend_weights(fades: Array) -> dict[tuple[int, ...], Array]:
     ranked = np.concatenate([-np.sort(-fades, axis=0), np.zeros((1, fades.shape[1]))])
     shares: dict[tuple[int, ...], Array] = {}
     for level, share in zip(ranked, ranked[:-1] - ranked[1:], strict=False):
-        for members, frames in _by_members(fades >= level, share > 0).items():
+        for members, frames in _by_members(fades >= level, share > 0).items() if share.any() else ():
             shares.setdefault(members, np.zeros(len(share)))[frames] = share[frames]
     return shares
 

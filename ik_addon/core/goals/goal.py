@@ -99,5 +99,8 @@ def independent(skeleton: Skeleton, goals: list[Goal]) -> list[list[Goal]]:
         used = free.intersection(bone for own in goal.bones for bone in skeleton.lineage(own))
         linked = [group for group in groups if group[0] & used]
         groups = [group for group in groups if not group[0] & used]
-        groups.append((used.union(*(bones for bones, _ in linked)), [index, *(i for _, old in linked for i in old)]))
+        bones, members = linked[0] if linked else (set(), [])
+        bones.update(used, *(own for own, _ in linked[1:]))
+        members += [index, *(other for _, old in linked[1:] for other in old)]
+        groups.append((bones, members))
     return [[goals[index] for index in members] for members in sorted(sorted(members) for _, members in groups)]

@@ -11,7 +11,7 @@ USUAL = 0.3  # the share of all frames that are such repeats, in a clip that is 
 def repeats(*arrays: Array) -> Array:
     """(T,): the rows that are the same as the one before, in all of some arrays (T, ...)."""
     rows = np.arange(1, len(arrays[0]))
-    for values in arrays:
+    for values in (own for own in arrays if len(rows) and own.strides[0]):
         flat = values.reshape(len(values), -1)
         for columns in (flat[:, :: 1 + flat.shape[1] // 29], flat):  # A few columns rule out most rows.
             rows = rows[(np.abs(columns[rows] - columns[rows - 1]) <= 1e-7 * (1 + np.abs(columns[rows]))).all(1)]

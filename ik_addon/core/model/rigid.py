@@ -11,8 +11,10 @@ from .. import rotations as rot
 from ..arrays import Array, apply, compose, cross, determinant, place, squeezed, transposed
 from .kinematics import Chain, Cloud, Posed
 from .motion import Motion
+from .skeleton import by_bone
 from .space import JointSpace
 
+_WORLD = np.eye(4)
 SKEW_ALLOWED = 3e-5  # A third of the goal tolerance; float32 noise in imported scales stays below it.
 
 
@@ -66,6 +68,7 @@ class RigidChain(Chain):
         carried = [joint for joint, parent in enumerate(self.parents) if parent < world]
         self.offsets[:, carried] = undo[:, [self.parents[joint] for joint in carried]] @ self.offsets[:, carried]
         self.offsets = squeezed(self.offsets)
+        self.table = rot.table_for(self.offsets[0]) if len(self.offsets) == 1 else None  # for a source that is still
         self.riders = squeezed(undo[:, self.carriers] @ motion.world[:, tracked])
         self.sliders = space.owner[space.turning :]
         self.slide_parents = [self.parents[joint] for joint in self.sliders]
@@ -88,6 +91,16 @@ class RigidChain(Chain):
             self._axes = rot.orientation(self.riders)
         return self._axes
 
+    def local(self, turns: Array) -> Array:
+        """Each joint's frame in its parent's (B, J, 4, 4), from its turn (B, J, 4)."""
+        if self.table is None:
+            local = np.zeros((*turns.shape[:2], 4, 4))
+            local[..., :3, :3], local[..., 3] = self.offsets[..., :3, :3] @ rot.to_matrix(turns), self.offsets[..., 3]
+            return local
+        parts = turns.transpose(1, 2, 0).copy()
+        squares = transposed((parts[:, :, None] * parts[:, None]).reshape(len(parts), 16, -1))
+        return (squares @ self.table).reshape(len(parts), -1, 4, 4).swapaxes(0, 1)
+
     def pose(self, q: Array, jacobians: bool = True) -> "RigidPose":
         return RigidPose(self, q, jacobians)
 
@@ -98,13 +111,11 @@ class RigidPose(Posed):
         self.chain, self.space, self.q, self.length = chain, space, q, space.length
         self.columns = space.size if jacobians else 0
         count = len(space.bones)
-        local = np.zeros((rows, count, 4, 4))
-        local[..., :3, :3] = chain.offsets[..., :3, :3] @ rot.to_matrix(space.turns(q))
-        local[..., 3] = chain.offsets[..., 3]
+        local = chain.local(space.turns(q))
         for index, joint in enumerate(chain.sliders):
             local[:, joint, :3, 3] += chain.slides[:, index] * q[:, space.turning + index, None]
-        self.frames = frames = np.empty((rows, count + 1, 4, 4))
-        frames[:, count] = np.eye(4)
+        self.frames = frames = by_bone(rows, count + 1, 4, 4)
+        frames[:, count] = _WORLD
         for joint in chain.order:
             if (parent := chain.parents[joint]) == count:
                 frames[:, joint] = local[:, joint]
@@ -114,13 +125,10 @@ class RigidPose(Posed):
         self.spin, self.drift = np.zeros((2, rows, 3, self.columns))
         if jacobians:
             turning = slice(space.turning)
-            owners = np.take(frames, space.owner[turning], 1)
-            spin = np.einsum("bdij,bdj->ibd", owners[..., :3, :3], space.rates(q), order="C")
-            x, y, z = owners[..., 0, 3], owners[..., 1, 3], owners[..., 2, 3]
-            self.spin[..., turning] = spin.swapaxes(0, 1)
-            self.drift[:, 0, turning] = y * spin[2] - z * spin[1]
-            self.drift[:, 1, turning] = z * spin[0] - x * spin[2]
-            self.drift[:, 2, turning] = x * spin[1] - y * spin[0]
+            owners = frames[:, space.owner[turning], :3]
+            spin = apply(owners[..., :3], space.rates(q))
+            self.spin[..., turning] = transposed(spin)
+            self.drift[..., turning] = transposed(cross(owners[..., 3], spin))
             if len(chain.sliders):
                 directions = apply(frames[:, chain.slide_parents, :3, :3], chain.slides)
                 self.drift[..., space.turning :] = transposed(directions)

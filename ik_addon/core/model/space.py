@@ -94,7 +94,8 @@ class JointSpace(Batched):
 
     def turns(self, q: Array) -> Array:
         """Each joint's turn (B, J, 4), which follows its `fixed` rotation."""
-        return np.concatenate([chart.turn(part) for chart, part in self._parts(q)], 1)
+        turns = [chart.turn(part) for chart, part in self._parts(q)]
+        return turns[0] if len(turns) == 1 else np.concatenate(turns, 1)
 
     def fixed(self) -> Array:
         rows = max(len(chart.fixed) for chart in self.charts)

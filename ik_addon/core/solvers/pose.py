@@ -15,9 +15,8 @@ HERE = np.zeros(1, int)
 
 def solve_pose(method: Method, restarts: bool = True) -> Result:
     problem, options = method.problem, method.options
-    present = Result.at(problem, problem.zeros())
-    if present.excess[0] <= options.aim(1) and not problem.comforts:
-        return present
+    if problem.as_it_stands().excess[0] <= options.aim(1) and not problem.comforts:
+        return Result.at(problem, problem.zeros())
     result = method.near(HERE, settle=True)
     if not restarts or method.closed_only or result.excess[0] <= max(options.aim(1), 0.9):
         return result

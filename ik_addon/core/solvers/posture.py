@@ -11,6 +11,7 @@ from .step import curved_step, damped, legal_step
 
 COMFORT = 4.0  # A comfort goal of weight 1 counts this many times as much as staying near the animator's pose.
 SETTLED = 2e-3  # radians
+GLIDES = 10  # steps
 
 
 def wished(problem: Problem, posed: Posed) -> tuple[Array, Array]:
@@ -49,9 +50,33 @@ def eased(problem: Problem, q: Array, boldness: Array) -> tuple[Array, Array]:
     return cost, legal_step(problem.space, q, state, damped, damping, -gradient / curvature * boldness[:, None])
 
 
+def _glided(problem: Problem, result: Result, aim: float) -> bool:
+    """The quick way for one pose: each step both eases it and mends its miss. Returns whether that came to rest."""
+    space, q, damping, boldness = problem.space, result.q, np.full((1, 1), 1e-9), 1.0
+    zero, before = np.zeros_like(q), None
+    for _ in range(GLIDES):
+        state = problem.evaluate(q)
+        change = space.gap(zero, q) / space.scale
+        trial = legal_step(space, q, state, damped, damping, -boldness * change)
+        step = space.gap(q, trial)[0]
+        if norm(step) <= SETTLED * boldness:
+            back = dls.project(problem, trial, aim=aim) if state.excess[0] > max(aim, result.excess[0]) else None
+            q, cost, excess = (back.q, back.cost, back.excess) if back else (q, state.cost, state.excess)
+            if excess[0] > max(aim, result.excess[0]) or space.change(q)[0] > space.change(result.q)[0] + SETTLED:
+                return False
+            result.q, result.cost, result.excess = q, cost, excess
+            return True
+        if before is not None:  # Steps that shrink slowly were too timid, and steps that turn back too bold.
+            boldness = float(np.clip(boldness / max(1 - step @ before / (before @ before), 0.1), 0.25, 3))
+        q, before = trial, step
+    return False
+
+
 def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
     """Improve the rows of `result` that are met, keeping them met."""
     rows = np.flatnonzero(result.stop == Stop.TOLERANCE)
+    if len(rows) == len(result.q) == 1 and not (problem.comforts or problem.wishes) and _glided(problem, result, aim):
+        return
     boldness = np.ones(len(rows))
     for _ in range(60 if problem.comforts else 12):
         if not len(rows):

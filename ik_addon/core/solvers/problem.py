@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, Batched, dot, norm, rows_of, squeezed
+from ..arrays import Array, Batched, dot, norm, place, rows_of, squeezed
 from ..goals import Comfort, Position, Term
 from ..goals.goal import Goal, merged_joints
 from ..goals.handles import Fixed, Point
@@ -144,8 +144,8 @@ class Problem(Batched):
         joints = sorted((joint for joint in self.space.joints if joint.bone in line), key=lambda joint: -joint.bone)
         if not joints or any(any(joint.slides) for joint in joints):
             return np.zeros(len(self.frames))
-        stops = np.stack([self.motion.point(point.bone, point.local), *(self.motion.head(j.bone) for j in joints)], 1)
-        stops = stops[self.frames]
+        heads = [self.motion.head(joint.bone)[self.frames] for joint in joints]
+        stops = np.stack([place(self.motion.world[self.frames, point.bone], point.local), *heads], 1)
         reach = norm(np.diff(stops, axis=1)).sum(1)
         return np.maximum(norm(rows_of(target.value, len(stops)) - stops[:, -1]) - reach, 0)
 

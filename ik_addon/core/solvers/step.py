@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, apply, solve_definite, transposed
+from ..arrays import Array, apply, dot, solve_definite, transposed
 from ..model.limits import Walls
 from ..model.space import JointSpace
 from .problem import State
@@ -12,7 +12,14 @@ from .problem import State
 # From a scaled Jacobian (B, m, D), a residual (B, m) and a setting per row to a scaled step (B, D).
 Linear = Callable[[Array, Array, Array], Array]
 PASSES = 2
+CROWDED = 30  # more residual rows than coordinates
 WALL = 1e7  # how much harder a limit is than any cost
+
+
+def _crowded(jacobian: Array, residual: Array, damping: Array) -> Array:
+    """The same step from a system as large as the chain, so that its cost only grows in line with the goals."""
+    weighted = transposed(jacobian / (damping + 1e-10 * dot(jacobian, jacobian) + 1e-18)[..., None])
+    return np.linalg.solve(weighted @ jacobian + np.eye(jacobian.shape[2]), -weighted @ residual[..., None])[..., 0]
 
 
 def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
@@ -20,7 +27,9 @@ def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
 
     The vector solved for is the Lagrange multipliers; a row with next to no damping is a constraint.
     """
-    gram = jacobian @ transposed(jacobian)
+    if jacobian.shape[1] > CROWDED + jacobian.shape[2]:
+        return _crowded(jacobian, residual, damping)
+    gram = jacobian @ transposed(jacobian).copy()
     diagonal = np.einsum("bii->bi", gram)
     diagonal += damping + 1e-12 * diagonal + 1e-18
     multipliers = solve_definite(gram, -residual[..., None])

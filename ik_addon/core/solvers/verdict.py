@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, norm
+from ..arrays import Array, Batched, norm
 from ..goals import Barrier, Term
 from ..goals.clearance import BATCH
 from ..goals.goal import ANGLE_TOLERANCE, TOLERANCE, Goal, independent, merged_joints
@@ -25,12 +25,14 @@ SUSPECTS = 8  # goals that are tried, one by one, as the cause of a conflict
 
 
 @dataclass(eq=False)
-class Miss:
+class Miss(Batched):
     """Per frame (T,), and zero where the goal is not held in full."""
 
     distance: Array
     angle: Array
     excess: Array  # over the tolerance: 1 or less is met
+
+    batched = ("distance", "angle", "excess")
 
 
 def _depth(motion: Motion, term: Term) -> Array:

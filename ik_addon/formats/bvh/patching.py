@@ -10,10 +10,11 @@ from ...core import rotations as rot
 from ...core.arrays import Array, apply
 from ..edits import Edit, UnpatchableError, euler_like
 from . import reading
-from .writing import Y_UP
+from .keying import layout
 
 # What parts two words: space, the marks that end a file, and whole lines of comment.
 GAP = re.compile(r"((?:(?<![^\r\n])[ \t]*(?:#|//)[^\r\n]*|[\s\x1a\0])+)")
+SPACE = re.compile(r"(\s+)")  # the same for most files, and faster
 NEGLIGIBLE = 1e-3  # degrees, in a channel that the file lacks
 
 
@@ -24,9 +25,7 @@ def _changes(edit: Edit, columns: dict[str, int], data: Array) -> list[tuple[Arr
     turned, moved, before, after = edit.turned[whole], edit.moved[whole], edit.before.at(whole), edit.after.at(whole)
     if rows[0] < 0 or rows[-1] >= len(data):
         raise UnpatchableError("the job's frames reach beyond its own")
-    axes = Y_UP[:3, :3] @ np.array(edit.bone.bone.matrix_local)[:3, :3]
-    order = "".join(own[0] for own in columns if "rotation" in own)[::-1].upper()
-    turning, sliding = ([columns.get(f"{axis}{kind}", -1) for axis in "xyz"] for kind in ("rotation", "position"))
+    axes, order, turning, sliding = layout(edit.bone.bone, columns)
     old = np.pad(data[rows], ((0, 0), (0, 1)))
     turn = rot.from_matrix(axes @ rot.to_matrix(after.rotation) @ axes.T)
     angles = np.degrees(euler_like(turn, order, np.radians(old[:, turning])))
@@ -48,7 +47,7 @@ def _changes(edit: Edit, columns: dict[str, int], data: Array) -> list[tuple[Arr
 def write(source: Path, clip: reading.Clip, bones: list[str], edits: list[Edit], path: Path) -> None:
     """`bones` are Blender's names for the file's joints."""
     text, encoding = storage.decoded(source, reading.MOST_BYTES)
-    parts = GAP.split(text)
+    parts = (GAP if any(mark in text for mark in ("#", "//", "\x1a", "\0")) else SPACE).split(text)
     last = len(parts) - 1 - 2 * (not parts[-1])
     first, width = last - 2 * (clip.data.size - 1), clip.data.shape[1]
     mark = "," if any("," in word for word in parts[first : first + 2 * width : 2]) else "."

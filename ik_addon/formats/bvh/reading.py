@@ -1,4 +1,4 @@
-"""Checking a BVH file and respelling it in the one layout that Blender's importer reads correctly."""
+"""Checking a BVH file and respelling its skeleton in the one layout that Blender's importer reads correctly."""
 
 import re
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ HEADER = re.compile(r"\s*frames\s*:?\s*(\S+)\s+frame\s*time\s*:?\s*(\S+)", re.IG
 
 @dataclass
 class Clip:
-    text: str  # ASCII, with the joints called J0, J1...
+    text: str  # the skeleton and one frame of zeros, in ASCII, with the joints called J0, J1...
     names: list[str]
     notes: list[str]
     columns: list[dict[str, int]]  # for each joint, in its own order: the column of each channel, or -1 for none
@@ -151,12 +151,5 @@ def read(path: Path) -> Clip:
         bounds.check("bone frames", len(data) * len(skeleton.names))
     if len(set(skeleton.columns) - {-1}) < skeleton.width:
         notes.append("The BVH's scale channels were not used.")
-    rows = np.pad(data, ((0, 0), (0, 1)))[:, skeleton.columns].tolist()
-    lines = [
-        *skeleton.out,
-        "MOTION",
-        f"Frames: {len(rows)}",
-        f"Frame Time: {seconds!r}",
-        *(" ".join(map(repr, row)) for row in rows),
-    ]
+    lines = [*skeleton.out, "MOTION", "Frames: 1", f"Frame Time: {seconds!r}", " ".join("0" * len(skeleton.columns))]
     return Clip("\n".join(lines) + "\n", skeleton.names, notes, skeleton.joints, data)

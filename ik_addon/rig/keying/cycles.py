@@ -59,7 +59,7 @@ def unrolled(curve: Any, keys: Array, first: float, last: float) -> Array:
             curve_keys.freeze(after, 0)
             parts[index - 1] = before[:-1]
         elif turn > 0:  # The curve jumps here. The frame itself belongs to the repeat nearer the keys.
-            parts[index] = curve_keys.with_key_at(after, after["co"][0, 0] + 2 * SAME_TIME)[1:]
+            parts[index] = curve_keys.with_keys_at(after, [after["co"][0, 0] + 2 * SAME_TIME])[1:]
         else:
-            parts[index - 1] = curve_keys.with_key_at(before, before["co"][-1, 0] - 2 * SAME_TIME)[:-1]
+            parts[index - 1] = curve_keys.with_keys_at(before, [before["co"][-1, 0] - 2 * SAME_TIME])[:-1]
     return np.concatenate(parts)

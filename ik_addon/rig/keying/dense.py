@@ -10,11 +10,13 @@ from . import keys
 from .keys import LINEAR, SAME_TIME
 
 
-def _replace(points: Any, times: Array, values: Array) -> None:
+def replace(curve: Any, times: Array, values: Array) -> None:
+    points = curve.keyframe_points
     points.clear()
     points.add(len(times))
     points.foreach_set("co", np.stack([times, values], 1, dtype=np.float32).ravel())
     points.foreach_set("interpolation", np.full(len(times), LINEAR, np.int32))
+    curve.update()
 
 
 def write(curve: Any, times: Array, values: Array, span: slice, extent: Array, respelling: tuple[float, float]) -> bool:
@@ -41,6 +43,5 @@ def write(curve: Any, times: Array, values: Array, span: slice, extent: Array, r
             return True
     if before or after or keys.field(points, "type").any():
         return False
-    _replace(points, times[span], values[span])
-    curve.update()
+    replace(curve, times[span], values[span])
     return True

@@ -178,21 +178,28 @@ def extended(keys: Array, first: float | None, last: float | None, linear: bool)
     return np.concatenate(parts)
 
 
-def with_key_at(keys: Array, time: float) -> Array:
-    """The same curve, with a key at a time inside its range."""
-    times = keys["co"][:, 0]
-    if np.abs(times - time).min() <= SAME_TIME:
-        return keys
-    keys, at = keys.copy(), int(np.searchsorted(times, time))
-    if keys["interpolation"][at - 1] == BEZIER:
-        key = _split_bezier(keys[at - 1], keys[at], time)
-        freeze(keys, [at - 1, at])
-        freeze(key, 0)
-    else:
-        kind = keys["interpolation"][at - 1]
-        value = keys["co"][at - 1, 1] if kind == CONSTANT else np.interp(time, times, keys["co"][:, 1])
-        key = _kept(np.array([time]), np.array([value]), kind)
-    return np.concatenate([keys[:at], key, keys[at:]])
+def _key_between(before: Array, after: Array, time: float) -> Array:
+    """A key that leaves the curve as it is. It may change the handles of the two others."""
+    if before["interpolation"] == BEZIER:
+        key = _split_bezier(before, after, time)
+        for own in (before, after, key[0]):
+            own["handle_left_type"] = own["handle_right_type"] = FREE
+        return key
+    ends = np.array([before["co"], after["co"]]).T
+    value = ends[1, 0] if before["interpolation"] == CONSTANT else np.interp(time, *ends)
+    return _kept(np.array([time]), np.array([value]), int(before["interpolation"]))
+
+
+def with_keys_at(keys: Array, wanted: list[float]) -> Array:
+    """The same curve, with keys at some times inside its range."""
+    keys, times, added, places = keys.copy(), keys["co"][:, 0].copy(), list[Array](), list[int]()
+    for time in sorted(wanted):
+        at = int(np.searchsorted(times, time))
+        before = added[-1][0] if places[-1:] == [at] else keys[max(at - 1, 0)]
+        if min(abs(time - before["co"][0]), abs(times[min(at, len(times) - 1)] - time)) > SAME_TIME:
+            added.append(_key_between(before, keys[at], time))
+            places.append(at)
+    return np.insert(keys, places, np.concatenate(added, dtype=KEY)) if added else keys
 
 
 def like(new: Array, old: Array, wholly: bool) -> Array:

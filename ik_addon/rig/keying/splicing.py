@@ -40,16 +40,16 @@ def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bo
     cut[np.searchsorted(old["co"][:, 0], seams).clip(1) - 1] = True
     old = curve_keys.traced(curve, old, cut)
     old = curve_keys.extended(old, min(seams), max(seams), curve.extrapolation == "LINEAR")
-    for time in seams:
-        old = curve_keys.with_key_at(old, time)
-    times = old["co"][:, 0]
+    old = curve_keys.with_keys_at(old, seams)
+    times = old["co"][:, 0].copy()
     parts = [old[(times <= first + SAME_TIME) & guards[0]]]
     for piece, until in zip(pieces, [*(later.before for later in pieces[1:]), np.inf], strict=True):
         if not in_place:
             parts[-1]["interpolation"][-1:] = piece.keys["interpolation"][0]
-        kept = (times >= piece.after - SAME_TIME) & (times <= until + SAME_TIME) & (guards[1] or piece.after < last)
-        parts += [piece.keys, curve_keys.moved(old[kept], sign=piece.sign, shift=piece.shift)]
-    return np.concatenate(parts)
+        start, stop = times.searchsorted(piece.after - SAME_TIME), times.searchsorted(until + SAME_TIME, "right")
+        kept = old[start : stop if guards[1] or piece.after < last else start]
+        parts += [piece.keys, curve_keys.moved(kept, sign=piece.sign, shift=piece.shift)]
+    return np.concatenate(parts, dtype=curve_keys.KEY)
 
 
 def _compensate(curve: Any, keys: Array, bone: str) -> None:
@@ -110,7 +110,8 @@ def splice(
         start, end = old["co"][[0, -1], 0]
         if not cycles.repeats_for_ever(cyclic):
             scene.set_for_now(undo, cyclic, "mute", True)
-    for piece in pieces:
+    has_types = old["type"].any()
+    for piece in pieces if has_types or poses is not None else ():
         if poses is not None:
             piece.keys = curve_keys.like(piece.keys, poses, True)
         piece.keys = curve_keys.like(piece.keys, old, poses is not None and len(old) > 1)

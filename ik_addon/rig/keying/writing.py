@@ -77,7 +77,7 @@ def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[
     name, width = rotation_property(mode)
     source = motion.values[:, joint.bone]
     values, respellings, euler = source.copy(), [], mode in EULER_ORDERS
-    for start, stop in spans:
+    for (start, stop), (_, until) in zip(spans, [*spans[1:], (0, len(source))], strict=True):
         # A quaternion's sign has to suit the frames next to the span; Euler angles follow their own source.
         rows = slice(start if euler else max(start - 1, 0), stop)
         values[rows] = channels.from_quaternion(rotations[rows], mode, values[rows], locked_channels(joint))
@@ -86,7 +86,7 @@ def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[
         )
         if not plain or (joint.euler and (sign < 0).any()):
             sign, shift = np.ones(4), np.zeros(4)
-        values[stop:] = source[stop:] * sign + shift
+        values[stop:until] = source[stop:until] * sign + shift
         respellings.append((sign, shift))
     changed = np.abs(values - source).max(0) > 1e-6
     keyed = [i for i in range(width) if not euler or joint.turns[i] or changed[i]]
@@ -180,7 +180,7 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
                 continue
         pieces = []
         for (start, stop), (sign, shift) in zip(track.spans, track.respellings, strict=True):
-            rows = track.rows[(track.rows >= start) & (track.rows < stop)]
+            rows = track.rows[slice(*track.rows.searchsorted((start, stop)))]
             if len(rows):
                 kind = keys.BEZIER if keying.thinned else keys.LINEAR
                 new = keys.make(at[rows], values[rows, index], kind, None if slopes is None else slopes[rows, index])

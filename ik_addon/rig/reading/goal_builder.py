@@ -7,7 +7,7 @@ import numpy as np
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
 from ...core.anatomy.body import Kind, Role
-from ...core.arrays import Array, apply, norm, place, smoothstep, squeezed
+from ...core.arrays import Array, apply, norm, place, product, smoothstep, squeezed
 from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, chain_length
@@ -16,6 +16,7 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
 from .. import curves, scene
+from . import lanes
 from .barriers import barrier
 from .plan import Plan
 from .planned_goal import PlannedGoal
@@ -52,7 +53,6 @@ class Window:
         own = [frames is not None and self.holds(frames[end]) for end in (0, 1)]
         fade = ease(times, (self.first, self.last), (self.blend, self.blend))
         fade[((times < self.first) & own[0]) | ((times > self.last) & own[1])] = 1
-        fade[[0, -1]] = 0  # These rows only show what lies outside.
         return fade
 
 
@@ -83,12 +83,20 @@ class GoalBuilder:
 
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
-        found = {spec: self.goal(spec) for spec in self.plan.specs if spec.kind != "CONTACT"}
+        if self.window and not self.plan.lanes:
+            self.plan.lanes = lanes.packed(self.plan.specs, self.sampled.weights)
+        specs = self.plan.lanes if self.window else self.plan.specs
+        found = {spec: self.goal(spec) for spec in specs if spec.kind != "CONTACT"}
         return {spec: goal for spec, goal in found.items() if goal}
 
     def goal(self, spec: PlannedGoal) -> Goal | None:
         point = Point(self.plan.index[spec.rig, spec.bone], spec.local)
-        length = chain_length(self.source, [self.plan.index[spec.rig, name] for name in spec.chain], point)
+        key = (point.bone, spec.local.tobytes(), *spec.chain)
+        if key not in self.plan.lengths:
+            self.plan.lengths[key] = chain_length(
+                self.source, [self.plan.index[spec.rig, n] for n in spec.chain], point
+            )
+        length = self.plan.lengths[key]
         weight, fade = self._timing(spec)
         if spec.is_barrier:
             found = barrier(self.plan, spec, self.sampled, self.source)
@@ -111,9 +119,12 @@ class GoalBuilder:
             curve = curves.playing(spec.rig.animation_data).get((spec.weight_path, 0))
             peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
             fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
-        if spec.frames:
-            fade = fade * ease(times, spec.frames, spec.blend)
-        return weight, fade * self.window.fade(times, spec.frames) if self.window else fade
+        for own, rows in lanes.turns(spec, times):
+            fade[rows] *= ease(times[rows], own.frames, own.blend) if own.frames else 1
+            fade[rows] *= self.window.fade(times[rows], own.frames) if self.window else 1
+        if self.window:
+            fade[[0, -1]] = 0  # These rows only show what lies outside.
+        return weight, fade
 
     def _handle(self, spec: PlannedGoal) -> Handle:
         if not spec.at_mass:
@@ -128,11 +139,18 @@ class GoalBuilder:
 
     def wanted(self, spec: PlannedGoal) -> Array:
         """The target's frames (T, 4, 4), or one frame for a pin."""
+        if spec.members:
+            frames = np.empty((len(self.sampled.times), 4, 4))
+            for own, rows in lanes.turns(spec, self.sampled.times):
+                frames[rows] = (
+                    own.offset if own.target is None else self.sampled.matrices[own.target][rows] @ own.offset
+                )
+            return frames
         if spec.target is None:
             return spec.offset[None]
         if spec.target_bone:
             return self.motion.world[:, self.plan.index[spec.target, spec.target_bone]] @ self._relative(spec)
-        return self.sampled.matrices[spec.target] @ spec.offset
+        return product(self.sampled.matrices[spec.target], spec.offset)
 
     def _targets(self, spec: PlannedGoal) -> tuple[Handle, Handle]:
         """The target as a point and as an orientation. A bone that the solve moves is followed as it moves."""

@@ -58,6 +58,8 @@ class Plan:
         self._real: dict[tuple[Object, str], int] = {}
         self.specs = specs = list(specs)
         self.notes: list[str] = []
+        self.lanes: list[PlannedGoal] = []  # its goals as a bake solves them, once they have been packed
+        self.lengths: dict[tuple[Any, ...], float] = {}  # of its goals' chains, once they have been measured
         self.rigs: list[Object] = []
         self.controls: dict[Object, Control] = {}
         self.index: dict[tuple[Object, str], int] = {}

@@ -46,6 +46,7 @@ class PlannedGoal:
     blend: tuple[int, int] = (0, 0)
     joints: list[Joint] = field(default_factory=list)
     anatomy: Anatomy | None = None  # of its rig
+    members: list["PlannedGoal"] = field(default_factory=list)  # if it is a lane: the goals that take turns in it
 
     @property
     def is_guard(self) -> bool:
@@ -88,7 +89,8 @@ def problem_with(goal: Any) -> str:
     return ""
 
 
-def planned_goal(goal: Any, anatomy: Anatomy | None = None) -> PlannedGoal:
+def planned_goal(goal: Any, anatomy: Anatomy | None = None, index: int | None = None) -> PlannedGoal:
+    """`index` is its place in the rig's list, which Blender would have to search for."""
     anatomy = anatomy or Anatomy(goal.id_data)
     rig, owner = goal.id_data, None if goal.kind in ("COMFORT", "CONTACT") else pins.target_owner(goal)
     try:
@@ -106,7 +108,8 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None) -> PlannedGoal:
     )
     spec.offset, spec.axes = pins.stored_offset(goal), tuple(axis for axis in range(3) if goal.axes[axis])
     spec.aim_axis, spec.hard = goal.aim_axis, goal.hard
-    spec.weight, spec.weight_path = goal.weight, goal.path_from_id("weight")
+    spec.weight = goal.weight
+    spec.weight_path = goal.path_from_id("weight") if index is None else f"pinned_ik.goals[{index}].weight"
     if goal.use_range or goal.kind == "CONTACT":
         spec.frames, spec.blend = (goal.frame_start, goal.frame_end), (goal.blend_in, goal.blend_out)
     if owner is not None and owner.pose and goal.target_bone:
@@ -149,10 +152,10 @@ def stored_goals(rig: Object, wanted: Callable[[Any], bool]) -> list[PlannedGoal
         goals = properties.checked(member).goals
         bounds.check("goals", len(goals))
         anatomy = Anatomy(member)
-        for goal in goals:
+        for index, goal in enumerate(goals):
             if goal.enabled and wanted(goal):
                 links.refresh(goal.bone_link, member)
                 links.refresh(goal.base_link, member)
                 links.refresh(goal.target_link, pins.target_owner(goal))
-                specs.append(planned_goal(goal, anatomy))
+                specs.append(planned_goal(goal, anatomy, index))
     return specs

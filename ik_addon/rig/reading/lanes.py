@@ -1,0 +1,59 @@
+"""Many short goals of one sort, packed into a few long ones.
+
+A goal is solved over arrays as long as the clip. Thousands of brief pins would cost their number times that length,
+so those that are alike and never on together share a lane, which takes each one's target and fade in turn.
+"""
+
+import heapq
+from collections.abc import Container
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from .planned_goal import PlannedGoal
+
+KINDS = ("POSITION", "ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR", "AIM", "POLE")
+FEW = 8  # goals of one sort, which stay as they are
+
+
+def _reach(spec: PlannedGoal) -> tuple[int, int]:
+    """The nearest frames on each side on which it is off."""
+    assert spec.frames
+    return spec.frames[0] - max(spec.blend[0], 1), spec.frames[1] + max(spec.blend[1], 1)
+
+
+def _sort(spec: PlannedGoal) -> tuple[Any, ...]:
+    hold = spec.bone, spec.local.tobytes(), None if spec.turn is None else spec.turn.tobytes(), spec.at_mass
+    return spec.rig, spec.kind, *hold, spec.axes, spec.aim_axis, spec.weight, spec.hard, spec.free_root, *spec.chain
+
+
+def packed(specs: list[PlannedGoal], animated: Container[PlannedGoal]) -> list[PlannedGoal]:
+    """`animated` are those whose weight has keys."""
+    sorts: dict[tuple[Any, ...], list[PlannedGoal]] = {}
+    for spec in specs:
+        if spec.frames and spec.kind in KINDS and not spec.target_bone and spec not in animated:
+            sorts.setdefault(_sort(spec), []).append(spec)
+    lanes: list[list[PlannedGoal]] = []
+    for alike in (own for own in sorts.values() if len(own) > FEW):
+        ends: list[tuple[int, int]] = []  # a heap: the frame from which a lane is free, and the lane
+        for spec in sorted(alike, key=_reach):
+            first, last = _reach(spec)
+            if ends and ends[0][0] <= first:
+                lane = heapq.heappop(ends)[1]
+            else:
+                lane = len(lanes)
+                lanes.append([])
+            lanes[lane].append(spec)
+            heapq.heappush(ends, (last, lane))
+    taken = {spec for lane in lanes for spec in lane}
+    return [spec for spec in specs if spec not in taken] + [replace(own[0], members=own) for own in lanes]
+
+
+def turns(spec: PlannedGoal, times: Array) -> list[tuple[PlannedGoal, slice]]:
+    """The goals of a lane, each with its share of the rows. Any other goal has them all."""
+    if not spec.members:
+        return [(spec, slice(0, len(times)))]
+    edges = [0, *np.searchsorted(times, [_reach(own)[0] for own in spec.members[1:]]).tolist(), len(times)]
+    return [(own, slice(a, b)) for own, a, b in zip(spec.members, edges, edges[1:], strict=False) if a < b]
