@@ -1,16 +1,16 @@
 """Speed and memory on the project's own rigs, beside Blender's IK in the same run. Prints Markdown.
 
-python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [length] [drag] [rigify]
+python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [drag] [rigify]
+                            [one_solve] [goals] [folder] [memory]
 """
 
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
+import benchmark_release
 import bpy
 import control_rigs
 import numpy as np
@@ -124,8 +124,11 @@ def paths() -> Rows:
             yield [f"{name}, {kind.lower()}", *shares, f"{ours[0]:.2f}", f"{ours[0] / theirs[0]:.2f}"]
 
 
-def _lowered_walk(count: int, ours: bool, heavy: bool = False, stepped: bool = False) -> Any:
-    """A walking figure, lowered by 4 cm, whose four limbs are to go back onto their paths."""
+def _lowered_walk(count: int, ours: bool | None, heavy: bool = False, stepped: bool = False) -> Any:
+    """A walking figure, lowered by 4 cm, whose four limbs are to go back onto their paths.
+
+    `ours` chooses between goals and IK constraints, and None gives neither.
+    """
     scene, frames, paths = studio.new_scene(fps=30), np.arange(1, count + 1), []
     rig = studio.figure(body=False)
     studio.walk(rig, count)
@@ -141,7 +144,7 @@ def _lowered_walk(count: int, ours: bool, heavy: bool = False, stepped: bool = F
             target.constraints.new("LIMIT_SCALE")
         if ours:
             api.add_goal(rig, lower, "POSITION", target=target, base=upper)
-        else:
+        elif ours is not None:
             ik_constraint(rig, lower, target, 2)
     if heavy:
         bpy.ops.mesh.primitive_uv_sphere_add(segments=500, ring_count=400)
@@ -191,46 +194,19 @@ def feet() -> Rows:
         yield [f"{count:,}", f"{seconds:.2f}", len(reports[0].contacts), f"{slides[0]:.0f}", f"{slides[1]:.2g}"]
 
 
-def _megabytes(field: str) -> float:
-    """A line of Linux's account of this process: VmRSS is the memory in use, and VmHWM its peak."""
-    return (
-        next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if field in line)
-        / 2**10
-    )
-
-
-def _one_length(work: str, count: int) -> None:
-    if work == "feet":
-        rig = _sliding_walk(count)
-    elif work == "limbs":
-        rig = _lowered_walk(count, True)
-    else:
+def memory() -> Rows:
+    """30,000 frames: the time, and the peak memory above that of Blender with the clip loaded."""
+    yield ["Work", "1.0.0", "Now", "Ratio of memory"]
+    count = 30_000
+    rig, targets = _lowered_walk(count, None), sorted(item.name for item in bpy.data.objects if not item.pose)
+    listed = [(lower, "POSITION", name, upper) for (upper, lower), name in zip(LIMBS, targets, strict=True)]
+    yield benchmark_release.memory_row("Four limbs", rig, listed)
+    yield benchmark_release.memory_row("Fix Feet", _sliding_walk(count), [])
+    for title, name in (("16-bone tail, pose", "tail"), ("Robot, pose", "robot")):
         studio.new_scene(count)
-        rig = studio.chain(studio.CHAINS[work])
-        api.add_goal(
-            rig, rig.pose.bones[-1].name, "POSE", target=studio.reachable_path(rig, studio.CHAINS[work], count, 1)[0]
-        )
-    before, seconds = _megabytes("VmRSS"), timed(api.fix_feet if work == "feet" else api.bake, rig)
-    print(f"\n{seconds:.2f} s, {_megabytes('VmHWM') - before:.0f} MB")
-
-
-def length() -> Rows:
-    """Time, and peak memory above that of Blender with the clip loaded. Each is a process of its own."""
-    yield ["Work", "3,000 frames", "30,000 frames"]
-    for title, work in (
-        ("Four limbs", "limbs"),
-        ("Fix Feet", "feet"),
-        ("16-bone tail, pose", "tail"),
-        ("Robot, pose", "robot"),
-    ):
-        runs = ([sys.executable, __file__, "--one", work, str(count)] for count in (3000, 30_000))
-        yield [
-            title,
-            *(
-                next(line for line in subprocess.check_output(run, text=True).splitlines() if line.endswith("MB"))
-                for run in runs
-            ),
-        ]
+        rig = studio.chain(studio.CHAINS[name])
+        target = studio.reachable_path(rig, studio.CHAINS[name], count, 1)[0]
+        yield benchmark_release.memory_row(title, rig, [(rig.pose.bones[-1].name, "POSE", target.name, None)])
 
 
 def _drag_steps(bone: str, path: Any, ours: bool, **options: Any) -> tuple[Any, float]:
@@ -314,14 +290,12 @@ def rigify() -> Rows:
     yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
 
 
-SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, length, drag, rigify)}
+RELEASE = benchmark_release.one_solve, benchmark_release.goals, benchmark_release.folder
+SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, *RELEASE, memory)}
 
 
 def main(words: list[str]) -> None:
     ik_addon.register()
-    if words[:1] == ["--one"]:
-        _one_length(words[1], int(words[2]))
-        return
     if unknown := set(words) - SECTIONS.keys():
         sys.exit(f"There is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}.")
     print(f"Blender {bpy.app.version_string}, numpy {np.__version__}")

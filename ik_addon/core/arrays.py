@@ -105,7 +105,7 @@ def smoothstep(t: Array) -> Array:
 
 
 def wrapped(angle: Array) -> Array:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
+    return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:
@@ -158,6 +158,8 @@ class Batched:
 
 def _take(value: Any, rows: Array | slice) -> Any:
     if isinstance(value, np.ndarray):
+        if len(value) > 1 and not value.strides[0] and isinstance(rows, np.ndarray):  # Its rows are all the same.
+            return rows_of(value[:1], int(rows.sum()) if rows.dtype == bool else len(rows))
         return value if len(value) == 1 else value[rows]
     if isinstance(value, list):
         return [_take(item, rows) for item in value]

@@ -155,10 +155,12 @@ def from_swing_twist(angles: Array) -> Array:
 
 def to_swing_twist(q: Array) -> Array:
     """The angles that Blender's IK limits apply to."""
-    turn = twist(q, 1)
-    angles = log(multiply(q, about(EYE[1], -turn)))
-    angles[..., 1] = turn
-    return angles
+    w, x, y, z = (q[..., index] for index in range(4))
+    # The twist is the part (w, y), which leaves a swing with that part's length as its cosine.
+    cosine, sine = np.sqrt(w * w + y * y), np.sqrt(x * x + z * z) + 1e-150
+    w, y = np.where(cosine > 0, w / np.maximum(cosine, 1e-300), 1), y / np.maximum(cosine, 1e-300)
+    stretch = 2 * np.arctan2(sine, cosine) / sine
+    return np.stack([(x * w + z * y) * stretch, twist(q, 1), (z * w - x * y) * stretch], -1)
 
 
 def swing_twist_rate(matrix: Array) -> Array:

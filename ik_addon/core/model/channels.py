@@ -50,14 +50,15 @@ def _euler(q: Array, order: str, source: Array, locked: tuple[bool, ...]) -> Arr
     held = np.flatnonzero(locked)
 
     def gap(a: Array, b: Array) -> Array:
-        return np.abs(wrapped(a - b)).sum(-1)
+        return np.abs(wrapped(a - b)) @ np.ones(a.shape[-1])
 
     if len(held):
         switch = gap(other[:, held], source[:, held]) < gap(angles[:, held], source[:, held])
     else:
         previous = np.concatenate([source[:1], angles[:-1]])
         switch = np.cumsum(gap(other, previous) < gap(angles, previous)) % 2 == 1
-    angles = np.unwrap(np.where(switch[:, None], other, angles), axis=0)
+    angles = np.where(switch[:, None], other, angles)
+    angles[1:] -= TURN * np.cumsum(np.round(np.diff(angles, axis=0) / TURN), axis=0)
     angles += TURN * np.round((source[0] - angles[0]) / TURN)
     angles[:, held] = source[:, held]
     return angles

@@ -12,9 +12,10 @@ def repeats(*arrays: Array) -> Array:
     """(T,): the rows that are the same as the one before, in all of some arrays (T, ...)."""
     rows = np.arange(1, len(arrays[0]))
     for values in (own for own in arrays if len(rows) and own.strides[0]):
-        flat = values.reshape(len(values), -1)
-        for columns in (flat[:, :: 1 + flat.shape[1] // 29], flat):  # A few columns rule out most rows.
-            rows = rows[(np.abs(columns[rows] - columns[rows - 1]) <= 1e-7 * (1 + np.abs(columns[rows]))).all(1)]
+        columns = values.swapaxes(0, 1) if values.ndim > 3 else [values]  # The first bones rule out most rows.
+        for own in columns:
+            now, before = own[rows], own[rows - 1]
+            rows = rows[(np.abs(now - before) <= 1e-7 * (1 + np.abs(now))).all(tuple(range(1, own.ndim)))]
     return np.isin(np.arange(len(arrays[0])), rows)
 
 

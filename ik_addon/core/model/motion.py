@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import FEW_ROWS, Array, Batched, inverse, place, product, squeezed
+from ..arrays import FEW_ROWS, Array, Batched, inverse, place, product, rows_of, squeezed
 from . import channels
 from .skeleton import Skeleton
+
+
+def _copy(array: Array) -> Array:
+    """In the order of `by_bone`."""
+    return array.swapaxes(0, 1).copy().swapaxes(0, 1)
 
 
 @dataclass(eq=False)
@@ -27,6 +32,10 @@ class Motion(Batched):
         cls, skeleton: Skeleton, location: Array, values: Array, scale: Array, objects: Array, pose: Array | None = None
     ) -> "Motion":
         """`pose` holds evaluated matrices in armature space, and is used up; without it they are computed."""
+        parts = location, values, scale, objects
+        if pose is None and len(values) > 1 and all(len(squeezed(own)) == 1 for own in parts):
+            still = cls.from_channels(skeleton, location[:1].copy(), values[:1].copy(), scale[:1].copy(), objects[:1])
+            return still.but(**{name: rows_of(getattr(still, name), len(values)) for name in cls.batched})
         rotation = np.empty_like(values)
         for mode in {bone.mode for bone in skeleton.bones}:
             same = [index for index, bone in enumerate(skeleton.bones) if bone.mode == mode]
@@ -40,6 +49,11 @@ class Motion(Batched):
 
     def __len__(self) -> int:
         return len(self.world)
+
+    def distinct(self) -> "Motion":
+        """One frame of a motion that is known to stand still; any other as it is."""
+        is_still = not any(getattr(self, name).strides[0] for name in self.batched)
+        return self.take(slice(1)) if is_still else self
 
     def armature(self, bone: int) -> Array:
         """World matrices (T, 4, 4) of the object that a bone belongs to."""
@@ -82,8 +96,8 @@ class Motion(Batched):
 
     def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
         """The motion with new local rotations and locations for some bones. `values` are left as they were."""
-        location = self.location.copy("K") if locations else self.location
-        new = self.but(rotation=self.rotation.copy("K"), location=location, world=self.world.copy("K"))
+        location = _copy(self.location) if locations else self.location
+        new = self.but(rotation=_copy(self.rotation), location=location, world=_copy(self.world))
         for bone, rotation in rotations.items():
             new.rotation[:, bone] = rotation
         for bone, shift in locations.items():

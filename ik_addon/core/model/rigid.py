@@ -48,6 +48,7 @@ class RigidChain(Chain):
 
     def __init__(self, motion: Motion, space: JointSpace, tracked: list[int]) -> None:
         super().__init__(motion, space, tracked)
+        motion = motion.distinct() if len(space.fixed()) == len(space.stride) == 1 else motion
         skeleton, bones = motion.skeleton, space.bones
         joint_of = {bone: joint for joint, bone in enumerate(bones)}
         world = len(bones)  # one more frame, that never moves
@@ -59,12 +60,12 @@ class RigidChain(Chain):
         self.order = sorted(range(world), key=bones.__getitem__)
         self.carriers = np.array([carrier(bone) for bone in tracked])
         axes = joint_axes(motion, bones)
-        axes = 1.5 * axes - 0.5 * axes @ (transposed(axes) @ axes)  # takes out the float32 noise
-        heads = motion.world[..., :3, 3][:, bones]
-        undo = np.tile(np.eye(4), (len(motion), world + 1, 1, 1))
-        undo[:, :world] = compose(transposed(axes), -apply(transposed(axes), heads))
-        before = rot.to_matrix(rot.between(motion.rotation[:, bones], space.fixed()))
-        self.offsets = compose(axes @ before, heads)
+        # As quaternions they lose their float32 noise, and their products cost less.
+        turns, heads = rot.from_matrix(axes), motion.world[..., :3, 3][:, bones]
+        axes, undo = transposed(rot.to_matrix(turns)), by_bone(len(motion), world + 1, 4, 4)
+        undo[:, :world], undo[:, world] = compose(axes, -apply(axes, heads)), _WORLD
+        before = rot.between(motion.rotation[:, bones], space.fixed())
+        self.offsets = compose(rot.to_matrix(rot.multiply(turns, before)), heads)
         carried = [joint for joint, parent in enumerate(self.parents) if parent < world]
         self.offsets[:, carried] = undo[:, [self.parents[joint] for joint in carried]] @ self.offsets[:, carried]
         self.offsets = squeezed(self.offsets)

@@ -19,6 +19,8 @@ class JointSpace(Batched):
 
     def __init__(self, motion: Motion, joints: list[Joint], length: float) -> None:
         self.length = length
+        hinged = any(joint.hinge is not None for joint in joints)  # Those have a pin of their own on each frame.
+        motion = motion if hinged else motion.distinct()
         self.charts = charts_for(motion, joints)
         self.joints = [joint for chart in self.charts for joint in chart.joints]
         self.bones = [joint.bone for joint in self.joints]

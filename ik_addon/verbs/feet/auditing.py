@@ -1,5 +1,6 @@
 """Comparing a clip before and after, for the report."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,23 +29,37 @@ def _audit(look: Survey, aloft: Array, ground: Ground | None) -> Audit:
     return audit(look.motion, tracks, look.parts, aloft, floors)
 
 
-def _sketch(looks: tuple[Survey, Survey], row: int) -> dict[str, Any]:
-    """Stick figures from the side, in hundredths of a leg: `strokes` index the points of each pose."""
-    look, fps = looks[1], scene.fps()
-    body, skeleton, count = look.plan.anatomy(look.rig).body, look.plan.skeleton, len(look.times)
-    start, step = max(0, min(row - round(fps), count - round(SKETCHED * fps))), max(1, round(fps / SKETCH_RATE))
-    rows = np.arange(start, min(count, start + round(SKETCHED * fps)), step)
+@dataclass(eq=False)
+class Measured:
+    """All that the report needs of a survey, in a small part of its memory."""
+
+    audit: Audit
+    feet: Array  # (T, P, 3): the balls, then the ankles
+    hips: Array
+    joints: Array  # of a stick figure
+    strokes: list[tuple[int, int]]  # between those
+
+
+def measured(look: Survey, aloft: Array, ground: Ground | None) -> Measured:
+    """`ground` is the floor that the clip is known to have."""
+    body, skeleton, motion = look.plan.anatomy(look.rig).body, look.plan.skeleton, look.motion
     legs = [bone for leg in look.legs for bone in (leg.thigh, leg.knee, leg.end)]
     bones = sorted({*legs, *(look.plan.index[look.rig, body.name(bone)] for bone in main_bones(body))})
     above = [next((own for own in skeleton.lineage(bone)[1:] if own in bones), bone) for bone in bones]
     strokes = [(at, bones.index(parent)) for at, parent in enumerate(above)]
     strokes += [(bones.index(leg.end), len(bones) + at) for at, leg in enumerate(look.legs)]
-    points = np.array(
-        [
-            [*map(own.head, bones), *(own.point(ball.bone, ball.local) for ball in look.tracks.points)]
-            for own in (each.motion.take(rows) for each in looks)
-        ]
-    ).swapaxes(1, 2)
+    feet = [motion.point(own.bone, own.local) for own in [*look.tracks.points, *(leg.ankle for leg in look.legs)]]
+    paths = feet, [motion.head(leg.thigh) for leg in look.legs], [*map(motion.head, bones), *feet[: len(look.legs)]]
+    ends, hips, joints = (np.stack(own, 1) for own in paths)
+    return Measured(_audit(look, aloft, ground), ends, hips, joints, strokes)
+
+
+def _sketch(look: Survey, old: Measured, new: Measured, row: int) -> dict[str, Any]:
+    """Stick figures from the side, in hundredths of a leg: `strokes` index the points of each pose."""
+    fps, count, strokes = scene.fps(), len(look.times), new.strokes
+    start, step = max(0, min(row - round(fps), count - round(SKETCHED * fps))), max(1, round(fps / SKETCH_RATE))
+    rows = np.arange(start, min(count, start + round(SKETCHED * fps)), step)
+    points = np.array([old.joints[rows], new.joints[rows]])
     flat = points[..., :2].reshape(-1, 2)
     along = np.linalg.eigh(np.cov(flat.T))[1][:, -1]  # The widest view shows the most.
     seen = np.stack([points[..., :2] @ along, -points[..., 2]], -1) * 100 / look.tracks.size
@@ -53,19 +68,13 @@ def _sketch(looks: tuple[Survey, Survey], row: int) -> dict[str, Any]:
     return {"strokes": strokes, "before": before, "after": after, "seconds": len(rows) * step / fps, "frames": frames}
 
 
-def add_to(report: Report, before: Survey, after: Survey, grounds: tuple[Ground | None, Ground | None]) -> None:
-    """`grounds` are the floors that the two are known to have."""
-    old, new = (_audit(look, before.aloft, ground) for look, ground in zip((before, after), grounds, strict=True))
+def add_to(report: Report, before: Survey, old: Measured, new: Measured) -> None:
     size, times = before.tracks.size, before.times.astype(int).tolist()
-    feet = [
-        norm(after.motion.point(point.bone, point.local) - before.motion.point(point.bone, point.local)).max()
-        for point in [*before.tracks.points, *(leg.ankle for leg in before.legs)]
-    ]
-    hips = [norm(after.motion.head(leg.thigh) - before.motion.head(leg.thigh)).max() for leg in before.legs]
-    lengths = [size * getattr(own, name) for name in ("slide", "total", "hover", "sink") for own in (old, new)]
-    skating = [(times[first], times[last]) for first, last in new.skating]
-    report.motion = MotionReport(*lengths, float(max(feet)), float(max(hips)), skating, size)  # type: ignore[call-arg]
-    report._sketch = _sketch((before, after), new.worst if skating else old.worst)
+    feet, hips = float(norm(new.feet - old.feet).max()), float(norm(new.hips - old.hips).max())
+    lengths = [size * getattr(own.audit, name) for name in ("slide", "total", "hover", "sink") for own in (old, new)]
+    skating = [(times[first], times[last]) for first, last in new.audit.skating]
+    report.motion = MotionReport(*lengths, feet, hips, skating, size)  # type: ignore[call-arg]
+    report._sketch = _sketch(before, old, new, (new if skating else old).audit.worst)
     report.notes += [note for note in before.terrain.notes if note not in report.notes]
     if before.aloft.any():
         frames = listed([(times[start], times[stop - 1]) for start, stop in runs(before.aloft)])

@@ -68,16 +68,22 @@ class _Fix:
             detecting.store_found(rig, look, first, last)
         plants = self.recipe.plant_feet and detecting.count_contacts(rig, first, last) > 0
         baked, bones = None, look.bones if look and (cleaning.holds_body or look.plan.derived) else ()
+        if before:
+            grounds = cleaning.grounds(before)
+            old = auditing.measured(before, before.aloft, grounds[0])
+            if plants and not cleaning.holds_body:
+                before.release()
         if plants or cleaning.holds_body:
             baked = yield from within(self.bake(cleaning.goals, bones, plants), middle, 0.9)
         report = baked.report if baked else Report()
+        baked = baked if baked and baked.plan.strings else None  # Its arrays are large, and only that needs them.
         report.notes = list(dict.fromkeys(report.notes + cleaning.notes))
         if not self.keyed:
             fate = "the original is back" if self.redo.earlier else "the clip is unchanged"
             report.notes.insert(0, f"No contacts from frame {first} to {last}; {fate}.")
         if before:
-            after = (yield from within(before.again(baked), 0.9, 1)) if self.keyed else before
-            auditing.add_to(report, before, after, cleaning.grounds(before))
+            after = (yield from within(before.again(baked), 0.9, 1)) if self.keyed or plants else before
+            auditing.add_to(report, before, old, auditing.measured(after, before.aloft, grounds[1]))
         return report
 
 

@@ -85,6 +85,13 @@ class Survey:
         """For the plan of a bake, a foot first."""
         return self.plan.bones[self.legs[0].end][1], *(name for _, name in self.plan.bones)
 
+    def release(self) -> None:
+        """Let go of the motion, which is most of a long clip's memory. The tracks stay, and so does `again`."""
+        self.aloft  # noqa: B018
+        ends = {name: getattr(self.seen.motion, name)[:1].copy() for name in Motion.batched if name != "objects"}
+        self.seen = replace(self.seen, motion=self.seen.motion.but(**ends))
+        del self.motion
+
     def again(self, baked: Baked | None = None) -> Steps["Survey"]:
         """After the rig's keys have changed. A control rig is dear to step, and a bake has just stepped all of it."""
         if baked and baked.plan.strings and all(bone in baked.plan.index for bone in self.plan.bones):

@@ -1,0 +1,106 @@
+"""The sections of benchmark.py that compare this source with release 1.0.0, which they take from git."""
+
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+import studio
+
+from ik_addon.formats.bvh import writing
+
+FIRST = "12884b9"
+PATIENCE = 90  # seconds that 1.0.0 gets for one bake of many goals
+CLIPS = 30
+Rows = Iterator[list[Any]]
+
+
+@contextmanager
+def releases() -> Iterator[tuple[Path, list[Path]]]:
+    """A scratch folder, and the roots of the two releases: the first, then this one."""
+    with tempfile.TemporaryDirectory() as name:
+        packed = subprocess.check_output(["git", "archive", FIRST, "ik_addon"], cwd=studio.ROOT)
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(Path(name) / "first", filter="data")
+        yield Path(name), [Path(name) / "first", studio.ROOT]
+
+
+def run(root: Path, *words: Any, timeout: float | None = None) -> str:
+    command, environment = [sys.executable, *map(str, words)], os.environ | {"PYTHONPATH": str(root)}
+    return subprocess.check_output(command, cwd=root, env=environment, text=True, timeout=timeout)
+
+
+def job(root: Path, *words: Any, timeout: float | None = None) -> list[float]:
+    out = run(root, Path(__file__).with_name("benchmark_job.py"), *words, timeout=timeout)
+    return list(json.loads(out.rpartition("Figures: ")[2].splitlines()[0]))
+
+
+def saved(folder: Path) -> Path:
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "scene.blend"), copy=True)
+    return folder / "scene.blend"
+
+
+def one_solve() -> Rows:
+    """One `api.solve` of the robot from rest: the median of 76 poses, and the least of three runs."""
+    yield ["1.0.0", "Now", "Ratio"]
+    with releases() as (folder, roots):
+        studio.new_scene(800)
+        studio.reachable_path(studio.chain(studio.CHAINS["robot"]), studio.CHAINS["robot"], 800, seed=1)
+        file = saved(folder)
+        old, new = np.min([[job(root, "solve", file)[0] for root in roots] for _ in range(3)], 0)
+    yield [f"{1e3 * old:.1f} ms", f"{1e3 * new:.1f} ms", f"{new / old:.2f}"]
+
+
+def goals() -> Rows:
+    """A bake of brief pins on the wrists of a swaying figure, in a clip with three frames for each pin."""
+    yield ["Goals", "1.0.0", "Now", "Now, for each goal"]
+    with releases() as (folder, roots):
+        for count in (200, 2000, 20_000):
+            studio.new_scene()
+            rig, frames = studio.figure(body=False), np.arange(1, 3 * count + 1)
+            studio.key(rig.pose.bones["hips"], "location", frames, np.outer(np.sin(frames / 7), (0.03, 0, 0)))
+            for side in "LR":
+                rig.pose.bones[f"forearm.{side}"].rotation_quaternion = studio.swing_twist((1, 0, 0))
+            file, old = saved(folder), "not tried"
+            try:
+                old = f"{job(roots[0], 'goals', file, count, timeout=PATIENCE)[0]:.1f} s" if count < 20_000 else old
+            except subprocess.TimeoutExpired:
+                old = f"over {PATIENCE} s"
+            [new] = job(roots[1], "goals", file, count)
+            yield [f"{count:,}", old, f"{new:.1f} s", f"{1e3 * new / count:.1f} ms"]
+
+
+def folder() -> Rows:
+    """Seconds for each of 30 BVH walks of 100 frames, in one run of `fix-feet --format same`, start-up included."""
+    yield ["Release", "In all", "Fix Feet itself", "Overhead"]
+    with releases() as (scratch, roots):
+        studio.new_scene(fps=30)
+        studio.walk(rig := studio.figure(body=False), 100, travel=1.25)
+        (scratch / "in").mkdir()
+        writing.write(rig, clip := scratch / "walk.bvh", (1, 100))
+        for index in range(CLIPS):
+            shutil.copy(clip, scratch / "in" / f"{index}.bvh")
+        for name, root in zip(("1.0.0", "Now"), roots, strict=True):
+            start = time.perf_counter()
+            run(root, "-m", "ik_addon", "fix-feet", scratch / "in", "-o", f"{scratch / name}/", "--format", "same")
+            each, [work] = (time.perf_counter() - start) / CLIPS, job(root, "clip", clip)
+            yield [name, f"{each:.2f}", f"{work:.2f}", f"{each - work:.2f}"]
+
+
+def memory_row(title: str, rig: Any, listed: list[tuple[str, str, str, str | None]]) -> list[str]:
+    """For the scene as it stands. `listed` has each goal's bone, kind, target and base; with none it is Fix Feet."""
+    with releases() as (scratch, roots):
+        rig["goals"] = json.dumps(listed)
+        old, new = (job(root, "memory", saved(scratch)) for root in roots)
+    return [title, *(f"{seconds:.1f} s, {size:.0f} MB" for seconds, size in (old, new)), f"{new[1] / old[1]:.2f}"]
