@@ -26,12 +26,12 @@ def fits(source: Path, output: Path) -> bool:
 
 
 def _shown(rig: Object, frames: Array) -> Array:
-    """(frames, bones, 3), in the armature's own space."""
+    """The heads and the tails (frames, points, 3), in the armature's own space."""
     heads = []
     with scene.meshes_resting([rig]):
         for frame in frames.tolist():
             scene.go_to(frame)
-            heads.append(scene.read(rig.pose.bones, "head", 3))
+            heads.append(np.concatenate([scene.read(rig.pose.bones, end, 3) for end in ("head", "tail")]))
     return np.array(heads)
 
 

@@ -170,3 +170,13 @@ def test_a_bvh_that_lacks_a_channel_is_exported_and_says_so(tmp_path):
     outcome = process("bake", tmp_path / "in.bvh", tmp_path / "out.bvh", goal=[goal])
     assert "lacks a channel" in outcome["notes"][0]
     assert np.allclose(head(reopened(tmp_path / "out.bvh"), "b2"), goal["location"], atol=1e-3)
+
+
+def test_an_fbx_whose_nodes_share_a_curve_is_exported_and_says_so(tmp_path):
+    tree = Tree(source := walker(tmp_path / "in.fbx", bake_anim_simplify_factor=0))
+    models = {name_of(own): uid for uid, own in tree.every(b"Model").items()}
+    left, right = (tree.below(models[name], b"AnimationCurveNode", b"Lcl Rotation")[0] for name in ("shin.L", "neck"))
+    [link] = [own for own in tree.links if own.props[2:] == [right, b"d|Y"]]
+    link.props[1] = tree.below(left, b"AnimationCurve", b"d|Y")[0]
+    tree.save(source)
+    assert "is shared" in process("fix-feet", source, tmp_path / "out.fbx")["notes"][0]

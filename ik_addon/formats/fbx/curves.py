@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ..edits import splice
+from ..edits import UnpatchableError, splice
 from .tree import Element, Tree, child, element
 
 AXES = (b"d|X", b"d|Y", b"d|Z")
@@ -87,7 +87,7 @@ class Channel:
         return np.unique(np.concatenate([[], *(ticks for ticks, values in self._keys() if np.ptp(values))]))
 
     def _made(self, axis: int) -> Element:
-        """The curve of an axis that only this channel uses."""
+        """The curve of an axis, which is made if there is none."""
         tree = self.tree
         if self.group is None:
             defaults = [
@@ -104,7 +104,10 @@ class Channel:
             inside += [element(name, kind, []) for name, kind in ARRAYS.items()]
             uid = tree.add(element(b"AnimationCurve", "LSS", 0, b"\0\1AnimCurve", b"", inside=inside))
             tree.link(uid, self.group, AXES[axis])
-        return self._curve(axis)
+        curve = self._curve(axis)
+        if tree.uses[curve.props[0]] > 1 or tree.uses[self.group] > 2:  # A group has its layer and its node.
+            raise UnpatchableError("a curve that has to change is shared with other nodes or takes")
+        return curve
 
     def write(self, ticks: Array, values: Array, changed: Array, gap: float) -> None:
         for axis in range(3) if changed.any() else ():

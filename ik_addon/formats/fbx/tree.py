@@ -1,6 +1,6 @@
 """An FBX file's own structure, through the reader and the writer that Blender ships."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -48,6 +48,7 @@ class Tree:
         self._below: dict[int, list[Element]] = defaultdict(list)
         for link in self.links:
             self._below[link.props[2]].append(link)
+        self.uses = Counter(link.props[1] for link in self.links)  # in the file as it was read
         self._free = 1000
 
     @property
