@@ -43,6 +43,7 @@ class Source:
 
 def _blend(source: Source) -> None:
     bpy.ops.wm.open_mainfile(filepath=str(source.path.absolute()), use_scripts=False)
+    compat.renew_context()
     source.version = tuple(bpy.data.version)[:2]
     source.notes += ["The file's own scripts and Python drivers were not run."] * bpy.app.autoexec_fail
 
@@ -149,6 +150,7 @@ def load(path: Path) -> Source:
             still = [library.Stillness()]
         else:
             bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+            compat.renew_context()
             with library.stillness_caught() as still:
                 READERS[source.suffix](source)
     except RuntimeError as error:

@@ -121,6 +121,15 @@ def fbx_lights() -> Iterator[None]:
         del settings.cast_shadow
 
 
+def renew_context() -> None:
+    """Call this after loading a file.
+
+    In Blender 4.2, `bpy.context` belongs to the scene whose tool settings or layer collection it last gave out, even
+    once that scene is freed, and the glTF importer then writes into freed memory. Asking again moves it to this scene.
+    """
+    _ = bpy.context.tool_settings
+
+
 def has_cli_commands() -> bool:
     return hasattr(bpy.utils, "register_cli_command")
 

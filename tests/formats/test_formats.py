@@ -14,6 +14,7 @@ from needs import BVH, GLB, data
 from trips import head, process, reopened
 
 import ik_addon
+from ik_addon.formats import importing
 from ik_addon.jobs import job_file, job_setup
 from ik_addon.rig.body.actions import actions_of
 
@@ -182,3 +183,15 @@ def test_a_bvh_plays_as_blenders_own_importer_plays_it(name):
     gap = np.abs(watch.poses(rigs.shared(name), frames) - theirs)
     assert gap[::2, :, :3, :3].max() < 1e-4 and gap[::2, :, :3, 3].max() < 1e-4 * size
     assert np.quantile(gap[1::2, :, :3, :3].max((2, 3)), 0.99) < 1e-3  # Between frames, Euler angles may go either way.
+
+
+@pytest.mark.parametrize("suffix", [".blend", ".glb"])
+def test_the_context_keeps_no_hold_on_the_scene_of_the_file_before(suffix, tmp_path):
+    path = ASSETS / "figure.blend"
+    if suffix == ".glb":
+        studio.figure()
+        bpy.ops.export_scene.gltf(filepath=str(path := tmp_path / "figure.glb"))
+    for _ in range(3):
+        assert bpy.context.layer_collection  # In Blender 4.2, asking for it ties the context to the scene.
+        importing.load(path)
+        assert bpy.context.id_data in (None, bpy.context.scene)
