@@ -95,3 +95,18 @@ def test_the_manual_names_the_whole_public_surface():
     assert not unnamed([*job_file.TOP, *job_file.GOAL, *job_file.JOINT, *job_file.FEET, *job_file.CLEAN_UP], "jobs.md")
     commands = arguments._parser()._subparsers._group_actions[0].choices.values()
     assert not unnamed([flag for c in commands for flag in c._option_string_actions if flag != "-h"], "batch.md")
+
+
+def test_vectors_and_matrices_of_blender_become_arrays_of_a_stated_type():
+    """Left to itself, numpy makes them 64-bit in Blender 4 and 32-bit in Blender 5, where our least numbers are 0."""
+    value = re.compile(r"\.(matrix(_\w+)?|\w+_matrix|(head|tail)(_local)?|location|translation|to_quaternion)\b")
+    calls = [
+        (f"{path.name}:{node.lineno}", len(node.args) + len(node.keywords))
+        for path in (ROOT / "ik_addon").rglob("*.py")
+        if "core" not in path.relative_to(ROOT).parts
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func) in ("np.array", "np.asarray")
+        and value.search(ast.unparse(node.args[0]))
+    ]
+    assert calls and not [where for where, arguments in calls if arguments < 2]

@@ -32,7 +32,7 @@ def _shown(rig: Object, frames: Array) -> Array:
         for frame in frames.tolist():
             scene.go_to(frame)
             heads.append(np.concatenate([scene.read(rig.pose.bones, end, 3) for end in ("head", "tail")]))
-    return np.array(heads)
+    return np.array(heads, float)
 
 
 def _check(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path) -> None:

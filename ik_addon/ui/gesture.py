@@ -44,7 +44,7 @@ def pick(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> tuple[str, f
     if not bones:
         return None
     ends, depth = view.project(
-        np.array([[rig.matrix_world @ bone.head, rig.matrix_world @ bone.tail] for bone in bones])
+        np.array([[rig.matrix_world @ bone.head, rig.matrix_world @ bone.tail] for bone in bones], float)
     )
     span = ends[:, 1] - ends[:, 0]
     share = np.clip(dot(pixel - ends[:, 0], span) / np.maximum(dot(span, span), 1e-9), 0, 1)

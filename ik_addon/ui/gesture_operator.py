@@ -39,7 +39,7 @@ class GestureOperator(RigOperator):
         regions = [context.region, *context.area.regions]
         region = next(own for own in regions if own.type == "WINDOW")
         self.corner = np.array([region.x, region.y])
-        return View(np.array(region.data.perspective_matrix), np.array([region.width, region.height]))
+        return View(np.array(region.data.perspective_matrix, float), np.array([region.width, region.height]))
 
     def hovered(self, context: Any, event: Any) -> Handle | None:
         """Only a handle that is shown can be taken."""

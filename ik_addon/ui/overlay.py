@@ -46,7 +46,7 @@ def _fill(points: Any, colours: Any) -> None:
 
 def draw_dots(dots: list[tuple[Any, shapes.Colour]], scale: float = 1.0) -> None:
     """Discs with a dark rim, which face the eye and keep their size on the screen."""
-    matrix = np.array(gpu.matrix.get_projection_matrix() @ gpu.matrix.get_model_view_matrix())
+    matrix = np.array(gpu.matrix.get_projection_matrix() @ gpu.matrix.get_model_view_matrix(), float)
     viewport: Any = gpu.state.viewport_get()
     fan = np.insert(shapes.RING, 0, 0, axis=1).reshape(-1, 3) * (2 / viewport[2], 2 / viewport[3], 0) * scale
     points, colours = [], []

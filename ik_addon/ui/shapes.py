@@ -146,7 +146,7 @@ def _capsules(lines: Lines, anatomy: Anatomy) -> None:
             pairs.append(_path(np.concatenate([ends[1] + radii[1] * cap, ends[0] - radii[0] * cap])))
         own = rig.pose.bones[anatomy.body.name(bone)]
         colour = (*SHAPE[:3], 1.0) if own == active_bone(rig) else SHAPE
-        lines.add(place(np.array(rig.matrix_world @ own.matrix), np.concatenate(pairs)), colour, 1)
+        lines.add(place(np.array(rig.matrix_world @ own.matrix, float), np.concatenate(pairs)), colour, 1)
 
 
 def viewport(rig: Any) -> Lines:

@@ -103,7 +103,7 @@ def twin(bone: Any) -> Any:
 
 def mirror_joint(bone: Any, other: Any) -> None:
     """The rest pose says how the axes of the two bones correspond, so any roll convention works."""
-    mine, twins = (np.array(own.bone.matrix_local) for own in (bone, other))
+    mine, twins = (np.array(own.bone.matrix_local, float) for own in (bone, other))
     across = np.abs(mine[:3, 3] - twins[:3, 3]).argmax()
     mapping = twins[:3, :3].T @ (np.where(np.arange(3) == across, -1, 1)[:, None] * mine[:3, :3])
     order = np.abs(mapping).argmax(1)
@@ -141,7 +141,7 @@ def mirror_joints(rig: Object, names: list[str]) -> int:
 def prefer_pose(bone: Any) -> None:
     """Make a bone's present rotation its preferred bend."""
     euler = armature.has_euler_locks(bone)
-    turn = np.array(bone.matrix_basis.to_quaternion())
+    turn = np.array(bone.matrix_basis.to_quaternion(), float)
     apply(bone, {}, {"preferred": list(bone.rotation_euler) if euler else rot.to_swing_twist(turn).tolist()})
 
 

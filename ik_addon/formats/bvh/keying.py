@@ -20,7 +20,7 @@ def layout(bone: Any, columns: dict[str, int]) -> tuple[Array, str, list[int], l
     """A bone's axes in the file's space, its Euler order, and the columns of its X, Y and Z turns and positions."""
     order = "".join(own[0] for own in columns if "rotation" in own)[::-1].upper()
     turning, sliding = ([columns.get(f"{axis}{kind}", -1) for axis in "xyz"] for kind in ("rotation", "position"))
-    return Y_UP[:3, :3] @ np.array(bone.matrix_local)[:3, :3], order, turning, sliding
+    return Y_UP[:3, :3] @ np.array(bone.matrix_local, float)[:3, :3], order, turning, sliding
 
 
 def key(rig: Any, clip: Clip, names: list[str]) -> None:

@@ -49,11 +49,11 @@ def _carrier(item: Any, rig: Object) -> Any:
 def _placement(item: Any, rig: Object) -> Array:
     """From a mesh's space to the armature's, at rest."""
     if item.parent != rig:
-        return inverse(np.array(rig.matrix_world)) @ np.array(item.matrix_world)
-    own = np.array(item.matrix_parent_inverse @ item.matrix_basis)
+        return inverse(np.array(rig.matrix_world, float)) @ np.array(item.matrix_world, float)
+    own = np.array(item.matrix_parent_inverse @ item.matrix_basis, float)
     if bone := _carrier(item, rig):
         own[1, 3] += bone.bone.length
-        return np.array(bone.bone.matrix_local) @ own
+        return np.array(bone.bone.matrix_local, float) @ own
     return own
 
 

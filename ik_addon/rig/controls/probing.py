@@ -94,5 +94,5 @@ class Prober:
             space = self.linear[index] @ rot.to_matrix(own[0]).T
             size = (limb or body.limbs[0]).length * float(norm(self.linear[shown, :, 1]))
             step = np.linalg.lstsq(space, MOVE * size * way, rcond=None)[0] * slides
-            moved = self._answer(bone, "location", np.array(bone.location) + step)
+            moved = self._answer(bone, "location", np.array(bone.location, float) + step)
         return Probe(self.heads, turned, moved)

@@ -115,7 +115,7 @@ class Layer:
             for time in [*np.linspace(*frames, 5), *np.clip(middles, *frames)[:: 1 + len(middles) // 20]]:
                 scene.go_to(float(time))
                 poses.append(scene.read(self.rig.pose.bones, "matrix_basis", 16))
-            return np.array(poses)
+            return np.array(poses, float)
 
         pose, whole = scene.Pose(self.rig), shown()
         with ExitStack() as stack:

@@ -182,7 +182,7 @@ def _world(item: Any, times: Array) -> Array:
     location, values, scale = _transforms(item, playing, times if moving else times[:1])
     matrix = transform(location, channels.to_quaternion(values, item.rotation_mode), scale)
     if item.parent:
-        matrix = _world(item.parent, times) @ np.array(item.matrix_parent_inverse) @ matrix
+        matrix = _world(item.parent, times) @ np.array(item.matrix_parent_inverse, float) @ matrix
     return np.broadcast_to(matrix, (len(times), 4, 4))
 
 

@@ -16,7 +16,7 @@ FOLLOWS_NORMAL = ("PLANE", "FLOOR")
 
 def local_point(rig: Object, bone: str, point: str, offset: Any = (0, 0, 0)) -> Array:
     """A named point of a bone, in the bone's own space."""
-    return np.array([0, ALONG[point] * rig.pose.bones[bone].bone.length, 0]) + np.array(offset)
+    return np.array([0, ALONG[point] * rig.pose.bones[bone].bone.length, 0]) + np.array(offset, float)
 
 
 def bone_frame(rig: Object, bone: str, local: Array) -> Array:
@@ -25,7 +25,7 @@ def bone_frame(rig: Object, bone: str, local: Array) -> Array:
     A control counts as fixed to the visible bone that it stands for.
     """
     shown, offset = Anatomy(rig).visible(bone) if not rig.pose.bones[bone].bone.use_deform else (bone, np.eye(4))
-    matrix = np.array(rig.matrix_world) @ np.array(rig.pose.bones[shown].matrix) @ offset
+    matrix = np.array(rig.matrix_world, float) @ np.array(rig.pose.bones[shown].matrix, float) @ offset
     matrix[:3, 3] += matrix[:3, :3] @ local
     return matrix
 
@@ -33,7 +33,7 @@ def bone_frame(rig: Object, bone: str, local: Array) -> Array:
 def centre_of_mass(rig: Object) -> Array:
     names, (mass, centres) = Anatomy(rig).masses()
     places = [bone_frame(rig, name, centre)[:3, 3] for name, centre in zip(names, centres, strict=True)]
-    return mass @ np.array(places) / mass.sum() if names else np.array(rig.matrix_world.translation)
+    return mass @ np.array(places, float) / mass.sum() if names else np.array(rig.matrix_world.translation, float)
 
 
 def handle_frame(goal: Any) -> Array:
@@ -55,13 +55,13 @@ def target_frame(goal: Any) -> Array:
         return np.eye(4)
     if owner.pose and goal.target_bone in owner.pose.bones:
         return bone_frame(owner, goal.target_bone, local_point(owner, goal.target_bone, goal.target_point))
-    return np.array(owner.matrix_world)
+    return np.array(owner.matrix_world, float)
 
 
 def stored_offset(goal: Any) -> Array:
     """From the target's frame, or from the world's for a pin, to where the bone is wanted."""
     follows = target_owner(goal) is not None and not goal.keep_offset
-    return np.eye(4) if follows else np.array(goal.matrix).reshape(4, 4)
+    return np.eye(4) if follows else np.array(goal.matrix, float).reshape(4, 4)
 
 
 def capture(goal: Any) -> None:

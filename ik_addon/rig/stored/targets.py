@@ -89,8 +89,8 @@ def restorer(goal: Any) -> Callable[[], None]:
 def size_of(rig: Object) -> float:
     """The diagonal of the rest pose, in world units."""
     data: Any = rig.data
-    points = np.array([end for bone in data.bones for end in (bone.head_local, bone.tail_local)] or [(0, 0, 0)])
-    return float(norm(np.ptp(points @ np.array(rig.matrix_world)[:3, :3].T, axis=0))) or 1.0
+    points = np.array([end for bone in data.bones for end in (bone.head_local, bone.tail_local)] or [(0, 0, 0)], float)
+    return float(norm(np.ptp(points @ np.array(rig.matrix_world, float)[:3, :3].T, axis=0))) or 1.0
 
 
 def usual_aim(rig: Object, bone: str) -> str:

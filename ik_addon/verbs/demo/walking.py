@@ -34,7 +34,7 @@ def walk(
         2 * climb * cycles - 0.05 - 0.6 * climb - 0.012 * np.cos(4 * np.pi * (cycles - 0.05))
     )
     shift = np.stack([drift[0] * cycles * CYCLE, travel * body.real + drift[1] * cycles * CYCLE, body.imag], 1)
-    channels = {("hips", "location"): shift @ np.array(bones["hips"].matrix_local)[:3, :3]}
+    channels = {("hips", "location"): shift @ np.array(bones["hips"].matrix_local, float)[:3, :3]}
     planted = {}
     for side, lag in (("L", 0.0), ("R", 0.5)):
         step, phase = np.divmod(cycles + lag, 1)
@@ -56,7 +56,7 @@ def walk(
             "upper_arm": arm,
         }
         for name, turn in turns.items():
-            axis = np.array(bones[f"{name}.{side}"].matrix_local)[0, :3]  # the world's X, in the bone
+            axis = np.array(bones[f"{name}.{side}"].matrix_local, float)[0, :3]  # the world's X, in the bone
             quaternions = np.concatenate([np.cos(turn / 2)[:, None], np.sin(turn / 2)[:, None] * axis], 1)
             channels[f"{name}.{side}", "rotation_quaternion"] = quaternions
         planted[side] = phase <= STANCE
@@ -72,7 +72,7 @@ def _loosen(rig: Any, channels: Channels, cycles: Array) -> None:
 
     def about(bone: str, axis: int, angle: Any) -> Array:
         """A turn about one of the world's axes, in a bone's own."""
-        return rot.about(np.array(rig.data.bones[bone].matrix_local)[axis, :3], angle + 0 * cycles)
+        return rot.about(np.array(rig.data.bones[bone].matrix_local, float)[axis, :3], angle + 0 * cycles)
 
     for side, sign in (("L", 1), ("R", -1)):
         swing, upper = sign * np.cos(2 * np.pi * cycles), (f"upper_arm.{side}", "rotation_quaternion")

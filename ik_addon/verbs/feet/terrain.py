@@ -31,7 +31,7 @@ def _moving_rows(rig: Any, times: Array) -> Array:
     playing = [c for item in filter(None, (rig, rig.parent)) for c in curves.playing(item.animation_data).values()]
     if not playing or any(curve.modifiers or curve.extrapolation != "CONSTANT" for curve in playing):
         return np.ones(len(times), bool)
-    ranges = np.array([curve.range() for curve in playing])
+    ranges = np.array([curve.range() for curve in playing], float)
     return (times > ranges.min() - 1) & (times < ranges.max() + 1)
 
 
@@ -109,6 +109,7 @@ class Terrain:
             hits = [tree(surface).ray_cast(start, Vector(down).normalized())[0] for surface, start, down in rays]
             if not any(hit is not None for hit in hits):
                 raise IKError(f"The ground '{self.mesh.name}' is nowhere under the feet. Move it, or choose another.")
-            return place(inverse(to_mesh), np.array([[np.nan] * 3 if hit is None else hit for hit in hits]))[:, 2]
+            found = np.array([[np.nan] * 3 if hit is None else hit for hit in hits], float)
+            return place(inverse(to_mesh), found)[:, 2]
 
         return under
