@@ -50,7 +50,9 @@ def product(a: Array, b: Array) -> Array:
     if a.ndim == 3 and len(a) > FEW_ROWS and b.shape[:-2] in ((), (1,)):
         return (a.reshape(-1, a.shape[-1]) @ b.reshape(b.shape[-2:])).reshape(*a.shape[:-1], -1)
     if b.ndim == 3 and len(b) > FEW_ROWS and a.shape[:-2] in ((), (1,)):
-        return transposed(product(transposed(b), transposed(a)))
+        (rows, inner), columns = a.shape[-2:], b.shape[-1]
+        table = a.reshape(rows, inner).T[:, None, :, None] * np.eye(columns)[:, None]
+        return (b.reshape(len(b), -1) @ table.reshape(inner * columns, -1)).reshape(len(b), rows, columns)
     return a @ b
 
 

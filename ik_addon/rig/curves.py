@@ -43,7 +43,9 @@ def sample(curve: Any, times: Array) -> Array:
     keys = curve.keyframe_points
     if len(keys) >= len(times) / 2 > 8 and not curve.modifiers:  # Dense keys are read in one go.
         points = scene.read(keys, "co", 2)
-        at = np.minimum(np.searchsorted(points[:, 0], times), len(points) - 1)
+        on_each_frame = points[-1, 0] - points[0, 0] == len(points) - 1  # If not, `between` makes up for it.
+        at = (times - points[0, 0]).astype(int) if on_each_frame else np.searchsorted(points[:, 0], times)
+        at = at.clip(0, len(points) - 1)
         values, between = points[at, 1].astype(float), np.flatnonzero(points[at, 0] != times)
         values[between] = [curve.evaluate(time) for time in times[between].tolist()]
         return values

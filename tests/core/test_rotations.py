@@ -3,7 +3,7 @@ import pytest
 from mathutils import Euler, Quaternion
 
 from ik_addon.core import rotations as rot
-from ik_addon.core.arrays import unit
+from ik_addon.core.arrays import product, unit
 from ik_addon.core.clip import banded
 from ik_addon.core.clip.timeline import blend_weights
 from ik_addon.core.model import channels
@@ -71,3 +71,9 @@ def test_each_goal_gets_exactly_its_fade_from_the_blend():
     shares = blend_weights(fades)
     for goal in range(4):
         assert np.allclose(sum(share for members, share in shares.items() if goal in members), fades[goal])
+
+
+@pytest.mark.parametrize("shapes", [((1, 3, 4), (300, 4, 2)), ((4, 4), (300, 4, 4)), ((300, 3, 4), (4, 2))])
+def test_a_product_with_one_matrix_for_a_whole_batch_is_the_plain_one(shapes):
+    a, b = map(np.random.default_rng(1).random, shapes)
+    assert np.allclose(product(a, b), a @ b)

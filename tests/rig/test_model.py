@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import rigs
+import studio
 import watch
 from needs import BVH, GLB, data
 
@@ -14,6 +15,7 @@ from ik_addon.core.goals.handles import Fixed, Point
 from ik_addon.core.model.motion import Motion
 from ik_addon.core.solvers.problem import Problem
 from ik_addon.core.steps import finish
+from ik_addon.rig import curves
 from ik_addon.rig.reading import sampling
 from ik_addon.rig.reading.armature import read_joint
 from ik_addon.rig.reading.plan import Plan
@@ -109,3 +111,11 @@ def test_wild_rigs_reach_a_pose_that_they_can_take(seed):
         bone.rotation_euler, bone.rotation_quaternion, bone.rotation_axis_angle = values
     assert api.solve(rig).reached
     assert watch.distance(rig, "b8", target) < 1e-4 * np.ptp(watch.pose(rig)[:, :3, 3], axis=0).max()
+
+
+@pytest.mark.parametrize("frames", [np.arange(1, 41), np.arange(-5, 35) + 0.5, np.r_[1:10:0.5, 19:41], np.r_[1:80:2]])
+def test_dense_keys_read_as_blender_plays_them(frames):
+    item, times = studio.empty(), np.r_[-8:50, 3.5, 20.25].astype(float)
+    studio.key(item, "location", frames, np.random.default_rng(1).random((len(frames), 3)))
+    curve = curves.playing(item.animation_data)["location", 0]
+    assert np.allclose(curves.sample(curve, times), [curve.evaluate(time) for time in times], atol=1e-7)
