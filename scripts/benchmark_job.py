@@ -61,6 +61,8 @@ def memory(rig: Any) -> list[float]:
     bpy.context.view_layer.update()
     Path("/proc/self/clear_refs").write_text("5")
     before, seconds = megabytes("VmRSS"), timed(api.bake if listed else api.fix_feet, rig)
+    bpy.context.scene.collection.objects.link(bpy.data.objects.new("Next", None))
+    bpy.context.view_layer.update()  # Any edit of the scene may make Blender copy actions, so that counts too.
     return [seconds, megabytes("VmHWM") - before]
 
 

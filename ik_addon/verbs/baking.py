@@ -142,8 +142,8 @@ class _Bake:
                 self.notes.append("Cyclic curves were written out as keys over the scene's frames.")
             self.written.add((member, self.plan.pose_bone(track.bone).path_from_id(track.name)))
             yield done / len(tracks)
-        for member in self.layers:
-            member.update_tag(refresh={"TIME"})
+        for layer in self.layers.values():
+            layer.show()
 
     def observe(self, sampled: SampledScene, attempt: Attempt) -> Steps[SampledScene]:
         """What Blender now shows. A few frames are enough where nothing can come between keys and pose."""

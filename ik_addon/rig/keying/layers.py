@@ -260,6 +260,20 @@ class Layer:
                 scene.set_for_now(self.undo, animation, f"action_{name}", value)
         self.channels = compat.writable_channels(animation, self.rig.name)
 
+    def show(self) -> None:
+        """Have Blender take in the new keys.
+
+        It keeps a working copy of each action that it can reach, a result's source included. With the source out of
+        reach for now, the result's copy takes the place of the old one, and does not come on top of a bake's arrays.
+        """
+        self.rig.update_tag(refresh={"TIME"})
+        action: Any = self.rig.animation_data.action if self.is_new else {}
+        if source := action.pop(SOURCE, None):
+            try:
+                scene.update()
+            finally:
+                action[SOURCE] = source
+
     def curve(self, path: str, index: int, bone: str) -> Any:
         curve = self.channels.fcurves.find(path, index=index)
         if curve is None:
