@@ -14,6 +14,7 @@ from needs import BVH, GLB, data
 from trips import head, process, reopened
 
 import ik_addon
+from ik_addon.core.errors import IKError
 from ik_addon.formats import importing
 from ik_addon.jobs import job_file, job_setup
 from ik_addon.rig.body.actions import actions_of
@@ -195,3 +196,9 @@ def test_the_context_keeps_no_hold_on_the_scene_of_the_file_before(suffix, tmp_p
         assert bpy.context.layer_collection  # In Blender 4.2, asking for it ties the context to the scene.
         importing.load(path)
         assert bpy.context.id_data in (None, bpy.context.scene)
+
+
+def test_a_slip_in_a_gltf_that_was_edited_by_hand_is_located(tmp_path):
+    (path := tmp_path / "edited.gltf").write_text('{\n"asset": {"version": "2.0"},\n"nodes": [{} {}]}')
+    with pytest.raises(IKError, match="line 3, column 14"):
+        importing.load(path)

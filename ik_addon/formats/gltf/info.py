@@ -34,6 +34,9 @@ def inspect(path: Path) -> tuple[float | None, list[Path]]:
         spans = [(times["count"] - 1, times["max"][0] - times["min"][0]) for times in inputs if "max" in times]
         uris = [buffer.get("uri", "data:") for buffer in document.get("buffers", [])]
         files = [path.parent / unquote(uri) for uri in uris if not uri.startswith("data:")]
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise IKError(f"{path}: it is not a glTF file, or it is truncated: its JSON breaks at {place}.") from None
     except (ValueError, LookupError, TypeError, AttributeError, struct.error, RecursionError):
         raise IKError(f"{path}: it is not a glTF file, or it is truncated.") from None
     bounds.check("frames", max((steps for steps, _ in spans), default=0))
