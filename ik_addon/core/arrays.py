@@ -50,9 +50,8 @@ def product(a: Array, b: Array) -> Array:
     if a.ndim == 3 and len(a) > FEW_ROWS and b.shape[:-2] in ((), (1,)):
         return (a.reshape(-1, a.shape[-1]) @ b.reshape(b.shape[-2:])).reshape(*a.shape[:-1], -1)
     if b.ndim == 3 and len(b) > FEW_ROWS and a.shape[:-2] in ((), (1,)):
-        (rows, inner), columns = a.shape[-2:], b.shape[-1]
-        table = a.reshape(rows, inner).T[:, None, :, None] * np.eye(columns)[:, None]
-        return (b.reshape(len(b), -1) @ table.reshape(inner * columns, -1)).reshape(len(b), rows, columns)
+        table = np.kron(a.reshape(a.shape[-2:]).T, np.eye(b.shape[-1]))
+        return (b.reshape(len(b), -1) @ table).reshape(len(b), -1, b.shape[-1])
     return a @ b
 
 
