@@ -43,6 +43,18 @@ def test_a_path_that_a_smooth_motion_can_follow_gives_no_pop(name, kind):
     assert watch.over(frames[::3], lambda: watch.outside_limits(rig)).max() < 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20, 28))
+def test_a_robot_follows_any_long_path_of_points_without_a_pop(seed):
+    joints, frames = studio.CHAINS["robot"], range(1, 601)
+    rig = studio.chain(joints)
+    target, largest = studio.reachable_path(rig, joints, 600, seed)
+    api.add_goal(rig, "b6", "POSITION", target=target)
+    assert api.bake(rig, 1, 600).reached
+    assert watch.worst(rig, "b6", target, frames) < 1e-4 * sum(length for length, _ in joints)
+    assert watch.steps(rig, frames).max() < 3 * np.degrees(largest)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_bakes(solver):
     rig = rigs.limb({"x": (0, 150)})

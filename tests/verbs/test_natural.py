@@ -21,6 +21,7 @@ from ik_addon.verbs import requests
 from ik_addon.verbs.dragging import Drag
 
 FLOOR, MOUTH = (-0.15, -0.4, 0.14), (-0.07, -0.26, 1.48)
+OVERHEAD, OTHER_HIP = (-0.2, 0, 2), (0.2, -0.15, 0.95)
 
 
 @pytest.fixture
@@ -143,6 +144,15 @@ def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
     assert np.abs(poses[[0, -1]] - before).max() < 1e-3
     watch.go(75)
     assert bend(rig, "thigh_r", "calf_r", "foot_r") > 70
+
+
+@pytest.mark.parametrize("stops", [(OTHER_HIP, FLOOR, MOUTH), (MOUTH, FLOOR, OVERHEAD)])
+def test_a_quick_bake_down_to_the_floor_and_up_has_no_jolt(rig, stops):
+    bpy.context.scene.render.fps, start = 30, watch.head(rig, "hand_r")
+    target = rigs.reaching(rig, start, bone="hand_r", point="HEAD", chain="BODY")
+    studio.key(target, "location", [1, 30, 60, 90, 120], [start, *stops, start])
+    assert api.bake(rig, 1, 120, natural=1).reached
+    assert np.linalg.norm(np.diff(watch.poses(rig, range(1, 121))[..., :3, 3], 2, axis=0), axis=-1).max() < 0.03
 
 
 @pytest.mark.parametrize("style", characters.HUMANS)

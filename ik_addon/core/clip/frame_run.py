@@ -104,13 +104,11 @@ class FrameRun:
         size = max(size, 24)
         return [slice(start, start + size) for start in range(0, max(1, count - size // 6 - 1), size - size // 6)]
 
-    def _fixed(self, rows: Array, q: Array, ends: tuple[bool, bool]) -> tuple[Array, Array]:
-        """The rows that have to stay, and a copy of `q`. `ends` says whether the first and the last row do."""
-        fixed, q = self.anchored[rows], q * ~self.anchored[rows, None]
-        fixed[[0, -1]] |= ends
-        return fixed, q
+    def _fixed(self, rows: Array, q: Array, ends: Array | bool) -> tuple[Array, Array]:
+        """The rows that have to stay, and a copy of `q`. `ends` marks rows that join on to a path which is kept."""
+        return self.anchored[rows] | ends, q * ~self.anchored[rows, None]
 
-    def relaxed(self, rows: Array, q: Array, home: Array, ends: tuple[bool, bool], plan: Penalties) -> Steps[Array]:
+    def relaxed(self, rows: Array, q: Array, home: Array, plan: Penalties, ends: Array | bool = False) -> Steps[Array]:
         (fixed, q), blocks = self._fixed(rows, q, ends), self._blocks(len(rows), BLOCK // self.space.size**2)
         for done, block in enumerate(blocks):
             fixed[block.start] |= done > 0
@@ -119,15 +117,15 @@ class FrameRun:
             yield (done + 1) / len(blocks)
         return q
 
-    def shortened(self, rows: Array, q: Array) -> Steps[Array]:
-        (fixed, q), blocks = self._fixed(rows, q, (False, False)), self._blocks(len(rows), self.batch // 8)
+    def shortened(self, rows: Array, q: Array, many: int) -> Steps[Array]:
+        (fixed, q), blocks = self._fixed(rows, q, False), self._blocks(len(rows), self.batch // many)
         for done, block in enumerate(blocks):
             fixed[block.start] |= done > 0
-            q[block] = shortcut(self.problem.take(rows[block]), q[block], fixed[block], self.rng)
+            q[block] = shortcut(self.problem.take(rows[block]), q[block], fixed[block], many, self.rng)
             yield (done + 1) / len(blocks)
         return q
 
-    def searched(self, rows: Array, q: Array, ends: tuple[bool, bool], width: int) -> Steps[Array]:
+    def searched(self, rows: Array, q: Array, width: int, ends: Array | bool = False) -> Steps[Array]:
         (fixed, q), blocks = self._fixed(rows, q, ends), self._blocks(len(rows), 16 * self.batch // width)
         for done, block in enumerate(blocks):
             fixed[block.start] |= done > 0

@@ -9,24 +9,24 @@ import numpy as np
 
 from ..arrays import Array, apply, dot, norm, smoothstep, transposed
 from ..model.space import JointSpace
-from ..solvers import Options, dls
-from ..solvers.descent import Schedule
 from ..solvers.problem import Problem
 from ..solvers.step import damped
 from ..steps import Steps
 
-ROUGH = Schedule(iterations=10, aim=30, stall=0.03, patience=2)  # Newcomers only need to be near.
+FROM_NEAR, FROM_AFAR = 2, 5  # steps onto the goals from the row before, and from a random pose
+DAMPING = 0.08  # times the squared miss
 MISS = 300.0  # A miss of one chain length costs as much as this many squared radians of one step.
 NOISE, SHORT = 0.004, 40.0  # chain lengths; and what a row costs that misses by twice that
 HOME = 0.002  # per row and squared radian from the animator's pose
 WANDER = 0.33  # radians per row
 PATIENCE = 30.0  # A pose that is this much dearer than the best must be e times as unusual to stay.
-FEW = 5  # solutions per row for a shortcut
 CLONES = 24  # poses per row that wander off from the most valued ones
 NEWCOMERS = 4  # Fresh solutions join on every so many rows.
 CURVATURE = 0.03  # The miss that one squared radian of the last step leaves, which is not measured again.
 EDGE = 0.1  # per row and joint at a limit, which has no room left to dodge
 IDLE = 0.02  # The leverage of a joint that does nothing for the goals.
+TELLING = 0.62  # Joints with this share of the largest leverage are tried over their whole range.
+KNOWN = 5.0  # per row of the path that a search is to replace. It is smooth already, so it would always win.
 _NOT_CHEAPER = np.triu(np.full((256, 256), 1e9))
 
 
@@ -37,16 +37,16 @@ def _distances(space: JointSpace, a: Array, b: Array) -> Array:
     return np.maximum(dot(x, x)[..., None] + dot(y, y)[..., None, :] - 2 * x @ transposed(y), 0)
 
 
-def _follow(problem: Problem, q: Array, pull: Array) -> tuple[Array, Array]:
-    """Onto one row's goals in a fixed number of steps. Returns the poses, and the miss that is left."""
+def _follow(problem: Problem, q: Array, steps: int) -> tuple[Array, Array]:
+    """Onto the goals in a fixed number of steps. Returns the poses, and the miss that is left."""
     space, limits = problem.space, problem.space.limits
-    q = np.minimum(np.maximum(space.moved(q, pull), limits.lower), limits.upper)
-    for _ in range(2):
+    q = np.minimum(np.maximum(q, limits.lower), limits.upper)
+    for _ in range(steps):
         state = problem.evaluate(q)
         side = limits.on_box(q)
         blocked = side * (state.residual[:, None] @ state.jacobian)[:, 0] < 0
         scale = space.scale * ~blocked
-        step = damped(state.jacobian * scale[:, None], state.residual, 0.1 * state.cost[:, None] + 1e-7) * scale
+        step = damped(state.jacobian * scale[:, None], state.residual, DAMPING * state.cost[:, None] + 1e-7) * scale
         q, before = limits.project(space.moved(q, step)), q
     step = space.gap(before, q)
     return q, norm(state.residual + apply(state.jacobian, step)) + CURVATURE * dot(step, step)
@@ -70,23 +70,34 @@ def _step_cost(space: JointSpace, a: Array, b: Array) -> Array:
     return steps * (0.3 + steps)
 
 
-def _scattered(problem: Problem, rows: Array, draws: Array) -> tuple[Array, Array]:
-    """Solutions from random starts, and their misses."""
+def _scattered(problem: Problem, rows: Array, draws: Array, share: Array | float = 1.0) -> tuple[Array, Array]:
+    """Rough solutions, and their misses. Each starts a `share` of the way to a random pose."""
     part = problem.take(rows)
-    found = dls.solve(part, part.space.random(draws), Options(), ROUGH)
-    return found.q, np.sqrt(found.cost)
+    return _follow(part, part.space.random(draws) * share, FROM_AFAR)
 
 
-def shortcut(problem: Problem, q: Array, fixed: Array, rng: np.random.Generator) -> Array:
-    """The cheapest way through a few solutions per row. It costs far less than a search, and often does."""
+def _leverage(problem: Problem, rng: np.random.Generator) -> Array:
+    """(D,): how much each coordinate moves the goals, on average over all poses. The largest is 1."""
+    part = problem.take(rng.integers(len(problem.frames), size=32))
+    rates = part.evaluate(part.space.random(rng.random((32, part.space.size)))).jacobian
+    leverage = np.sqrt((rates * rates).sum((0, 1)))
+    return leverage / max(leverage.max(), 1e-9)
+
+
+def shortcut(problem: Problem, q: Array, fixed: Array, many: int, rng: np.random.Generator) -> Array:
+    """The cheapest way through `many` solutions per row. It costs far less than a search, and often does."""
     (count, size), space = q.shape, problem.space
-    # Every row starts from the same poses, so that neighbouring rows find related solutions.
-    found, misses = _scattered(problem, np.repeat(np.arange(count), FEW), np.tile(rng.random((FEW, size)), (count, 1)))
-    poses = np.concatenate([q[:, None], found.reshape(count, FEW, size)], 1)
+    # The starts cover each joint's range evenly, but leave alone the joints that could not make another branch.
+    draws = (rng.random((many, size)).argsort(0) + 0.5) / many
+    share = np.minimum(_leverage(problem, rng) / TELLING, 1) ** 4
+    # Every row has the same ones, so that neighbouring rows find related solutions.
+    found, misses = _scattered(problem, np.repeat(np.arange(count), many), np.tile(draws, (count, 1)), share)
+    poses = np.concatenate([q[:, None], found.reshape(count, many, size)], 1)
     known = np.sqrt(problem.evaluate(q, jacobians=False).cost)
-    totals = (
-        _miss_cost(np.concatenate([known[:, None], misses.reshape(count, FEW)], 1)) + HOME * space.change(poses) ** 2
-    )
+    misses = np.column_stack([known, misses.reshape(count, many)])
+    totals = _miss_cost(misses) + HOME * space.change(poses) ** 2
+    # Stiff joints make steps so dear that a start which has not arrived could win.
+    totals[~fixed[:, None] & (misses > misses.min(1, keepdims=True) + 2 * NOISE)] = np.inf
     totals[fixed, 1:] = np.inf
     steps = _step_cost(space, poses[:-1], poses[1:])
     for row in reversed(range(count - 1)):
@@ -98,7 +109,7 @@ def shortcut(problem: Problem, q: Array, fixed: Array, rng: np.random.Generator)
 
 
 def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.Generator) -> Steps[Array]:
-    """A path near the goals that takes small steps. `q` is the best known; `fixed` rows keep it."""
+    """A path near the goals that takes small steps. `fixed` rows keep `q`, and others fall back on it."""
     (count, size), space = q.shape, problem.space
     each = np.concatenate(
         [np.zeros(1 if fixed[0] else 2 * width, int), np.repeat(np.arange(NEWCOMERS, count, NEWCOMERS), width // 6)]
@@ -106,8 +117,7 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
     fresh, fresh_misses = _scattered(problem, each, rng.random((len(each), size)))
     firsts, known = np.searchsorted(each, np.arange(count + 1)), np.sqrt(problem.evaluate(q, jacobians=False).cost)
     # Variety counts most in the joints that move the goals most.
-    leverage = (problem.take(each[::4]).evaluate(fresh[::4]).jacobian ** 2).sum(1).mean(0) ** 0.25
-    leverage = np.maximum(leverage / max(leverage.max(), 1e-9), IDLE)
+    leverage = np.maximum(np.sqrt(_leverage(problem, rng)), IDLE)
     weighted, spread = space.but(scale=1 / leverage), WANDER * space.scale * (leverage > IDLE)
     history: list[tuple[Array, Array]] = []
     poses, totals, drift = q[:1], np.zeros(1), np.zeros((1, size))
@@ -118,16 +128,17 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
             parents = np.arange(width + CLONES) % len(poses)
             pull = 0.5 * drift[parents]
             pull[len(poses) :] += rng.normal(size=(len(parents) - len(poses), size)) * spread
-            followed, missed = _follow(here, poses[parents], pull)
+            followed, missed = _follow(here, space.moved(poses[parents], pull), FROM_NEAR)
             found, misses = [*found, followed], [*misses, missed]
         options = np.concatenate(found)
         costs = _miss_cost(np.concatenate(misses)) + HOME * space.change(options) ** 2
         costs += EDGE * np.abs(here.space.limits.on_box(options)).sum(1)
+        costs[0] += KNOWN
         ways = totals + _step_cost(space, options, poses) * (row > 0)
         costs += ways.min(1)
         kept = _varied(weighted, options, costs, width)
         best = ways[kept].argmin(1)
-        drift = space.gap(poses[best], options[kept]).clip(-0.5, 0.5) * (row > 0)
+        drift = space.gap(poses[best], options[kept]).clip(-0.5, 0.5) * (row > 0 and not fixed[row])
         poses, totals = options[kept], costs[kept]
         history.append((poses, best))
         if row % 16 == 0:

@@ -20,17 +20,19 @@ from .relax import Penalties
 KEY_JUMP = 0.9  # radians between key rows that suggest a change of branch
 HALF_ROUND = 2.3  # radians
 ROUGHLY = 30  # tolerances
-TANGLED = 1.4  # radians between key rows that smoothing will not take out
+LOOSE = 1.2  # radians between key rows, above which a shortcut is worth more solutions
+TANGLED = 2.0  # radians between key rows that smoothing will not take out
 FEW = 0.02  # A smaller share of keys in trouble is left to the repairs.
+SOLUTIONS, MORE_SOLUTIONS = 5, 20  # per key row, for a shortcut
 WIDTH = 48  # poses in the beam
 SMOOTHING = (30.0, 100.0, 300.0, 1e3, 3e3)
+SPREADING = (100.0, 100.0, 300.0, 300.0, 300.0, 1e3, 3e3)  # for the long steps that a shortcut leaves
 TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
 SETTLING = (300.0,) * 4  # Between key poses that must stay, a change of branch takes longer to spread out.
 FIRM = (1e3, 3e3, 1e4, 3e4, 1e5, 3e4, 1e5)
 # In turn: how large a pop is worth it, seconds to each side, the beam's width if any, and how to smooth.
-REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 10.0, 96, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
+REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 6.0, 64, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
 TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
-FREE = (False, False)
 
 
 def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
@@ -46,7 +48,8 @@ def track(method: Method, frames: Array, fps: float) -> Steps[Result]:
         if run.count < 3 or method.closed_only or not _whirls(run, result):
             return result
         return (yield from within(track(method.iterating(), frames, fps), 0.4, 1))
-    keys, inner = run.keys(0, run.count), method.guarded()
+    # Where several goals share a body, one limb may have to make all of a move that is small for the whole.
+    keys, inner = run.keys(0, run.count, 2 if len(run.problem.goals) > 1 else 1), method.guarded()
     if inner is None:
         first = yield from within(run.near(keys, rough=True), 0, 0.1)
         return (yield from within(_from_keys(run, keys, first), 0.1, 1))
@@ -97,16 +100,19 @@ def _from_keys(run: FrameRun, keys: Array, first: Result) -> Steps[Result]:
     home = first.q if run.problem.comforts else np.zeros_like(q)
     lost = bool(trouble.any())
     if lost:
-        q = yield from within(run.shortened(keys, q), 0, 0.05)
+        q = yield from within(run.shortened(keys, q, SOLUTIONS), 0, 0.02)
+        freedoms = run.space.size - sum(task.term.size for task in run.problem.tasks if not task.term.barrier)
+        if freedoms > 1 and run.steps(q).max() > LOOSE:  # A few solutions lie far apart in so much room.
+            q = yield from within(run.shortened(keys, q, MORE_SOLUTIONS), 0.02, 0.05)
     tangled = lost and run.steps(q).max() > TANGLED
     # CCD and the transpose keep the poses that give them their feel, unless those were in trouble.
     if not tangled and (lost or run.method.iterative in ("DLS", "CONSTRAINT")):
-        q = yield from within(run.relaxed(keys, q, home, FREE, SMOOTHING), 0.05, 0.1)
+        q = yield from within(run.relaxed(keys, q, home, SPREADING if lost else SMOOTHING), 0.05, 0.1)
         tangled = lost and _lost(run, keys, dls.project(run.problem.take(keys), q, 3, ROUGHLY / 3)).mean() > FEW
     if tangled:
-        q = yield from within(run.searched(keys, q, FREE, WIDTH), 0.1, 0.4)
+        q = yield from within(run.searched(keys, q, WIDTH), 0.1, 0.4)
         plan = SETTLING + TIGHTENING if len(runs(run.anchored)) > 1 else TIGHTENING
-        q = yield from within(run.relaxed(keys, q, home, FREE, plan), 0.4, 0.5)
+        q = yield from within(run.relaxed(keys, q, home, plan), 0.4, 0.5)
     result = yield from within(run.project(np.arange(run.count), run.filled(keys, q)), 0.5, 0.75)
     result.iterations += first.iterations.max()
     return (yield from within(_repaired(run, result), 0.75, 1))
@@ -118,13 +124,19 @@ def _badness(run: FrameRun, result: Result, start: int) -> float:
     return float(result.missed.sum() + 100 * np.sqrt(result.cost).sum() + 3 * pops.sum())
 
 
-def _window(run: FrameRun, q: Array, start: int, stop: int, width: int, plan: Penalties) -> Steps[Result]:
-    keys, ends = run.keys(start, stop, 1.5 if width else 8), (start > 0, stop < run.count)
-    path = q[keys]
+def _redone(run: FrameRun, q: Array, spans: list[tuple[int, int]], width: int, plan: Penalties) -> Steps[list[Result]]:
+    """Some windows, solved again between their ends. They go through each step together, which costs far less."""
+    keys = [run.keys(start, stop, 1.5 if width else 8) for start, stop in spans]
+    rows = np.concatenate(keys)
+    ends = np.isin(rows, [row for start, stop in spans for row in (start, stop - 1) if 0 < row < run.count - 1])
+    path = q[rows]
     if width:
-        path = yield from within(run.searched(keys, path, ends, width), 0, 0.6)
-    path = yield from within(run.relaxed(keys, path, path, ends, plan), 0.6, 0.8)
-    return (yield from within(run.project(np.arange(start, stop), run.filled(keys, path)), 0.8, 1))
+        path = yield from within(run.searched(rows, path, width, ends), 0, 0.6)
+    path = yield from within(run.relaxed(rows, path, path, plan, ends), 0.6, 0.8)
+    filled = [run.filled(own, path[rows.searchsorted(own)]) for own in keys]
+    every = np.concatenate([np.arange(*span) for span in spans])
+    found = yield from within(run.project(every, np.concatenate(filled)), 0.8, 1)
+    return [found.take(slice(*every.searchsorted(span))) for span in spans]
 
 
 def _repaired(run: FrameRun, result: Result) -> Steps[Result]:
@@ -133,11 +145,12 @@ def _repaired(run: FrameRun, result: Result) -> Steps[Result]:
         trouble = (result.excess > max(0.9, options.aim(1))) & ~run.hopeless & (options.iterations == 0)
         trouble[1:] |= run.pops(result.q) > least
         run.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
-        for start, stop in runs(widened(trouble, max(2, round(seconds * run.fps)))):
-            share = [(level + row / run.count) / len(REPAIRS) for row in (start, stop)]
-            repaired = yield from within(_window(run, result.q, start, stop, width, plan), *share)
-            if _badness(run, repaired, start) < _badness(run, result.take(slice(start, stop)), start):
-                result.put(np.arange(start, stop), repaired)
+        if spans := runs(widened(trouble, max(2, round(seconds * run.fps)))):
+            share = level / len(REPAIRS), (level + 1) / len(REPAIRS)
+            found = yield from within(_redone(run, result.q, spans, width, plan), *share)
+            for (start, stop), repaired in zip(spans, found, strict=True):
+                if _badness(run, repaired, start) < _badness(run, result.take(slice(start, stop)), start):
+                    result.put(np.arange(start, stop), repaired)
     if not options.iterations:
         yield from within(_jiggled(run, result), 1, 1)
     return result
