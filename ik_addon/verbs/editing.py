@@ -18,6 +18,8 @@ GOAL_PATH = re.compile(r"pinned_ik\.goals\[(\d+)\]")
 
 
 def free_name(taken: Any, name: str) -> str:
+    if name not in taken:  # Listing all names for each of many goals is slow.
+        return name
     names = set(taken.keys())
     options = (f"{name}.{number:03}" if number else name for number in range(len(names) + 1))
     return next(option for option in options if option not in names)

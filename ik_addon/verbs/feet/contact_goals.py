@@ -59,7 +59,7 @@ class _RigContacts:
         for spec, leg in self.legs.items():
             on_toe = plan.index[self.rig, spec.bone] != leg.end
             self.farthest[leg] = max(self.farthest[leg], np.inf if on_toe else float(norm(spec.local)))
-        self.limbs = {leg: self._joints(leg) for leg in self.legs.values()}
+        self.limbs = {leg: self._joints(leg) for leg in self.farthest}
         sliders = [only_sliding(own) for own in hip_joints.sliders(plan, self.rig, [leg.thigh for leg in self.limbs])]
         self.hips: Joint | None = sliders[0] if sliders else None
         self.root: Joint | None = sliders[-1] if sliders else None
