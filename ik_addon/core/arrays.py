@@ -87,10 +87,11 @@ def inverse(matrix: Array) -> Array:
 def solve_definite(matrices: Array, right: Array) -> Array:
     """Solve symmetric positive definite systems (B, n, n) for right-hand sides (B, n, k).
 
-    Many small ones are eliminated side by side: some LAPACK builds wake their threads for each.
+    Small ones are eliminated side by side. Some LAPACK builds wake their threads for each system, and
+    with several right-hand sides then wait milliseconds for a core that is busy.
     """
     count, size = matrices.shape[:2]
-    if count < 24 or not 2 < size <= 8:
+    if (count < 24 and right.shape[2] == 1) or not 2 < size <= 8:
         return np.linalg.solve(matrices, right)
     table = np.concatenate([matrices, right], 2).transpose(1, 2, 0).copy()
     for i in range(size):
