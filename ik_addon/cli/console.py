@@ -1,5 +1,6 @@
 """What the user sees while a run goes on: a bar on a terminal, and plain lines anywhere."""
 
+import os
 import sys
 from time import monotonic
 from typing import TextIO
@@ -14,7 +15,10 @@ def say(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:  # A reader such as `head` has seen enough. The work goes on.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Console:

@@ -54,6 +54,13 @@ def workers(folder):
     return found
 
 
+def test_a_run_goes_on_when_its_reader_stops_listening(clips, tmp_path):
+    with start("fix-feet", clips / "deep", "-o", "out", "--report", "r.json", cwd=tmp_path) as process:
+        process.stdout.close()
+        assert not process.stderr.read() and process.wait(300) == 0
+    assert [own["status"] for own in json.loads((tmp_path / "r.json").read_text())["files"]] == ["done"] * 2
+
+
 @pytest.mark.slow
 def test_every_shared_clip_and_two_broken_files(tmp_path):
     (folder := tmp_path / "in").mkdir()
