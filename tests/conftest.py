@@ -2,10 +2,12 @@ import atexit
 import os
 import sys
 
+import bpy
 import pytest
 import studio
 
 import ik_addon
+from ik_addon.rig import compat
 
 
 def pytest_addoption(parser):
@@ -30,7 +32,17 @@ def pytest_sessionfinish(exitstatus):
 
 
 @pytest.fixture(autouse=True)
-def scene():
+def context_renewal():
+    """Tests load files and call Blender's glTF operators themselves, which can crash Blender 4.2 without this."""
+    handler = bpy.app.handlers.persistent(lambda _: compat.renew_context())
+    bpy.app.handlers.load_post.append(handler)
+    yield handler
+    if handler in bpy.app.handlers.load_post:
+        bpy.app.handlers.load_post.remove(handler)
+
+
+@pytest.fixture(autouse=True)
+def scene(context_renewal):
     ik_addon.register()
     return studio.new_scene()
 

@@ -187,11 +187,12 @@ def test_a_bvh_plays_as_blenders_own_importer_plays_it(name):
 
 
 @pytest.mark.parametrize("suffix", [".blend", ".glb"])
-def test_the_context_keeps_no_hold_on_the_scene_of_the_file_before(suffix, tmp_path):
+def test_the_context_keeps_no_hold_on_the_scene_of_the_file_before(suffix, tmp_path, context_renewal):
     path = ASSETS / "figure.blend"
     if suffix == ".glb":
         studio.figure()
         bpy.ops.export_scene.gltf(filepath=str(path := tmp_path / "figure.glb"))
+    bpy.app.handlers.load_post.remove(context_renewal)  # The add-on has to see to it alone.
     for _ in range(3):
         assert bpy.context.layer_collection  # In Blender 4.2, asking for it ties the context to the scene.
         importing.load(path)
