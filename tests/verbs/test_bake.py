@@ -30,29 +30,22 @@ def feet(rig):
     return [watch.tip(rig, name) for name in ("foot.L", "foot.R")]
 
 
-@pytest.mark.parametrize("kind", ["POSITION", "POSE"])
-@pytest.mark.parametrize("name", studio.CHAINS)
-def test_a_path_that_a_smooth_motion_can_follow_gives_no_pop(name, kind):
+@pytest.mark.parametrize(
+    ("name", "kind", "count", "seed"),
+    [
+        *((name, kind, 240, 11) for name in studio.CHAINS for kind in ("POSITION", "POSE")),
+        *(pytest.param("robot", "POSITION", 600, seed, marks=pytest.mark.slow) for seed in range(20, 28)),
+    ],
+)
+def test_a_path_that_a_smooth_motion_can_follow_gives_no_pop(name, kind, count, seed):
     joints = studio.CHAINS[name]
-    rig, tip, frames = studio.chain(joints), f"b{len(joints) - 1}", range(1, 241)
-    target, largest = studio.reachable_path(rig, joints, 240, seed=11)
+    rig, tip, frames = studio.chain(joints), f"b{len(joints) - 1}", range(1, count + 1)
+    target, largest = studio.reachable_path(rig, joints, count, seed)
     api.add_goal(rig, tip, kind, target=target)
-    assert api.bake(rig, 1, 240).reached
+    assert api.bake(rig, 1, count).reached
     assert watch.worst(rig, tip, target, frames) < 1e-4 * sum(length for length, _ in joints)
     assert watch.steps(rig, frames).max() < 3 * np.degrees(largest)
     assert watch.over(frames[::3], lambda: watch.outside_limits(rig)).max() < 0.01
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20, 28))
-def test_a_robot_follows_any_long_path_of_points_without_a_pop(seed):
-    joints, frames = studio.CHAINS["robot"], range(1, 601)
-    rig = studio.chain(joints)
-    target, largest = studio.reachable_path(rig, joints, 600, seed)
-    api.add_goal(rig, "b6", "POSITION", target=target)
-    assert api.bake(rig, 1, 600).reached
-    assert watch.worst(rig, "b6", target, frames) < 1e-4 * sum(length for length, _ in joints)
-    assert watch.steps(rig, frames).max() < 3 * np.degrees(largest)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

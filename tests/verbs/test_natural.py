@@ -133,14 +133,20 @@ def test_a_drag_out_of_reach_does_not_tremble(rig):
     assert np.linalg.norm(np.diff(places[50:], axis=0), axis=-1).max() < 4e-3
 
 
-def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
+def baked_round_trip(rig, frames, stops):
+    """Bake the hand through some stops and back. Returns the poses, and the largest second difference of any bone."""
     bpy.context.scene.render.fps, start = 30, watch.head(rig, "hand_r")
     target = rigs.reaching(rig, start, bone="hand_r", point="HEAD", chain="BODY")
-    studio.key(target, "location", [1, 30, 70, 80, 120], [start, MOUTH, FLOOR, FLOOR, start])
-    before = watch.pose(rig)
+    studio.key(target, "location", [1, *frames, 120], [start, *stops, start])
     assert api.bake(rig, 1, 120, natural=1).reached
     poses = watch.poses(rig, range(1, 121))
-    assert np.linalg.norm(np.diff(poses[..., :3, 3], 2, axis=0), axis=-1).max() < 0.03
+    return poses, np.linalg.norm(np.diff(poses[..., :3, 3], 2, axis=0), axis=-1).max()
+
+
+def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
+    before = watch.pose(rig)
+    poses, jolt = baked_round_trip(rig, (30, 70, 80), (MOUTH, FLOOR, FLOOR))
+    assert jolt < 0.03
     assert np.abs(poses[[0, -1]] - before).max() < 1e-3
     watch.go(75)
     assert bend(rig, "thigh_r", "calf_r", "foot_r") > 70
@@ -148,11 +154,8 @@ def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
 
 @pytest.mark.parametrize("stops", [(OTHER_HIP, FLOOR, MOUTH), (MOUTH, FLOOR, OVERHEAD)])
 def test_a_quick_bake_down_to_the_floor_and_up_has_no_jolt(rig, stops):
-    bpy.context.scene.render.fps, start = 30, watch.head(rig, "hand_r")
-    target = rigs.reaching(rig, start, bone="hand_r", point="HEAD", chain="BODY")
-    studio.key(target, "location", [1, 30, 60, 90, 120], [start, *stops, start])
-    assert api.bake(rig, 1, 120, natural=1).reached
-    assert np.linalg.norm(np.diff(watch.poses(rig, range(1, 121))[..., :3, 3], 2, axis=0), axis=-1).max() < 0.03
+    _, jolt = baked_round_trip(rig, (30, 60, 90), stops)
+    assert jolt < 0.03
 
 
 @pytest.mark.parametrize("style", characters.HUMANS)
