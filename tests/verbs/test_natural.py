@@ -133,12 +133,12 @@ def test_a_drag_out_of_reach_does_not_tremble(rig):
     assert np.linalg.norm(np.diff(places[50:], axis=0), axis=-1).max() < 4e-3
 
 
-def baked_round_trip(rig, frames, stops):
+def baked_round_trip(rig, frames, stops, natural=1):
     """Bake the hand through some stops and back. Returns the poses, and the largest second difference of any bone."""
     bpy.context.scene.render.fps, start = 30, watch.head(rig, "hand_r")
     target = rigs.reaching(rig, start, bone="hand_r", point="HEAD", chain="BODY")
     studio.key(target, "location", [1, *frames, 120], [start, *stops, start])
-    assert api.bake(rig, 1, 120, natural=1).reached
+    assert api.bake(rig, 1, 120, natural=natural).reached
     poses = watch.poses(rig, range(1, 121))
     return poses, np.linalg.norm(np.diff(poses[..., :3, 3], 2, axis=0), axis=-1).max()
 
@@ -156,6 +156,11 @@ def test_a_bake_is_smooth_and_squats_as_a_solve_does(rig):
 def test_a_quick_bake_down_to_the_floor_and_up_has_no_jolt(rig, stops):
     _, jolt = baked_round_trip(rig, (30, 60, 90), stops)
     assert jolt < 0.03
+
+
+def test_a_slight_pop_of_the_trunk_is_repaired_since_it_throws_the_hands_about(rig):
+    _, jolt = baked_round_trip(rig, (30, 60, 90), [(-0.2, -0.8, 1.3), FLOOR, (0.2, -0.15, 1.4)], natural=0)
+    assert jolt < 0.1
 
 
 @pytest.mark.parametrize("style", characters.HUMANS)

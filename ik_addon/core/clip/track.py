@@ -31,7 +31,7 @@ TIGHTENING = (1e3, 1e3, 1e3, 3e3, 3e3, 1e4, 3e4, 1e5)
 SETTLING = (300.0,) * 4  # Between key poses that must stay, a change of branch takes longer to spread out.
 FIRM = (1e3, 3e3, 1e4, 3e4, 1e5, 3e4, 1e5)
 # In turn: how large a pop is worth it, seconds to each side, the beam's width if any, and how to smooth.
-REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 6.0, 64, FIRM), (1.25, 0.5, 0, SMOOTHING + FIRM))
+REPAIRS = ((1, 0.4, 0, FIRM), (1.6, 1.5, 48, FIRM), (2.6, 6.0, 64, FIRM), (1, 0.5, 0, SMOOTHING + FIRM))
 TRIES, JIGGLE = 12, 0.15  # starts round a near miss, and their spread in radians
 
 
