@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core import rotations as rot
 from ..core.arrays import Array, norm
-from ..core.clip.timeline import Solution
+from ..core.clip.solve import Solution
 from ..core.controls import carrying, markers, visible
 from ..core.controls.carrying import Lead
 from ..core.controls.wiring import Kind

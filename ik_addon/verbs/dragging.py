@@ -9,7 +9,7 @@ from bpy.types import Object
 from ..core import rotations as rot
 from ..core.anatomy.body import Role
 from ..core.arrays import Array, norm, place
-from ..core.clip.timeline import Solution
+from ..core.clip.solve import Solution
 from ..core.errors import IKError
 from ..core.goals import Orientation, Position, Term
 from ..core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
@@ -18,8 +18,9 @@ from ..core.model.joints import OPENINGS, Joint
 from ..core.model.kinematics import Observed
 from ..core.model.space import JointSpace
 from ..core.model.widening import widened
-from ..core.solvers import Options, two_bone
+from ..core.solvers import Options
 from ..core.solvers.guided_follow import follower_for
+from ..core.solvers.methods import two_bone
 from ..core.solvers.problem import RADIAN, Problem
 from ..rig import scene
 from ..rig.body.understanding import Anatomy

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.clip.timeline import Solution, solve_goals
+from ..core.clip.solve import Solution, solve_goals
 from ..core.controls.wiring import Kind
 from ..core.goals.goal import Goal
 from ..core.model import channels

@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ..core.arrays import Array
-from ..core.clip.timeline import Solution, solve_goals
+from ..core.clip.solve import Solution, solve_goals
 from ..core.errors import IKError
 from ..core.goals.goal import Goal, merged_joints
 from ..core.model import channels

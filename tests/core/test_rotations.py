@@ -4,9 +4,9 @@ from mathutils import Euler, Quaternion
 
 from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import product, unit
-from ik_addon.core.clip import banded
-from ik_addon.core.clip.timeline import blend_weights
+from ik_addon.core.clip.solve import blend_weights
 from ik_addon.core.model import channels
+from ik_addon.core.numerics import banded
 
 RNG = np.random.default_rng(0)
 A, B = unit(RNG.normal(size=(2, 200, 4)))

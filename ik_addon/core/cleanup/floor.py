@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm, unit
-from ..feet.air import UPRIGHT
-from ..feet.contacts import Contact
-from ..feet.signals import blurred, bridged, highest, lowest
-from ..feet.tracks import Tracks, floor_under
+from ..contacts.air import UPRIGHT
+from ..contacts.detection import Contact
+from ..contacts.tracks import Tracks, floor_under
+from ..numerics.filters import blurred, bridged, highest, lowest
 
 STEP = 0.1  # A smaller difference in height is an error of the capture.
 HANDOVER = 0.12  # seconds in which two plants are compared

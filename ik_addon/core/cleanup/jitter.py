@@ -8,7 +8,7 @@ more than that noise, which leaves an impact as sharp as it was.
 import numpy as np
 
 from ..arrays import Array, smoothstep
-from ..feet.signals import blurred
+from ..numerics.filters import blurred
 
 CAMERA = 30  # poses a second at which noise is taken to be drawn
 EDGES = (1.0, 1.8, 3.0, 4.5, 6.5, 9.0, 12.0, 17.0)  # hertz between the bands

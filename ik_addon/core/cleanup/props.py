@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm, runs, smoothstep, unit, widened
-from ..feet.extent import Loop
-from ..feet.parts import Part
-from ..feet.paths import MOST, holding
-from ..feet.signals import velocity
-from ..feet.stance import Placement
+from ..contacts.extent import Loop
+from ..contacts.parts import Part
+from ..footsteps.paths import MOST, holding
+from ..footsteps.stance import Placement
+from ..numerics.filters import velocity
 
 NEAR = 0.07  # to the floor, beyond the part's own thickness
 STILL = 0.3  # per second

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, dot, norm
-from ..feet.signals import followed, velocity
-from ..feet.tracks import Tracks
+from ..contacts.tracks import Tracks
+from ..numerics.filters import followed, velocity
 
 PINNED = 0.004  # A root that strays less than this never moves.
 LOW = 0.025  # A foot this much higher than the lowest counts for a third as much.

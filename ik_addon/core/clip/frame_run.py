@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, norm, runs, widened
-from ..solvers import Result, dls
+from ..solvers import Result
 from ..solvers.descent import Schedule
 from ..solvers.method import Method
+from ..solvers.methods import dls
 from ..steps import Steps, within
+from .branch_search import search, shortcut
 from .relax import Penalties, relax
-from .search import search, shortcut
 
 KEY_TRAVEL = 0.3  # How far the goals move between key rows, in chain lengths.
 KEY_GAP = 0.33  # seconds

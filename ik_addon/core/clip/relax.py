@@ -4,9 +4,9 @@ import numpy as np
 
 from ..arrays import Array, apply, dot, transposed, unit
 from ..model.limits import Walls
+from ..numerics import banded
 from ..solvers.posture import wished
 from ..solvers.problem import Problem
-from . import banded
 
 MEMORY = 1.0  # seconds over which a path drifts back to its home pose
 LONGEST = 0.4  # radians in one iteration

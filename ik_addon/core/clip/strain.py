@@ -11,8 +11,9 @@ import numpy as np
 from ..arrays import Array, runs, widened
 from ..model.joints import OPENINGS
 from ..model.space import JointSpace
-from ..solvers import Options, Result, Stop, dls
+from ..solvers import Options, Result, Stop
 from ..solvers.method import Method
+from ..solvers.methods import dls
 from ..solvers.problem import Problem
 from ..steps import Steps, within
 

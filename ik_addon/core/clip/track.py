@@ -11,8 +11,9 @@ What is smoothed is the correction, so the detail of the source motion survives.
 import numpy as np
 
 from ..arrays import Array, norm, runs, widened
-from ..solvers import Result, dls
+from ..solvers import Result
 from ..solvers.method import Method
+from ..solvers.methods import dls
 from ..steps import Steps, within
 from .frame_run import FrameRun
 from .relax import Penalties

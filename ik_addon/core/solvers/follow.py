@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from . import dls, knees, posture
+from . import knees, posture
 from .descent import Schedule
 from .method import Method
+from .methods import dls
 from .options import Options
 from .pose import HERE
 from .problem import Problem

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..goals.goal import Goal
-from . import dls, dodge, knees
+from . import dodge, knees
 from .follow import AIM, SLACK, SMALL_MOVE, Follower, hinged
 from .forces import LONGEST, SOFT
+from .methods import dls
 from .options import Options
 from .problem import Problem
 from .pursuit import NEARLY, Pursuit

@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import IKError
 from ..goals.goal import Goal
-from . import ccd, constraint, dls, knees, posture, transpose, two_bone
+from . import knees, posture
 from .descent import Schedule
+from .methods import ccd, constraint, dls, transpose, two_bone
 from .options import Options
 from .problem import Problem
 from .pursuit import Pursuit

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .descent import Schedule
-from .dls import AIM
 from .method import ITERATIVE, Method
+from .methods.dls import AIM
 from .result import Result, Stop
 
 RESTARTS = (16, 64, 160)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, dot, norm, rows_of, transposed
 from ..model.kinematics import Posed
-from . import dls
+from .methods import dls
 from .problem import Problem
 from .result import Result, Stop
 from .step import curved_step, damped, legal_step

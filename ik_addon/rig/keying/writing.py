@@ -6,8 +6,8 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, runs, widened
-from ...core.clip import reduce
-from ...core.clip.timeline import Solution
+from ...core.clip import key_reduction
+from ...core.clip.solve import Solution
 from ...core.errors import IKError
 from ...core.goals.goal import Goal
 from ...core.model import channels
@@ -126,13 +126,13 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, solved: Motio
     def errors(rows: Array) -> Array:
         values = [track.values.copy() for track in tracks]
         for track, slope, own in zip(tracks, slopes, values, strict=True):
-            smooth = reduce.hermite(times, track.values, slope, rows)
+            smooth = key_reduction.hermite(times, track.values, slope, rows)
             for start, stop in track.spans:
                 own[start:stop] = smooth[start:stop]
-        return reduce.deviation(goals, keyed, posed(values))
+        return key_reduction.deviation(goals, keyed, posed(values))
 
     ends = [row for track in tracks for start, stop in track.spans for row in (start, stop - 1)]
-    return reduce.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
+    return key_reduction.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
 
 
 def choose_rows(

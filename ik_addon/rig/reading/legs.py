@@ -6,8 +6,8 @@ from bpy.types import Object
 
 from ...core.anatomy import chains
 from ...core.arrays import Array
-from ...core.feet import legs
-from ...core.feet.legs import Leg
+from ...core.contacts import legs
+from ...core.contacts.legs import Leg
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ..body.understanding import Anatomy

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, norm, runs
-from ...core.feet.audit import Audit, audit
-from ...core.feet.paths import Ground
+from ...core.contacts.audit import Audit, audit
+from ...core.footsteps.paths import Ground
 from ...core.natural.fitting import main_bones
 from ...rig import scene
 from ..report import MotionReport, Report, listed

@@ -12,9 +12,9 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, compose, inverse, norm
 from ...core.cleanup import floor, travel
-from ...core.feet.legs import Leg
-from ...core.feet.paths import Ground
-from ...core.feet.tracks import floor_under
+from ...core.contacts.legs import Leg
+from ...core.contacts.tracks import floor_under
+from ...core.footsteps.paths import Ground
 from ...core.steps import Steps, within
 from ...rig import units
 from ...rig.reading.goal_builder import Window

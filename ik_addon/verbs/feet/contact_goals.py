@@ -7,16 +7,16 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, transposed
-from ...core.clip.timeline import Solution, solve_goals
+from ...core.clip.solve import Solution, solve_goals
+from ...core.contacts.detection import Contact
+from ...core.contacts.legs import Leg, sole_height
 from ...core.errors import IKError
-from ...core.feet import stance
-from ...core.feet.contacts import Contact
-from ...core.feet.ground_frame import GroundFrame
-from ...core.feet.legs import Leg, sole_height
-from ...core.feet.paths import Ground
+from ...core.footsteps import stance
+from ...core.footsteps.paths import Ground
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Axes, Fixed, Point
+from ...core.ground.ground_frame import GroundFrame
 from ...core.model import holds
 from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array, runs
-from ...core.feet import stance
-from ...core.feet.contacts import Contact
+from ...core.contacts.detection import Contact
+from ...core.footsteps import stance
 from ...core.model.motion import Motion
 from ...rig import units
 from ...rig.reading.planned_goal import PlannedGoal

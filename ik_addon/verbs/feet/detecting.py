@@ -6,9 +6,9 @@ from bpy.types import Object
 
 from ...core.anatomy import chains
 from ...core.arrays import norm
+from ...core.contacts import detection
+from ...core.contacts.detection import Contact
 from ...core.errors import IKError
-from ...core.feet import contacts
-from ...core.feet.contacts import Contact
 from ...core.steps import Steps, within
 from ...rig import bounds, lookup, scene
 from ...rig.body.understanding import Anatomy
@@ -97,7 +97,7 @@ def limbs_in_use(rig: Object) -> list[Any]:
 def store_found(rig: Object, look: Survey | None, first: int, last: int) -> None:
     if not properties.settings(rig).limbs:
         raise IKError(NO_LEGS.format(rig.name))
-    found = contacts.detect(look.tracks, look.aloft, look.sensitivity) if look else []
+    found = detection.detect(look.tracks, look.aloft, look.sensitivity) if look else []
     found = [contact for contact in found if look and contact.leg not in look.others]
     _store(rig, look.plan if look else Plan([]), found, int(look.times[0]) if look else first, (first, last))
 

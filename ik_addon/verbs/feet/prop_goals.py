@@ -8,9 +8,9 @@ from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, runs
 from ...core.cleanup import props
 from ...core.cleanup.props import Prop
-from ...core.clip.timeline import Solution
-from ...core.feet import stance
-from ...core.feet.parts import Part
+from ...core.clip.solve import Solution
+from ...core.contacts.parts import Part
+from ...core.footsteps import stance
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal, merged_joints
 from ...core.goals.handles import Axes, Fixed, Point

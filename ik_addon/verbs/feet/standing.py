@@ -5,10 +5,10 @@ import numpy as np
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, place
 from ...core.cleanup.floor import Standing
-from ...core.feet import contacts
-from ...core.feet.legs import Leg, sole_height
-from ...core.feet.signals import blurred, highest
+from ...core.contacts import detection
+from ...core.contacts.legs import Leg, sole_height
 from ...core.goals.handles import Point
+from ...core.numerics.filters import blurred, highest
 from ...rig.body import skin
 from .survey import Survey
 
@@ -54,7 +54,7 @@ def _clearance(look: Survey, foot: int, planted: Array) -> Array:
 
 def standing(look: Survey) -> Standing:
     tracks, motion, count = look.tracks, look.motion, len(look.times)
-    found = contacts.detect(tracks, look.aloft, look.sensitivity)
+    found = detection.detect(tracks, look.aloft, look.sensitivity)
     planted, normals = np.zeros((count, len(look.legs)), bool), np.zeros((count, len(look.legs), 3))
     for foot, leg in enumerate(look.legs):
         if leg.up is not None:

@@ -8,14 +8,14 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, smoothstep
+from ...core.contacts import air
+from ...core.contacts.legs import Leg, leg_of, sampled, sole_height
+from ...core.contacts.parts import Part, parts_of
+from ...core.contacts.tracks import Tracks
 from ...core.errors import IKError
-from ...core.feet import air
-from ...core.feet.ground_frame import GroundFrame
-from ...core.feet.legs import Leg, leg_of, sampled, sole_height
-from ...core.feet.parts import Part, parts_of
-from ...core.feet.paths import Ground
-from ...core.feet.tracks import Tracks
+from ...core.footsteps.paths import Ground
 from ...core.goals.handles import Point
+from ...core.ground.ground_frame import GroundFrame
 from ...core.model.motion import Motion
 from ...core.natural.fitting import main_bones
 from ...core.steps import Steps

@@ -10,10 +10,10 @@ from mathutils.bvhtree import BVHTree
 
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, inverse, place, rows_of
+from ...core.contacts import extent, upright
+from ...core.contacts.legs import Leg
 from ...core.errors import IKError
-from ...core.feet import extent, ground_frame
-from ...core.feet.ground_frame import GroundFrame
-from ...core.feet.legs import Leg
+from ...core.ground.ground_frame import GroundFrame
 from ...rig import curves, scene
 from ...rig.body.understanding import DIRECTIONS
 from ...rig.reading.plan import Plan
@@ -78,13 +78,13 @@ class Terrain:
 
     def frame(self, sampled: SampledScene, legs: list[Leg]) -> GroundFrame:
         told, self.notes = DIRECTIONS.get(self.settings.clip_up), []
-        up = ground_frame.up_of(sampled.motion, legs, self.body.up) if told is None else np.array(told)
+        up = upright.up_of(sampled.motion, legs, self.body.up) if told is None else np.array(told)
         if told is None and up[2] < 1:
             axis = next(name for name, way in DIRECTIONS.items() if (up == way).all())
             self.notes.append(f"The clip is lying on its side, with Blender's {axis} up. It was fixed that way up.")
         frame, deck = GroundFrame.of(up, sampled.matrices.get(self.mesh)), self.mesh
         for item in () if frame.moves else self.carriers:
-            if ground_frame.rides_on(sampled.motion, legs, up, sampled.matrices[item]):
+            if upright.rides_on(sampled.motion, legs, up, sampled.matrices[item]):
                 frame, deck = GroundFrame.of(up, sampled.matrices[item]), item
                 break
         if frame.moves:

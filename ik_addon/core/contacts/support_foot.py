@@ -7,8 +7,8 @@ So the ground's apparent velocity is fitted first, as a share of the hips' plus 
 import numpy as np
 
 from ..arrays import Array, dot, norm, runs, smoothstep
+from ..numerics.filters import highest, lowest, middling, velocity
 from .air import UPRIGHT
-from .signals import highest, lowest, middling, velocity
 from .tracks import Tracks, floor_under
 
 STILL = 0.27  # per second

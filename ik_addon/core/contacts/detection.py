@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array, dot, norm, runs, unit, widened
 from ..goals.handles import Point
-from .bearing import FLAT, LEVEL, STILL, Bearing
+from ..numerics.filters import middling, velocity
 from .legs import Leg
-from .signals import middling, velocity
+from .support_foot import FLAT, LEVEL, STILL, Bearing
 from .tracks import Tracks
 
 SLIDING = 0.5  # leg lengths per second: the fastest steady slide that the fit did not explain; more for a fast body

@@ -17,8 +17,9 @@ from ..goals.goal import Goal, independent, merged_joints, narrowed
 from ..model.joints import OPENINGS, Joint
 from ..model.motion import Motion
 from ..model.space import JointSpace
-from ..solvers import Options, Result, Stop, constraint, dodge, two_bone, verdict
+from ..solvers import Options, Result, Stop, dodge, verdict
 from ..solvers.method import Method
+from ..solvers.methods import constraint, two_bone
 from ..solvers.pose import solve_pose
 from ..solvers.problem import Problem
 from ..steps import Steps, within

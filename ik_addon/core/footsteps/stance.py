@@ -7,13 +7,13 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, apply, norm, smoothstep, unit
+from ..contacts.detection import Contact
+from ..contacts.extent import Loop
+from ..contacts.legs import Leg
 from ..model.motion import Motion
+from ..numerics.filters import blurred, bridged, followed, lowest
 from . import easing, heels, hips, paths
-from .contacts import Contact
-from .extent import Loop
-from .legs import Leg
 from .paths import Foot, Ground
-from .signals import blurred, bridged, followed, lowest
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
 FOLLOW = 0.25  # seconds in which the body follows its feet

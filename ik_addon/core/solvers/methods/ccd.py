@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, apply, dot, norm, rows_of, transposed
-from ..goals.goal import Goal
-from ..model.kinematics import Posed
-from .descent import Schedule, descend
-from .options import Options
-from .problem import Problem, State
-from .result import Result
+from ... import rotations as rot
+from ...arrays import Array, apply, dot, norm, rows_of, transposed
+from ...goals.goal import Goal
+from ...model.kinematics import Posed
+from ..descent import Schedule, descend
+from ..options import Options
+from ..problem import Problem, State
+from ..result import Result
 
 LONGEST = 0.6  # radians in one sweep, per axis: swings only add up linearly while they are small
 STRETCH = 0.75  # of the best distance along a sweep; the very best would zigzag

@@ -8,9 +8,9 @@ from ..arrays import Array
 from ..goals.handles import Point
 from ..model import holds
 from ..model.motion import Motion
+from ..numerics.filters import underside
 from .extent import Loop
 from .legs import Leg, ball_of, sampled, tip_of
-from .signals import underside
 
 LONGEST_JUMP = 1.2  # seconds in the air
 

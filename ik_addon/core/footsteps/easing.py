@@ -7,8 +7,8 @@ a knee's bend abruptly, the hips and the foot give way by those few millimetres.
 import numpy as np
 
 from ..arrays import Array, norm, unit
+from ..numerics.filters import blurred
 from .hips import CARE, Reach, snappiness
-from .signals import blurred
 
 ABRUPT = np.radians(5.5)  # The most that the change to a bend may grow or shrink between two frames,
 RATE = 30  # at this many frames a second or fewer.

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, cross, dot, norm, smoothstep, unit
-from .signals import highest, smoothest
+from ..numerics.filters import highest, smoothest
 
 HIGHEST = np.radians(25)  # beyond the source's own lift
 STEEPEST = np.radians(80)  # from the ball up to the ankle

@@ -10,8 +10,8 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, norm, runs
 from ..model.motion import Motion
+from ..numerics.filters import velocity
 from .parts import ROLLING, Part
-from .signals import velocity
 from .tracks import Tracks, floor_under
 
 DOWN = 0.035  # With nothing this near to the floor, the body is in the air.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, apply, dot, norm, unit
-from .signals import blurred, smoothest
+from ..numerics.filters import blurred, smoothest
 
 EASE = 0.07  # seconds
 KEPT_BEND = np.radians(25)  # A knee keeps most of the source's bend, up to this much.

@@ -6,8 +6,8 @@ to go either on or back. Where it does flip, the knee is instead led round by th
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, dot, norm, runs, widened
+from ... import rotations as rot
+from ...arrays import Array, dot, norm, runs, widened
 
 FLIP = np.radians(2)  # of the bend in one frame, beyond what the limb's length asks for
 SLIGHT = np.radians(30)  # A knee that is bent further shows which way it folds.

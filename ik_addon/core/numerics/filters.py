@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..clip import banded
+from . import banded
 
 
 def blurred(values: Array, sigma: float) -> Array:

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import rotations as rot
-from ..anatomy.body import Role
-from ..arrays import Array, Batched, across, cross, dot, norm, smoothstep, unit, wrapped
-from ..goals import Orientation, Pole, Position
-from ..goals.goal import Goal, merged_joints
-from ..goals.handles import Axes, Fixed, Point
-from ..goals.pole import BLIND
-from ..model.joints import OPENINGS, Joint
-from ..model.rigid import joint_axes
+from ... import rotations as rot
+from ...anatomy.body import Role
+from ...arrays import Array, Batched, across, cross, dot, norm, smoothstep, unit, wrapped
+from ...goals import Orientation, Pole, Position
+from ...goals.goal import Goal, merged_joints
+from ...goals.handles import Axes, Fixed, Point
+from ...goals.pole import BLIND
+from ...model.joints import OPENINGS, Joint
+from ...model.rigid import joint_axes
+from ..knees import BENT, STRAIGHT, Knee
+from ..options import Options
+from ..problem import Problem
+from ..result import Result
 from . import folds
-from .knees import BENT, STRAIGHT, Knee
-from .options import Options
-from .problem import Problem
-from .result import Result
 
 
 @dataclass(eq=False)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, apply, dot, norm
-from .descent import Schedule, descend
-from .options import Options
-from .problem import Problem, State
-from .result import Result, Stop
-from .step import legal_step
+from ...arrays import Array, apply, dot, norm
+from ..descent import Schedule, descend
+from ..options import Options
+from ..problem import Problem, State
+from ..result import Result, Stop
+from ..step import legal_step
 
 PLAIN = 300  # iterations of Welman's adaptive step, after which a slow tail is finished with measured ones
 SHORT = 0.9  # of the best step along the torques; the very best would zigzag

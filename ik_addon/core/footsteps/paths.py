@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, norm, runs
-from .legs import Leg
-from .signals import blurred, lowest, smoothest
+from ..contacts.legs import Leg
+from ..numerics.filters import blurred, lowest, smoothest
 
 EASES = (0.06, 0.09, 0.13)  # seconds: the time scale on which an offset lets go; a longer one spares the knees
 FIRM = 1e5  # how much more a contact weighs than smoothness

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, apply, dot
+from ...arrays import Array, apply, dot
+from ..descent import Schedule, descend
+from ..options import Options
+from ..problem import Problem, State
+from ..result import Result, Stop
+from ..step import legal_step, shortened
 from . import dls
-from .descent import Schedule, descend
-from .options import Options
-from .problem import Problem, State
-from .result import Result, Stop
-from .step import legal_step, shortened
 
 FEEDBACK = 5  # iterations after each step
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, apply, norm
-from .descent import Schedule, descend
-from .options import Options
-from .problem import Problem, State
-from .result import Result
-from .step import legal_step, shortened
+from ...arrays import Array, apply, norm
+from ..descent import Schedule, descend
+from ..options import Options
+from ..problem import Problem, State
+from ..result import Result
+from ..step import legal_step, shortened
 
 AIM = 0.02
 # With damping k times the squared error, no step is longer than 1 / (2 sqrt k) radians.
