@@ -14,8 +14,8 @@ import studio
 import window
 
 from ik_addon import api, ui
-from ik_addon.ui.gesture_operator import select_only
-from ik_addon.ui.state import activity
+from ik_addon.ui.common.state import activity
+from ik_addon.ui.viewport.gesture_operator import select_only
 
 IMAGES = studio.ROOT / "docs" / "images"
 PANELS = Path(sys.argv[-1]) if "--" in sys.argv else None

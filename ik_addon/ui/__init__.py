@@ -2,29 +2,20 @@
 
 import bpy
 
-from . import (
+from .common import interruptions, live_handlers, scene_settings
+from .operators import (
     bar_operators,
-    body_panel,
     demo_operators,
-    drag_tool,
     feet_operators,
     goal_operators,
-    goal_panels,
     handle_operators,
-    interruptions,
     job_operators,
     joint_operators,
-    keymaps,
-    live_handlers,
-    menus,
-    natural_panel,
-    overlay,
-    panels,
     result_operators,
-    scene_settings,
     solve_operators,
-    subpanels,
 )
+from .sidebar import body_panel, goal_panels, menus, natural_panel, panels, subpanels
+from .viewport import drag_tool, keymaps, overlay
 
 MODULES = (
     scene_settings,

@@ -9,8 +9,8 @@ from mathutils import Matrix, Vector
 
 from ik_addon import api
 from ik_addon.rig.reading import sampling
-from ik_addon.ui import live_handlers
-from ik_addon.ui.gesture import Gesture, View, pick
+from ik_addon.ui.common import live_handlers
+from ik_addon.ui.viewport.gesture import Gesture, View, pick
 from ik_addon.verbs import requests
 from ik_addon.verbs.dragging import Drag
 from ik_addon.verbs.live_solving import LiveSolver

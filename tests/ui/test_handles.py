@@ -9,8 +9,8 @@ import watch
 from ik_addon import api
 from ik_addon.core import rotations as rot
 from ik_addon.rig.stored import targets
-from ik_addon.ui import bars
-from ik_addon.ui.gesture import Gesture, View, pick_handle
+from ik_addon.ui.timeline import bars
+from ik_addon.ui.viewport.gesture import Gesture, View, pick_handle
 from ik_addon.verbs import handles, requests, stash
 from ik_addon.verbs.dragging import Drag
 

@@ -14,7 +14,9 @@ from ik_addon import api, ui
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowed
 from ik_addon.rig.stored import choices, properties
-from ik_addon.ui import drag_tool, menus, shapes
+from ik_addon.ui.common import shapes
+from ik_addon.ui.sidebar import menus
+from ik_addon.ui.viewport import drag_tool
 
 ops = bpy.ops.pinned_ik
 LAYOUT = bpy.types.UILayout.bl_rna

@@ -6,7 +6,7 @@ import watch
 from needs import ROOT
 
 from ik_addon import api
-from ik_addon.ui import interruptions
+from ik_addon.ui.common import interruptions
 from ik_addon.verbs import requests
 
 VERBS = {

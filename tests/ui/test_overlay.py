@@ -9,7 +9,9 @@ from mathutils import Matrix
 
 from ik_addon import api
 from ik_addon.rig import scene as borrowed
-from ik_addon.ui import bars, overlay, shapes
+from ik_addon.ui.common import shapes
+from ik_addon.ui.timeline import bars
+from ik_addon.ui.viewport import overlay
 
 pytestmark = pytest.mark.skipif(bpy.app.version < (5, 2), reason="older wheels cannot draw without a window")
 SIZE = 400

@@ -9,7 +9,7 @@ import watch
 
 from ik_addon import api
 from ik_addon.rig import units
-from ik_addon.ui.result_operators import result_lines
+from ik_addon.ui.operators.result_operators import result_lines
 
 ops = bpy.ops.pinned_ik
 

@@ -15,10 +15,11 @@ from mathutils import Vector
 import ik_addon
 from ik_addon import api, ui
 from ik_addon.rig import compat
-from ik_addon.ui import bars, live_handlers
-from ik_addon.ui.gesture_operator import select_only
-from ik_addon.ui.result_operators import result_lines
-from ik_addon.ui.state import activity
+from ik_addon.ui.common import live_handlers
+from ik_addon.ui.common.state import activity
+from ik_addon.ui.operators.result_operators import result_lines
+from ik_addon.ui.timeline import bars
+from ik_addon.ui.viewport.gesture_operator import select_only
 from ik_addon.verbs import handles
 
 hand = window.Hand()

@@ -7,9 +7,9 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
-from .. import storage
-from ..jobs import job_export, job_file, job_setup
-from .base import RigOperator
+from ... import storage
+from ...jobs import job_export, job_file, job_setup
+from ..common.base import RigOperator
 
 
 class PINNED_IK_OT_export_job(ExportHelper, RigOperator):  # type: ignore[misc]

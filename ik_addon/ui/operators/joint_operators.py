@@ -5,11 +5,11 @@ from typing import Any
 
 from bpy.props import EnumProperty, FloatProperty
 
-from .. import api
-from ..rig.stored import choices
-from ..verbs import joint_tools
-from .base import RigOperator, selected_bones
-from .state import active_bone
+from ... import api
+from ...rig.stored import choices
+from ...verbs import joint_tools
+from ..common.base import RigOperator, selected_bones
+from ..common.state import active_bone
 
 AXES = [("AUTO", "Usual", "X for a hinge, and along the bone for a slider"), *((axis, axis, "") for axis in "XYZ")]
 

@@ -6,13 +6,13 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 
-from .. import api
-from ..rig import scene
-from ..rig.body import skin
-from ..rig.stored import choices, pins, properties, targets
-from ..verbs import editing
-from .base import RigOperator, selected_bones
-from .state import active_bone, active_goal
+from ... import api
+from ...rig import scene
+from ...rig.body import skin
+from ...rig.stored import choices, pins, properties, targets
+from ...verbs import editing
+from ..common.base import RigOperator, selected_bones
+from ..common.state import active_bone, active_goal
 
 UNTARGETED = ("ATTACH", "BALANCE", "COMFORT", "CONTACT", "AVOID")
 

@@ -6,13 +6,13 @@ import bpy
 from bpy.props import BoolProperty
 from bpy.types import WorkSpaceTool
 
-from ..api import IKError
-from ..verbs import requests, styles
-from ..verbs.dragging import Drag
-from .base import RigOperator
+from ...api import IKError
+from ...verbs import requests, styles
+from ...verbs.dragging import Drag
+from ..common.base import RigOperator
+from ..common.state import active_bone, switches
 from .gesture import pick
 from .gesture_operator import GestureOperator, select_only
-from .state import active_bone, switches
 
 TOOL = "pinned_ik.drag_tool"
 

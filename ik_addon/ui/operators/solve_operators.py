@@ -4,10 +4,10 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
-from .. import api
-from ..core.steps import Steps
-from ..verbs import posing, requests
-from .base import RangeOperator, RigOperator, auto_key_flags
+from ... import api
+from ...core.steps import Steps
+from ...verbs import posing, requests
+from ..common.base import RangeOperator, RigOperator, auto_key_flags
 
 
 def frame_property(name: str) -> Any:

@@ -4,13 +4,13 @@ from typing import Any
 
 from bpy.props import BoolProperty
 
-from .. import api
-from ..rig.body.understanding import Anatomy
-from ..rig.stored import choices, properties
-from ..verbs import body_tools, control_tools
-from .base import RigOperator, selected_bones
+from ... import api
+from ...rig.body.understanding import Anatomy
+from ...rig.stored import choices, properties
+from ...verbs import body_tools, control_tools
+from ..common.base import RigOperator, selected_bones
+from ..common.state import active_bone, active_rig
 from .panels import Subpanel, paragraph
-from .state import active_bone, active_rig
 
 LONGEST = 3  # bones that are named in one line
 

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 from bpy.types import Operator
 
-from ..api import IKError, Report
-from ..core.steps import Steps, finish
-from ..rig import compat
-from ..verbs import styles
+from ...api import IKError, Report
+from ...core.steps import Steps, finish
+from ...rig import compat
+from ...verbs import styles
 from . import interruptions
 from .state import active_bone, active_rig, activity
 

@@ -6,10 +6,10 @@ import bpy
 from bpy.types import Operator
 from mathutils import Euler
 
-from ..api import IKError
-from ..rig import compat, scene
-from ..verbs.demo import figures, mannequin, walking
-from .base import RigOperator
+from ...api import IKError
+from ...rig import compat, scene
+from ...verbs.demo import figures, mannequin, walking
+from ..common.base import RigOperator
 
 
 def _frame(context: Any, centre: Any, distance: float, turn: float) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
-from ..rig.scene import is_borrowed
-from . import shapes
-from .bars import Strip, strip_in
-from .state import active_rig, switches
+from ...rig.scene import is_borrowed
+from ..common import shapes
+from ..common.state import active_rig, switches
+from ..timeline.bars import Strip, strip_in
 
 DOT, LEGIBLE = 5, 10  # pixels: a handle's radius, and the lowest bar that has room for its label
 INK = (0.05, 0.05, 0.05, 1)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .drag_tool import draw_chain_settings
+from ..common.state import active_bone, active_rig
+from ..viewport.drag_tool import draw_chain_settings
 from .goal_panels import draw_contact_buttons, has_contacts
 from .panels import Subpanel, paragraph
-from .state import active_bone, active_rig
 
 
 class PINNED_IK_PT_joint(Subpanel):

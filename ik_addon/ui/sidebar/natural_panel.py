@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .. import api
-from .base import RigOperator
+from ... import api
+from ..common.base import RigOperator
+from ..common.state import active_bone, active_rig, switches
 from .panels import Subpanel, paragraph
-from .state import active_bone, active_rig, switches
 
 
 class PINNED_IK_OT_learn_style(RigOperator):

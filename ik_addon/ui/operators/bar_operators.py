@@ -5,13 +5,15 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty
 
-from .. import api
-from ..rig import scene
-from ..rig.stored import properties
-from ..verbs import editing, stash
-from . import bars, interruptions, overlay
-from .base import RigOperator, redraw
-from .state import active_bone, active_rig
+from ... import api
+from ...rig import scene
+from ...rig.stored import properties
+from ...verbs import editing, stash
+from ..common import interruptions
+from ..common.base import RigOperator, redraw
+from ..common.state import active_bone, active_rig
+from ..timeline import bars
+from ..viewport import overlay
 
 NEW = 0.4  # seconds that a new bar lasts
 

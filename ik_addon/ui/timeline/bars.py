@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..rig.stored import choices, pins
-from ..verbs.feet.ownership import belongs
-from .shapes import BALL, CHAIN, HEEL, MET, Colour
+from ...rig.stored import choices, pins
+from ...verbs.feet.ownership import belongs
+from ..common.shapes import BALL, CHAIN, HEEL, MET, Colour
 
 # In pixels: the strip of frame numbers, the row of keys under it, the scroll bar, and the strip of markers.
 NUMBERS, KEYS, SCROLLER, MARKERS = 24, 18, 14, 42

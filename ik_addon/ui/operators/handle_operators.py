@@ -4,11 +4,11 @@ from typing import Any
 
 from bpy.props import EnumProperty
 
-from ..api import IKError
-from ..verbs import handles
-from .base import RigOperator
-from .gesture_operator import GestureOperator, select_only
-from .state import active_goal
+from ...api import IKError
+from ...verbs import handles
+from ..common.base import RigOperator
+from ..common.state import active_goal
+from ..viewport.gesture_operator import GestureOperator, select_only
 
 
 class PINNED_IK_OT_handle(GestureOperator):

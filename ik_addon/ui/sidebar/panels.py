@@ -5,14 +5,14 @@ from typing import Any
 
 from bpy.types import Panel, UIList
 
-from ..rig.reading.planned_goal import problem_with
-from ..rig.stored import pins
-from ..verbs import comparing
-from ..verbs.demo import walking
-from .base import selected_bones
-from .goal_operators import is_pin
-from .result_operators import result_lines
-from .state import active_rig, activity, switches
+from ...rig.reading.planned_goal import problem_with
+from ...rig.stored import pins
+from ...verbs import comparing
+from ...verbs.demo import walking
+from ..common.base import selected_bones
+from ..common.state import active_rig, activity, switches
+from ..operators.goal_operators import is_pin
+from ..operators.result_operators import result_lines
 
 ICONS = {
     "POSITION": "CON_LOCLIKE",

@@ -5,15 +5,15 @@ from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
-from .. import api
-from ..core.steps import Steps
-from ..rig.stored import choices, properties
-from ..verbs import requests
-from ..verbs.feet import detecting
-from ..verbs.feet.cleaning import Recipe
-from .base import RangeOperator, RigOperator
+from ... import api
+from ...core.steps import Steps
+from ...rig.stored import choices, properties
+from ...verbs import requests
+from ...verbs.feet import detecting
+from ...verbs.feet.cleaning import Recipe
+from ..common.base import RangeOperator, RigOperator
+from ..common.state import active_bone
 from .solve_operators import frame_property, overwrite_property
-from .state import active_bone
 
 
 def _sensitivity() -> Any:

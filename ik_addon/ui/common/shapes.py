@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ..api import IKError
-from ..core import rotations as rot
-from ..core.arrays import Array, cross, place, unit
-from ..core.goals import Balance
-from ..core.goals.goal import Goal
-from ..core.model.kinematics import Observed
-from ..core.solvers import verdict
-from ..rig import scene
-from ..rig.body.understanding import Anatomy
-from ..rig.reading import sampling
-from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
-from ..rig.stored import pins, targets
-from ..verbs.feet.ownership import belongs
-from ..verbs.handles import handles
+from ...api import IKError
+from ...core import rotations as rot
+from ...core.arrays import Array, cross, place, unit
+from ...core.goals import Balance
+from ...core.goals.goal import Goal
+from ...core.model.kinematics import Observed
+from ...core.solvers import verdict
+from ...rig import scene
+from ...rig.body.understanding import Anatomy
+from ...rig.reading import sampling
+from ...rig.reading.goal_builder import GoalBuilder
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
+from ...rig.stored import pins, targets
+from ...verbs.feet.ownership import belongs
+from ...verbs.handles import handles
 from .state import active_bone, active_goal, activity, switches
 
 Colour = tuple[float, float, float, float]

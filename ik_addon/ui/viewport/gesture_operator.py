@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..api import IKError
-from ..rig import compat
-from ..verbs.handles import Handle
-from . import interruptions
-from .base import RigOperator, auto_key_flags, redraw
+from ...api import IKError
+from ...rig import compat
+from ...verbs.handles import Handle
+from ..common import interruptions
+from ..common.base import RigOperator, auto_key_flags, redraw
+from ..common.state import activity, switches
 from .gesture import Gesture, View, pick_handle
-from .state import activity, switches
 
 
 def select_only(rig: Any, name: str, extend: bool) -> None:

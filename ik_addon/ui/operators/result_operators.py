@@ -6,11 +6,11 @@ import bpy
 from bpy.app.handlers import persistent
 from bpy.props import IntProperty
 
-from ..api import IKError
-from ..rig import scene
-from ..verbs import comparing, outcomes
-from .base import RigOperator
-from .state import active_rig, activity
+from ...api import IKError
+from ...rig import scene
+from ...verbs import comparing, outcomes
+from ..common.base import RigOperator
+from ..common.state import active_rig, activity
 
 CHANGES = ("depsgraph_update_post", "undo_post", "redo_post", "load_post")
 _checked: dict[tuple[Any, ...], list[outcomes.Line]] = {}

@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..api import IKError
-from ..rig.scene import is_borrowed
-from ..verbs.live_solving import LiveSolver
+from ...api import IKError
+from ...rig.scene import is_borrowed
+from ...verbs.live_solving import LiveSolver
 from .state import activity, switches
 
 RESETS = ("load_post", "undo_post", "redo_post")

@@ -5,7 +5,7 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
 from bpy.types import PropertyGroup, Scene
 
-from ..rig.stored import choices
+from ...rig.stored import choices
 from . import live_handlers
 
 

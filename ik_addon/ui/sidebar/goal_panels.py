@@ -4,14 +4,14 @@ from typing import Any
 
 from bpy.types import UIList
 
-from ..rig.reading.planned_goal import problem_with
-from ..rig.stored import pins
-from ..verbs import handles
-from ..verbs.feet.ownership import belongs
-from .bars import is_too_low
+from ...rig.reading.planned_goal import problem_with
+from ...rig.stored import pins
+from ...verbs import handles
+from ...verbs.feet.ownership import belongs
+from ..common.state import active_goal, active_rig
+from ..operators.result_operators import result_lines
+from ..timeline.bars import is_too_low
 from .panels import Subpanel, only, paragraph
-from .result_operators import result_lines
-from .state import active_goal, active_rig
 
 
 def has_contacts(rig: Any) -> bool:
