@@ -14,10 +14,13 @@ from bpy.types import Object
 from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
-from .verbs import body_tools, control_tools, editing, joint_tools, posing, requests, styles
-from .verbs.body_tools import BodyReport, LimbReport
+from .verbs import requests
 from .verbs.feet import detecting
-from .verbs.report import ContactReport, GoalReport, MotionReport, Report
+from .verbs.pose import posing
+from .verbs.results.report import ContactReport, GoalReport, MotionReport, Report
+from .verbs.setup import body_tools, control_tools, editing, joint_tools, styles
+from .verbs.setup.body_tools import BodyReport, LimbReport
+from .verbs.setup.solver_options import options_of
 
 __all__ = [
     "BodyReport",
@@ -153,12 +156,12 @@ def forget_style(rig: Object) -> None:
 
 def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
     """Pose the current frame. The solver and its options default to those stored on the rig."""
-    return posing.solve(rig, requests.options(rig, solver, options))
+    return posing.solve(rig, options_of(rig, solver, options))
 
 
 def key_pose(rig: Object) -> int:
     """Key, on the current frame, the channels that the goals can move. Returns the number of bones."""
-    return posing.key_pose(rig, set(), requests.options(rig))
+    return posing.key_pose(rig, set(), options_of(rig))
 
 
 def bake(
@@ -176,7 +179,7 @@ def bake(
 ) -> Report:
     """Solve and key a range of frames, the scene's by default. The result is the rig's active action."""
     keying = requests.keying(step, only_keyed, max_error)
-    chosen = requests.options(rig, solver, options)
+    chosen = options_of(rig, solver, options)
     return finish(requests.bake(rig, frame_start, frame_end, blend, chosen, keying, use_current_action))
 
 

@@ -16,8 +16,8 @@ import studio
 from PIL import Image
 
 import ik_addon
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 FRAMES, FPS = 72, 24
 SKIN, MARK = "#c9ccd4", "#f08a24"
@@ -41,7 +41,7 @@ def dragging() -> Iterator[Any]:
     bpy.ops.pinned_ik.pin()
     picture, [[axes]] = pictures.canvas(1, 1, (2.8, 3.4))
     for name, way, count in PULLS:
-        drag = Drag(rig, name, 0.6, "BRANCH", "", requests.options(rig))
+        drag = Drag(rig, name, 0.6, "BRANCH", "", options_of(rig))
         for share in (1 - np.cos(np.linspace(0, np.pi, count))) / 2:
             drag.move(share * np.array(way))
             axes.clear()

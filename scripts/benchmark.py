@@ -19,8 +19,8 @@ import studio
 import ik_addon
 from ik_addon import api
 from ik_addon.rig import compat
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 Rows = Iterator[list[Any]]
 LIMBS = [
@@ -217,7 +217,7 @@ def _drag_steps(bone: str, path: Any, ours: bool, **options: Any) -> tuple[Any, 
     if ours:
         for name in pinned:
             api.add_goal(rig, name, "POSE" if name.startswith("foot") else "POSITION", chain="BODY")
-        move = Drag(rig, bone, 1.0, "BODY", "", requests.options(rig, None, options)).move
+        move = Drag(rig, bone, 1.0, "BODY", "", options_of(rig, None, options)).move
     else:
         start, targets = studio.tip(rig, bone).translation, {name: studio.empty() for name in [*pinned, bone]}
         for name, target in targets.items():
@@ -279,7 +279,7 @@ def rigify() -> Rows:
     for name in ("foot_ik.L", "foot_ik.R"):
         api.add_goal(rig, name, "POSE")
     drag, path = (
-        Drag(rig, "torso", 0, "BRANCH", "", requests.options(rig)),
+        Drag(rig, "torso", 0, "BRANCH", "", options_of(rig)),
         np.linspace(0, 1, 100)[1:, None] * (0, 0.1, -0.3),
     )
     steps = [_evaluations(lambda shift=shift: (drag.move(shift), bpy.context.view_layer.update())) for shift in path]

@@ -8,8 +8,8 @@ import watch
 from mathutils import Vector
 
 from ik_addon import api
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 FORWARD, UP = Vector((0, -1, 0)), Vector((0, 0, 1))
 
@@ -81,7 +81,7 @@ def by_solve(limb, place, along):
 
 def by_drag(limb, place, along, steps=20):
     rest(limb.rig)
-    drag = Drag(limb.rig, limb.end, along, "BRANCH", "", requests.options(limb.rig))
+    drag = Drag(limb.rig, limb.end, along, "BRANCH", "", options_of(limb.rig))
     shift = np.array(place) - drag.handle
     for step in range(1, steps + 1):
         drag.move(shift * step / steps)

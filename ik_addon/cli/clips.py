@@ -17,7 +17,7 @@ from ..jobs.job_file import BAKE, Job
 from ..rig import compat, curves, scene
 from ..rig.body.actions import actions_of
 from ..rig.stored import properties
-from ..verbs import editing
+from ..verbs.setup import editing
 from . import files
 from .task import Outcome, Task
 

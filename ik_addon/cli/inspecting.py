@@ -11,7 +11,7 @@ from ..rig.body.actions import actions_of
 from ..rig.body.understanding import Anatomy
 from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import properties
-from ..verbs import body_tools
+from ..verbs.setup import body_tools
 from . import clips
 from .task import Outcome, Task
 

@@ -12,7 +12,7 @@ from ..core.errors import IKError, about, unknown
 from ..rig import lookup, scene
 from ..rig.body.understanding import Anatomy
 from ..rig.stored import choices, properties, targets
-from ..verbs import body_tools, editing, joint_tools
+from ..verbs.setup import body_tools, editing, joint_tools
 from .job_file import PLACE, SOLVER, Job, Table
 
 

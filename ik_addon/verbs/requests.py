@@ -5,30 +5,21 @@ from typing import Any
 
 from bpy.types import Object
 
-from ..core.errors import IKError, choose, unknown
+from ..core.errors import IKError, choose
 from ..core.solvers import Options
-from ..core.solvers.options import RANGES, SWITCHES
 from ..core.steps import Steps
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
 from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
-from . import baking, stash
-from .feet import detecting, fixing
-from .feet.cleaning import Recipe
+from .bake import baking
+from .cleanup import fixing
+from .cleanup.cleaning import Recipe
+from .feet import detecting
 from .feet.contact_goals import ContactGoals
 from .feet.ownership import belongs
-from .report import Report
-
-
-def options(rig: Object, solver: str | None = None, given: dict[str, Any] | None = None) -> Options:
-    stored = properties.checked(rig)
-    names = (*RANGES, *SWITCHES)
-    for name in (name for name in given or {} if name not in names):
-        raise unknown("solver option", name, names)
-    return Options(
-        stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in names} | (given or {})
-    )
+from .results.report import Report
+from .setup import snapshot
 
 
 def keying(step: int, only_keyed: bool, max_error: float) -> Keying:
@@ -57,7 +48,7 @@ def bake(
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
     sensitivity = values.number("sensitivity", sensitivity, 0.1, 4)
     with ExitStack() as undo:
-        undo.callback(stash.Stash(rig).restore)
+        undo.callback(snapshot.Stash(rig).restore)
         count = yield from detecting.detect(rig, *frames(first, last), sensitivity)
         undo.pop_all()
     return count

@@ -19,7 +19,7 @@ from ik_addon.rig import curves
 from ik_addon.rig.reading import sampling
 from ik_addon.rig.reading.armature import read_joint
 from ik_addon.rig.reading.plan import Plan
-from ik_addon.verbs import posing
+from ik_addon.verbs.pose import posing
 
 
 def whole(rig):

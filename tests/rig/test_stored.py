@@ -15,7 +15,7 @@ import ik_addon
 from ik_addon import api
 from ik_addon.rig import scene as borrowed
 from ik_addon.rig.stored import properties
-from ik_addon.verbs import joint_tools
+from ik_addon.verbs.setup import joint_tools
 
 
 def solves(rig, bone="b2", target="Target"):

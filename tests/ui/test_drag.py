@@ -11,9 +11,9 @@ from ik_addon import api
 from ik_addon.rig.reading import sampling
 from ik_addon.ui.common import live_handlers
 from ik_addon.ui.viewport.gesture import Gesture, View, pick
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
-from ik_addon.verbs.live_solving import LiveSolver
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.pose.live_solving import LiveSolver
+from ik_addon.verbs.setup.solver_options import options_of
 
 EYE = np.array(
     (Matrix.Rotation(0.5, 4, "Z") @ Matrix.Translation((0, -4, 1)) @ Matrix.Rotation(1.5, 4, "X")).inverted()
@@ -40,7 +40,7 @@ def pinned(figure):
 class Mouse:
     def __init__(self, rig, bone, mode="BRANCH", view="perspective", solver="AUTO"):
         self.rig, self.view = rig, VIEWS[view]
-        self.drag = Drag(rig, bone, 1.0, mode, "ribs", requests.options(rig, solver))
+        self.drag = Drag(rig, bone, 1.0, mode, "ribs", options_of(rig, solver))
         self.start = self.at = self.view.project(self.drag.handle)[0]
         self.gesture = Gesture(self.drag, self.view, self.at, held=True)
 

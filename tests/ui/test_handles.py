@@ -11,8 +11,10 @@ from ik_addon.core import rotations as rot
 from ik_addon.rig.stored import targets
 from ik_addon.ui.timeline import bars
 from ik_addon.ui.viewport.gesture import Gesture, View, pick_handle
-from ik_addon.verbs import handles, requests, stash
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose import handles
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup import snapshot
+from ik_addon.verbs.setup.solver_options import options_of
 
 FRONT = View(np.array([[1, 0, 0, 0], [0, 0, 1, -1], [0, 0.1, 0, 0], [0, 0, 0, 1.0]]), np.array([400, 400]))
 
@@ -79,7 +81,7 @@ def test_keying_a_pin_gives_it_a_target_that_a_bake_follows(figure):
 def test_dragging_a_bone_takes_its_target_along(figure, cancel):
     start = tip(figure, "hand.L")
     target = rigs.reaching(figure, start, bone="hand.L")
-    drag = Drag(figure, "hand.L", 1.0, "BRANCH", "", requests.options(figure))
+    drag = Drag(figure, "hand.L", 1.0, "BRANCH", "", options_of(figure))
     drag.move(shift := np.array([-0.1, -0.2, 0.2]))
     drag.cancel() if cancel else drag.finish(None)
     assert api.solve(figure).reached
@@ -88,7 +90,7 @@ def test_dragging_a_bone_takes_its_target_along(figure, cancel):
 
 
 def test_a_trackpad_changes_the_chain_as_a_wheel_does(figure):
-    drag = Drag(figure, "hand.L", 1.0, "BRANCH", "", requests.options(figure))
+    drag = Drag(figure, "hand.L", 1.0, "BRANCH", "", options_of(figure))
     gesture, reach, seen = Gesture(drag, FRONT, np.zeros(2), held=True), drag.reach, []
     for scroll in (15, 15, 15, 80, -50):
         gesture.event("TRACKPADPAN", "NOTHING", np.zeros(2), scroll=scroll)
@@ -119,5 +121,5 @@ def test_bars_are_grabbed_by_their_ends_or_their_middle(figure, scale):
         assert found == [None, (bar, (True, False)), (bar, (True, True)), (bar, (False, True))]
     pulls = [((True, False), 30), ((False, True), -30), ((True, True), -3)]
     assert [bars.pulled((10, 20), *own) for own in pulls] == [(20, 20), (10, 10), (7, 17)]
-    stash.repeat_goal(figure, 1, (40, 45))
+    snapshot.repeat_goal(figure, 1, (40, 45))
     assert bars.bars_of(figure)[-1][1:3] == (strip.bars[1].row, (40, 45))

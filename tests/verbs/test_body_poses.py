@@ -13,8 +13,8 @@ from mathutils import Euler, Quaternion, Vector
 from needs import data
 
 from ik_addon import api
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 
 def made(style):
@@ -102,7 +102,7 @@ def test_twist_bones_neither_cut_a_chain_nor_kink_it(style, solver):
 def test_dragging_the_head_bends_the_spine_as_one_curve(style):
     rig = made(style)
     body, start = api.describe_body(rig), watch.head(rig, "head")
-    drag = Drag(rig, "head", 1.0, "BRANCH", "", requests.options(rig))
+    drag = Drag(rig, "head", 1.0, "BRANCH", "", options_of(rig))
     for step in range(1, 21):
         drag.move(np.array([0, -0.3, -0.08]) * step / 20)
     drag.finish(None)

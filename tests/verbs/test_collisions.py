@@ -11,9 +11,9 @@ import watch
 from mathutils import Matrix, Vector
 
 from ik_addon import api
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
-from ik_addon.verbs.live_solving import LiveSolver
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.pose.live_solving import LiveSolver
+from ik_addon.verbs.setup.solver_options import options_of
 
 SOFT = 0.01  # metres that skin may give
 FRAMES = range(1, 61)
@@ -189,7 +189,7 @@ def test_a_goal_inside_a_mesh_names_both_and_a_whole_body_ducks(rig):
 def test_a_dragged_hand_slides_along_the_body_and_comes_back(rig, natural):
     hang(rig)
     (arm, trunk), before = arm_and_trunk(rig), watch.pose(rig)
-    drag = Drag(rig, "hand_r", 0, "BRANCH", "", requests.options(rig, None, {"avoid_body": True, "natural": natural}))
+    drag = Drag(rig, "hand_r", 0, "BRANCH", "", options_of(rig, None, {"avoid_body": True, "natural": natural}))
     stops = np.array(
         [drag.handle, (-0.1, -0.3, 1.1), (-0.08, -0.06, 1.1), (0.04, -0.06, 1.15), (-0.1, -0.3, 1.1), drag.handle]
     )
@@ -214,7 +214,7 @@ def test_knees_stay_above_a_floor_in_a_drag(rig, kind, natural):
             bpy.ops.mesh.primitive_plane_add(size=6)
             rig.pinned_ik.ground = bpy.context.object
         rig.pinned_ik.use_floor = floor and kind == "height"
-        drag = Drag(rig, "pelvis", 0, "BODY", "", requests.options(rig, None, {"natural": natural}))
+        drag = Drag(rig, "pelvis", 0, "BODY", "", options_of(rig, None, {"natural": natural}))
         for share in np.linspace(0, 1, 40):
             drag.move(share * np.array([0, -0.45, -0.6]))
         watch.update()

@@ -20,8 +20,8 @@ from ik_addon.jobs import job_export, job_file, job_setup
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowing
 from ik_addon.rig.body.dependence import bone_of
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 FRAMES = np.arange(1, 61)
 ARMS = ("upper_arm_parent.L", "upper_arm_parent.R")
@@ -237,7 +237,7 @@ def test_dragging_the_torso_leaves_pinned_feet_in_place(rig, fk, natural):
     for name in ("foot_ik.L", "foot_fk.R"):
         api.add_goal(rig, name, "POSE")
     before, feet = watch.pose(rig), [rig.pose.bones.find(f"DEF-toe.{side}") for side in "LR"]
-    drag = Drag(rig, "torso", 0.5, "BRANCH", "", requests.options(rig, None, {"natural": natural}))
+    drag = Drag(rig, "torso", 0.5, "BRANCH", "", options_of(rig, None, {"natural": natural}))
     for share in [*np.linspace(0, 1, 12), 0, 1]:
         drag.move(share * np.array([0.03, 0.1, -0.3]))
         assert np.abs(watch.pose(rig) - before)[feet, :3, 3].max() < 1e-3
@@ -256,7 +256,7 @@ def test_a_natural_reach_and_its_drag(rig, fk):
     for name in ("DEF-foot.L", "DEF-foot.R"):
         api.add_goal(rig, name, "POSE")
     options, place, before = {"natural": 1, "avoid_body": True}, Vector((0.15, -0.45, 0.3)), watch.pose(rig)
-    drag = Drag(rig, "hand_ik.L", 0, "BODY", "", requests.options(rig, None, options))
+    drag = Drag(rig, "hand_ik.L", 0, "BODY", "", options_of(rig, None, options))
     for share in np.linspace(0, 1, 30):
         drag.move(share * (np.array(place) - drag.handle))
     drag.finish(None)
@@ -379,7 +379,7 @@ def test_a_game_engines_markers_follow_the_feet_and_the_hands(how):
     assert len(set(pairs.values())) == 2
     for end in ("foot.L", "hand.R"):
         if how == "drag":
-            drag = Drag(rig, end, 0, "BRANCH", "", requests.options(rig))
+            drag = Drag(rig, end, 0, "BRANCH", "", options_of(rig))
             drag.move(np.array([0.05, -0.2, 0.2]))
             drag.finish(None)
         else:

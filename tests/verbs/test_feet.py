@@ -10,7 +10,7 @@ from mathutils import Vector
 from walks import knees, legs, slide
 
 from ik_addon import api
-from ik_addon.verbs import baking
+from ik_addon.verbs.bake import baking
 from ik_addon.verbs.demo import figures
 
 

@@ -11,7 +11,7 @@ from ik_addon import api
 from ik_addon.core.solvers import step
 from ik_addon.rig.keying import dense
 from ik_addon.rig.reading import lanes
-from ik_addon.verbs import judging
+from ik_addon.verbs.results import assessment
 
 FRAMES = range(1, 121)
 
@@ -44,7 +44,7 @@ def test_goals_in_lanes_are_held_and_reported_one_by_one(figure, monkeypatch):
 
 
 def test_only_the_worst_misses_are_explained(figure, monkeypatch):
-    monkeypatch.setattr(judging, "EXPLAINED", 1)
+    monkeypatch.setattr(assessment, "EXPLAINED", 1)
     rigs.reaching(figure, (2, 0, 1), bone="hand.L")
     rigs.reaching(figure, (-9, 0, 1), bone="hand.R")
     near, far = api.solve(figure).goals

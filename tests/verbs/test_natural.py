@@ -17,8 +17,8 @@ from ik_addon import api
 from ik_addon.core.natural import prior
 from ik_addon.jobs import job_export, job_file, job_setup
 from ik_addon.rig import compat
-from ik_addon.verbs import requests
-from ik_addon.verbs.dragging import Drag
+from ik_addon.verbs.pose.dragging import Drag
+from ik_addon.verbs.setup.solver_options import options_of
 
 FLOOR, MOUTH = (-0.15, -0.4, 0.14), (-0.07, -0.26, 1.48)
 OVERHEAD, OTHER_HIP = (-0.2, 0, 2), (0.2, -0.15, 0.95)
@@ -49,7 +49,7 @@ def reach(rig, place, chain="BODY", **options):
 
 
 def drag(rig, bone="hand_r"):
-    return Drag(rig, bone, 0, "BODY", "", requests.options(rig, None, {"natural": 1}))
+    return Drag(rig, bone, 0, "BODY", "", options_of(rig, None, {"natural": 1}))
 
 
 def test_the_figure_squats_for_the_floor(rig):

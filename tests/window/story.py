@@ -20,7 +20,7 @@ from ik_addon.ui.common.state import activity
 from ik_addon.ui.operators.result_operators import result_lines
 from ik_addon.ui.timeline import bars
 from ik_addon.ui.viewport.gesture_operator import select_only
-from ik_addon.verbs import handles
+from ik_addon.verbs.pose import handles
 
 hand = window.Hand()
 

@@ -8,7 +8,7 @@ from bpy.types import Operator
 from ...api import IKError, Report
 from ...core.steps import Steps, finish
 from ...rig import compat
-from ...verbs import styles
+from ...verbs.setup import styles
 from . import interruptions
 from .state import active_bone, active_rig, activity
 

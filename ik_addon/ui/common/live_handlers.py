@@ -7,7 +7,7 @@ from bpy.app.handlers import persistent
 
 from ...api import IKError
 from ...rig.scene import is_borrowed
-from ...verbs.live_solving import LiveSolver
+from ...verbs.pose.live_solving import LiveSolver
 from .state import activity, switches
 
 RESETS = ("load_post", "undo_post", "redo_post")

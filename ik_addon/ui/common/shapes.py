@@ -19,7 +19,7 @@ from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal, planned_goal, problem_with
 from ...rig.stored import pins, targets
 from ...verbs.feet.ownership import belongs
-from ...verbs.handles import handles
+from ...verbs.pose.handles import handles
 from .state import active_bone, active_goal, activity, switches
 
 Colour = tuple[float, float, float, float]

@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, EnumProperty
 from ... import api
 from ...rig import scene
 from ...rig.stored import properties
-from ...verbs import editing, stash
+from ...verbs.setup import editing, snapshot
 from ..common import interruptions
 from ..common.base import RigOperator, redraw
 from ..common.state import active_bone, active_rig
@@ -43,7 +43,7 @@ class PINNED_IK_OT_edit_bar(RigOperator):
         found, row = self.strip.under(x, y), self.strip.in_row(y)
         try:
             if self.action == "ADD" and row and not found:
-                stash.repeat_goal(rig, row[0].goal, _from(self.strip.frame(x)))
+                snapshot.repeat_goal(rig, row[0].goal, _from(self.strip.frame(x)))
                 return self.done(context, None)
             if self.action == "ADD" or not found:
                 return {"PASS_THROUGH"}

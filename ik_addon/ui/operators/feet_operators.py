@@ -9,8 +9,8 @@ from ... import api
 from ...core.steps import Steps
 from ...rig.stored import choices, properties
 from ...verbs import requests
+from ...verbs.cleanup.cleaning import Recipe
 from ...verbs.feet import detecting
-from ...verbs.feet.cleaning import Recipe
 from ..common.base import RangeOperator, RigOperator
 from ..common.state import active_bone
 from .solve_operators import frame_property, overwrite_property

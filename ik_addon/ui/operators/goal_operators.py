@@ -10,7 +10,7 @@ from ... import api
 from ...rig import scene
 from ...rig.body import skin
 from ...rig.stored import choices, pins, properties, targets
-from ...verbs import editing
+from ...verbs.setup import editing
 from ..common.base import RigOperator, selected_bones
 from ..common.state import active_bone, active_goal
 

@@ -5,7 +5,7 @@ from typing import Any
 from bpy.props import EnumProperty
 
 from ...api import IKError
-from ...verbs import handles
+from ...verbs.pose import handles
 from ..common.base import RigOperator
 from ..common.state import active_goal
 from ..viewport.gesture_operator import GestureOperator, select_only

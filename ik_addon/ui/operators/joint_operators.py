@@ -7,7 +7,7 @@ from bpy.props import EnumProperty, FloatProperty
 
 from ... import api
 from ...rig.stored import choices
-from ...verbs import joint_tools
+from ...verbs.setup import joint_tools
 from ..common.base import RigOperator, selected_bones
 from ..common.state import active_bone
 

@@ -8,7 +8,7 @@ from bpy.props import IntProperty
 
 from ...api import IKError
 from ...rig import scene
-from ...verbs import comparing, outcomes
+from ...verbs.results import comparing, outcomes
 from ..common.base import RigOperator
 from ..common.state import active_rig, activity
 

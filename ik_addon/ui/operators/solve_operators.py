@@ -6,7 +6,9 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 
 from ... import api
 from ...core.steps import Steps
-from ...verbs import posing, requests
+from ...verbs import requests
+from ...verbs.pose import posing
+from ...verbs.setup.solver_options import options_of
 from ..common.base import RangeOperator, RigOperator, auto_key_flags
 
 
@@ -26,7 +28,7 @@ class PINNED_IK_OT_solve(RigOperator):
     def run(self, context: Any, rig: Any) -> api.Report:
         report = api.solve(rig)
         if (flags := auto_key_flags(context)) is not None:
-            posing.key_pose(rig, flags, requests.options(rig))
+            posing.key_pose(rig, flags, options_of(rig))
         return report
 
 
@@ -76,7 +78,7 @@ class PINNED_IK_OT_bake(RangeOperator):
 
     def steps(self, context: Any, rig: Any) -> Steps[api.Report]:
         step, error = self.step if self.keying == "STEP" else 1, self.max_error * (self.keying == "REDUCED")
-        keying, options = requests.keying(step, self.keying == "EXISTING", error), requests.options(rig)
+        keying, options = requests.keying(step, self.keying == "EXISTING", error), options_of(rig)
         return requests.bake(
             rig, self.frame_start, self.frame_end, self.blend, options, keying, self.use_current_action
         )

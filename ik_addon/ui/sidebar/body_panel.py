@@ -7,7 +7,7 @@ from bpy.props import BoolProperty
 from ... import api
 from ...rig.body.understanding import Anatomy
 from ...rig.stored import choices, properties
-from ...verbs import body_tools, control_tools
+from ...verbs.setup import body_tools, control_tools
 from ..common.base import RigOperator, selected_bones
 from ..common.state import active_bone, active_rig
 from .panels import Subpanel, paragraph

@@ -6,8 +6,8 @@ from bpy.types import UIList
 
 from ...rig.reading.planned_goal import problem_with
 from ...rig.stored import pins
-from ...verbs import handles
 from ...verbs.feet.ownership import belongs
+from ...verbs.pose import handles
 from ..common.state import active_goal, active_rig
 from ..operators.result_operators import result_lines
 from ..timeline.bars import is_too_low

@@ -7,8 +7,9 @@ from bpy.props import BoolProperty
 from bpy.types import WorkSpaceTool
 
 from ...api import IKError
-from ...verbs import requests, styles
-from ...verbs.dragging import Drag
+from ...verbs.pose.dragging import Drag
+from ...verbs.setup import styles
+from ...verbs.setup.solver_options import options_of
 from ..common.base import RigOperator
 from ..common.state import active_bone, switches
 from .gesture import pick
@@ -44,7 +45,7 @@ class PINNED_IK_OT_drag(GestureOperator):
         try:
             if styles.is_new_humanoid(rig):
                 rig.pinned_ik.natural = 1
-            drag = Drag(rig, name, along, settings.drag_chain, settings.drag_base, requests.options(rig))
+            drag = Drag(rig, name, along, settings.drag_chain, settings.drag_base, options_of(rig))
         except IKError as error:
             return self.failed(error)
         if found:

@@ -9,8 +9,8 @@ from ...api import IKError
 from ...core import rotations as rot
 from ...core.arrays import Array, dot, norm, unit, wrapped
 from ...rig import compat
-from ...verbs.dragging import Drag
-from ...verbs.handles import Handle, HandleMove, handles
+from ...verbs.pose.dragging import Drag
+from ...verbs.pose.handles import Handle, HandleMove, handles
 
 PICK, GRAB = 24, 12  # pixels from a bone, and from a handle
 PRECISE = 0.1

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...api import IKError
 from ...rig import compat
-from ...verbs.handles import Handle
+from ...verbs.pose.handles import Handle
 from ..common import interruptions
 from ..common.base import RigOperator, auto_key_flags, redraw
 from ..common.state import activity, switches

@@ -1,1 +1,4 @@
-"""Fix Feet and Clean Up as whole jobs: finding contacts, turning them into goals, and judging the clip."""
+"""Contacts on a rig: analysing a clip, detecting and storing them, and turning them into goals.
+
+The whole jobs that use them are in `cleanup`.
+"""

@@ -10,8 +10,8 @@ from ...core.contacts.audit import Audit, audit
 from ...core.footsteps.paths import Ground
 from ...core.natural.fitting import main_bones
 from ...rig import scene
-from ..report import MotionReport, Report, listed
-from .survey import INSISTING, Survey
+from ..results.report import MotionReport, Report, listed
+from .clip_analysis import INSISTING, Survey
 
 SKETCHED = 3.0  # seconds round the worst slide
 SKETCH_RATE = 15  # poses a second

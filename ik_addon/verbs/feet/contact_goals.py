@@ -30,7 +30,7 @@ from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ...rig.stored import properties
-from ..report import Report
+from ..results.report import Report
 from . import contact_reports, hip_joints
 from .hip_joints import only_sliding
 from .ownership import is_edited

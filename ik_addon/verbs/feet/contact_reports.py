@@ -8,7 +8,7 @@ from ...core.footsteps import stance
 from ...core.model.motion import Motion
 from ...rig import units
 from ...rig.reading.planned_goal import PlannedGoal
-from ..report import ContactReport, listed
+from ..results.report import ContactReport, listed
 
 NAMED = 6  # contacts that get a note each
 

@@ -17,9 +17,9 @@ from ...rig.reading.legs import keyable_legs
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import involved
 from ...rig.stored import links, pins, properties
-from .. import editing
+from ..setup import editing
+from .clip_analysis import Survey, survey
 from .ownership import belongs, is_edited
-from .survey import Survey, survey
 
 NO_LEGS = (
     "No legs were found in '{}'. A leg is a thigh, a shin and usually a foot. If it has legs, add them under Limbs."

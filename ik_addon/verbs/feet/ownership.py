@@ -4,7 +4,7 @@ from typing import Any
 
 from ...rig import scene
 from ...rig.keying.layers import clip_of
-from .. import editing
+from ..setup import editing
 
 
 def belongs(goal: Any) -> bool:

@@ -6,30 +6,30 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Object
 
-from ..core import rotations as rot
-from ..core.anatomy.body import Role
-from ..core.arrays import Array, norm, place
-from ..core.clip.solve import Solution
-from ..core.errors import IKError
-from ..core.goals import Orientation, Position, Term
-from ..core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
-from ..core.goals.handles import Axes, Fixed, Point
-from ..core.model.joints import OPENINGS, Joint
-from ..core.model.kinematics import Observed
-from ..core.model.space import JointSpace
-from ..core.model.widening import widened
-from ..core.solvers import Options
-from ..core.solvers.guided_follow import follower_for
-from ..core.solvers.methods import two_bone
-from ..core.solvers.problem import RADIAN, Problem
-from ..rig import scene
-from ..rig.body.understanding import Anatomy
-from ..rig.reading import sampling
-from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal
-from ..rig.stored import pins, properties, targets
-from . import carrying, posing
+from ...core import rotations as rot
+from ...core.anatomy.body import Role
+from ...core.arrays import Array, norm, place
+from ...core.clip.solve import Solution
+from ...core.errors import IKError
+from ...core.goals import Orientation, Position, Term
+from ...core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
+from ...core.goals.handles import Axes, Fixed, Point
+from ...core.model.joints import OPENINGS, Joint
+from ...core.model.kinematics import Observed
+from ...core.model.space import JointSpace
+from ...core.model.widening import widened
+from ...core.solvers import Options
+from ...core.solvers.guided_follow import follower_for
+from ...core.solvers.methods import two_bone
+from ...core.solvers.problem import RADIAN, Problem
+from ...rig import scene
+from ...rig.body.understanding import Anatomy
+from ...rig.reading import sampling
+from ...rig.reading.goal_builder import GoalBuilder
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.stored import pins, properties, targets
+from . import back_solve, posing
 
 
 def _unbound(goals: list[Goal]) -> list[Joint]:
@@ -261,4 +261,6 @@ class Drag:
         if key_flags is not None:
             for name in self.targeted:
                 posing.key_target(properties.settings(self.rig).goals[name], key_flags)
-            posing.key_joints(self.plan, carrying.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags)
+            posing.key_joints(
+                self.plan, back_solve.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags
+            )

@@ -10,7 +10,7 @@ from ...core.contacts.legs import Leg, sole_height
 from ...core.goals.handles import Point
 from ...core.numerics.filters import blurred, highest
 from ...rig.body import skin
-from .survey import Survey
+from ..feet.clip_analysis import Survey
 
 THICKEST = 0.2  # leg lengths from a ball's joint to its sole
 ON_POINT = 0.12  # and the most that they lift its ball

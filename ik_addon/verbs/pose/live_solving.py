@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.clip.solve import Solution, solve_goals
-from ..core.controls.wiring import Kind
-from ..core.goals.goal import Goal
-from ..core.model import channels
-from ..core.model.joints import Joint
-from ..core.model.motion import Motion
-from ..core.solvers import Options, verdict
-from ..core.steps import finish
-from ..rig import scene
-from ..rig.reading import sampling
-from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal
-from ..rig.reading.sampling import SampledScene
-from . import posing, requests
-from .judging import shortfall
+from ...core.clip.solve import Solution, solve_goals
+from ...core.controls.wiring import Kind
+from ...core.goals.goal import Goal
+from ...core.model import channels
+from ...core.model.joints import Joint
+from ...core.model.motion import Motion
+from ...core.solvers import Options, verdict
+from ...core.steps import finish
+from ...rig import scene
+from ...rig.reading import sampling
+from ...rig.reading.goal_builder import GoalBuilder
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.reading.sampling import SampledScene
+from ..results.assessment import shortfall
+from ..setup.solver_options import options_of
+from . import posing
 
 
 def _settings(joint: Joint) -> list[Any]:
@@ -68,7 +69,7 @@ class LiveSolver:
 
     def update(self, rig: Object) -> bool:
         """Returns whether it solved."""
-        options = requests.options(rig)
+        options = options_of(rig)
         plan = posing.pose_plan(rig, options)
         if not plan.specs:
             return False

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core import rotations as rot
-from ..core.arrays import Array, norm
-from ..core.clip.solve import Solution
-from ..core.controls import carrying, markers, visible
-from ..core.controls.carrying import Lead
-from ..core.controls.wiring import Kind
-from ..core.goals import Orientation, Position
-from ..core.goals.goal import Goal, merged_joints
-from ..core.goals.handles import Axes, Fixed, Point
-from ..core.model.joints import Joint
-from ..core.model.motion import Motion
-from ..rig.reading.plan import Plan
-from ..rig.reading.sampling import SampledScene
+from ...core import rotations as rot
+from ...core.arrays import Array, norm
+from ...core.clip.solve import Solution
+from ...core.controls import carrying, markers, visible
+from ...core.controls.carrying import Lead
+from ...core.controls.wiring import Kind
+from ...core.goals import Orientation, Position
+from ...core.goals.goal import Goal, merged_joints
+from ...core.goals.handles import Axes, Fixed, Point
+from ...core.model.joints import Joint
+from ...core.model.motion import Motion
+from ...rig.reading.plan import Plan
+from ...rig.reading.sampling import SampledScene
 
 UNCHANGED = 2e-6  # radians, or lengths of a limb
 STILL = (False, False, False)

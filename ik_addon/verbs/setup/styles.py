@@ -5,13 +5,13 @@ from contextlib import ExitStack
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array, transposed
-from ..core.errors import IKError
-from ..core.natural import style
-from ..rig import compat, scene
-from ..rig.body import actions
-from ..rig.body.understanding import Anatomy
-from ..rig.stored import properties
+from ...core.arrays import Array, transposed
+from ...core.errors import IKError
+from ...core.natural import style
+from ...rig import compat, scene
+from ...rig.body import actions
+from ...rig.body.understanding import Anatomy
+from ...rig.stored import properties
 
 POSES, PLAYED = 3000, 600  # that are read from the curves, or else by stepping the scene
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from bpy.types import Object
 
-from ..core.errors import IKError, choose, unknown
-from ..rig import bounds, compat, lookup, scene, values
-from ..rig.keying.layers import clip_of
-from ..rig.reading.planned_goal import planned_goal
-from ..rig.stored import choices, links, pins, properties, targets
+from ...core.errors import IKError, choose, unknown
+from ...rig import bounds, compat, lookup, scene, values
+from ...rig.keying.layers import clip_of
+from ...rig.reading.planned_goal import planned_goal
+from ...rig.stored import choices, links, pins, properties, targets
 
 BLEND = 0.2  # seconds
 CONTACT_BLEND = 0.5

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core import rotations as rot
-from ..core.errors import IKError, choose
-from ..core.model.widening import enclosing
-from ..core.steps import finish
-from ..rig import bounds, curves, lookup, scene, values
-from ..rig.reading import armature, sampling
-from ..rig.reading.plan import Plan
-from ..rig.stored import choices, properties
+from ...core import rotations as rot
+from ...core.errors import IKError, choose
+from ...core.model.widening import enclosing
+from ...core.steps import finish
+from ...rig import bounds, curves, lookup, scene, values
+from ...rig.reading import armature, sampling
+from ...rig.reading.plan import Plan
+from ...rig.stored import choices, properties
 
 BLENDERS = [
     f"{name}_{axis}" for name in ("lock_ik", "use_ik_limit", "ik_min", "ik_max", "ik_stiffness") for axis in "xyz"

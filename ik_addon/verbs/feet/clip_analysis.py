@@ -25,7 +25,7 @@ from ...rig.reading import sampling
 from ...rig.reading.legs import leg_in
 from ...rig.reading.plan import Plan
 from ...rig.reading.sampling import SampledScene
-from ..baking import Baked
+from ..bake.baking import Baked
 from .terrain import Terrain, goes_on, real_rows
 
 JOIN = 0.3  # seconds in which a change dies away toward frames that stay as they are

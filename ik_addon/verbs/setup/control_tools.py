@@ -2,13 +2,13 @@
 
 from bpy.types import Object
 
-from ..core.controls.wiring import Kind
-from ..core.natural.fitting import main_bones
-from ..rig import scene
-from ..rig.body.understanding import Anatomy
-from ..rig.constraints import Control
-from ..rig.controls import puppet
-from ..rig.stored import properties
+from ...core.controls.wiring import Kind
+from ...core.natural.fitting import main_bones
+from ...rig import scene
+from ...rig.body.understanding import Anatomy
+from ...rig.constraints import Control
+from ...rig.controls import puppet
+from ...rig.stored import properties
 
 
 def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | None:

@@ -15,12 +15,14 @@ from ...rig.keying.writing import Keying
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.planned_goal import involved
 from ...rig.stored import properties
-from .. import baking, outcomes, stash
-from ..report import Report
-from . import auditing, detecting
+from ..bake import baking
+from ..feet import auditing, detecting
+from ..feet.clip_analysis import survey
+from ..feet.ownership import belongs
+from ..results import outcomes
+from ..results.report import Report
+from ..setup import snapshot
 from .cleaning import Cleaning, Recipe
-from .ownership import belongs
-from .survey import survey
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def fix(rig: Object, request: Request) -> Steps[Report]:
     """An error, or closing the generator, undoes everything."""
     keyed: set[tuple[Object, str]] = set()
     with ExitStack() as settings:
-        settings.callback(stash.Stash(rig).restore)
+        settings.callback(snapshot.Stash(rig).restore)
         for name, value in request.settings.items():
             scene.set_for_now(settings, properties.settings(rig), name, value)
         objects = involved(rig)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.clip.solve import Solution
-from ..core.goals.goal import Goal
-from ..core.model.motion import Motion
-from ..core.solvers import verdict
-from ..rig.reading import lanes
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal
-from ..rig.reading.sampling import SampledScene
+from ...core.arrays import Array
+from ...core.clip.solve import Solution
+from ...core.goals.goal import Goal
+from ...core.model.motion import Motion
+from ...core.solvers import verdict
+from ...rig.reading import lanes
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.reading.sampling import SampledScene
 from .report import GoalReport, Report, goal_report
 
 NOTICED = np.radians(0.1)  # of strain

@@ -6,17 +6,17 @@ from typing import Any
 
 from bpy.types import Object
 
-from ..core.anatomy import ranges
-from ..core.anatomy.body import Role
-from ..core.anatomy.segments import MAIN
-from ..core.arrays import Array
-from ..core.errors import IKError, choose
-from ..core.model.joints import Joint
-from ..core.model.widening import in_bone_axes
-from ..rig import lookup, scene, values
-from ..rig.body.understanding import Anatomy
-from ..rig.reading import armature
-from ..rig.stored import choices, properties
+from ...core.anatomy import ranges
+from ...core.anatomy.body import Role
+from ...core.anatomy.segments import MAIN
+from ...core.arrays import Array
+from ...core.errors import IKError, choose
+from ...core.model.joints import Joint
+from ...core.model.widening import in_bone_axes
+from ...rig import lookup, scene, values
+from ...rig.body.understanding import Anatomy
+from ...rig.reading import armature
+from ...rig.stored import choices, properties
 from . import joint_tools
 
 SQUARE = 0.97  # the cosine within which a direction is named after an axis

@@ -7,27 +7,28 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array
-from ..core.clip.solve import Solution, solve_goals
-from ..core.errors import IKError
-from ..core.goals.goal import Goal, merged_joints
-from ..core.model import channels
-from ..core.model.joints import Joint
-from ..core.model.motion import Motion
-from ..core.solvers import Options
-from ..core.steps import finish
-from ..rig import compat, scene
-from ..rig.body.understanding import Anatomy
-from ..rig.bones import rotation_property
-from ..rig.reading import sampling
-from ..rig.reading.armature import keyed_channels, locked_channels
-from ..rig.reading.goal_builder import GoalBuilder
-from ..rig.reading.plan import Plan
-from ..rig.reading.planned_goal import PlannedGoal, involved, stored_goals
-from ..rig.reading.sampling import SampledScene
-from . import carrying, outcomes
-from .judging import Attempt, again, judge, shortfall
-from .report import Report
+from ...core.arrays import Array
+from ...core.clip.solve import Solution, solve_goals
+from ...core.errors import IKError
+from ...core.goals.goal import Goal, merged_joints
+from ...core.model import channels
+from ...core.model.joints import Joint
+from ...core.model.motion import Motion
+from ...core.solvers import Options
+from ...core.steps import finish
+from ...rig import compat, scene
+from ...rig.body.understanding import Anatomy
+from ...rig.bones import rotation_property
+from ...rig.reading import sampling
+from ...rig.reading.armature import keyed_channels, locked_channels
+from ...rig.reading.goal_builder import GoalBuilder
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal, involved, stored_goals
+from ...rig.reading.sampling import SampledScene
+from ..results import outcomes
+from ..results.assessment import Attempt, again, judge, shortfall
+from ..results.report import Report
+from . import back_solve
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
 PATIENCE = 4  # passes without a gain: mending one goal may spoil another for a while
@@ -75,9 +76,9 @@ def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
 
 def write_solved(plan: Plan, motion: Motion, solution: Solution, aim: Motion | None = None) -> tuple[Motion, Solution]:
     """Pose the rigs. Returns the motion that they should then show, and what was written."""
-    solution = carrying.with_markers(plan, motion, solution)
+    solution = back_solve.with_markers(plan, motion, solution)
     wanted = solution.applied(motion)
-    written = carrying.for_keys(plan, motion, wanted, solution, aim)
+    written = back_solve.for_keys(plan, motion, wanted, solution, aim)
     write_pose(plan, motion, written)
     return wanted, written
 
@@ -96,7 +97,7 @@ def converge(
 
     def look() -> SampledScene:
         scene.update()
-        return carrying.unstretched(plan, sampling.present(plan), source)
+        return back_solve.unstretched(plan, sampling.present(plan), source)
 
     for done in range(PASSES):
         goals = again(goals) if done else goals
@@ -105,7 +106,7 @@ def converge(
         expected, sampled = attempt.expects(sampled), look()
         goals = goals_in(sampled, source)
         left = shortfall(goals, sampled.motion)
-        aim = attempt.expected if done == 0 and carrying.swivels(plan, solution) else None
+        aim = attempt.expected if done == 0 and back_solve.swivels(plan, solution) else None
         if aim is not None:
             continue
         if best and left > 0.9 * best[0]:
@@ -180,6 +181,6 @@ def key_pose(rig: Object, flags: set[str], options: Options) -> int:
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
         return key_joints(
             plan,
-            carrying.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
+            back_solve.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
             flags,
         )

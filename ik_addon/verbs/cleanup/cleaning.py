@@ -19,13 +19,13 @@ from ...core.steps import Steps, within
 from ...rig import units
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
-from ..baking import Baked, GoalSource
+from ..bake.baking import Baked, GoalSource
+from ..feet.clip_analysis import Survey
+from ..feet.contact_goals import ContactGoals
 from . import filtering
-from .contact_goals import ContactGoals
-from .prop_goals import PropGoals
+from .body_contact_goals import PropGoals
 from .shifting import Shifting
 from .standing import rest_floor, standing
-from .survey import Survey
 
 PRESSED = 0.12  # leg lengths
 SLIGHT = 0.002  # leg lengths: a smaller move is not worth any keys

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array, runs
-from ..core.clip.solve import Effort
-from ..core.goals.goal import ANGLE_TOLERANCE
-from ..core.solvers.verdict import Miss
-from ..rig import units
+from ...core.arrays import Array, runs
+from ...core.clip.solve import Effort
+from ...core.goals.goal import ANGLE_TOLERANCE
+from ...core.solvers.verdict import Miss
+from ...rig import units
 
 MEASURES = {"slide": "Longest slide", "total_slide": "Slide in all", "float": "Float", "penetration": "Penetration"}
 NEGLIGIBLE = 2e-4  # of a leg's length

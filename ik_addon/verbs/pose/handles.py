@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from bpy.types import Object
 
-from ..core import rotations as rot
-from ..core.arrays import Array, across, compose, norm, unit
-from ..core.errors import IKError
-from ..rig import scene
-from ..rig.body.understanding import Anatomy
-from ..rig.reading.planned_goal import planned_goal, problem_with
-from ..rig.stored import pins, properties, targets
-from . import editing, posing, requests
+from ...core import rotations as rot
+from ...core.arrays import Array, across, compose, norm, unit
+from ...core.errors import IKError
+from ...rig import scene
+from ...rig.body.understanding import Anatomy
+from ...rig.reading.planned_goal import planned_goal, problem_with
+from ...rig.stored import pins, properties, targets
+from ..setup import editing
+from ..setup.solver_options import options_of
+from . import posing
 from .live_solving import LiveSolver
 
 KINDS = ("POSITION", "ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR", "AIM", "POLE")
@@ -92,7 +94,7 @@ class HandleMove:
                 self.name = editing.add_pole(rig, handle.bone, empty)
                 undo.callback(lambda: editing.remove_goals(rig, [stored.goals.find(self.name)]))
             undo.callback(targets.restorer(self.goal))
-            self.poses = [scene.Pose(member) for member in posing.pose_plan(rig, requests.options(rig)).rigs]
+            self.poses = [scene.Pose(member) for member in posing.pose_plan(rig, options_of(rig)).rigs]
             for pose in self.poses:
                 undo.callback(pose.restore)
             self.undo = undo.pop_all()
@@ -138,4 +140,4 @@ class HandleMove:
         if key_flags is not None:
             if targets.moves_target(self.goal):
                 posing.key_target(self.goal, key_flags)
-            posing.key_pose(self.rig, key_flags, requests.options(self.rig))
+            posing.key_pose(self.rig, key_flags, options_of(self.rig))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ..rig import compat, curves, scene
-from ..rig.stored import properties
+from ...rig import compat, curves, scene
+from ...rig.stored import properties
 from .report import Report
 
 Line = tuple[str, int | None]  # with the worst frame, if it tells of a miss

@@ -16,10 +16,10 @@ from ...rig import scene
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
-from ..report import Report
-from . import hip_joints
-from .contact_goals import spread
-from .survey import Survey
+from ..feet import hip_joints
+from ..feet.clip_analysis import Survey
+from ..feet.contact_goals import spread
+from ..results.report import Report
 
 
 class Shifting:

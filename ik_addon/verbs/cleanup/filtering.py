@@ -20,7 +20,7 @@ from ...rig.keying.timing import Timing
 from ...rig.keying.writing import Keying
 from ...rig.reading import armature, sampling
 from ...rig.reading.plan import Plan
-from .survey import Survey
+from ..feet.clip_analysis import Survey
 
 UNSEEN = np.radians(0.15)  # Less noise than this, in the usual joint, is clean capture.
 UNSEEN_SHIFT = 0.001  # leg lengths

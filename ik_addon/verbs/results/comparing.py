@@ -4,10 +4,10 @@ from typing import Any
 
 from bpy.types import Object
 
-from ..core.errors import IKError
-from ..rig import compat, scene
-from ..rig.keying import layers
-from ..rig.stored import properties
+from ...core.errors import IKError
+from ...rig import compat, scene
+from ...rig.keying import layers
+from ...rig.stored import properties
 
 NO_RESULT = "The current action is no baked copy, so there is no original to show"
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from bpy.types import Object, PropertyGroup
 
-from ..rig import bounds, scene
-from ..rig.stored import pins, properties
+from ...rig import bounds, scene
+from ...rig.stored import pins, properties
 from . import editing
 
 DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links

@@ -1,0 +1,20 @@
+"""The solver's options for a rig: those stored on it, and those that a caller gives in their place."""
+
+from typing import Any
+
+from bpy.types import Object
+
+from ...core.errors import unknown
+from ...core.solvers import Options
+from ...core.solvers.options import RANGES, SWITCHES
+from ...rig.stored import properties
+
+
+def options_of(rig: Object, solver: str | None = None, given: dict[str, Any] | None = None) -> Options:
+    stored = properties.checked(rig)
+    names = (*RANGES, *SWITCHES)
+    for name in (name for name in given or {} if name not in names):
+        raise unknown("solver option", name, names)
+    return Options(
+        stored.solver if solver is None else solver, **{name: getattr(stored, name) for name in names} | (given or {})
+    )
