@@ -11,6 +11,7 @@ from typing import Any
 import environment
 
 environment.enter(__file__)
+sys.path.insert(0, str(Path(__file__).resolve().parent / "support"))
 
 import bpy
 import numpy as np

@@ -1,9 +1,13 @@
-"""Makes the README's animation, docs/images/demo.gif: python scripts/animation.py"""
+"""Makes the README's animation, docs/images/demo.gif: python scripts/docs/animation.py"""
 # ruff: noqa: E402
 
 import os
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+
+sys.path[:0] = [str(Path(__file__).resolve().parents[1] / folder) for folder in ("", "support")]
 
 import environment
 

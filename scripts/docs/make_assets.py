@@ -1,6 +1,6 @@
 """Makes the .blend files in assets/. Run it in the oldest Blender that should open them:
 
-blender --background --factory-startup --python scripts/make_assets.py
+blender --background --factory-startup --python scripts/docs/make_assets.py
 """
 
 import shutil
@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 import bpy
 import studio

@@ -1,7 +1,12 @@
 """Draws how each solver closes in on a goal, into docs/images/convergence.png:
 
-$(scripts/environment) scripts/plots.py
+$(python scripts/environment.py) scripts/docs/plots.py
 """
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 import pictures
 import studio

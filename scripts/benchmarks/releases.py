@@ -1,4 +1,4 @@
-"""The sections of benchmark.py that compare this source with release 1.0.0, which they take from git."""
+"""The sections of run.py that compare this source with release 1.0.0, which they take from git."""
 
 import io
 import json
@@ -27,7 +27,7 @@ Rows = Iterator[list[Any]]
 
 
 @contextmanager
-def releases() -> Iterator[tuple[Path, list[Path]]]:
+def checkouts() -> Iterator[tuple[Path, list[Path]]]:
     """A scratch folder, and the roots of the two releases: the first, then this one."""
     with tempfile.TemporaryDirectory() as name:
         packed = subprocess.check_output(["git", "archive", FIRST, "ik_addon"], cwd=studio.ROOT)
@@ -42,7 +42,7 @@ def run(root: Path, *words: Any, timeout: float | None = None) -> str:
 
 
 def job(root: Path, *words: Any, timeout: float | None = None) -> list[float]:
-    out = run(root, Path(__file__).with_name("benchmark_job.py"), *words, timeout=timeout)
+    out = run(root, Path(__file__).with_name("job.py"), *words, timeout=timeout)
     return list(json.loads(out.rpartition("Figures: ")[2].splitlines()[0]))
 
 
@@ -54,7 +54,7 @@ def saved(folder: Path) -> Path:
 def one_solve() -> Rows:
     """One `api.solve` of the robot from rest: the median of 76 poses, and the least of three runs."""
     yield ["1.0.0", "Now", "Ratio"]
-    with releases() as (folder, roots):
+    with checkouts() as (folder, roots):
         studio.new_scene(800)
         studio.reachable_path(studio.chain(studio.CHAINS["robot"]), studio.CHAINS["robot"], 800, seed=1)
         file = saved(folder)
@@ -65,7 +65,7 @@ def one_solve() -> Rows:
 def goals() -> Rows:
     """A bake of brief pins on the wrists of a swaying figure, in a clip with three frames for each pin."""
     yield ["Goals", "1.0.0", "Now", "Now, for each goal"]
-    with releases() as (folder, roots):
+    with checkouts() as (folder, roots):
         for count in (200, 2000, 20_000):
             studio.new_scene()
             rig, frames = studio.figure(body=False), np.arange(1, 3 * count + 1)
@@ -84,7 +84,7 @@ def goals() -> Rows:
 def folder() -> Rows:
     """Seconds for each of 30 BVH walks of 100 frames, in one run of `fix-feet --format same`, start-up included."""
     yield ["Release", "In all", "Fix Feet itself", "Overhead"]
-    with releases() as (scratch, roots):
+    with checkouts() as (scratch, roots):
         studio.new_scene(fps=30)
         studio.walk(rig := studio.figure(body=False), 100, travel=1.25)
         (scratch / "in").mkdir()
@@ -100,7 +100,7 @@ def folder() -> Rows:
 
 def memory_row(title: str, rig: Any, listed: list[tuple[str, str, str, str | None]]) -> list[str]:
     """For the scene as it stands. `listed` has each goal's bone, kind, target and base; with none it is Fix Feet."""
-    with releases() as (scratch, roots):
+    with checkouts() as (scratch, roots):
         rig["goals"] = json.dumps(listed)
         old, new = (job(root, "memory", saved(scratch)) for root in roots)
     return [title, *(f"{seconds:.1f} s, {size:.0f} MB" for seconds, size in (old, new)), f"{new[1] / old[1]:.2f}"]

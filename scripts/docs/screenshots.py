@@ -1,12 +1,13 @@
 """Takes the manual's screenshots in a real window, into docs/images/. With `-- FOLDER`, each panel goes there too.
 
-xvfb-run -a -s "-screen 0 1280x900x24" blender --factory-startup --enable-event-simulate --python scripts/screenshots.py
+xvfb-run -a -s "-screen 0 1280x900x24" blender --factory-startup --enable-event-simulate \
+    --python scripts/docs/screenshots.py
 """
 
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 import bpy
 import control_rigs

@@ -1,6 +1,6 @@
-"""One measurement for benchmark_release.py, in a process of its own. It only uses what release 1.0.0 made public.
+"""One measurement for releases.py, in a process of its own. It only uses what release 1.0.0 made public.
 
-python scripts/benchmark_job.py WORK FILE [NUMBER], with the release to measure on PYTHONPATH.
+python scripts/benchmarks/job.py WORK FILE [NUMBER], with the release to measure on PYTHONPATH.
 """
 
 import json

@@ -1,19 +1,21 @@
 """Speed and memory on the project's own rigs, beside Blender's IK in the same run. Prints Markdown.
 
-python scripts/benchmark.py [solvers] [paths] [pins] [feet] [mesh] [drag] [rigify]
-                            [one_solve] [goals] [folder] [memory]
+python scripts/benchmarks/run.py [SECTION...]
 """
 
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
-import benchmark_release
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
+
 import bpy
 import control_rigs
 import numpy as np
+import releases
 import studio
 
 import ik_addon
@@ -200,13 +202,13 @@ def memory() -> Rows:
     count = 30_000
     rig, targets = _lowered_walk(count, None), sorted(item.name for item in bpy.data.objects if not item.pose)
     listed = [(lower, "POSITION", name, upper) for (upper, lower), name in zip(LIMBS, targets, strict=True)]
-    yield benchmark_release.memory_row("Four limbs", rig, listed)
-    yield benchmark_release.memory_row("Fix Feet", _sliding_walk(count), [])
+    yield releases.memory_row("Four limbs", rig, listed)
+    yield releases.memory_row("Fix Feet", _sliding_walk(count), [])
     for title, name in (("16-bone tail, pose", "tail"), ("Robot, pose", "robot")):
         studio.new_scene(count)
         rig = studio.chain(studio.CHAINS[name])
         target = studio.reachable_path(rig, studio.CHAINS[name], count, 1)[0]
-        yield benchmark_release.memory_row(title, rig, [(rig.pose.bones[-1].name, "POSE", target.name, None)])
+        yield releases.memory_row(title, rig, [(rig.pose.bones[-1].name, "POSE", target.name, None)])
 
 
 def _drag_steps(bone: str, path: Any, ours: bool, **options: Any) -> tuple[Any, float]:
@@ -290,7 +292,7 @@ def rigify() -> Rows:
     yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
 
 
-RELEASE = benchmark_release.one_solve, benchmark_release.goals, benchmark_release.folder
+RELEASE = releases.one_solve, releases.goals, releases.folder
 SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, *RELEASE, memory)}
 
 
