@@ -8,7 +8,7 @@ from ..formats import importing
 from ..jobs import job_export
 from ..rig import scene
 from ..rig.body.actions import actions_of
-from ..rig.body.understanding import Anatomy
+from ..rig.body.anatomy_cache import Anatomy
 from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import properties
 from ..verbs.setup import body_tools

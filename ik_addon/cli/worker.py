@@ -22,10 +22,10 @@ WATCH = 0.5  # seconds between looks for the starter, where the system has a tim
 def _outcome(task: Task, partial: Path | None) -> Outcome:
     try:
         register()
-        from ..rig.body import understanding
+        from ..rig.body import anatomy_cache
         from . import clips, inspecting
 
-        understanding.forget()
+        anatomy_cache.forget()
         if task.command == "inspect" or partial is None:
             return inspecting.process(task, partial)
         return clips.process(task, partial)

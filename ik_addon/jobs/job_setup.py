@@ -10,7 +10,7 @@ from bpy.types import Object
 from .. import api
 from ..core.errors import IKError, about, unknown
 from ..rig import lookup, scene
-from ..rig.body.understanding import Anatomy
+from ..rig.body.anatomy_cache import Anatomy
 from ..rig.stored import choices, properties, targets
 from ..verbs.setup import body_tools, editing, joint_tools
 from .job_file import PLACE, SOLVER, Job, Table

@@ -17,7 +17,7 @@ from ..goals.goal import Goal, independent, merged_joints, narrowed
 from ..model.joints import OPENINGS, Joint
 from ..model.motion import Motion
 from ..model.space import JointSpace
-from ..solvers import Options, Result, Stop, dodge, verdict
+from ..solvers import Options, Result, Stop, diagnosis, dodge
 from ..solvers.method import Method
 from ..solvers.methods import constraint, two_bone
 from ..solvers.pose import solve_pose
@@ -212,7 +212,7 @@ class _Group:
         elif dodge.overlaps(problem, free)[0]:
             self.q = dodge.cleared(problem, free, restarts)
         for goal in self.goals if self.q is not free else ():
-            efforts.setdefault(goal, Effort()).blocker = partial(verdict.blocker, problem, free, goal)
+            efforts.setdefault(goal, Effort()).blocker = partial(diagnosis.blocker, problem, free, goal)
 
     def store(self, solution: Solution) -> None:
         rotations, locations = self.space.rotations(self.q), self.space.locations(self.q)

@@ -4,12 +4,12 @@ from .aim import Aim
 from .balance import Balance
 from .clearance import Barrier, ClearOf, ClearOfBody
 from .comfort import Comfort
-from .habit import Habit
 from .level import Level
 from .orientation import Orientation
-from .poise import Forward, Over, Pointing
 from .pole import Pole
 from .position import Floor, Line, Plane, Position
+from .posture_terms import Forward, Over, Pointing
+from .prior_term import Habit
 from .term import Pull, Term
 
 __all__ = [

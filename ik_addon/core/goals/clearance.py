@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..anatomy.bulk import Spheres
+from ..anatomy.collision_proxy import Spheres
 from ..arrays import Array, Batched, dot, norm, rows_of, squeezed, transposed, unit
 from ..model.kinematics import Cloud, Observed, Posed
 from ..model.motion import Motion

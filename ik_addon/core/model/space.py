@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array, Batched, norm, rows_of, squeezed, wrapped
-from .charts import Ball, Chart, charts_for
 from .joints import LEAST_BEND, Joint
 from .limits import Limits
 from .motion import Motion
+from .parameterisation import Ball, Chart, charts_for
 
 
 class JointSpace(Batched):

@@ -9,7 +9,7 @@ from ..anatomy.body import Body, Kind, Limb
 from ..anatomy.links import WORLD, Link
 from ..arrays import unit
 from ..goals.handles import CentreOfMass
-from .manner import Natural, Part, Upright
+from .pose_prior import Natural, Part, Upright
 from .prior import Prior, human
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, across, norm, transposed, unit
-from ...core.controls.wiring import Answer, Probe
+from ...core.controls.control_mapping import Answer, Probe
 from ...core.model import channels
 from .. import scene
 from ..body import dependence
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..bones import rotation_property
 from ..constraints import Control
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from .. import curves, scene
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 
 OFF = 0.002  # An influence this near to 0 or 1 is that.
 

@@ -10,7 +10,7 @@ from ...core.errors import IKError
 from ...core.model.joints import OPENINGS, Joint
 from ...core.rotations import EULER_ORDERS
 from .. import constraints
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..bones import rotation_property
 
 Locks = tuple[tuple[bool, ...], tuple[bool, ...]]  # of rotation and of location

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.anatomy.body import Kind
-from ...core.anatomy.bulk import Bulk
+from ...core.anatomy.collision_proxy import Bulk
 from ...core.arrays import determinant
 from ...core.goals import Barrier, ClearOf, ClearOfBody
 from ...core.goals.clearance import Ground, Solid

@@ -16,7 +16,7 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
 from .. import curves, scene
-from . import lanes
+from . import packed_goals
 from .barriers import barrier
 from .plan import Plan
 from .planned_goal import PlannedGoal
@@ -84,7 +84,7 @@ class GoalBuilder:
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
         if self.window and not self.plan.lanes:
-            self.plan.lanes = lanes.packed(self.plan.specs, self.sampled.weights)
+            self.plan.lanes = packed_goals.packed(self.plan.specs, self.sampled.weights)
         specs = self.plan.lanes if self.window else self.plan.specs
         found = {spec: self.goal(spec) for spec in specs if spec.kind != "CONTACT"}
         return {spec: goal for spec, goal in found.items() if goal}
@@ -119,7 +119,7 @@ class GoalBuilder:
             curve = curves.playing(spec.rig.animation_data).get((spec.weight_path, 0))
             peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
             fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
-        for own, rows in lanes.turns(spec, times):
+        for own, rows in packed_goals.turns(spec, times):
             fade[rows] *= ease(times[rows], own.frames, own.blend) if own.frames else 1
             fade[rows] *= self.window.fade(times[rows], own.frames) if self.window else 1
         if self.window:
@@ -141,7 +141,7 @@ class GoalBuilder:
         """The target's frames (T, 4, 4), or one frame for a pin."""
         if spec.members:
             frames = np.empty((len(self.sampled.times), 4, 4))
-            for own, rows in lanes.turns(spec, self.sampled.times):
+            for own, rows in packed_goals.turns(spec, self.sampled.times):
                 frames[rows] = (
                     own.offset if own.target is None else self.sampled.matrices[own.target][rows] @ own.offset
                 )

@@ -10,7 +10,7 @@ from ...core.contacts import legs
 from ...core.contacts.legs import Leg
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
 from .plan import Plan
 

@@ -17,15 +17,15 @@ from ...core.model.skeleton import Bone, Skeleton
 from ...core.natural.fitting import idle_bones, main_bones
 from ...core.solvers import Options
 from .. import bounds
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..bones import read_bone
 from ..constraints import Control
 from ..controls.probing import free_axes
 from . import armature
-from .guards import guards
-from .manners import RigManner
+from .control_binding import Strings
+from .implicit_goals import guards
 from .planned_goal import PlannedGoal
-from .strings import Strings
+from .pose_priors import RigManner
 
 RESTING = "'{}' is in Rest Position, which hides any pose. Switch it to Pose Position."
 

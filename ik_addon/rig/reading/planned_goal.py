@@ -13,7 +13,7 @@ from ...core.errors import IKError
 from ...core.model.joints import Joint
 from .. import bounds
 from ..body import skin
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..stored import links, pins, properties
 
 NEEDS_TARGET = ("AIM", "POLE")

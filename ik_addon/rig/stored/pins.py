@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, inverse
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from .choices import ALONG
 
 KINDS = ("POSITION", "ORIENTATION", "POSE")  # what the Pin button makes

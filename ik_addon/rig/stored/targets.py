@@ -12,7 +12,7 @@ from ...core import rotations as rot
 from ...core.anatomy import gaze
 from ...core.arrays import Array, across, compose, inverse, norm, unit
 from .. import scene
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from . import pins
 
 MADE = "pinned_ik_made"  # on an empty that was made for a goal

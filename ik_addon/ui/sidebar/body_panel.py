@@ -5,7 +5,7 @@ from typing import Any
 from bpy.props import BoolProperty
 
 from ... import api
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.stored import choices, properties
 from ...verbs.setup import body_tools, control_tools
 from ..common.base import RigOperator, selected_bones

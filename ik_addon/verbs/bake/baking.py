@@ -15,7 +15,7 @@ from ...core.goals.goal import Goal
 from ...core.model import holds
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
-from ...core.solvers import Options, verdict
+from ...core.solvers import Options, diagnosis
 from ...core.steps import Steps, finish, within
 from ...rig import bounds, scene
 from ...rig.keying import writing
@@ -27,7 +27,7 @@ from ...rig.reading.goal_builder import GoalBuilder, Window
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ...rig.reading.sampling import SampledScene
-from ..pose import back_solve
+from ..pose import control_keys
 from ..pose.posing import planned
 from ..results import outcomes
 from ..results.assessment import Attempt, again, judge, shortfall
@@ -82,7 +82,7 @@ class _Bake:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         self.more = request.more_goals(plan, self.window)
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
-        wanted = writing.channels_of(plan, back_solve.keyed_joints(plan, joints))
+        wanted = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
         self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
         self.keyed: Array = np.zeros(len(self.times), bool)
         if request.keying.only_keyed:
@@ -119,7 +119,7 @@ class _Bake:
         if self.timing.held.any():
             both = both.held(holds.firsts(self.timing.held))
         expected = both.applied(start.motion) if self.timing.held.any() else solution.applied(sampled.motion)
-        marked = back_solve.with_markers(self.plan, start.motion, both)
+        marked = control_keys.with_markers(self.plan, start.motion, both)
         return Attempt(goals, marked, expected if marked is both else marked.applied(start.motion))
 
     def _release_holds(self, goals: dict[PlannedGoal, Goal]) -> None:
@@ -129,7 +129,7 @@ class _Bake:
             self.timing.held[1:] &= ~(full[1:] & ~full[:-1])
 
     def write(self, sampled: SampledScene, attempt: Attempt, aim: Motion | None) -> Steps[None]:
-        solution = back_solve.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
+        solution = control_keys.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
         dense = solution.applied(sampled.motion) if self.plan.strings else attempt.expected
         tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
         writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
@@ -177,19 +177,21 @@ class _Bake:
             yield from within(self.write(sampled, attempt, aim), max(share, 0.8), max(share, 0.9))
             actual = yield from within(self.observe(sampled, attempt), max(share, 0.9), 0.99)
             self.shown = actual
-            actual, goals = back_solve.unstretched(self.plan, actual, source.motion), attempt.goals
+            actual, goals = control_keys.unstretched(self.plan, actual, source.motion), attempt.goals
             if actual.motion is attempt.expected:
                 break
             goals = self.in_full | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
             left = shortfall(goals, actual.motion, self.rows if thinned else None)
-            aim = attempt.expected if done == 0 and back_solve.swivels(self.plan, attempt.solution) else None
+            aim = attempt.expected if done == 0 and control_keys.swivels(self.plan, attempt.solution) else None
             if self.request.keying.max_error or (thinned and not self.plan.strings):
                 break
             if aim is None and (not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual)):
                 break
             # Stepping a control rig is dear, so frames that hold are left as they are.
             if self.plan.strings and aim is None and not thinned:
-                self.redone = np.any([verdict.measure(actual.motion, goal).excess > 0.9 for goal in goals.values()], 0)
+                self.redone = np.any(
+                    [diagnosis.measure(actual.motion, goal).excess > 0.9 for goal in goals.values()], 0
+                )
             previous, sampled = left if aim is None else np.inf, actual
         efforts = {goal: first.solution.efforts.get(first.goals[spec]) for spec, goal in attempt.goals.items()}
         attempt.solution.efforts = {goal: own for goal, own in efforts.items() if own} | attempt.solution.efforts

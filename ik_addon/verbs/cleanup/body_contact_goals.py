@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, runs
-from ...core.cleanup import props
-from ...core.cleanup.props import Prop
+from ...core.cleanup import body_contacts
+from ...core.cleanup.body_contacts import Prop
 from ...core.clip.solve import Solution
 from ...core.contacts.parts import Part
 from ...core.footsteps import stance
@@ -35,8 +35,10 @@ def find(look: Survey, floor: Array, belt: Array) -> list[Prop]:
     feet, own_hands = tracks.ankles[:, tracks.feet].mean(1) - carried, {leg.thigh for leg in look.legs if leg.hand}
     for part in (part for part in look.parts if part.kind in HELD and part.limb not in own_hands):
         path = loop.points(part.path(look.motion)) / tracks.size - carried
-        down = props.bearing(part, path, floor[loop.rows], feet, tracks.fps) & ~look.aloft[loop.rows]
-        if prop := props.held(part, path, down, floor[loop.rows] + part.radius / 2, loop, tracks.size, tracks.fps):
+        down = body_contacts.bearing(part, path, floor[loop.rows], feet, tracks.fps) & ~look.aloft[loop.rows]
+        if prop := body_contacts.held(
+            part, path, down, floor[loop.rows] + part.radius / 2, loop, tracks.size, tracks.fps
+        ):
             prop.target += tracks.size * carried[loop.middle]
             prop.fade *= look.taper
             found.append(prop)
@@ -79,14 +81,14 @@ class PropGoals:
         legs = {leg.thigh: (leg, ball) for leg, ball in zip(look.legs, look.tracks.points, strict=True)}
         for prop in (prop for prop in found if prop.part.kind in ("ELBOW", "KNEE")):
             if hand := hands.get(prop.part.limb):
-                props.kept_apart(
+                body_contacts.kept_apart(
                     prop, hand.target, norm(prop.part.path(motion) - hand.part.path(motion)), hand.fade > 0
                 )
             elif prop.part.limb in legs and (foot := feet.get(self._slot(prop.part.limb))):
                 leg, ball = legs[prop.part.limb]
                 ankle = motion.point(leg.ankle.bone, leg.ankle.local)
                 lever = apply(foot.turn(), ankle - motion.point(ball.bone, ball.local))
-                props.kneel(prop, foot, lever, norm(ankle - prop.part.path(motion)))
+                body_contacts.kneel(prop, foot, lever, norm(ankle - prop.part.path(motion)))
         names = [look.plan.bones[prop.part.point.bone][1] for prop in found]
         return {
             PlannedGoal(look.rig, f"{name} {prop.part.kind.lower()}", "CONTACT", name, np.zeros(3), [name]): prop

@@ -20,7 +20,7 @@ from ...core.model.motion import Motion
 from ...core.natural.fitting import main_bones
 from ...core.steps import Steps
 from ...rig import scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.reading import sampling
 from ...rig.reading.legs import leg_in
 from ...rig.reading.plan import Plan

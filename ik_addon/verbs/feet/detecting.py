@@ -11,7 +11,7 @@ from ...core.contacts.detection import Contact
 from ...core.errors import IKError
 from ...core.steps import Steps, within
 from ...rig import bounds, lookup, scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.keying.layers import clip_of
 from ...rig.reading.legs import keyable_legs
 from ...rig.reading.plan import Plan

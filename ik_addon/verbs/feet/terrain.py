@@ -15,7 +15,7 @@ from ...core.contacts.legs import Leg
 from ...core.errors import IKError
 from ...core.ground.ground_frame import GroundFrame
 from ...rig import curves, scene
-from ...rig.body.understanding import DIRECTIONS
+from ...rig.body.anatomy_cache import DIRECTIONS
 from ...rig.reading.plan import Plan
 from ...rig.reading.sampling import SampledScene
 from ...rig.reading.solids import Surface

@@ -23,13 +23,13 @@ from ...core.solvers.guided_follow import follower_for
 from ...core.solvers.methods import two_bone
 from ...core.solvers.problem import RADIAN, Problem
 from ...rig import scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.reading import sampling
 from ...rig.reading.goal_builder import GoalBuilder
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.stored import pins, properties, targets
-from . import back_solve, posing
+from . import control_keys, posing
 
 
 def _unbound(goals: list[Goal]) -> list[Joint]:
@@ -262,5 +262,5 @@ class Drag:
             for name in self.targeted:
                 posing.key_target(properties.settings(self.rig).goals[name], key_flags)
             posing.key_joints(
-                self.plan, back_solve.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags
+                self.plan, control_keys.keyed_joints(self.plan, list(self.posed.joints.values())), key_flags
             )

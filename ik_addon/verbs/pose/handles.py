@@ -10,7 +10,7 @@ from ...core import rotations as rot
 from ...core.arrays import Array, across, compose, norm, unit
 from ...core.errors import IKError
 from ...rig import scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.reading.planned_goal import planned_goal, problem_with
 from ...rig.stored import pins, properties, targets
 from ..setup import editing

@@ -8,12 +8,12 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.clip.solve import Solution, solve_goals
-from ...core.controls.wiring import Kind
+from ...core.controls.control_mapping import Kind
 from ...core.goals.goal import Goal
 from ...core.model import channels
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
-from ...core.solvers import Options, verdict
+from ...core.solvers import Options, diagnosis
 from ...core.steps import finish
 from ...rig import scene
 from ...rig.reading import sampling
@@ -149,6 +149,6 @@ class LiveSolver:
         ):
             solution = finish(solve_goals(motion, others, options, scene.fps(), restarts=False))
             result = solution.applied(motion)
-            if all(verdict.measure(result, goal).excess[0] <= 1 for goal in goals):
+            if all(diagnosis.measure(result, goal).excess[0] <= 1 for goal in goals):
                 return solution
         return finish(solve_goals(motion, goals, options, scene.fps(), restarts=False))

@@ -17,7 +17,7 @@ from ...core.model.motion import Motion
 from ...core.solvers import Options
 from ...core.steps import finish
 from ...rig import compat, scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.bones import rotation_property
 from ...rig.reading import sampling
 from ...rig.reading.armature import keyed_channels, locked_channels
@@ -28,7 +28,7 @@ from ...rig.reading.sampling import SampledScene
 from ..results import outcomes
 from ..results.assessment import Attempt, again, judge, shortfall
 from ..results.report import Report
-from . import back_solve
+from . import control_keys
 
 PASSES = 24  # Where constraints bend the result, solving again from it closes in on the goals.
 PATIENCE = 4  # passes without a gain: mending one goal may spoil another for a while
@@ -76,9 +76,9 @@ def write_pose(plan: Plan, motion: Motion, solution: Solution) -> None:
 
 def write_solved(plan: Plan, motion: Motion, solution: Solution, aim: Motion | None = None) -> tuple[Motion, Solution]:
     """Pose the rigs. Returns the motion that they should then show, and what was written."""
-    solution = back_solve.with_markers(plan, motion, solution)
+    solution = control_keys.with_markers(plan, motion, solution)
     wanted = solution.applied(motion)
-    written = back_solve.for_keys(plan, motion, wanted, solution, aim)
+    written = control_keys.for_keys(plan, motion, wanted, solution, aim)
     write_pose(plan, motion, written)
     return wanted, written
 
@@ -97,7 +97,7 @@ def converge(
 
     def look() -> SampledScene:
         scene.update()
-        return back_solve.unstretched(plan, sampling.present(plan), source)
+        return control_keys.unstretched(plan, sampling.present(plan), source)
 
     for done in range(PASSES):
         goals = again(goals) if done else goals
@@ -106,7 +106,7 @@ def converge(
         expected, sampled = attempt.expects(sampled), look()
         goals = goals_in(sampled, source)
         left = shortfall(goals, sampled.motion)
-        aim = attempt.expected if done == 0 and back_solve.swivels(plan, solution) else None
+        aim = attempt.expected if done == 0 and control_keys.swivels(plan, solution) else None
         if aim is not None:
             continue
         if best and left > 0.9 * best[0]:
@@ -181,6 +181,6 @@ def key_pose(rig: Object, flags: set[str], options: Options) -> int:
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
         return key_joints(
             plan,
-            back_solve.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
+            control_keys.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
             flags,
         )

@@ -8,8 +8,8 @@ from ...core.arrays import Array
 from ...core.clip.solve import Solution
 from ...core.goals.goal import Goal
 from ...core.model.motion import Motion
-from ...core.solvers import verdict
-from ...rig.reading import lanes
+from ...core.solvers import diagnosis
+from ...rig.reading import packed_goals
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
@@ -40,7 +40,9 @@ def again(goals: dict[PlannedGoal, Goal], rows: Array | bool = True) -> dict[Pla
 
 def shortfall(goals: dict[PlannedGoal, Goal], motion: Motion, rows: Array | None = None) -> float:
     """How badly the goals are missed in all, in tolerances: on some rows, or on all."""
-    excesses = (verdict.measure(motion, goal).excess[slice(None) if rows is None else rows] for goal in goals.values())
+    excesses = (
+        diagnosis.measure(motion, goal).excess[slice(None) if rows is None else rows] for goal in goals.values()
+    )
     return sum(float(np.maximum(excess - 1, 0).mean()) for excess in excesses)
 
 
@@ -59,7 +61,7 @@ def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
 
 def _strain(plan: Plan, report: GoalReport, goal: Goal, source: Motion, actual: Motion, times: Array) -> str:
     """Note the joints that a goal took beyond their usual ranges, and put the worst into words."""
-    strains = {bone: own * (goal.fade > 0) for bone, own in verdict.strain(source, actual, goal.joints).items()}
+    strains = {bone: own * (goal.fade > 0) for bone, own in diagnosis.strain(source, actual, goal.joints).items()}
     worst = sorted((bone for bone in strains if strains[bone].max() > NOTICED), key=lambda bone: -strains[bone].max())
     report.strained = [plan.bones[bone][1] for bone in worst]
     if not worst:
@@ -75,17 +77,17 @@ def _cause(
 ) -> tuple[str, str]:
     """Why a goal is missed on a row, by `missed` tolerances."""
     goal, rows = attempt.goals[spec], slice(row, row + 1)
-    expected = verdict.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
+    expected = diagnosis.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
     if expected < 0.5 * missed or expected <= 1:
         return THINNED if thinned else _interference(plan, spec)
     effort = attempt.solution.efforts.get(goal)
     if effort and effort.blocker and (words := effort.blocker(row)):
         return "BLOCKED", words
     named = {
-        own: each.but(name=lanes.turns(own, actual.times[rows])[0][0].name) if own.members else each
+        own: each.but(name=packed_goals.turns(own, actual.times[rows])[0][0].name) if own.members else each
         for own, each in attempt.goals.items()
     }
-    return verdict.cause(attempt.expected, list(named.values()), named[spec], row)
+    return diagnosis.cause(attempt.expected, list(named.values()), named[spec], row)
 
 
 def judge(
@@ -102,8 +104,8 @@ def judge(
     for spec, goal in goals.items():
         if spec not in attempt.goals or not goal.fade.any():
             continue
-        miss, effort = verdict.measure(actual.motion, goal), attempt.solution.efforts.get(attempt.goals[spec])
-        for own, rows in lanes.turns(spec, actual.times):
+        miss, effort = diagnosis.measure(actual.motion, goal), attempt.solution.efforts.get(attempt.goals[spec])
+        for own, rows in packed_goals.turns(spec, actual.times):
             part, name = attempt.goals[spec].take(rows), own.name if spec.members else goal.name
             report = goal_report(name, spec.rig, actual.times[rows], miss.take(rows), effort)
             # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.

@@ -10,7 +10,7 @@ from bpy.types import Object
 from ...core.arrays import Array, runs
 from ...core.clip.solve import Effort
 from ...core.goals.goal import ANGLE_TOLERANCE
-from ...core.solvers.verdict import Miss
+from ...core.solvers.diagnosis import Miss
 from ...rig import units
 
 MEASURES = {"slide": "Longest slide", "total_slide": "Slide in all", "float": "Float", "penetration": "Penetration"}

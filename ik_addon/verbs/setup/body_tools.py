@@ -14,7 +14,7 @@ from ...core.errors import IKError, choose
 from ...core.model.joints import Joint
 from ...core.model.widening import in_bone_axes
 from ...rig import lookup, scene, values
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.reading import armature
 from ...rig.stored import choices, properties
 from . import joint_tools

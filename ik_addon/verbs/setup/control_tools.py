@@ -2,12 +2,12 @@
 
 from bpy.types import Object
 
-from ...core.controls.wiring import Kind
+from ...core.controls.control_mapping import Kind
 from ...core.natural.fitting import main_bones
 from ...rig import scene
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.constraints import Control
-from ...rig.controls import puppet
+from ...rig.controls import control_rig
 from ...rig.stored import properties
 
 
@@ -15,7 +15,7 @@ def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | N
     """By visible bone, its controls on this frame; None if they would have to be nudged first and may not be."""
     body, found = anatomy.body, dict[str, list[str]]()
     bones = main_bones(body)
-    wirings = puppet.wirings(anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge)
+    wirings = control_rig.wirings(anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge)
     for wire in sorted((own for wiring in wirings for own in wiring.wires), key=lambda own: own.kind != Kind.DIRECT):
         for bone in (own for own in bones if own == wire.bone or own in wire.serves):
             found.setdefault(body.name(bone), []).append(body.name(wire.control))

@@ -10,7 +10,7 @@ from ...core.errors import IKError
 from ...core.natural import style
 from ...rig import compat, scene
 from ...rig.body import actions
-from ...rig.body.understanding import Anatomy
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.stored import properties
 
 POSES, PLAYED = 3000, 600  # that are read from the curves, or else by stepping the scene

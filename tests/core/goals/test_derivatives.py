@@ -7,7 +7,7 @@ import pytest
 import rigs
 
 from ik_addon.core import rotations as rot
-from ik_addon.core.anatomy.bulk import Spheres
+from ik_addon.core.anatomy.collision_proxy import Spheres
 from ik_addon.core.anatomy.links import WORLD, Link
 from ik_addon.core.arrays import compose
 from ik_addon.core.goals import (

@@ -9,7 +9,7 @@ from mathutils import Euler, Vector
 from rigs import reaching
 
 from ik_addon import api
-from ik_addon.rig.body.understanding import Anatomy
+from ik_addon.rig.body.anatomy_cache import Anatomy
 
 ITERATIVE = ["CCD", "TRANSPOSE", "DLS", "CONSTRAINT", "AUTO"]
 

@@ -10,7 +10,7 @@ import watch
 from ik_addon import api
 from ik_addon.core.solvers import step
 from ik_addon.rig.keying import dense
-from ik_addon.rig.reading import lanes
+from ik_addon.rig.reading import packed_goals
 from ik_addon.verbs.results import assessment
 
 FRAMES = range(1, 121)
@@ -30,8 +30,8 @@ def test_goals_in_lanes_are_held_and_reported_one_by_one(figure, monkeypatch):
     pinned_often(figure)
     figure.pinned_ik.goals[6].target.location.x += 2
     source, seen = figure.animation_data.action, []
-    for few in (lanes.FEW, 1000):
-        monkeypatch.setattr(lanes, "FEW", few)
+    for few in (packed_goals.FEW, 1000):
+        monkeypatch.setattr(packed_goals, "FEW", few)
         rigs.play(figure, source)
         for bone in figure.pose.bones:
             bone.matrix_basis.identity()

@@ -4,10 +4,10 @@ from contextlib import nullcontext
 from typing import NamedTuple
 
 from ...core.arrays import Array, norm
-from ...core.controls import visible, wiring
-from ...core.controls.wiring import Kind, Wire
+from ...core.controls import control_mapping, visible
+from ...core.controls.control_mapping import Kind, Wire
 from .. import scene
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
 from . import probing, switches
 
@@ -78,7 +78,7 @@ def wirings(
                 prober = probing.Prober(anatomy, control)
                 known |= {(index, own): prober.probe(bone) for bone, index, own in missing}
             scene.update()
-        wires = wiring.wires(
+        wires = control_mapping.wires(
             body, {index: known[index, own] for index, own in zip(indices, free, strict=True)}, wanted, sliding
         )
         for wire in (own for own in wires if own.kind == Kind.HANDLE and own.limb):

@@ -7,9 +7,9 @@ import numpy as np
 from ...core import rotations as rot
 from ...core.arrays import Array, norm
 from ...core.clip.solve import Solution
-from ...core.controls import carrying, markers, visible
-from ...core.controls.carrying import Lead
-from ...core.controls.wiring import Kind
+from ...core.controls import back_solve, markers, visible
+from ...core.controls.back_solve import Lead
+from ...core.controls.control_mapping import Kind
 from ...core.goals import Orientation, Position
 from ...core.goals.goal import Goal, merged_joints
 from ...core.goals.handles import Axes, Fixed, Point
@@ -89,7 +89,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
         size = strings.anatomy.body.limbs[0].length
         for frames, wires in strings.states:
             wires = [wire for wire in wires if _movers(plan, wire, moved)]
-            rotations, locations = carrying.carried(wires, source, wanted, exact, aim) if wires else ({}, {})
+            rotations, locations = back_solve.carried(wires, source, wanted, exact, aim) if wires else ({}, {})
             for wire in wires:
                 rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, wire, moved)], 0)
                 _take(out, source, _used(strings.keyed[wire.control], wire), rows, rotations, locations, size)

@@ -8,8 +8,8 @@ from ...core.anatomy.links import WORLD, Link
 from ...core.arrays import determinant
 from ...core.model.motion import Motion
 from ...core.natural import fitting, prior, style
-from ...core.natural.manner import Natural
-from ..body.understanding import Anatomy
+from ...core.natural.pose_prior import Natural
+from ..body.anatomy_cache import Anatomy
 from ..stored import properties
 
 

@@ -13,7 +13,7 @@ from ...core.anatomy.evidence import Corrections, Evidence, Flesh
 from ...core.anatomy.tree import OUT
 from ...core.arrays import Array, inverse
 from ...core.controls import visible
-from ...core.controls.wiring import Probe
+from ...core.controls.control_mapping import Probe
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Skeleton

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.anatomy.body import Kind
 from ...core.solvers import Options
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..stored import properties
 from .planned_goal import PlannedGoal
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...core.anatomy import ranges
 from ...core.arrays import Array
-from ...core.controls.carrying import Lead
-from ...core.controls.wiring import Kind, Wire
+from ...core.controls.back_solve import Lead
+from ...core.controls.control_mapping import Kind, Wire
 from ...core.errors import IKError
 from ...core.model.joints import Joint
-from ..body.understanding import Anatomy
+from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
-from ..controls import probing, puppet
+from ..controls import control_rig, probing
 from . import armature
 
 ALIGNED = 0.95  # the cosine within which a control's axes count as its bone's
@@ -33,7 +33,7 @@ class Strings:
     ) -> None:
         """`visible` and `real` give a bone its place in the plan: as the viewer sees it, and with its own channels."""
         self.anatomy, self.control, self.rig = anatomy, control, anatomy.rig
-        found, name = puppet.wirings(anatomy, control, names, markers, times), anatomy.body.name
+        found, name = control_rig.wirings(anatomy, control, names, markers, times), anatomy.body.name
         self.wires = [wire for wiring in found for wire in wiring.wires]
         self.keyed: dict[int, Joint] = {}  # by control: the channels that may be keyed
 

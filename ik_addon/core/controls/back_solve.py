@@ -7,7 +7,7 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, across, apply, norm, smoothstep, transposed, unit
 from ..model.motion import Motion
-from .wiring import Kind
+from .control_mapping import Kind
 
 UNHEEDED = np.radians(20)  # A knee that nothing asks for may go this far round as the rig likes.
 SHORT = 0.002  # of a thigh's length: a smaller gap to the handle is what Blender's solver leaves, and is made up for
