@@ -7,13 +7,13 @@ from time import sleep
 
 from . import runner
 from .processes import Worker
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 Outcomes = Generator[tuple[int, Outcome], None, None]
 POLL = 0.005  # seconds
 
 
-def _serve(waiting: deque[tuple[int, Task]]) -> Generator[tuple[int, Outcome] | None, None, None]:
+def _serve(waiting: deque[tuple[int, FileTask]]) -> Generator[tuple[int, Outcome] | None, None, None]:
     """One worker takes tasks until none is left. It yields None while it waits."""
     with closing(Worker()) as worker:
         while waiting:
@@ -21,7 +21,7 @@ def _serve(waiting: deque[tuple[int, Task]]) -> Generator[tuple[int, Outcome] | 
             yield index, (yield from runner.run(task, worker))
 
 
-def local(tasks: list[Task], jobs: int) -> Outcomes:
+def local(tasks: list[FileTask], jobs: int) -> Outcomes:
     """Each task's index and outcome as it ends. Closing this stops the rest and waits for their processes."""
     waiting, left = deque(enumerate(tasks)), len(tasks)
     with ExitStack() as stack:

@@ -19,7 +19,7 @@ from ..rig.body.actions import actions_of
 from ..rig.stored import properties
 from ..verbs.setup import editing
 from . import files
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 
 def armatures() -> list[Object]:
@@ -54,7 +54,7 @@ def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
     return named or [None]
 
 
-def _clip(task: Task, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
+def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
     if task.command == "bake":
         if not (properties.checked(rig).goals or properties.settings(rig).fix_overlap):
             raise IKError(f"'{rig.name}' holds no goals. Give some in a job file, with --job.")
@@ -96,7 +96,7 @@ def _frames(source: Source, rig: Object, chosen: bool) -> tuple[int, int]:
     return scene.current().frame_start, scene.current().frame_end
 
 
-def _process(task: Task, partial: Path, patch: bool) -> Outcome:
+def _process(task: FileTask, partial: Path, patch: bool) -> Outcome:
     job, source = Job(task.job_path, task.job), importing.load(Path(task.input))
     rig, notes, is_blend = choose_armature(job.settings.get("armature")), source.notes, source.suffix == ".blend"
     if is_blend and partial.suffix == ".blend":
@@ -147,7 +147,7 @@ def _process(task: Task, partial: Path, patch: bool) -> Outcome:
     return task.outcome("done" if all(own["reached"] for own in reports) else "missed", notes=notes, clips=reports)
 
 
-def process(task: Task, partial: Path) -> Outcome:
+def process(task: FileTask, partial: Path) -> Outcome:
     try:
         return _process(task, partial, patching.fits(Path(task.input), partial))
     except UnpatchableError as error:

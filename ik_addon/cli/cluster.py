@@ -10,7 +10,7 @@ from . import runner
 from .batch import Outcomes
 from .console import say
 from .processes import Worker
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 CONNECT, POLL, WATCH = 15, 0.5, 0.05  # seconds
 
@@ -19,7 +19,7 @@ def _remote(data: dict[str, Any]) -> Outcome:
     """On a Dask worker's thread. `bpy` needs a main thread, so this too starts a process."""
     from distributed import Event
 
-    task, stop = Task(**data), Event(f"ik-addon-stop-{data['run']}")
+    task, stop = FileTask(**data), Event(f"ik-addon-stop-{data['run']}")
     with closing(Worker()) as worker, closing(runner.run(task, worker)) as running:
         try:
             while not stop.is_set():
@@ -30,7 +30,7 @@ def _remote(data: dict[str, Any]) -> Outcome:
     return task.failure("it was interrupted.")
 
 
-def run(tasks: list[Task], address: str, patience: float) -> Outcomes:
+def run(tasks: list[FileTask], address: str, patience: float) -> Outcomes:
     """As `batch.local`. The scheduler hands a task out again if its worker dies. `patience` is in seconds."""
     try:
         import distributed

@@ -13,7 +13,7 @@ from ..rig.reading.planned_goal import problem_with
 from ..rig.stored import properties
 from ..verbs.setup import body_tools
 from . import clips
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 
 def _legs(rig: Any) -> list[tuple[str, str]]:
@@ -54,7 +54,7 @@ def _armature(rig: Any) -> list[str]:
     return lines
 
 
-def process(task: Task, partial: Path | None) -> Outcome:
+def process(task: FileTask, partial: Path | None) -> Outcome:
     notes, name = importing.load(Path(task.input)).notes, task.job.get("armature")
     current = scene.current()
     lines = [f"{task.input}: frames {current.frame_start} to {current.frame_end} at {scene.fps():.5g} fps"]

@@ -15,7 +15,7 @@ from ..core.errors import IKError
 from ..jobs import job_file
 from . import arguments, batch, files, html_report
 from .console import Console, say
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 REPORT_FORMAT = 1
 INTERRUPTED = 130
@@ -34,21 +34,21 @@ def _check_extras(extras: list[str], others: list[Path], replace: bool) -> None:
         taken.add(files.same_key(path))
 
 
-def _inspections(options: Namespace) -> list[Task]:
+def _inspections(options: Namespace) -> list[FileTask]:
     clips = [clip for clip, _ in files.inputs(options.inputs)]
     if options.write_job and len(clips) > 1:
         raise IKError("--write-job needs a single input.")
     _check_extras([options.write_job] * bool(options.write_job), clips, options.overwrite)
     job = {"armature": options.armature} if options.armature else {}
     return [
-        Task(
+        FileTask(
             "inspect", str(clip), options.write_job or "", job=job, overwrite=options.overwrite, timeout=options.timeout
         )
         for clip in clips
     ]
 
 
-def _tasks(options: Namespace) -> list[Task]:
+def _tasks(options: Namespace) -> list[FileTask]:
     job = job_file.read(Path(options.job)) if options.job else job_file.Job()
     settings = job.settings | {
         name: getattr(options, name) for name in ("armature", "action") if getattr(options, name)
@@ -67,7 +67,7 @@ def _tasks(options: Namespace) -> list[Task]:
     shared = {name: getattr(options, name) for name in ("all_actions", "overwrite", "resume", "upgrade", "timeout")}
     recorded, run = bool(options.resume or options.scheduler or not files.names_a_file(options.output)), uuid4().hex
     return [
-        Task(options.command, str(a), str(b), job.path, settings, recorded=recorded, run=run, **shared)
+        FileTask(options.command, str(a), str(b), job.path, settings, recorded=recorded, run=run, **shared)
         for a, b in pairs
     ]
 
@@ -104,7 +104,7 @@ def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
         storage.write_text(Path(options.html), html_report.page(options.command, outcomes))
 
 
-def _started(options: Namespace, tasks: list[Task]) -> batch.Outcomes:
+def _started(options: Namespace, tasks: list[FileTask]) -> batch.Outcomes:
     if not getattr(options, "scheduler", None):
         return batch.local(tasks, getattr(options, "jobs", 1))
     try:

@@ -12,7 +12,7 @@ from time import monotonic
 from typing import Any
 
 from ..core.errors import IKError
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # The same input has to give the same keys, however many files run side by side.
@@ -64,7 +64,7 @@ class Worker:
         last = "".join([line for line in lines if line.strip()][-1:])[:200]
         return IKError(f"Blender crashed on it, with status {self.process.returncode}. {last}".strip())
 
-    def work(self, task: Task, partial: Path | None) -> Generator[None, None, Outcome]:
+    def work(self, task: FileTask, partial: Path | None) -> Generator[None, None, Outcome]:
         """It yields while it waits. Closing it ends the process."""
         if not self.served or self.process.poll() is not None:
             self.close()

@@ -11,7 +11,7 @@ from .. import storage
 from ..core.errors import IKError
 from ..formats.gltf import info as gltf_info
 from .processes import Worker
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 Running = Generator[None, None, Outcome]  # It yields while it waits, and closing it stops the work.
 
@@ -33,7 +33,7 @@ def _record(output: Path) -> dict[str, Any]:
     )
 
 
-def _produce(task: Task, worker: Worker) -> Running:
+def _produce(task: FileTask, worker: Worker) -> Running:
     source, output = Path(task.input), Path(task.output)
     recipe = hashlib.sha256(json.dumps([task.command, task.job, task.all_actions], sort_keys=True).encode()).hexdigest()
     origin = _source_digest(source) if task.recorded else ""
@@ -70,7 +70,7 @@ def _produce(task: Task, worker: Worker) -> Running:
         storage.remove_partials(output, only=partial)
 
 
-def run(task: Task, worker: Worker) -> Running:
+def run(task: FileTask, worker: Worker) -> Running:
     """It raises nothing for a bad file."""
     try:
         with storage.plainly(Path(task.input), "read"):

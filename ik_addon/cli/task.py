@@ -7,7 +7,7 @@ Outcome = dict[str, Any]  # one entry of the report's `files`
 
 
 @dataclass(frozen=True)
-class Task:
+class FileTask:
     command: str  # bake, fix-feet, clean-up or inspect
     input: str
     output: str = ""

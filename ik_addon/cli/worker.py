@@ -14,12 +14,12 @@ from typing import NoReturn
 
 from .. import register, storage
 from ..core.errors import IKError
-from .task import Outcome, Task
+from .task import FileTask, Outcome
 
 WATCH = 0.5  # seconds between looks for the starter, where the system has a timer for that
 
 
-def _outcome(task: Task, partial: Path | None) -> Outcome:
+def _outcome(task: FileTask, partial: Path | None) -> Outcome:
     try:
         register()
         from ..rig.body import anatomy_cache
@@ -60,6 +60,6 @@ def main() -> NoReturn:
             order = Path(json.loads(line))
             data, folder = json.loads(order.read_text()), order.parent
             partial, tempfile.tempdir = Path(data["partial"]) if data["partial"] else None, str(folder)
-            order.write_text(json.dumps(_outcome(Task(**data["task"]), partial)))
+            order.write_text(json.dumps(_outcome(FileTask(**data["task"]), partial)))
             order.replace(folder / "outcome.json")
     leave()

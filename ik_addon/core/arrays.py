@@ -145,7 +145,7 @@ class Batched:
 
     batched: ClassVar[tuple[str, ...]] = ()
 
-    def but(self, **changes: Any) -> Self:
+    def replaced(self, **changes: Any) -> Self:
         """A shallow copy with some attributes replaced."""
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **changes)
@@ -155,7 +155,7 @@ class Batched:
         """The same object for the given rows only. Consecutive rows are not copied."""
         if isinstance(rows, np.ndarray) and len(rows) > FEW_ROWS and rows.dtype != bool and (np.diff(rows) == 1).all():
             rows = slice(rows[0], rows[-1] + 1)
-        return self.but(**{name: _take(getattr(self, name), rows) for name in self.batched})
+        return self.replaced(**{name: _take(getattr(self, name), rows) for name in self.batched})
 
 
 def _take(value: Any, rows: Array | slice) -> Any:

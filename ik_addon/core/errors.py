@@ -31,7 +31,7 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> IKError:
 def choose(what: str, name: object, valid: Iterable[str]) -> str:
     """The valid name that `name` spells, in any letter case, with spaces or dashes for underscores."""
     options = list(valid)
-    spelled = str(name).strip().upper().replace(" ", "_").replace("-", "_")
-    if spelled not in options:
+    normalised = str(name).strip().upper().replace(" ", "_").replace("-", "_")
+    if normalised not in options:
         raise unknown(what, str(name), options)
-    return spelled
+    return normalised

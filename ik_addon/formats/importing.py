@@ -32,7 +32,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     clips: list[Clip] = field(default_factory=list)
     fps: float = 0  # by which its times became frames, where that is not the scene's rate
-    bvh: tuple[bvh_reading.Clip, list[str]] | None = None  # with Blender's names for its joints
+    bvh: tuple[bvh_reading.ParsedBvh, list[str]] | None = None  # with Blender's names for its joints
     version: tuple[int, ...] = ()  # of the Blender that saved it
     library: Library = field(init=False)
 

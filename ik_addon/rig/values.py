@@ -68,7 +68,7 @@ def limit(name: str, value: Any) -> tuple[float, float]:
 
 def direction(name: str, value: Any, valid: list[str]) -> str:
     """An axis such as "-Y" or "+z", or another of the `valid` words."""
-    spelled = str(value).strip().upper().replace("\N{MINUS SIGN}", "-").removeprefix("+")
-    if spelled not in valid:
+    normalised = str(value).strip().upper().replace("\N{MINUS SIGN}", "-").removeprefix("+")
+    if normalised not in valid:
         raise unknown(name.replace("_", " "), str(value), valid)
-    return spelled
+    return normalised

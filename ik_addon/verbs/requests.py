@@ -48,7 +48,7 @@ def bake(
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
     sensitivity = values.number("sensitivity", sensitivity, 0.1, 4)
     with ExitStack() as undo:
-        undo.callback(snapshot.Stash(rig).restore)
+        undo.callback(snapshot.ContactSnapshot(rig).restore)
         count = yield from detecting.detect(rig, *frames(first, last), sensitivity)
         undo.pop_all()
     return count

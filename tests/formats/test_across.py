@@ -10,7 +10,7 @@ from needs import data
 from trips import head, process
 
 from ik_addon.cli import clips
-from ik_addon.cli.task import Task
+from ik_addon.cli.task import FileTask
 from ik_addon.core.errors import IKError
 from ik_addon.formats import exporting, importing
 from ik_addon.rig import compat
@@ -96,8 +96,8 @@ def test_a_blend_is_not_replaced_by_a_newer_major_version_unasked(tmp_path):
     made, task = importing.load(path).version, {"command": "fix-feet", "input": str(path), "output": str(path)}
     if made[0] < bpy.app.version[0]:
         with pytest.raises(IKError, match="--upgrade"):
-            clips.process(Task(**task), tmp_path / "partial.blend")
-    notes = clips.process(Task(**task, upgrade=True), tmp_path / "partial.blend")["notes"]
+            clips.process(FileTask(**task), tmp_path / "partial.blend")
+    notes = clips.process(FileTask(**task, upgrade=True), tmp_path / "partial.blend")["notes"]
     assert any("was saved by Blender" in note for note in notes) == (made != bpy.app.version[:2])
     older = importing.Source(path, version=(3, 6))
     with pytest.raises(IKError, match=r"Blender 3\.6"):

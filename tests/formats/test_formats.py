@@ -88,7 +88,7 @@ def test_each_format_keeps_its_pins_and_survives_a_second_trip(kind, fps, base, 
 
 @pytest.mark.parametrize("kind", ["blend", "fbx", "glb"])
 def test_all_actions_and_one_action(kind, tmp_path):
-    survey = watch.poses(rigs.shared("Fox.glb"), range(20))[..., :3, 3]
+    analyse = watch.poses(rigs.shared("Fox.glb"), range(20))[..., :3, 3]
     walk = next(action.name for action in bpy.data.actions if action.name.startswith("Walk"))
     outcome = process("fix-feet", data("Fox.glb"), tmp_path / f"all.{kind}", all_actions=True)
     assert [clip["frames"] for clip in outcome["clips"]] == [(0, 28), (0, 17), (0, 82)]
@@ -97,9 +97,9 @@ def test_all_actions_and_one_action(kind, tmp_path):
         rig = reopened(tmp_path / f"{name}.{kind}")
         ik_addon.register()
         assert len(actions_of(rig)) == (count if kind == "blend" else 3)
-    rigs.play(rig, next(action for action in actions_of(rig) if "Survey" in action.name))
+    rigs.play(rig, next(action for action in actions_of(rig) if "ClipAnalysis" in action.name))
     heads = watch.poses(rig, np.arange(20) + (kind == "fbx"))[..., :3, 3]
-    assert np.abs(np.sort(heads, 1) - np.sort(survey, 1)).max() < 0.02
+    assert np.abs(np.sort(heads, 1) - np.sort(analyse, 1)).max() < 0.02
 
 
 def test_a_bvh_comes_back_with_its_own_numbers(tmp_path):

@@ -8,7 +8,7 @@ from commands import ASSETS
 import ik_addon
 from ik_addon import api
 from ik_addon.cli import clips
-from ik_addon.cli.task import Task
+from ik_addon.cli.task import FileTask
 from ik_addon.formats import importing, library
 from ik_addon.formats.fbx.tree import Tree, child, element
 
@@ -29,7 +29,7 @@ def head(rig, name):
 def process(command, source, output, **settings):
     """A worker's task, in this process."""
     every = settings.pop("all_actions", False)
-    return clips.process(Task(command, str(source), str(output), job=settings, all_actions=every), output)
+    return clips.process(FileTask(command, str(source), str(output), job=settings, all_actions=every), output)
 
 
 def pinned(source, output):

@@ -25,7 +25,7 @@ class Spheres:
         return Spheres(Cloud(bones, self.cloud.local[wanted]), self.radii[wanted], self.parts[wanted])
 
 
-class Bulk:
+class CollisionProxy:
     """`places` numbers the body's bones as the scene does, and `scales` takes each one's lengths to the world's."""
 
     def __init__(self, body: Body, capsules: list[Capsule], places: dict[int, int], scales: dict[int, float]) -> None:

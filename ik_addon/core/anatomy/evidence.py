@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..model.skeleton import Skeleton
 
 
-class Flesh(NamedTuple):
+class MassDistribution(NamedTuple):
     """How much of the skin each bone carries."""
 
     amounts: Array  # (N,), in any unit
@@ -38,7 +38,7 @@ class Evidence:
 
     skeleton: Skeleton
     deforms: list[bool]
-    skin: Callable[[], Flesh | None] = lambda: None
+    skin: Callable[[], MassDistribution | None] = lambda: None
     poses: Callable[[], Poses | None] = lambda: None  # from all of the rig's actions
     corrections: Corrections = field(default_factory=Corrections)
 

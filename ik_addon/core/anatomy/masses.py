@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, across, cross, inverse, norm, place, unit
 from .body import Body, Kind, Limb, Role
-from .evidence import Flesh
+from .evidence import MassDistribution
 
 # An adult's parts as rough percentages of the whole, and each limb's length as a share of the trunk's.
 TRUNK, NECK, HEAD, TAIL = 43.5, 1.2, 5.8, 3.0
@@ -16,13 +16,13 @@ HEEL = 0.25  # of that length, behind the ankle
 HALF_WIDTH = 0.04  # of the leg's length
 
 
-def by_length(body: Body, deforms: list[bool]) -> Flesh:
+def by_length(body: Body, deforms: list[bool]) -> MassDistribution:
     """For a skeleton that is no body: each deforming bone by the square of its length, at its middle."""
     lengths, wanted = np.array([bone.length for bone in body.skeleton.bones]), np.array(deforms, bool)
-    return Flesh(lengths**2 * (wanted | ~wanted.any()), lengths[:, None] * (0, 0.5, 0))
+    return MassDistribution(lengths**2 * (wanted | ~wanted.any()), lengths[:, None] * (0, 0.5, 0))
 
 
-def by_proportions(body: Body) -> Flesh:
+def by_proportions(body: Body) -> MassDistribution:
     heads = body.tree.heads
     amounts, centres = np.zeros(len(heads)), heads.copy()
 
@@ -47,16 +47,16 @@ def by_proportions(body: Body) -> Flesh:
     for tail in body.tails:
         spread(tail, heads[tail[-1]], TAIL)
     for limb in body.limbs:
-        bulk = np.clip(limb.length / size / USUAL_LENGTH[limb.kind], 0.3, 1.2) ** 2 * 2 / max(len(body.legs), 2)
-        upper, lower, end_share = bulk * np.array(SEGMENTS[limb.kind])
+        proxy = np.clip(limb.length / size / USUAL_LENGTH[limb.kind], 0.3, 1.2) ** 2 * 2 / max(len(body.legs), 2)
+        upper, lower, end_share = proxy * np.array(SEGMENTS[limb.kind])
         spread(limb.segment(limb.upper), limb.joints[1], upper)
         spread(limb.segment(limb.lower), limb.joints[2], lower)
         if limb.end is not None:
             spread([limb.end], heads[limb.line[-1]], end_share)
-    return Flesh(amounts, place(inverse(body.tree.pose), centres))
+    return MassDistribution(amounts, place(inverse(body.tree.pose), centres))
 
 
-def covers(body: Body, skin: Flesh) -> bool:
+def covers(body: Body, skin: MassDistribution) -> bool:
     """Whether a skin is that of the whole body, and not of half of it or of a hat."""
     parts = [body.tree.branch(limb.line[0]) for limb in body.limbs]
     parts.append([bone for bone, role in enumerate(body.roles) if role in (Role.PELVIS, Role.SPINE)] or parts[0])

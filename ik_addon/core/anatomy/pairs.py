@@ -55,14 +55,14 @@ def _own_plane(tree: Tree, a: int, b: int) -> tuple[Array, Array]:
 
 def find_pairs(tree: Tree) -> list[Pair]:
     """Those that hang from the middle of the body, parents first; fingers and feathers are left out."""
-    bulk = tree.link.copy()  # the length of all the bones in each branch
+    proxy = tree.link.copy()  # the length of all the bones in each branch
     for bone in reversed(tree.bones):
-        bulk[bone] += bulk[tree.children[bone]].sum()
+        proxy[bone] += proxy[tree.children[bone]].sum()
     options = [
         (a, b)
         for hub in tree.bones
         for a, b in combinations(tree.children[hub][:MOST_BRANCHES], 2)
-        if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size) and 0.4 < bulk[a] / bulk[b] < 2.5
+        if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size) and 0.4 < proxy[a] / proxy[b] < 2.5
     ]
     if not options:
         return []

@@ -39,7 +39,7 @@ def _oddness(layout: Layout) -> float:
     return uneven + 2 * (len(layout.groups) < 2) + 5 * (folded and not layout.unsure_of_front)
 
 
-def _survey(evidence: Evidence) -> tuple[Tree, list[Pair], Layout]:
+def _analysed(evidence: Evidence) -> tuple[Tree, list[Pair], Layout]:
     """Capture skeletons often rest with every bone along one axis, or in a heap; their motion shows how they stand."""
 
     def read_in(pose: Array) -> tuple[Tree, list[Pair], Layout]:
@@ -130,7 +130,7 @@ def read(evidence: Evidence) -> Body:
     roles = [Role.NONE] * len(skeleton.bones)
     if not roles:
         return Body(skeleton, Tree([], np.zeros((0, 4, 4))), rot.EYE[2], -rot.EYE[1], roles)
-    tree, pairs, layout = _survey(evidence)
+    tree, pairs, layout = _analysed(evidence)
     limbs = _corrected(tree, evidence, layout)
     tree = _with_loose_ends(tree, evidence, limbs)
     up, forward = directions(tree, evidence, layout, limbs)

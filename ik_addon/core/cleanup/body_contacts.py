@@ -23,7 +23,7 @@ EASE = 0.08
 
 
 @dataclass(eq=False)
-class Prop:
+class BodyContact:
     part: Part
     down: Array  # (T,)
     target: Array  # (T, 3), in scene units
@@ -48,7 +48,7 @@ def bearing(part: Part, path: Array, floor: Array, feet: Array, fps: float) -> A
     return down
 
 
-def held(part: Part, path: Array, down: Array, least: Array, loop: Loop, size: float, fps: float) -> Prop | None:
+def held(part: Part, path: Array, down: Array, least: Array, loop: Loop, size: float, fps: float) -> BodyContact | None:
     """The arrays run over a loop's repeats, and `least` (T,) is how low the part may go."""
     for start, stop in runs(down):
         down[start:stop] = norm(path[start:stop] - path[start:stop].mean(0)).max() < MOST
@@ -60,16 +60,16 @@ def held(part: Part, path: Array, down: Array, least: Array, loop: Loop, size: f
         near = smoothstep(1 - np.maximum(start - rows, rows - stop + 1) / (FADE * fps))
         fade, rise = np.maximum(fade, near), np.maximum(rise, near * (least - target[:, 2])[start:stop].max())
     target[:, 2] += rise
-    return Prop(part, down[loop.middle], size * target[loop.middle], fade[loop.middle])
+    return BodyContact(part, down[loop.middle], size * target[loop.middle], fade[loop.middle])
 
 
-def kept_apart(prop: Prop, other: Array, distance: Array, share: Array | float = 1.0) -> None:
-    """Move a prop's target to the given `distance` (T,) from other points (T, 3), as the bone between them demands."""
-    wanted = other + unit(prop.target - other) * distance[:, None]
-    prop.target += np.reshape(share, (-1, 1)) * (wanted - prop.target)
+def kept_apart(contact: BodyContact, other: Array, distance: Array, share: Array | float = 1.0) -> None:
+    """Move a contact's target to a `distance` (T,) from other points (T, 3), as the bone between them demands."""
+    wanted = other + unit(contact.target - other) * distance[:, None]
+    contact.target += np.reshape(share, (-1, 1)) * (wanted - contact.target)
 
 
-def kneel(knee: Prop, foot: Placement, lever: Array, shin: Array) -> None:
+def kneel(knee: BodyContact, foot: Placement, lever: Array, shin: Array) -> None:
     """Let a foot give way to a knee that is held, by turning about its ball. `lever` leads on to the ankle."""
     ball, ankle = foot.ankle - lever, foot.ankle
     for _ in range(8):

@@ -114,20 +114,20 @@ def _flights(standing: Standing, fps: float) -> Array:
 
 
 @dataclass(eq=False)
-class Floor:
+class FoundFloor:
     under: Array  # (T, F): its height under each foot
     height: float  # where the figure stands longest
     levels: int
     ramp: float  # radians
 
 
-def find(standing: Standing, zero: float | None) -> Floor:
+def find(standing: Standing, zero: float | None) -> FoundFloor:
     """`zero` is the height of the floor that the rest pose stands on, if it does."""
     fps, (count, feet) = standing.tracks.fps, standing.under.shape
     if not standing.plants:
         height = float(np.median(floor_under(_bottom(standing, np.zeros(count)), fps)))
         height = zero if zero is not None and abs(height - zero) < NEAR_ZERO else height
-        return Floor(np.full((count, feet), height), height, 1, 0)
+        return FoundFloor(np.full((count, feet), height), height, 1, 0)
     places, numbers = standing.places(), _flights(standing, fps)
     within = places - np.array([places[numbers == number].mean(0) for number in numbers])
     slope = _slope(within, np.zeros(2))
@@ -150,7 +150,7 @@ def find(standing: Standing, zero: float | None) -> Floor:
             under[end : rows[0], foot] = min(last, own)
             under[rows[0] :, foot], end, last = own, rows[-1] + 1, own
     under = under - drop + standing.balls[..., :2] @ slope
-    return Floor(under, known[0] - drop, len(known), float(np.arctan(norm(slope))))
+    return FoundFloor(under, known[0] - drop, len(known), float(np.arctan(norm(slope))))
 
 
 def _bottom(standing: Standing, floor: Array) -> Array:

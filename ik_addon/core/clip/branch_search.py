@@ -118,7 +118,7 @@ def search(problem: Problem, q: Array, fixed: Array, width: int, rng: np.random.
     firsts, known = np.searchsorted(each, np.arange(count + 1)), np.sqrt(problem.evaluate(q, jacobians=False).cost)
     # Variety counts most in the joints that move the goals most.
     leverage = np.maximum(np.sqrt(_leverage(problem, rng)), IDLE)
-    weighted, spread = space.but(scale=1 / leverage), WANDER * space.scale * (leverage > IDLE)
+    weighted, spread = space.replaced(scale=1 / leverage), WANDER * space.scale * (leverage > IDLE)
     history: list[tuple[Array, Array]] = []
     poses, totals, drift = q[:1], np.zeros(1), np.zeros((1, size))
     for row in range(count):

@@ -31,10 +31,10 @@ class FrameRun:
         self.rng = np.random.default_rng(SEED)
         width = self.space.size * (1 if self.problem.rigid else len(self.problem.chain.tracked))
         self.batch = max(32, 60_000 // max(width, len(self.problem.chain.tracked)))
-        self.hopeless = method.hopeless(frames)  # A miss on these rows is no reason to search.
+        self.unreachable = method.unreachable(frames)  # A miss on these rows is no reason to search.
         parts = (self.problem.take(rows) for rows in self._batches(self.count))
         states = [part.as_it_stands() for part in parts]
-        self.met = np.concatenate([state.excess for state in states]) <= method.options.aim(1)
+        self.met = np.concatenate([state.error for state in states]) <= method.options.aim(1)
         # Poses of the animator's that meet the goals as they are, such as key poses, stay as they are.
         legal = ~self.space.limits.project(self.problem.zeros(self.count)).any(1)
         self.anchored = self.met & legal & (not self.problem.comforts)
@@ -97,7 +97,7 @@ class FrameRun:
         steps, span = self.steps(q), slice(start, start + len(q) - 1)
         around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="edge"), 7), axis=1)
         allowed = np.maximum(3 * self.travel[span], np.minimum(POP_SPEED / self.fps, 3 * around + 0.5 / self.fps))
-        straightening = widened(self.hopeless, max(2, round(0.1 * self.fps)))[span]
+        straightening = widened(self.unreachable, max(2, round(0.1 * self.fps)))[span]
         return steps / np.maximum(allowed, SNAP * straightening)
 
     def _blocks(self, count: int, size: int) -> list[slice]:

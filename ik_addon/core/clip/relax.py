@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array, apply, dot, transposed, unit
-from ..model.limits import Walls
+from ..model.limits import ActiveSet
 from ..numerics import banded
-from ..solvers.posture import wished
+from ..solvers.posture import secondary_residuals
 from ..solvers.problem import Problem
 
 MEMORY = 1.0  # seconds over which a path drifts back to its home pose
@@ -40,15 +40,15 @@ def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, s
         weights[:-1] += links
         weights[1:] += links
         blocks = penalty * (transposed(jacobian) @ jacobian) + weights[:, None, None] * eye
-        if problem.wishes:
-            residual, rate = wished(problem, problem.chain.pose(q))
+        if problem.secondary:
+            residual, rate = secondary_residuals(problem, problem.chain.pose(q))
             gradient += pull[:, None] * apply(transposed(rate), residual)
             blocks += pull[:, None, None] * (transposed(rate) @ rate)
         if space.limits.any:
             wanted = q - 1e-6 * unit(gradient) * space.scale
-            walls = Walls(space.limits, space.scale, len(q))
-            walls.add(q, wanted, space.limits.project(wanted))
-            blocks += RIGID * (eye - walls.along(np.broadcast_to(eye, blocks.shape)))
+            active_set = ActiveSet(space.limits, space.scale, len(q))
+            active_set.add(q, wanted, space.limits.project(wanted))
+            blocks += RIGID * (eye - active_set.along(np.broadcast_to(eye, blocks.shape)))
         step = banded.solve(blocks, -links[:, None, None] * eye, -gradient) * space.scale
         step /= np.maximum(np.abs(step).max(1, keepdims=True) / LONGEST, 1)
         q = np.where(fixed[:, None], q, space.limits.project(space.moved(q, step)))

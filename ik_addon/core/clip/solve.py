@@ -184,7 +184,8 @@ class _Group:
     def _hold(self, goals: list[Goal], held: set[Goal], frames: Array) -> None:
         """Back onto the goals that are `held`, with the joints of the fading ones taking part."""
         free = [
-            goal.but(joints=[j.opened(OPENINGS[-1]) for j in goal.joints]) if self.is_open else goal for goal in goals
+            goal.replaced(joints=[j.opened(OPENINGS[-1]) for j in goal.joints]) if self.is_open else goal
+            for goal in goals
         ]
         problem = _problem(self.motion, free, frames, self.options, self.space)
         wanted = {own for own, goal in zip(problem.goals, goals, strict=True) if goal in held}
@@ -196,11 +197,13 @@ class _Group:
 
     def _with_barriers(self) -> Problem | None:
         barriers = narrowed(self.motion.skeleton, self.members, self.space.joints)
-        goals = [goal.but(manner=None) for goal in self.goals if not goal.terms[0].wish]
+        goals = [goal.replaced(pose_prior=None) for goal in self.goals if not goal.terms[0].is_secondary]
         if not barriers:
             return None
         problem = Problem(self.motion, [*goals, *barriers], self.space.joints, self.space.length)
-        return problem.but(tasks=[task.but(gain=squeezed(task.gain * task.goal.fade)) for task in problem.tasks])
+        return problem.replaced(
+            tasks=[task.replaced(gain=squeezed(task.gain * task.goal.fade)) for task in problem.tasks]
+        )
 
     def avoid(self, efforts: dict[Goal, Effort], fps: float, restarts: bool) -> Steps[None]:
         """Take the solved motion out of whatever it must not overlap."""

@@ -44,7 +44,7 @@ def _opened(problem: Problem, q: Array, rows: Array, opening: int) -> Problem:
         dict(zip(space.bones, each.swapaxes(0, 1), strict=True))
         for each in (space.rotations(q[rows]), space.locations(q[rows]))
     )
-    motion = problem.motion.take(rows).changed(rotations, locations).spelled(space.bones)
+    motion = problem.motion.take(rows).changed(rotations, locations).with_channel_values(space.bones)
     joints = [joint.opened(opening) for joint in space.joints]
     return Problem(motion, [goal.take(rows) for goal in problem.goals], joints)
 
@@ -54,7 +54,7 @@ def strained(
 ) -> Steps[tuple[JointSpace, Result] | None]:
     """A result that meets more of the goals, and the space that it is in; None if straining does not help."""
     problem, options = method.problem, method.options
-    missed = result.excess > max(options.aim(1), 0.9)
+    missed = result.error > max(options.aim(1), 0.9)
     if not missed.any() or options.soft_reach or not any(joint.plain for joint in problem.space.joints):
         return None
     if options.iterations:
@@ -81,7 +81,7 @@ def _strained(
         share = step / len(OPENINGS), (step + 1) / len(OPENINGS)
         found = yield from within(solve(Method(opened, options), frames[rows]), *share)
         met, strain = np.zeros(len(frames), bool), np.zeros(len(frames))
-        met[rows], strain[rows] = found.excess <= max(options.aim(1), 0.9), np.abs(found.q).max(1)
+        met[rows], strain[rows] = found.error <= max(options.aim(1), 0.9), np.abs(found.q).max(1)
         worth = _worth(missed, met, strain, frames, fps)
         if (worth == 1).sum() > (0 if best is None else (best[0] == 1).sum()):
             best = worth, opened, found
@@ -96,7 +96,7 @@ def _strained(
     wide = JointSpace(
         problem.motion, [joint.opened(OPENINGS[-1]) for joint in problem.space.joints], problem.space.length
     )
-    out = result.but(**{name: getattr(result, name).copy() for name in Result.batched})
+    out = result.replaced(**{name: getattr(result, name).copy() for name in Result.batched})
     out.q = wide.adopt(problem.space, result.q) * result.q.any(1, keepdims=True)
     taken = np.flatnonzero(worth[rows] > 0)
     found.q = wide.take(rows).adopt(opened.space, q)

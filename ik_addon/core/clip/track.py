@@ -69,11 +69,11 @@ def _whirls(run: FrameRun, result: Result) -> bool:
     upper = run.space.owner == np.argmin(run.space.bones)
     steps, turned = run.steps(result.q * upper), norm(result.q * upper)
     sudden = steps > np.where(turned[1:] > HALF_ROUND, 3 * run.travel + 0.5 / run.fps, KEY_JUMP)
-    return bool(sudden.any() or (result.missed & ~run.hopeless).any())
+    return bool(sudden.any() or (result.missed & ~run.unreachable).any())
 
 
 def _lost(run: FrameRun, keys: Array, result: Result) -> Array:
-    trouble = (result.excess > ROUGHLY) & ~run.hopeless[keys]
+    trouble = (result.error > ROUGHLY) & ~run.unreachable[keys]
     trouble[1:] |= run.steps(result.q) > KEY_JUMP
     return trouble
 
@@ -83,16 +83,16 @@ def _give_up_conflicts(run: FrameRun, keys: Array, first: Result) -> None:
 
     A search there would only trade the animator's pose for a contortion that misses a little less.
     """
-    missed = np.flatnonzero((first.excess > ROUGHLY) & ~run.hopeless[keys])
+    missed = np.flatnonzero((first.error > ROUGHLY) & ~run.unreachable[keys])
     if len(run.problem.goals) < 2 or not len(missed):
         return
     tried = missed[np.unique(np.linspace(0, len(missed) - 1, max(8, len(missed) // 8)).astype(int))]
     problem = run.problem.take(np.repeat(keys[tried], 8))
     starts = problem.space.random(run.rng.random(problem.zeros().shape))
-    reachable = (dls.project(problem, starts, 25, ROUGHLY).excess <= ROUGHLY).reshape(-1, 8).any(1)
+    reachable = (dls.project(problem, starts, 25, ROUGHLY).error <= ROUGHLY).reshape(-1, 8).any(1)
     stuck = np.zeros(len(keys))
     stuck[missed] = np.interp(missed, tried, ~reachable) >= 0.5
-    run.hopeless |= np.interp(np.arange(run.count), keys, stuck) > 0
+    run.unreachable |= np.interp(np.arange(run.count), keys, stuck) > 0
 
 
 def _from_keys(run: FrameRun, keys: Array, first: Result) -> Steps[Result]:
@@ -143,7 +143,7 @@ def _redone(run: FrameRun, q: Array, spans: list[tuple[int, int]], width: int, p
 def _repaired(run: FrameRun, result: Result) -> Steps[Result]:
     options = run.method.options
     for level, (least, seconds, width, plan) in enumerate(REPAIRS):
-        trouble = (result.excess > max(0.9, options.aim(1))) & ~run.hopeless & (options.iterations == 0)
+        trouble = (result.error > max(0.9, options.aim(1))) & ~run.unreachable & (options.iterations == 0)
         trouble[1:] |= run.pops(result.q) > least
         run.anchored &= level < len(REPAIRS) - 1  # In the end, a pop is worse than a changed key pose.
         if spans := runs(widened(trouble, max(2, round(seconds * run.fps)))):
@@ -160,7 +160,7 @@ def _repaired(run: FrameRun, result: Result) -> Steps[Result]:
 def _jiggled(run: FrameRun, result: Result) -> Steps[None]:
     """Rows that only just miss are often caught in a corner of the limits, with a solution close by."""
     close = np.flatnonzero(
-        (result.excess > max(0.9, run.method.options.aim(1))) & (result.excess < ROUGHLY) & ~run.hopeless
+        (result.error > max(0.9, run.method.options.aim(1))) & (result.error < ROUGHLY) & ~run.unreachable
     )
     for start in range(0, len(close), run.batch // TRIES):
         rows = close[start : start + run.batch // TRIES]

@@ -12,7 +12,7 @@ from ..arrays import Array, dot, norm, runs, unit, widened
 from ..goals.handles import Point
 from ..numerics.filters import middling, velocity
 from .legs import Leg
-from .support_foot import FLAT, LEVEL, STILL, Bearing
+from .support_foot import FLAT, LEVEL, STILL, SupportFoot
 from .tracks import Tracks
 
 SLIDING = 0.5  # leg lengths per second: the fastest steady slide that the fit did not explain; more for a fast body
@@ -52,10 +52,10 @@ def _tidied(mask: Array, slips: Array, fps: float, briefest: float, skate: float
     return mask
 
 
-def _resting(slips: Array, bearing: Bearing, sensitivity: float) -> Array:
+def _resting(slips: Array, support: SupportFoot, sensitivity: float) -> Array:
     """Where a point is still against the ground, or slides on it at a steady speed."""
-    pace, speed = bearing.pace, slips[:, :2]
-    still, calm = (np.maximum(STILL + 0.05 * pace, USUAL * own) * sensitivity for own in bearing.skate)
+    pace, speed = support.pace, slips[:, :2]
+    still, calm = (np.maximum(STILL + 0.05 * pace, USUAL * own) * sensitivity for own in support.skate)
     level = np.abs(slips[:, 2]) < calm
     resting = level & (norm(speed) < still)
     for start, stop in runs(level & (norm(speed) < (SLIDING + 0.2 * pace) * sensitivity)):
@@ -64,13 +64,13 @@ def _resting(slips: Array, bearing: Bearing, sensitivity: float) -> Array:
     return resting
 
 
-def _exact(mask: Array, path: Array, bearing: Bearing, tracks: Tracks) -> Array:
+def _exact(mask: Array, path: Array, support: SupportFoot, tracks: Tracks) -> Array:
     """(T - 1,): within the runs of `mask`, the steps of `path` (T, 2) that all equal the run's usual step.
 
     That step has to be none, unless the body stays in place: an even slide is no exact plant.
     """
     steps, same = np.diff(path, axis=0), np.zeros(len(path) - 1, bool)
-    in_place = norm(bearing.hips.mean(0)) < 0.25 * norm(bearing.ground.mean(0))
+    in_place = norm(support.hips.mean(0)) < 0.25 * norm(support.ground.mean(0))
     for start, stop in runs(mask):
         own = steps[start : stop - 1]
         if len(own) > 1:
@@ -91,9 +91,9 @@ def _is_clean(mask: Array, exact: Array) -> bool:
 
 def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity: float) -> Array:
     """Without the runs that are held in the air, or that are the top of a jump."""
-    mask, look = mask.copy(), max(1, round(0.25 * fps))
+    mask, reach = mask.copy(), max(1, round(0.25 * fps))
     for start, stop in runs(mask):
-        around = max(height[max(start - look, 0) : start + 1].min(), height[stop - 1 : stop + look].min())
+        around = max(height[max(start - reach, 0) : start + 1].min(), height[stop - 1 : stop + reach].min())
         apex = stop - start < 0.3 * fps and height[start:stop].min() > around + LEVEL / 2
         mask[start:stop] = above[start:stop].min() < LEVEL * sensitivity and not apex
     return mask
@@ -116,35 +116,35 @@ def _heel_down(slips: Array, resting: Array, ball_down: Array, lever: Array, fps
 
 def _grown(mask: Array, path: Array, slips: Array, wobble: float, fps: float) -> Array:
     """Each run carried on at both ends, as long as the point (T, 3) is no further from it than noise takes it."""
-    grown, look = mask.copy(), max(1, round(0.4 * fps))
+    grown, reach = mask.copy(), max(1, round(0.4 * fps))
     slow = norm(slips) < 2 * SLIDING
     for start, stop in runs(mask):
         ends = (
-            (path[start:stop][:look], np.arange(start - 1, -1, -1)),
-            (path[start:stop][-look:], np.arange(stop, len(mask))),
+            (path[start:stop][:reach], np.arange(start - 1, -1, -1)),
+            (path[start:stop][-reach:], np.arange(stop, len(mask))),
         )
         for known, rows in ends:
-            gaps = path[rows[:look]] - np.median(known, 0)
-            near = (norm(gaps[:, :2]) < wobble) & (gaps[:, 2] < min(wobble, FLAT) / 2) & slow[rows[:look]]
+            gaps = path[rows[:reach]] - np.median(known, 0)
+            near = (norm(gaps[:, :2]) < wobble) & (gaps[:, 2] < min(wobble, FLAT) / 2) & slow[rows[:reach]]
             if len(rows) < 2 * BLINK * fps:  # No filter can calm the ends of a clip as well.
                 near = (norm(gaps[:, :2]) < 2 * wobble) & (gaps[:, 2] < FLAT)
             grown[rows[: np.append(near, False).argmin()]] = True
     return grown
 
 
-def _ball_down(tracks: Tracks, bearing: Bearing, index: int, sensitivity: float) -> Array:
-    slips, fps = bearing.slips[:, index], tracks.fps
+def _ball_down(tracks: Tracks, support: SupportFoot, index: int, sensitivity: float) -> Array:
+    slips, fps = support.slips[:, index], tracks.fps
     if tracks.legs[index].hand:
         return _tidied(norm(slips) < 0.6 * STILL * sensitivity, slips, fps, BRIEFEST_HAND)
-    down = _resting(slips, bearing, sensitivity)
-    if bearing.is_loose:  # Low, and falling behind the body.
-        behind = dot(slips[:, :2], unit(bearing.hips - bearing.ground[:, :2])) < 0.85 * bearing.pace
-        down |= (bearing.trough[:, index] < LEVEL * sensitivity) & behind
-    down = _tidied(down, slips, fps, BRIEFEST, bearing.skate[0])
-    if bearing.wobble:
-        path = tracks.balls[:, index] - np.cumsum(bearing.ground, 0) / fps
-        down = _grown(down, path, slips, bearing.wobble * sensitivity, fps)
-    return _grounded(down, tracks.balls[:, index, 2], bearing.above[:, index], fps, sensitivity)
+    down = _resting(slips, support, sensitivity)
+    if support.is_loose:  # Low, and falling behind the body.
+        behind = dot(slips[:, :2], unit(support.hips - support.ground[:, :2])) < 0.85 * support.pace
+        down |= (support.trough[:, index] < LEVEL * sensitivity) & behind
+    down = _tidied(down, slips, fps, BRIEFEST, support.skate[0])
+    if support.wobble:
+        path = tracks.balls[:, index] - np.cumsum(support.ground, 0) / fps
+        down = _grown(down, path, slips, support.wobble * sensitivity, fps)
+    return _grounded(down, tracks.balls[:, index, 2], support.above[:, index], fps, sensitivity)
 
 
 def _trimmed(down: Array, exact: Array, fps: float) -> Array:
@@ -163,18 +163,18 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
     loop, fps, contacts = tracks.loop, tracks.fps, []
     if len(aloft) < 4:
         return []
-    bearing = Bearing(tracks)
-    down = np.stack([_ball_down(tracks, bearing, index, sensitivity) for index in range(len(tracks.legs))], 1)
-    exacts = [_exact(down[:, index], tracks.balls[:, index, :2], bearing, tracks) for index in range(len(tracks.legs))]
+    support = SupportFoot(tracks)
+    down = np.stack([_ball_down(tracks, support, index, sensitivity) for index in range(len(tracks.legs))], 1)
+    exacts = [_exact(down[:, index], tracks.balls[:, index, :2], support, tracks) for index in range(len(tracks.legs))]
     cleans = [_is_clean(own, exact) for own, exact in zip(down.T, exacts, strict=True)]
     for index in np.flatnonzero(cleans):
         down[:, index] = _trimmed(down[:, index], exacts[index], fps)
     if tracks.feet:
-        down = bearing.completed(down, sensitivity)
+        down = support.completed(down, sensitivity)
     for index, (leg, point, exact) in enumerate(zip(tracks.legs, tracks.points, exacts, strict=True)):
         ball, ankle, own = tracks.balls[:, index], tracks.ankles[:, index], down[:, index]
         if not cleans[index]:
-            own = _tidied(own, bearing.slips[:, index], fps, 0, bearing.skate[0])
+            own = _tidied(own, support.slips[:, index], fps, 0, support.skate[0])
         spans = runs(own[loop.middle] & (leg.hand | ~aloft))
         contacts += [
             Contact(leg, point, False, start, stop)
@@ -182,8 +182,8 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
             if stop - start > 1 or (loop.period and start in (0, len(aloft) - 1))
         ]
         if point is not leg.ankle and not leg.hand:
-            slips = middling(velocity(ankle, fps), bearing.calming) - bearing.ground
-            heel = _heel_down(slips, _resting(slips, bearing, sensitivity), own, ankle - ball, fps, sensitivity)
+            slips = middling(velocity(ankle, fps), support.calming) - support.ground
+            heel = _heel_down(slips, _resting(slips, support, sensitivity), own, ankle - ball, fps, sensitivity)
             if cleans[index]:
                 pace_of_ball = np.median(np.diff(ball[:, :2], axis=0)[exact], 0)
                 alone = norm(np.diff(ankle[:, :2], axis=0) - pace_of_ball) < EXACT

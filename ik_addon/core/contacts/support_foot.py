@@ -43,7 +43,7 @@ def _ground_velocity(feet: Array, hips: Array, low: Array) -> Array:
     return best[1] * hips + best[2]
 
 
-class Bearing:
+class SupportFoot:
     """Arrays are (T, F, ...) over all limbs, though only feet are taken to bear the body."""
 
     def __init__(self, tracks: Tracks) -> None:

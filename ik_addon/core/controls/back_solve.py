@@ -7,17 +7,17 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, across, apply, norm, smoothstep, transposed, unit
 from ..model.motion import Motion
-from .control_mapping import Kind
+from .control_mapping import ControlKind
 
 UNHEEDED = np.radians(20)  # A knee that nothing asks for may go this far round as the rig likes.
 SHORT = 0.002  # of a thigh's length: a smaller gap to the handle is what Blender's solver leaves, and is made up for
 BENT = 0.01  # of a limb's length: a knee that is nearer to its line points nowhere
 
 
-class Lead(NamedTuple):
-    """A `Wire` in the numbering of a motion, which holds its control with that one's own channels."""
+class BoundMapping(NamedTuple):
+    """A `ControlMapping` in the numbering of a motion, which holds its control with that one's own channels."""
 
-    kind: Kind
+    kind: ControlKind
     control: int
     bone: int
     turns: bool
@@ -26,7 +26,7 @@ class Lead(NamedTuple):
     serves: frozenset[int]
     anchor: int
     rides: int | None
-    leads: dict[int, tuple[float, bool]]
+    moved_by: dict[int, tuple[float, bool]]
 
 
 class _Move(NamedTuple):
@@ -43,63 +43,69 @@ def _change(source: Motion, wanted: Motion, bone: int) -> Array:
     return rot.orientation(after) @ transposed(rot.orientation(before))
 
 
-def _swivel(wire: Lead, source: Motion, wanted: Motion, aim: Motion, pole: Array | None, exact: bool) -> Array:
+def _swivel(
+    mapping: BoundMapping, source: Motion, wanted: Motion, aim: Motion, pole: Array | None, exact: bool
+) -> Array:
     """The angle (T,) about the wanted limb's line from where the rig would put the knee to where `aim` has it."""
-    (hip, knee, ankle), (new_hip, _, new_ankle) = ([own.head(bone) for bone in wire.joints] for own in (source, wanted))
+    (hip, knee, ankle), (new_hip, _, new_ankle) = (
+        [own.head(bone) for bone in mapping.joints] for own in (source, wanted)
+    )
     axis, line = unit(ankle - hip), unit(new_ankle - new_hip)
-    aimed_hip, aimed_knee, aimed_ankle = map(aim.head, wire.joints)
+    aimed_hip, aimed_knee, aimed_ankle = map(aim.head, mapping.joints)
     goal, now = across(aimed_knee - aimed_hip, unit(aimed_ankle - aimed_hip)), across(knee - hip, axis)
     clear = smoothstep(norm(goal) / (BENT * norm(ankle - hip) + 1e-300))
     if pole is None:
         expected = rot.rotate(rot.arc(axis, line), now)
     else:  # The knee keeps its angle to the pole.
-        apart = rot.signed_angle(source.head(wire.control) - hip, now, axis)
+        apart = rot.signed_angle(source.head(mapping.control) - hip, now, axis)
         expected = rot.rotate(rot.about(line, apart), pole - new_hip)
     angle = np.unwrap(rot.signed_angle(expected, goal, line) * clear * (norm(now) > 1e-5 * norm(ankle - hip)))
     return angle if exact else angle - np.clip(angle, -UNHEEDED, UNHEEDED)
 
 
-def _held(wire: Lead, source: Motion) -> Array:
+def _held(mapping: BoundMapping, source: Motion) -> Array:
     """The point (T, 3) that a control holds. A limb that is well short of its handle has to be let off that gap."""
-    shown, anchor = source.head(wire.bone), source.head(wire.anchor)
-    if not wire.joints:
+    shown, anchor = source.head(mapping.bone), source.head(mapping.anchor)
+    if not mapping.joints:
         return shown
-    length = norm(source.head(wire.joints[1]) - source.head(wire.joints[0]))
+    length = norm(source.head(mapping.joints[1]) - source.head(mapping.joints[0]))
     return shown + smoothstep(norm(anchor - shown) / (SHORT * length) - 1)[:, None] * (anchor - shown)
 
 
 def carried(
-    wires: list[Lead], source: Motion, wanted: Motion, exact: set[int], aim: Motion | None = None
+    mappings: list[BoundMapping], source: Motion, wanted: Motion, exact: set[int], aim: Motion | None = None
 ) -> tuple[dict[int, Array], dict[int, Array]]:
     """By control, new local rotations and locations. Knees in `exact` point just as in `aim`, or else as wanted."""
     moves: dict[int, _Move] = {}
     rotations, locations = {}, {}
-    all_axes = rot.orientation(source.world[:, [wire.control for wire in wires], :3, :3])
-    for wire, axes in zip(wires, all_axes.swapaxes(0, 1), strict=True):
-        control = wire.control
+    all_axes = rot.orientation(source.world[:, [mapping.control for mapping in mappings], :3, :3])
+    for mapping, axes in zip(mappings, all_axes.swapaxes(0, 1), strict=True):
+        control = mapping.control
         lead, head = rot.EYE[None], source.head(control)
         for other, move in moves.items():
-            share, carries = wire.leads.get(other, (0, False))
+            share, carries = mapping.moved_by.get(other, (0, False))
             lead = rot.to_matrix(rot.exp(share * move.turn)) @ lead if share else lead
             head = rot.rotate(rot.exp(move.turn), head - move.start) + move.end if carries else head
-        if wire.rides is not None and not any(own.bone == wire.rides and own.kind == Kind.DIRECT for own in wires):
-            lead = _change(source, wanted, wire.rides)
+        if mapping.rides is not None and not any(
+            own.bone == mapping.rides and own.kind == ControlKind.DIRECT for own in mappings
+        ):
+            lead = _change(source, wanted, mapping.rides)
         change, end = lead, head
-        if wire.kind in (Kind.POLE, Kind.SWIVEL):
-            pole = head if wire.kind == Kind.POLE else None
-            angle = _swivel(wire, source, wanted, aim or wanted, pole, wire.joints[1] in exact)
-            own, hip = source if pole is None else wanted, wanted.head(wire.joints[0])
-            turn = rot.about(unit(own.head(wire.joints[2]) - own.head(wire.joints[0])), angle)
+        if mapping.kind in (ControlKind.POLE, ControlKind.SWIVEL):
+            pole = head if mapping.kind == ControlKind.POLE else None
+            angle = _swivel(mapping, source, wanted, aim or wanted, pole, mapping.joints[1] in exact)
+            own, hip = source if pole is None else wanted, wanted.head(mapping.joints[0])
+            turn = rot.about(unit(own.head(mapping.joints[2]) - own.head(mapping.joints[0])), angle)
             change, end = (rot.to_matrix(turn), head) if pole is None else (lead, hip + rot.rotate(turn, head - hip))
         else:
-            change = _change(source, wanted, wire.bone) if wire.turns else lead
-            if wire.slides:
-                end = wanted.head(wire.bone) + apply(change, source.head(control) - _held(wire, source))
+            change = _change(source, wanted, mapping.bone) if mapping.turns else lead
+            if mapping.slides:
+                end = wanted.head(mapping.bone) + apply(change, source.head(control) - _held(mapping, source))
         moves[control] = _Move(rot.log(rot.from_matrix(change @ transposed(lead))), head, end)
-        if wire.turns:
+        if mapping.turns:
             local = rot.from_matrix(transposed(lead @ axes) @ change @ axes)
             rotations[control] = rot.multiply(source.rotation[:, control], local)
-        if wire.slides:
+        if mapping.slides:
             locations[control] = source.location[:, control] + _as_location(
                 source, control, apply(transposed(lead), end - head)
             )

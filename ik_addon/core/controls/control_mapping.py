@@ -14,7 +14,7 @@ STILL = 0.03  # of a nudge: less is noise, or the give of a stretchy bone
 NEAR_HIPS = 0.5  # of a limb's length: a control that is further from the pelvis is the root's
 
 
-class Answer(NamedTuple):
+class ProbeResponse(NamedTuple):
     """What one nudge did to all bones, in the armature's space. `nudge` is the control's own turn or move."""
 
     nudge: Array  # (3,); zero if the control cannot be nudged that way
@@ -24,8 +24,8 @@ class Answer(NamedTuple):
 
 class Probe(NamedTuple):
     heads: Array  # (N, 3), before
-    turned: Answer
-    moved: Answer
+    turned: ProbeResponse
+    moved: ProbeResponse
 
     def follows_turn(self, bone: int) -> float:
         return _share(self.turned.turns[bone], self.turned.nudge)
@@ -47,7 +47,7 @@ def _share(answer: Array, nudge: Array) -> float:
     return float(answer @ nudge / (nudge @ nudge)) if nudge.any() else 0.0
 
 
-class Kind(StrEnum):
+class ControlKind(StrEnum):
     DIRECT = "DIRECT"  # It turns or carries its bone.
     HANDLE = "HANDLE"  # It places the end of an IK limb.
     POLE = "POLE"  # Moving it swings the knee round.
@@ -55,11 +55,11 @@ class Kind(StrEnum):
 
 
 @dataclass(eq=False)
-class Wire:
-    """Bones are the body's. `leads` holds the other wires' controls that move this one: by what share of their turn,
+class ControlMapping:
+    """Bones are the body's. `moved_by` holds the controls that move this one: by what share of their turn,
     and whether they carry its head."""
 
-    kind: Kind
+    kind: ControlKind
     control: int
     bone: int
     turns: bool = True
@@ -68,18 +68,18 @@ class Wire:
     serves: set[int] = field(default_factory=set)  # bones that it moves beside its own
     anchor: int | None = None  # for a handle: the bone whose head the limb reaches for
     rides: int | None = None  # the bone of an IK limb that it turns with
-    leads: dict[int, tuple[float, bool]] = field(default_factory=dict)
+    moved_by: dict[int, tuple[float, bool]] = field(default_factory=dict)
 
 
-class Wirer:
+class ControlMapper:
     """`probes` are by control, the one that an animator would use first in front."""
 
     def __init__(self, body: Body, probes: dict[int, Probe], sliding: set[int]) -> None:
         self.body, self.probes, self.sliding = body, probes, sliding
-        self.wires: dict[int, Wire] = {}  # by control
+        self.mappings: dict[int, ControlMapping] = {}  # by control
 
     def _free(self) -> list[tuple[int, Probe]]:
-        return [(control, probe) for control, probe in self.probes.items() if control not in self.wires]
+        return [(control, probe) for control, probe in self.probes.items() if control not in self.mappings]
 
     def _tip(self, bone: int) -> int | None:
         body, limb = self.body, self.body.limb_of.get(bone)
@@ -101,10 +101,12 @@ class Wirer:
         rests = [body.skeleton.bones[own].rest[:3, 3] for own in (bone, *(control for control, _ in found))]
         near = [own for own, rest in zip(found, rests[1:], strict=True) if norm(rest - rests[0]) < NEAR_HIPS * size]
         for control, probe in (near or found * (bone == body.pelvis))[:1]:
-            self.wires[control] = Wire(Kind.DIRECT, control, bone, probe.follows_turn(bone) > FULLY, slides=True)
+            self.mappings[control] = ControlMapping(
+                ControlKind.DIRECT, control, bone, probe.follows_turn(bone) > FULLY, slides=True
+            )
 
     def handle(self, limb: Limb) -> float:
-        """Wires a limb's IK controls, and returns how much of the limb is theirs."""
+        """Maps a limb's IK controls, and returns how much of the limb is theirs."""
         if limb.end is None:
             return 0.0
         for control, probe in self._free():
@@ -121,17 +123,19 @@ class Wirer:
                 )
                 held = held if turns else limb.end
                 serves = {limb.upper, limb.lower, *line[: line.index(held)]}
-                self.wires[control] = Wire(Kind.HANDLE, control, held, bool(turns), True, limb, serves)
+                self.mappings[control] = ControlMapping(
+                    ControlKind.HANDLE, control, held, bool(turns), True, limb, serves
+                )
                 self._swivel(limb)
                 return probe.follows_move(held)
         return 0.0
 
     def _swivel(self, limb: Limb) -> None:
         assert limb.end is not None
-        for kind in (Kind.POLE, Kind.SWIVEL):
+        for kind in (ControlKind.POLE, ControlKind.SWIVEL):
             for control, probe in self._free():
                 answer, (hip, knee, ankle) = (
-                    probe.moved if kind == Kind.POLE else probe.turned,
+                    probe.moved if kind == ControlKind.POLE else probe.turned,
                     probe.heads[[limb.upper, limb.lower, limb.end]],
                 )
                 axis = unit(ankle - hip)
@@ -143,8 +147,14 @@ class Wirer:
                 swings = round_axis > np.max([0.01 * norm(offset), 2e-5 * limb.length, 0.7 * norm(at_knee)])
                 is_rigid = abs(dot(answer.turns[limb.lower], axis)) * norm(offset) > 0.3 * round_axis
                 if swings and is_rigid and max(norm(at_hip), norm(at_ankle)) < 0.3 * round_axis:
-                    self.wires[control] = Wire(
-                        kind, control, limb.lower, kind == Kind.SWIVEL, kind == Kind.POLE, limb, {limb.upper}
+                    self.mappings[control] = ControlMapping(
+                        kind,
+                        control,
+                        limb.lower,
+                        kind == ControlKind.SWIVEL,
+                        kind == ControlKind.POLE,
+                        limb,
+                        {limb.upper},
                     )
                     return
 
@@ -168,44 +178,50 @@ class Wirer:
             )
             if turns or (slid and control == bone):
                 serves = {own for own, part in zip(above, shares, strict=True) if part > 1.5 * SOMEWHAT and in_column}
-                self.wires[control] = Wire(Kind.DIRECT, control, bone, bool(turns), slid, serves=serves)
+                self.mappings[control] = ControlMapping(
+                    ControlKind.DIRECT, control, bone, bool(turns), slid, serves=serves
+                )
                 return
 
-    def ordered(self) -> list[Wire]:
-        """All wires, each after those that lead it."""
-        for wire in self.wires.values():
-            for other in (own for own in self.wires.values() if own is not wire):
+    def ordered(self) -> list[ControlMapping]:
+        """All mappings, each after those that lead it."""
+        for mapping in self.mappings.values():
+            for other in (own for own in self.mappings.values() if own is not mapping):
                 probe = self.probes[other.control]
-                share = probe.follows_turn(wire.control) * other.turns
+                share = probe.follows_turn(mapping.control) * other.turns
                 if probe.moved.nudge.any() and other.slides:
-                    carries = probe.follows_move(wire.control) > FULLY
+                    carries = probe.follows_move(mapping.control) > FULLY
                 else:
-                    lever = cross(probe.turned.nudge, probe.heads[wire.control] - probe.heads[other.control])
-                    carries = _share(probe.turned.moves[wire.control], lever) > FULLY
-                if other.kind == Kind.HANDLE and other.limb and wire.kind == Kind.DIRECT:
-                    own, shin = probe.moved.turns[[wire.control, other.limb.lower]]
+                    lever = cross(probe.turned.nudge, probe.heads[mapping.control] - probe.heads[other.control])
+                    carries = _share(probe.turned.moves[mapping.control], lever) > FULLY
+                if other.kind == ControlKind.HANDLE and other.limb and mapping.kind == ControlKind.DIRECT:
+                    own, shin = probe.moved.turns[[mapping.control, other.limb.lower]]
                     if norm(shin) > 0.01 and _share(own, shin) > FULLY:
-                        wire.rides = other.limb.lower
-                if other.kind in (Kind.DIRECT, Kind.HANDLE) and (share > STILL or carries) and wire.kind != Kind.SWIVEL:
-                    wire.leads[other.control] = 1.0 if share > 1 - STILL else share * (share > STILL), carries
-        depths = dict.fromkeys(self.wires, 0)
-        for _ in self.wires:
-            depths = {own: 1 + max((depths[lead] for lead in self.wires[own].leads), default=0) for own in depths}
-        return sorted(self.wires.values(), key=lambda wire: (depths[wire.control], wire.control))
+                        mapping.rides = other.limb.lower
+                if (
+                    other.kind in (ControlKind.DIRECT, ControlKind.HANDLE)
+                    and (share > STILL or carries)
+                    and mapping.kind != ControlKind.SWIVEL
+                ):
+                    mapping.moved_by[other.control] = 1.0 if share > 1 - STILL else share * (share > STILL), carries
+        depths = dict.fromkeys(self.mappings, 0)
+        for _ in self.mappings:
+            depths = {own: 1 + max((depths[lead] for lead in self.mappings[own].moved_by), default=0) for own in depths}
+        return sorted(self.mappings.values(), key=lambda mapping: (depths[mapping.control], mapping.control))
 
 
-def wires(body: Body, probes: dict[int, Probe], wanted: list[int], sliding: set[int]) -> list[Wire]:
+def mappings(body: Body, probes: dict[int, Probe], wanted: list[int], sliding: set[int]) -> list[ControlMapping]:
     """For the `wanted` bones. Those that are `sliding` have to be put in their place as well as turned."""
-    wirer = Wirer(body, probes, sliding)
+    mapper = ControlMapper(body, probes, sliding)
     carriers = [] if body.pelvis is None else [body.pelvis, *body.skeleton.lineage(body.pelvis)[1:][-1:]]
     for bone in carriers:
-        wirer.carrier(bone)
-    in_ik = {limb: wirer.handle(limb) for limb in body.limbs}
+        mapper.carrier(bone)
+    in_ik = {limb: mapper.handle(limb) for limb in body.limbs}
     for bone in sorted(wanted, key=lambda bone: -len(body.skeleton.lineage(bone))):
         limb = body.limb_of.get(bone)
-        owners = [own for own in wirer.wires.values() if (own.bone == bone and own.turns) or bone in own.serves]
+        owners = [own for own in mapper.mappings.values() if (own.bone == bone and own.turns) or bone in own.serves]
         # In a blend the FK controls have their share too.
         blended = limb is not None and 0 < in_ik[limb] < 1 - STILL and all(own.limb for own in owners)
         if body.roles[bone] != Role.TWIST and (blended or not owners) and bone not in carriers[1:]:
-            wirer.direct(bone, (1 - in_ik[limb]) / 2 if limb and blended else FULLY)
-    return wirer.ordered()
+            mapper.direct(bone, (1 - in_ik[limb]) / 2 if limb and blended else FULLY)
+    return mapper.ordered()

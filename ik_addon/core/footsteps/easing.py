@@ -55,14 +55,14 @@ def eased(
         return shift + rise[:, None] * rises - moves[leg][:, None] * ways[leg]
 
     for _ in range(12):
-        wishes = np.array([_lengthening(own, offset(leg), step) * ~swinging[leg] for leg, own in enumerate(reaches)])
+        secondary = np.array([_lengthening(own, offset(leg), step) * ~swinging[leg] for leg, own in enumerate(reaches)])
         # A leg that is as long as it may be stops the hips, unless its foot can go along.
         room = [
             np.maximum(own.most(*CARE[0]) - norm(own.span + offset(leg)), 0) + highs[leg] - moves[leg]
             for leg, own in enumerate(reaches)
         ]
-        wish = np.where(wishes.max(0) > 0, wishes.max(0), wishes.min(0))
-        rise = np.clip(rise + np.minimum(wish, 0.9 * np.min(room, 0)), -GIVE * size, GIVE * size)
+        is_secondary = np.where(secondary.max(0) > 0, secondary.max(0), secondary.min(0))
+        rise = np.clip(rise + np.minimum(is_secondary, 0.9 * np.min(room, 0)), -GIVE * size, GIVE * size)
         for leg, own in enumerate(reaches):
             beyond = norm(own.span + offset(leg)) - np.maximum(own.most(*CARE[0]), norm(own.span + shift))
             move = np.where(beyond > 0, 1.1 * beyond, -_lengthening(own, offset(leg), step))

@@ -9,7 +9,7 @@ from .orientation import Orientation
 from .pole import Pole
 from .position import Floor, Line, Plane, Position
 from .posture_terms import Forward, Over, Pointing
-from .prior_term import Habit
+from .prior_term import PriorTerm
 from .term import Pull, Term
 
 __all__ = [
@@ -21,7 +21,6 @@ __all__ = [
     "Comfort",
     "Floor",
     "Forward",
-    "Habit",
     "Level",
     "Line",
     "Orientation",
@@ -30,6 +29,7 @@ __all__ = [
     "Pointing",
     "Pole",
     "Position",
+    "PriorTerm",
     "Pull",
     "Term",
 ]

@@ -57,7 +57,7 @@ class Barrier(Term):
     def only(self, wanted: Array) -> Self:
         """With some of its spheres."""
         rows = self.size // max(len(wanted), 1) * int(wanted.sum())
-        return self.but(spheres=self.spheres.only(wanted), spared=self.spared[:, wanted], size=rows)
+        return self.replaced(spheres=self.spheres.only(wanted), spared=self.spared[:, wanted], size=rows)
 
     @abstractmethod
     def _room(self, posed: Posed) -> Array:
@@ -68,7 +68,7 @@ class Barrier(Term):
         batches = [slice(start, start + BATCH) for start in range(0, len(source), BATCH)]
         room = np.concatenate([self.take(rows)._room(Observed(source.take(rows), 1.0)) for rows in batches])
         room[:, np.broadcast_to(unwanted, room.shape[1])] = 0
-        return self.but(spared=squeezed(np.minimum(room, 0)))
+        return self.replaced(spared=squeezed(np.minimum(room, 0)))
 
     @abstractmethod
     def culprits(self, posed: Posed) -> tuple[int, int | str]:

@@ -14,9 +14,9 @@ BARRIER = 1.5  # At a limit, the push away from it equals the pull from this man
 
 
 class Comfort(Term):
-    """A wish, not a demand: solvers follow it only as far as the other goals leave room."""
+    """A secondary objective: solvers follow it only as far as the other goals leave room."""
 
-    angular = wish = True
+    angular = is_secondary = True
 
     def __init__(self, motion: Motion, joints: list[int]) -> None:
         self.handles, self.joints = [], joints

@@ -17,17 +17,17 @@ TOLERANCE = 1e-4  # of the chain's length
 ANGLE_TOLERANCE = np.radians(0.1)
 
 
-Wishing = Callable[[], list[Term]]
+PriorTerms = Callable[[], list[Term]]
 
 
-class Manner(Protocol):
+class PosePrior(Protocol):
     """A way of moving, for the joints that the goals leave a choice."""
 
     @property
     def bones(self) -> list[int]: ...
 
-    def wishing(self, motion: Motion, goals: list["Goal"], joints: list[Joint]) -> Wishing:
-        """The wishes for some goals. Asked again, it takes their targets as they are by then."""
+    def prior_terms(self, motion: Motion, goals: list["Goal"], joints: list[Joint]) -> PriorTerms:
+        """The secondary objectives for some goals. Asked again, it takes their targets as they are by then."""
 
 
 @dataclass(eq=False)
@@ -39,7 +39,7 @@ class Goal(Batched):
     hard: bool = False
     weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
     fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
-    manner: Manner | None = None
+    pose_prior: PosePrior | None = None
 
     batched = ("terms", "weight", "fade")
 
@@ -87,7 +87,7 @@ def narrowed(skeleton: Skeleton, goals: list[Goal], joints: list[Joint]) -> list
             wanted = np.array([bone in moved for bone in term.spheres.cloud.bones], bool)
             if isinstance(term, ClearOfBody) and moved.intersection(term.trunk):  # It may run into any limb.
                 wanted[:] = True
-            found += [goal.but(terms=[term.only(wanted)])] if wanted.any() else []
+            found += [goal.replaced(terms=[term.only(wanted)])] if wanted.any() else []
     return found
 
 

@@ -1,4 +1,4 @@
-"""The wish that a head does not tip toward a shoulder."""
+"""The secondary objective that a head does not tip toward a shoulder."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ INSISTENCE = 25.0  # A radian of tilt counts as this many radians of change in a
 class Level(Term):
     """A direction `side` of a bone keeps the upward part (T,) that it had."""
 
-    angular, wish, size = True, True, 1
+    angular, is_secondary, size = True, True, 1
 
     def __init__(self, axes: Axes, side: Array, rise: Array) -> None:
         self.handles, self.side = [axes, Fixed(rise[:, None])], side

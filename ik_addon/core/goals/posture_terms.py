@@ -1,4 +1,4 @@
-"""Wishes on how a body carries itself: where its weight is, how it leans, and which way its idle limbs point."""
+"""Posture terms: where a body's weight is, how it leans, and which way its idle limbs point."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .term import Term
 class Over(Term):
     """Seen from above, a point stays at a place (T, 3). `gain` (T,) takes its distance to radians of change."""
 
-    wish, size = True, 2
+    is_secondary, size = True, 2
 
     def __init__(self, point: Handle, place: Array, gain: Array) -> None:
         self.handles = [point, Fixed(place), Fixed(gain[:, None])]
@@ -25,7 +25,7 @@ class Over(Term):
 class Pointing(Term):
     """One direction (K, 3) in each of several bones points as wanted (T, K, 3), give or take `spread` radians (K,)."""
 
-    angular = wish = True
+    angular = is_secondary = True
 
     def __init__(self, bones: list[int], local: Array, wanted: Array, spread: Array) -> None:
         self.handles, self.carriers, self.local, self.spread = [Fixed(wanted)], bones, local, spread[:, None]
@@ -36,7 +36,7 @@ class Pointing(Term):
         return self.carriers
 
     def wanting(self, wanted: Array) -> "Pointing":
-        return self.but(handles=[Fixed(wanted)])
+        return self.replaced(handles=[Fixed(wanted)])
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         axes, spins = posed.orientations(self.carriers)
@@ -48,7 +48,7 @@ class Pointing(Term):
 class Forward(Term):
     """One direction (K, 3) in each of several bones leans at least so far (T, K) along a `way` (T, 3)."""
 
-    angular = wish = True
+    angular = is_secondary = True
 
     def __init__(self, bones: list[int], local: Array, way: Array, least: Array, spread: float) -> None:
         self.handles, self.carriers, self.local, self.spread = [Fixed(way), Fixed(least)], bones, local, spread

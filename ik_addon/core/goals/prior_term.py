@@ -1,4 +1,4 @@
-"""The wish that several joints take a likely pose together."""
+"""The secondary objective that several joints take a likely pose together."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from .handles import Fixed
 from .term import Term
 
 
-class Habit(Term):
+class PriorTerm(Term):
     """The links' angles (n,) less those wanted, through `whitening` (n, n): stiffness with cross terms."""
 
-    angular = wish = True
+    angular = is_secondary = True
 
     def __init__(self, links: list[Link], whitening: Array, stance: Array, wanted: Array) -> None:
         """`stance` (T, 3, 3) stands for the bone above a link that has none."""
@@ -28,8 +28,8 @@ class Habit(Term):
     def bones(self) -> list[int]:
         return self.ends
 
-    def wanting(self, wanted: Array) -> "Habit":
-        return self.but(handles=[self.handles[0], Fixed(wanted)])
+    def wanting(self, wanted: Array) -> "PriorTerm":
+        return self.replaced(handles=[self.handles[0], Fixed(wanted)])
 
     def angles(self, posed: Posed) -> tuple[Array, Array]:
         (axes, spins), count = posed.orientations(self.ends), len(self.rooted)

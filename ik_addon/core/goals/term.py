@@ -22,7 +22,7 @@ class Term(Batched, ABC):
     """The residual's norm is the miss: in scene units, or in radians if `angular`."""
 
     angular: ClassVar[bool] = False
-    wish: ClassVar[bool] = False  # It is followed only as far as the other terms leave room, and never missed.
+    is_secondary: ClassVar[bool] = False  # It is followed only as far as the other terms leave room, and never missed.
     barrier: ClassVar[bool] = False  # It only keeps things apart, and has `gaps`.
     batched: ClassVar[tuple[str, ...]] = ("handles",)
     handles: list[Handle]

@@ -31,7 +31,7 @@ class GroundFrame:
         if np.abs(self.matrices - np.eye(4)).max() < 1e-12:
             return motion
         undo = inverse(self.matrices)[:, None]
-        return motion.but(objects=undo @ motion.objects, world=undo @ motion.world)
+        return motion.replaced(objects=undo @ motion.objects, world=undo @ motion.world)
 
     def points(self, points: Array) -> Array:
         """Points (T, 3) of this space, in the world."""

@@ -76,7 +76,7 @@ def _axis_angle(q: Array, source: Array) -> Array:
     return np.concatenate([angle[:, None], axes], 1)
 
 
-def respelling(source: Array, near: Array, mode: str) -> tuple[Array, Array]:
+def equivalent_channels(source: Array, near: Array, mode: str) -> tuple[Array, Array]:
     """(sign, offset) per channel that bring one frame's values nearest to `near` as the same rotation.
 
     Applied to all the keys after a seam, it leaves their motion as it was, in-betweens included.

@@ -90,7 +90,7 @@ class Limits(Batched):
         return touching
 
 
-class Walls(Batched):
+class ActiveSet(Batched):
     """The limits that a step has run into, as directions taken out of it.
 
     Steps are in scaled coordinates: a coordinate changes by `scale` times its part of the step.

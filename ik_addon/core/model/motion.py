@@ -35,7 +35,7 @@ class Motion(Batched):
         parts = location, values, scale, objects
         if pose is None and len(values) > 1 and all(len(squeezed(own)) == 1 for own in parts):
             still = cls.from_channels(skeleton, location[:1].copy(), values[:1].copy(), scale[:1].copy(), objects[:1])
-            return still.but(**{name: rows_of(getattr(still, name), len(values)) for name in cls.batched})
+            return still.replaced(**{name: rows_of(getattr(still, name), len(values)) for name in cls.batched})
         rotation = np.empty_like(values)
         for mode in {bone.mode for bone in skeleton.bones}:
             same = [index for index, bone in enumerate(skeleton.bones) if bone.mode == mode]
@@ -85,19 +85,19 @@ class Motion(Batched):
             inverse(self._plain(bone, self.pose(settings.parent))) @ self.pose(bone) if settings.constrained else None
         )
 
-    def spelled(self, bones: list[int]) -> "Motion":
+    def with_channel_values(self, bones: list[int]) -> "Motion":
         """After `changed`: the same motion with some bones' `values` brought up to date."""
         values = self.values.copy()
         for bone in bones:
             values[:, bone] = channels.from_quaternion(
                 self.rotation[:, bone], self.skeleton.bones[bone].mode, values[:, bone]
             )
-        return self.but(values=values)
+        return self.replaced(values=values)
 
     def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
         """The motion with new local rotations and locations for some bones. `values` are left as they were."""
         location = _copy(self.location) if locations else self.location
-        new = self.but(rotation=_copy(self.rotation), location=location, world=_copy(self.world))
+        new = self.replaced(rotation=_copy(self.rotation), location=location, world=_copy(self.world))
         for bone, rotation in rotations.items():
             new.rotation[:, bone] = rotation
         for bone, shift in locations.items():

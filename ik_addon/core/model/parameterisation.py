@@ -1,6 +1,6 @@
 """Coordinates for each type of turning joint.
 
-A chart serves n joints of one type, with k coordinates each, laid out (B, k, n). Coordinates are
+A parameterisation serves n joints of one type, with k coordinates each, laid out (B, k, n). Coordinates are
 corrections: at zero a bone has the animator's rotation. A bone's rotation is `fixed` times `turn(q)`.
 """
 
@@ -14,7 +14,7 @@ from .joints import Frame, Joint, bend_trust
 from .motion import Motion
 
 
-class Chart(Batched, ABC):
+class Parameterisation(Batched, ABC):
     fixed: Array  # (T, n, 4)
     zero: Array  # (T, k, n): the angles that limits apply to, where the coordinates are zero
     axes: Array  # (k, n): the bone axis whose settings each coordinate follows
@@ -36,7 +36,7 @@ class Chart(Batched, ABC):
         """The coordinates that come nearest to a turn."""
 
 
-class Ball(Chart):
+class Ball(Parameterisation):
     """No locks or limits. Steps turn about the posed bone's own axes, so no pose is singular."""
 
     batched = ("fixed",)
@@ -56,7 +56,7 @@ class Ball(Chart):
         return rot.log(turn).swapaxes(1, 2)
 
 
-class Hinges(Chart):
+class Hinges(Parameterisation):
     """Up to two hinges, one after the other: a knee, an elbow that also twists, a plain slider."""
 
     batched = ("fixed", "pins")
@@ -131,7 +131,7 @@ def _framed_hinges(rotation: Array, joint: Joint, frame: Frame) -> list[tuple[in
     return found
 
 
-class Swing(Chart):
+class Swing(Parameterisation):
     """Swing about X and Z, with or without twist: the coordinates of Blender's limits.
 
     For a joint that holds X or Z instead of Y, the same is done with the axes renamed in a cycle.
@@ -196,8 +196,8 @@ class Swing(Chart):
         return (self._measured(turn) - self.angles)[:, : self.count]
 
 
-def charts_for(motion: Motion, joints: list[Joint]) -> list[Chart]:
-    """One chart for each type of joint among `joints`."""
+def parameterisations_for(motion: Motion, joints: list[Joint]) -> list[Parameterisation]:
+    """One parameterisation for each type of joint among `joints`."""
     groups: dict[tuple[type[Ball | Hinges | Swing], object], list[Joint]] = {}
     for joint in joints:
         key: tuple[type[Ball | Hinges | Swing], object] = (Hinges, len(joint.axes))

@@ -9,30 +9,32 @@ from ..arrays import Array, Batched, norm, rows_of, squeezed, wrapped
 from .joints import LEAST_BEND, Joint
 from .limits import Limits
 from .motion import Motion
-from .parameterisation import Ball, Chart, charts_for
+from .parameterisation import Ball, Parameterisation, parameterisations_for
 
 
 class JointSpace(Batched):
     """Turning coordinates come first, in radians; then sliding ones, in units of `length`."""
 
-    batched = ("charts", "limits", "location", "stride")
+    batched = ("parameterisations", "limits", "location", "stride")
 
     def __init__(self, motion: Motion, joints: list[Joint], length: float) -> None:
         self.length = length
         hinged = any(joint.hinge is not None for joint in joints)  # Those have a pin of their own on each frame.
         motion = motion if hinged else motion.distinct()
-        self.charts = charts_for(motion, joints)
-        self.joints = [joint for chart in self.charts for joint in chart.joints]
+        self.parameterisations = parameterisations_for(motion, joints)
+        self.joints = [joint for parameterisation in self.parameterisations for joint in parameterisation.joints]
         self.bones = [joint.bone for joint in self.joints]
-        self.spans: list[tuple[slice, slice]] = []  # each chart's coordinates, and its joints
+        self.spans: list[tuple[slice, slice]] = []  # each parameterisation's coordinates, and its joints
         owner: list[int] = []
         axis: list[int] = []
-        for chart in self.charts:
-            first = self.bones.index(chart.joints[0].bone)
-            members = range(first, first + len(chart.joints))
-            self.spans.append((slice(len(axis), len(axis) + chart.axes.size), slice(members.start, members.stop)))
-            owner += list(members) * len(chart.axes)
-            axis += chart.axes.ravel().tolist()
+        for parameterisation in self.parameterisations:
+            first = self.bones.index(parameterisation.joints[0].bone)
+            members = range(first, first + len(parameterisation.joints))
+            self.spans.append(
+                (slice(len(axis), len(axis) + parameterisation.axes.size), slice(members.start, members.stop))
+            )
+            owner += list(members) * len(parameterisation.axes)
+            axis += parameterisation.axes.ravel().tolist()
         self.turning = len(axis)
         sliding = [(j, a) for j, joint in enumerate(self.joints) for a in range(3) if joint.slides[a]]
         self.owner = np.array(owner + [j for j, _ in sliding], int)  # (D,): the joint of each coordinate
@@ -49,8 +51,8 @@ class JointSpace(Batched):
         self.scale = np.sqrt(mobility / self.freest)  # how readily each coordinate moves
         self.limits = self._limits(len(motion))
         self.ball = np.zeros(self.size, bool)
-        for chart, (span, _) in zip(self.charts, self.spans, strict=True):
-            self.ball[span] = isinstance(chart, Ball)
+        for parameterisation, (span, _) in zip(self.parameterisations, self.spans, strict=True):
+            self.ball[span] = isinstance(parameterisation, Ball)
         self.has_balls = bool(self.ball.any())
         unlimited = np.isinf(self.limits.lower[0]) & np.isinf(self.limits.upper[0])
         self.endless = unlimited & ~self.ball & (np.arange(self.size) < self.turning)
@@ -58,8 +60,8 @@ class JointSpace(Batched):
 
     def _limits(self, frames: int) -> Limits:
         zero, lower, upper = np.zeros((frames, self.size)), np.empty(self.size), np.empty(self.size)
-        for chart, (span, _) in zip(self.charts, self.spans, strict=True):
-            zero[:, span] = chart.zero.reshape(len(chart.zero), -1)
+        for parameterisation, (span, _) in zip(self.parameterisations, self.spans, strict=True):
+            zero[:, span] = parameterisation.zero.reshape(len(parameterisation.zero), -1)
         slides = slice(self.turning, None)
         zero[:, slides] = self.location[:, self.owner[slides], self.axis[slides]]
         for d, (j, a) in enumerate(zip(self.owner, self.axis, strict=True)):
@@ -88,26 +90,26 @@ class JointSpace(Batched):
         """The index of a joint's turning coordinate for one axis."""
         return int(np.flatnonzero((self.owner == joint) & (self.axis == axis))[0])
 
-    def _parts(self, q: Array) -> list[tuple[Chart, Array]]:
+    def _parts(self, q: Array) -> list[tuple[Parameterisation, Array]]:
         return [
-            (chart, q[:, span].reshape(len(q), *chart.axes.shape))
-            for chart, (span, _) in zip(self.charts, self.spans, strict=True)
+            (parameterisation, q[:, span].reshape(len(q), *parameterisation.axes.shape))
+            for parameterisation, (span, _) in zip(self.parameterisations, self.spans, strict=True)
         ]
 
     def turns(self, q: Array) -> Array:
         """Each joint's turn (B, J, 4), which follows its `fixed` rotation."""
-        turns = [chart.turn(part) for chart, part in self._parts(q)]
+        turns = [parameterisation.turn(part) for parameterisation, part in self._parts(q)]
         return turns[0] if len(turns) == 1 else np.concatenate(turns, 1)
 
     def fixed(self) -> Array:
-        rows = max(len(chart.fixed) for chart in self.charts)
-        return np.concatenate([rows_of(chart.fixed, rows) for chart in self.charts], 1)
+        rows = max(len(parameterisation.fixed) for parameterisation in self.parameterisations)
+        return np.concatenate([rows_of(parameterisation.fixed, rows) for parameterisation in self.parameterisations], 1)
 
     def rates(self, q: Array) -> Array:
         """Per turning coordinate, its angular velocity (B, turning, 3) in the posed bone's frame."""
         out = np.empty((len(q), self.turning, 3))
-        for (chart, part), (span, _) in zip(self._parts(q), self.spans, strict=True):
-            out[:, span].reshape(*part.shape, 3)[...] = chart.rates(part)
+        for (parameterisation, part), (span, _) in zip(self._parts(q), self.spans, strict=True):
+            out[:, span].reshape(*part.shape, 3)[...] = parameterisation.rates(part)
         return out
 
     def rotations(self, q: Array) -> Array:
@@ -124,8 +126,8 @@ class JointSpace(Batched):
         """The coordinates that come nearest to local rotations and locations. Limits are not applied."""
         turns = rot.between(self.fixed(), rotations)
         q, slides = np.zeros((len(turns), self.size)), slice(self.turning, None)
-        for chart, (span, members) in zip(self.charts, self.spans, strict=True):
-            q[:, span] = chart.invert(turns[:, members]).reshape(len(q), -1)
+        for parameterisation, (span, members) in zip(self.parameterisations, self.spans, strict=True):
+            q[:, span] = parameterisation.invert(turns[:, members]).reshape(len(q), -1)
         if locations is not None:
             q[:, slides] = (locations - self.location)[:, self.owner[slides], self.axis[slides]] / self.stride
         if self.limits.any:  # Of the angles that give one rotation, take the one next to the limits.

@@ -9,12 +9,12 @@ from ..anatomy.body import Body, Kind, Limb
 from ..anatomy.links import WORLD, Link
 from ..arrays import unit
 from ..goals.handles import CentreOfMass
-from .pose_prior import Natural, Part, Upright
+from .pose_prior import BodyPart, NaturalPrior, Upright
 from .prior import Prior, human
 
 
 def main_bones(body: Body) -> list[int]:
-    """All that a manner may have to watch, beside the bones of its links."""
+    """All that a pose prior may have to watch, beside the bones of its links."""
     trunk = [bone for bone in (body.pelvis, *body.spine, *body.neck, body.head) if bone is not None]
     return trunk + [bone for limb in body.limbs for bone in limb.line[: limb.line.index(limb.last) + 1]]
 
@@ -44,18 +44,18 @@ def _upright(body: Body, place: Callable[[int], int]) -> Upright | None:
     )
 
 
-def manner_of(
+def pose_prior_of(
     body: Body, prior: Prior, links: dict[str, Link], amount: float, places: dict[int, int], scale: float
-) -> Natural:
+) -> NaturalPrior:
     """`places` numbers the body's bones as the scene does, and `scale` takes its lengths to the world's."""
     size = max((limb.length for limb in body.limbs), default=body.tree.size)
-    parts: dict[Limb | None, Part] = {
-        None: Part({places[bone] for bone in places if bone not in body.limb_of}, scale * size)
+    parts: dict[Limb | None, BodyPart] = {
+        None: BodyPart({places[bone] for bone in places if bone not in body.limb_of}, scale * size)
     }
     upright = _upright(body, places.__getitem__)
     for limb in body.limbs:
         bones = {places[bone] for bone in places if body.limb_of.get(bone) is limb}
-        parts[limb] = part = Part(bones, scale * limb.length, is_leg=limb.kind == Kind.LEG)
+        parts[limb] = part = BodyPart(bones, scale * limb.length, is_leg=limb.kind == Kind.LEG)
         if upright and body.pelvis is not None and limb.kind != Kind.WING:
             ways = unit(np.diff(limb.joints, axis=0))
             part.segments = [
@@ -65,4 +65,4 @@ def manner_of(
     for name, link in links.items():
         above = WORLD if link.above == WORLD else places[link.above]
         parts[body.limb_of.get(link.below)].links[name] = link._replace(above=above, below=places[link.below])
-    return Natural(prior, amount, list(parts.values()), upright, prior is not human())
+    return NaturalPrior(prior, amount, list(parts.values()), upright, prior is not human())

@@ -1,4 +1,4 @@
-"""From a prior and some goals to the wishes that make a pose natural.
+"""From a prior and some goals to the secondary objectives that make a pose natural.
 
 A prior alone would pull every pose to its mean. So it is centred on the animator's pose instead, and each limb lets
 go of that pose only as far as its own goals take it away: not at all while they are met. The trunk never lets go.
@@ -11,8 +11,8 @@ import numpy as np
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
 from ..arrays import Array, apply, dot, norm, smoothstep
-from ..goals import Forward, Habit, Over, Pointing, Position, Term
-from ..goals.goal import Goal, Wishing
+from ..goals import Forward, Over, Pointing, Position, PriorTerm, Term
+from ..goals.goal import Goal, PriorTerms
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
 from ..model.joints import Joint
 from ..model.kinematics import Observed
@@ -35,7 +35,7 @@ HANGING = np.array([(0.24, 0, -1), (0.15, 0.3, -1)])  # an upper arm and a forea
 
 
 @dataclass(eq=False)
-class Part:
+class BodyPart:
     """A limb, or the trunk."""
 
     bones: set[int]
@@ -58,12 +58,12 @@ class Upright:
 
 
 @dataclass(eq=False)
-class Natural:
+class NaturalPrior:
     """`parts` starts with the trunk. Lengths are the world's."""
 
     prior: Prior
     amount: float
-    parts: list[Part]
+    parts: list[BodyPart]
     upright: Upright | None = None
     is_own: bool = False  # whether the prior was learned from this rig
 
@@ -75,23 +75,23 @@ class Natural:
             bones += [own.pelvis, own.chest[0], *own.centre.bones, *(own.head[:1] if own.head else ())]
         return bones
 
-    def wishing(self, motion: Motion, goals: list[Goal], joints: list[Joint]) -> Wishing:
-        return _Wishes(self, motion, goals, {joint.bone for joint in joints if any(joint.turns)}).now
+    def prior_terms(self, motion: Motion, goals: list[Goal], joints: list[Joint]) -> PriorTerms:
+        return _PriorObjectives(self, motion, goals, {joint.bone for joint in joints if any(joint.turns)}).now
 
 
-class _Wishes:
-    def __init__(self, manner: Natural, motion: Motion, goals: list[Goal], turning: set[int]) -> None:
-        self.manner, self.motion, self.source = manner, motion, Observed(motion, manner.parts[0].length)
-        self.strength = (TRUST * manner.amount) ** 0.5
-        terms = [term for goal in goals for term in goal.terms if not (term.wish or term.barrier)]
+class _PriorObjectives:
+    def __init__(self, pose_prior: NaturalPrior, motion: Motion, goals: list[Goal], turning: set[int]) -> None:
+        self.pose_prior, self.motion, self.source = pose_prior, motion, Observed(motion, pose_prior.parts[0].length)
+        self.strength = (TRUST * pose_prior.amount) ** 0.5
+        terms = [term for goal in goals for term in goal.terms if not (term.is_secondary or term.barrier)]
         at_mass = [term for term in terms if isinstance(term.handles[0], CentreOfMass)]
         self.demands = {
             part: [term for term in terms if term not in at_mass and part.bones.intersection(term.bones)]
-            for part in manner.parts
+            for part in pose_prior.parts
         }
         self.idle = [
             part
-            for part in manner.parts[1:]
+            for part in pose_prior.parts[1:]
             if not self.demands[part] and turning >= {b for b, _ in part.segments} > set()
         ]
         lineage = motion.skeleton.lineage
@@ -101,34 +101,34 @@ class _Wishes:
 
         chosen = [
             (part, name, link)
-            for part in manner.parts
+            for part in pose_prior.parts
             for name, link in part.links.items()
             if moves(link) and part not in self.idle
         ]
-        self.habit = None
+        self.prior_term = None
         if chosen:
             links = [link for _, _, link in chosen]
-            mean, whitening = manner.prior.of([name for _, name, _ in chosen])
+            mean, whitening = pose_prior.prior.of([name for _, name, _ in chosen])
             root = next((link for link in links if link.above == WORLD), None)
             stance = rot.EYE[None] if root is None else self.source.orientation(root.below)[0] @ root.end
-            self.habit = Habit(
+            self.prior_term = PriorTerm(
                 links,
-                (OWN_TRUST / TRUST if manner.is_own else 1) ** 0.5 * self.strength * whitening,
+                (OWN_TRUST / TRUST if pose_prior.is_own else 1) ** 0.5 * self.strength * whitening,
                 stance,
                 mean[None],
             )
-            self.own = self.habit.angles(self.source)[0]
-            self.owners = [manner.parts.index(part) for part, _, link in chosen for _ in link.axes]
+            self.own = self.prior_term.angles(self.source)[0]
+            self.owners = [pose_prior.parts.index(part) for part, _, link in chosen for _ in link.axes]
             self.to_mean = mean - self.own
         self.misses: dict[Term, tuple[list[Array], Array]] = {}
         self.standing: list[tuple[Handle, Array]] = []
         self.pointing: Pointing | None = None
         self.leaning: list[Term] = []
-        if manner.upright:
-            self._point(manner.upright, turning)
-            self._lean(manner.upright, turning)
-        if manner.upright and not at_mass:
-            self._stand(manner.upright, turning)
+        if pose_prior.upright:
+            self._point(pose_prior.upright, turning)
+            self._lean(pose_prior.upright, turning)
+        if pose_prior.upright and not at_mass:
+            self._stand(pose_prior.upright, turning)
 
     def _miss(self, term: Term) -> Array:
         """In the source. During a drag most targets stay as they are, so it is kept with those it was measured to."""
@@ -138,30 +138,32 @@ class _Wishes:
         return self.misses[term][1]
 
     def now(self) -> list[Term]:
-        parts, wishes = self.manner.parts, list(self.leaning)
+        parts, secondary = self.pose_prior.parts, list(self.leaning)
         asked = np.zeros((len(self.motion), len(parts)))  # how far each part is sent, in lengths of its own
         for at, part in enumerate(parts):
             for term in self.demands[part]:
                 asked[:, at] = np.maximum(asked[:, at], self._miss(term) * (ARC if term.angular else 1 / part.length))
-        letting_go = self.manner.amount * smoothstep(asked / [LEG_LETS_GO if p.is_leg else ARM_LETS_GO for p in parts])
+        letting_go = self.pose_prior.amount * smoothstep(
+            asked / [LEG_LETS_GO if p.is_leg else ARM_LETS_GO for p in parts]
+        )
         letting_go[:, 0] = 0
         if self.standing:  # Hands that are sent lower than they hang bend the knees.
-            crouch = self.manner.amount * smoothstep(self._below_reach() / CROUCH / parts[0].length)
+            crouch = self.pose_prior.amount * smoothstep(self._below_reach() / CROUCH / parts[0].length)
             letting_go[:, self.legs] = np.maximum(letting_go[:, self.legs], crouch[:, None])
-        if self.habit:
-            wishes.append(self.habit.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
+        if self.prior_term:
+            secondary.append(self.prior_term.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
         if self.standing:
             planted = 1 - smoothstep(asked[:, self.legs].min(1) / STEP)
             firmness = planted / WEIGHT_SPREAD, (1 - planted) / HIPS_SPREAD
-            wishes += [
+            secondary += [
                 Over(*place, self.strength / parts[0].length * own)
                 for place, own in zip(self.standing, firmness, strict=True)
                 if own.any()
             ]
         if self.pointing:
-            share = self.manner.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
-            wishes.append(self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways)))
-        return wishes
+            share = self.pose_prior.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
+            secondary.append(self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways)))
+        return secondary
 
     def _below_reach(self) -> Array:
         depths = [lowest - term.handles[1].evaluate(self.source)[0][:, 2] for term, lowest in self.hands]
@@ -169,7 +171,7 @@ class _Wishes:
 
     def _stand(self, upright: Upright, turning: set[int]) -> None:
         """Over feet that stay, the weight stays. When they are moved there is no telling, and the hips stay."""
-        self.legs = [at for at, part in enumerate(self.manner.parts) if part.is_leg and self.demands[part]]
+        self.legs = [at for at, part in enumerate(self.pose_prior.parts) if part.is_leg and self.demands[part]]
         if self.legs and turning.intersection(self.motion.skeleton.lineage(upright.pelvis)):
             handles = upright.centre, Point(upright.pelvis, np.zeros(3))
             self.standing = [(own, own.evaluate(self.source)[0]) for own in handles]
@@ -180,7 +182,7 @@ class _Wishes:
                     term.handles[0].evaluate(self.source)[0], self.motion.head(part.segments[0][0]) - part.length * UP
                 )[:, 2],
             )
-            for part in self.manner.parts
+            for part in self.pose_prior.parts
             for term in self.demands[part]
             if part.outward is not None and isinstance(term, Position)
         ]

@@ -17,7 +17,7 @@ class Schedule:
     """Each row has a `trust`: the larger it is, the bolder the proposed move."""
 
     iterations: int
-    aim: float  # stop at this excess
+    aim: float  # stop at this normalised error
     stall: float = 1e-8  # a smaller relative gain is no progress
     patience: int = 10  # iterations without progress before giving up
     trust: float = 1.0
@@ -33,15 +33,15 @@ def descend(problem: Problem, q: Array, propose: Propose, schedule: Schedule) ->
     q = problem.space.limits.project(q).copy()
     state = problem.evaluate(q)
     count = len(q)
-    result = Result(q.copy(), state.cost.copy(), state.excess.copy(), np.zeros(count, int), np.zeros(count, int))
+    result = Result(q.copy(), state.cost.copy(), state.error.copy(), np.zeros(count, int), np.zeros(count, int))
     rows, trust, idle = np.arange(count), np.full(count, schedule.trust), np.zeros(count, int)
     for iteration in range(schedule.iterations + 1):
-        met, stalled = state.excess <= schedule.aim, idle >= schedule.patience
+        met, stalled = state.error <= schedule.aim, idle >= schedule.patience
         done = met | stalled | (iteration == schedule.iterations)
         if done.any():
             stop = np.where(met, Stop.TOLERANCE, np.where(stalled, Stop.STALLED, Stop.ITERATIONS))
             spent = np.full(len(q), iteration)
-            result.put(rows[done], Result(q[done], state.cost[done], state.excess[done], stop[done], spent[done]))
+            result.put(rows[done], Result(q[done], state.cost[done], state.error[done], stop[done], spent[done]))
             if done.all():
                 break
             left = np.flatnonzero(~done)
@@ -52,7 +52,7 @@ def descend(problem: Problem, q: Array, propose: Propose, schedule: Schedule) ->
         gain = state.cost - reached.cost
         better = gain > 0
         factor: Array | float = schedule.grow
-        if schedule.linear and reached.excess.max() > schedule.aim:
+        if schedule.linear and reached.error.max() > schedule.aim:
             predicted = state.residual + apply(state.jacobian, problem.space.gap(q, trial))
             hoped = state.cost - dot(predicted * problem.counted, predicted)
             factor = np.where(gain > 0.7 * hoped, schedule.grow, np.where(gain > 0.3 * hoped, 1, 0.5))

@@ -30,9 +30,9 @@ class Miss(Batched):
 
     distance: Array
     angle: Array
-    excess: Array  # over the tolerance: 1 or less is met
+    error: Array  # over the tolerance: 1 or less is met
 
-    batched = ("distance", "angle", "excess")
+    batched = ("distance", "angle", "error")
 
 
 def _depth(motion: Motion, term: Term) -> Array:
@@ -52,7 +52,11 @@ def blocker(problem: Problem, free: Array, goal: Goal, frame: int) -> str:
     """Why barriers keep a goal from a frame on which the `free` poses meet it; nothing if they do not meet it."""
     rows = slice(frame, frame + 1)
     posed, problem = problem.take(rows).chain.pose(free[rows], jacobians=False), problem.take(rows)
-    if any(norm(term.evaluate(posed)[0])[0] > goal.tolerance(term) for term in goal.take(rows).terms if not term.wish):
+    if any(
+        norm(term.evaluate(posed)[0])[0] > goal.tolerance(term)
+        for term in goal.take(rows).terms
+        if not term.is_secondary
+    ):
         return ""
     barriers = [task.term for task in problem.tasks if isinstance(task.term, Barrier) and task.gain[0] > 0]
     deepest = min(barriers, key=lambda term: term.gaps(posed)[0].min(), default=None)
@@ -64,7 +68,7 @@ def blocker(problem: Problem, free: Array, goal: Goal, frame: int) -> str:
 def measure(motion: Motion, goal: Goal) -> Miss:
     distance, angle = np.zeros((2, len(motion)))
     for term in goal.terms:
-        if not term.wish:
+        if not term.is_secondary:
             miss = (_depth(motion, term) if term.barrier else norm(term.evaluate(Observed(motion, goal.length))[0])) * (
                 goal.fade >= 1
             )
@@ -88,11 +92,11 @@ def strain(source: Motion, motion: Motion, joints: list[Joint]) -> dict[int, Arr
 
 
 def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list[int]]:
-    """The best excess for one goal by itself, and the bones that end at a limit."""
-    problem = Problem(motion, [goal.but(manner=None)], joints)
+    """The least normalised error for one goal by itself, and the bones that end at a limit."""
+    problem = Problem(motion, [goal.replaced(pose_prior=None)], joints)
     result, space = solve_pose(Method(problem, Options())), problem.space
     stopped = space.owner[space.limits.touching(result.q)[0]]
-    return float(result.excess[0]), sorted({space.bones[joint] for joint in stopped})
+    return float(result.error[0]), sorted({space.bones[joint] for joint in stopped})
 
 
 def _conflict(motion: Motion, goal: Goal, others: list[Goal]) -> str:
@@ -101,8 +105,8 @@ def _conflict(motion: Motion, goal: Goal, others: list[Goal]) -> str:
     own = {joint.bone for joint in goal.joints}
 
     def agree(some: list[Goal]) -> bool:
-        problem = Problem(motion, [each.but(manner=None, hard=False) for each in (goal, *some)], joints)
-        return bool(solve_pose(Method(problem, Options())).excess[0] <= 1)
+        problem = Problem(motion, [each.replaced(pose_prior=None, hard=False) for each in (goal, *some)], joints)
+        return bool(solve_pose(Method(problem, Options())).error[0] <= 1)
 
     others = sorted(others, key=lambda other: -len(own.intersection(joint.bone for joint in other.joints)))
     tried = others[:SUSPECTS]
@@ -125,21 +129,24 @@ def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[st
         return "LIMIT", "every axis of its chain is locked"
     active = [other for other in goals if other is goal or (other.take(rows).fade[0] > 0 and not other.is_barrier)]
     group = next(group for group in independent(motion.skeleton, active) if goal in group)
-    others = [other.take(rows) for other in group if other is not goal and not other.terms[0].wish]
+    others = [other.take(rows) for other in group if other is not goal and not other.terms[0].is_secondary]
     # Anatomy's ranges give way to any goal that can be met, so they are never the cause.
-    motion, goal = motion.take(rows), goal.take(rows).but(joints=[joint.opened(OPENINGS[-1]) for joint in goal.joints])
+    motion, goal = (
+        motion.take(rows),
+        goal.take(rows).replaced(joints=[joint.opened(OPENINGS[-1]) for joint in goal.joints]),
+    )
     if Problem(motion, [goal]).beyond_reach()[0]:
         return "REACH", "out of reach"
-    excess, stopped = _alone(motion, goal, goal.joints)
-    if excess <= 1 and others:
+    error, stopped = _alone(motion, goal, goal.joints)
+    if error <= 1 and others:
         return "CONFLICT", _conflict(motion, goal, others)
-    if excess <= 1:
+    if error <= 1:
         return "SOLVER", "the solver stopped short, or kept the motion smooth instead; AUTO can reach this pose"
     low, high = (-inf,) * 3, (inf,) * 3
     opened = [replace(joint, lower=low, upper=high, slide_lower=low, slide_upper=high) for joint in goal.joints]
-    if stopped and _alone(motion, goal, opened)[0] < 0.9 * excess:
+    if stopped and _alone(motion, goal, opened)[0] < 0.9 * error:
         return "LIMIT", "stopped by the limits of " + ", ".join(f"'{names[bone]}'" for bone in stopped[:3])
     locked = [joint.bone for joint in goal.joints if not all(joint.turns)]
-    if locked and _alone(motion, goal, [replace(j, turns=(True,) * 3, euler=False) for j in opened])[0] < 0.9 * excess:
+    if locked and _alone(motion, goal, [replace(j, turns=(True,) * 3, euler=False) for j in opened])[0] < 0.9 * error:
         return "LIMIT", "stopped by the locked axes of " + ", ".join(f"'{names[bone]}'" for bone in locked[:3])
     return "REACH", "out of reach"

@@ -35,7 +35,7 @@ def _toward(centre: Array, firmness: float, problem: Problem, q: Array, _: Posed
 
 def overlaps(problem: Problem, q: Array) -> Array:
     """(B,): whether any barrier is broken."""
-    return problem.only(lambda task: task.term.barrier).evaluate(q, jacobians=False).excess > 0.5
+    return problem.only(lambda task: task.term.barrier).evaluate(q, jacobians=False).error > 0.5
 
 
 def keeping(problem: Problem, free: Array, centre: Array, firmness: float, aim: Array | None = None) -> Pursuit:

@@ -78,7 +78,7 @@ class Follower:
             hurried = Schedule(round(3 * effort), aim, stall=0.2, patience=1)
             hoped = dls.solve(problem, q, method.options, hurried) if self.met else None
             result = hoped if hoped and not hoped.missed[0] else self._strain(q, effort, aim)
-            self.met = bool(result.excess[0] < NEARLY)
+            self.met = bool(result.error[0] < NEARLY)
         if (
             problem.mixed and method.iterative != "CONSTRAINT"
         ):  # The others would leave pins at the edge of their tolerance.

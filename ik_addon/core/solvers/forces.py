@@ -69,7 +69,7 @@ class Linear:
     """`step` is scaled, `misses` (B, 3) are what it should leave, and `strain` is each joint's force times lever."""
 
     def __init__(
-        self, rows: Rows, walls: tuple[Array, Array], gradient: Array, curvature: Array, bend: Array, strain: Array
+        self, rows: Rows, active_set: tuple[Array, Array], gradient: Array, curvature: Array, bend: Array, strain: Array
     ) -> None:
         """`strain` is a first guess, and `bend` takes it to damping.
 
@@ -79,8 +79,8 @@ class Linear:
         # A barrier that no step can reach, or one that no joint can change, is left out.
         near = ~is_goal & ((rows.residual < LONGEST * np.sqrt(sizes)) & (sizes > 1e-12)).any(0)
         residual, jacobian, ranks = rows.residual[:, is_goal], rows.jacobian[:, is_goal], rows.ranks[is_goal]
-        gaps = np.concatenate([rows.residual[:, near], walls[0]], 1)
-        self.ways, count = np.concatenate([rows.jacobian[:, near], walls[1]], 1), int(near.sum())
+        gaps = np.concatenate([rows.residual[:, near], active_set[0]], 1)
+        self.ways, count = np.concatenate([rows.jacobian[:, near], active_set[1]], 1), int(near.sum())
         together = (rows.tasks[is_goal, None] == np.unique(rows.tasks[is_goal])).astype(float)
         levers, by_rank = np.sqrt(together.T @ jacobian**2), ranks[:, None] == np.arange(3)
         self.misses, self.springs = rows.misses(rows.residual), np.full(gaps.shape, WALL)

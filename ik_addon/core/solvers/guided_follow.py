@@ -29,7 +29,7 @@ class NaturalFollower:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.pursuit, self.folding = problem, Pursuit(least_caution=CAUTION), knees.Folding(problem)
         self.q, self.away = problem.zeros(), 0.0
-        self.was_met = problem.evaluate(self.q, jacobians=False).excess[0] <= 0.9
+        self.was_met = problem.evaluate(self.q, jacobians=False).error[0] <= 0.9
 
     def step(self, away: float, moved: float) -> Array:
         problem, pursuit = self.problem, self.pursuit
@@ -39,7 +39,7 @@ class NaturalFollower:
         # Close to the start the pose shrinks with the distance, so that it is the first one again when that is zero.
         q = self.q * min(1, away / self.away if self.away else 1)
         self.away = min(max(self.away, SLACK * away), away, 5 * SMALL_MOVE)
-        problem.wish_again()
+        problem.update_priors()
         steps = 1 + int(min(moved / SMALL_MOVE, 30))
         posed = problem.chain.pose(q)
         folded = self.folding.start(problem, q, posed)
@@ -52,7 +52,7 @@ class NaturalFollower:
         return self.q
 
     def catch_up(self) -> Array:
-        if self.problem.evaluate(self.q, jacobians=False).excess[0] > 0.9:
+        if self.problem.evaluate(self.q, jacobians=False).error[0] > 0.9:
             q = Pursuit().run(self.problem, self.q, 12, 0.1)
             if self.pursuit.merit(self.problem, q)[1][0, SOFT] < NEARLY:
                 self.q = _pinned(self.problem, dodge.landed(self.problem, None, q))
@@ -64,9 +64,9 @@ class DodgingFollower:
 
     def __init__(self, problem: Problem, options: Options, barriers: list[Goal]) -> None:
         self.free = Follower(problem, options)
-        goals, space = [goal for goal in problem.goals if not goal.terms[0].wish], self.free.problem.space
+        goals, space = [goal for goal in problem.goals if not goal.terms[0].is_secondary], self.free.problem.space
         problem = Problem(problem.motion, [*goals, *barriers], space.joints, space.length)
-        self.problem = problem.but(chain=problem.chain.but(space=space))
+        self.problem = problem.replaced(chain=problem.chain.replaced(space=space))
         self.q, self.offset, self.away = problem.zeros(), problem.zeros(), 0.0
 
     def step(self, away: float, moved: float) -> Array:
@@ -93,8 +93,8 @@ AnyFollower = Follower | NaturalFollower | DodgingFollower
 
 
 def follower_for(problem: Problem, options: Options, barriers: list[Goal]) -> AnyFollower:
-    if problem.guided:
+    if problem.has_prior:
         space = hinged(problem).space
         problem = Problem(problem.motion, [*problem.goals, *barriers], space.joints, space.length)
-        return NaturalFollower(problem.but(chain=problem.chain.but(space=space)))
+        return NaturalFollower(problem.replaced(chain=problem.chain.replaced(space=space)))
     return DodgingFollower(problem, options, barriers) if barriers else Follower(problem, options)

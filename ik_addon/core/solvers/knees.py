@@ -136,8 +136,8 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
         lower[:, d] = np.where(folding > 0.5, opening, lower[:, d])
         upper[:, d] = np.where(folding < -0.5, opening, upper[:, d])
     limits = replace(space.limits, lower=squeezed(lower), upper=squeezed(upper))
-    space = space.but(limits=limits, endless=space.endless & np.isinf(lower).all(0) & np.isinf(upper).all(0))
-    return problem.but(chain=problem.chain.but(space=space))
+    space = space.replaced(limits=limits, endless=space.endless & np.isinf(lower).all(0) & np.isinf(upper).all(0))
+    return problem.replaced(chain=problem.chain.replaced(space=space))
 
 
 class _Fold(NamedTuple):
@@ -157,7 +157,7 @@ def _fold(problem: Problem, index: int) -> _Fold | None:
     joints = [space.joints[space.bones.index(b)] for b in motion.skeleton.lineage(point.bone) if b in space.bones]
     knee = next((joint for joint in joints if joint.fold is not None), None)
     upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
-    if knee is None or upper is None or not (knee.folds or problem.guided):
+    if knee is None or upper is None or not (knee.folds or problem.has_prior):
         return None
     place = motion.point(point.bone, point.local)
     is_held = any(isinstance(term, Orientation) for term in task.goal.terms)
@@ -184,7 +184,7 @@ class Folding:
     def __init__(self, problem: Problem) -> None:
         self.limbs = [limb for index in range(len(problem.tasks)) if (limb := _fold(problem, index))]
         # Pins that hold exactly keep straight legs from giving way, so those have to see where the hips are going.
-        hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and problem.guided}
+        hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and problem.has_prior}
         moves = [isinstance(task.term, Position) and hips.intersection(task.term.bones[:1]) for task in problem.tasks]
         self.hips = next((index for index, own in enumerate(moves) if own), None)
 

@@ -31,7 +31,7 @@ NUDGE = 0.2  # radians, spread over a chain that stalled dead straight
 def _obstacle(problem: Problem, solver: str) -> tuple[Goal, str] | None:
     if solver == "TWO_BONE":
         limb = two_bone.read(problem)
-        return None if isinstance(limb, two_bone.Limb) else limb
+        return None if isinstance(limb, two_bone.TwoBoneLimb) else limb
     if solver == "CCD":
         return ccd.obstacle(problem)
     if solver == "TRANSPOSE" and problem.comforts:
@@ -42,7 +42,7 @@ def _obstacle(problem: Problem, solver: str) -> tuple[Goal, str] | None:
 def _suits_closed_form(problem: Problem) -> bool:
     """Whether the closed form is exact and leaves no choice that stiffness or limits should make."""
     limb, space = two_bone.read(problem), problem.space
-    if not isinstance(limb, two_bone.Limb) or not problem.rigid or problem.wishes:
+    if not isinstance(limb, two_bone.TwoBoneLimb) or not problem.rigid or problem.secondary:
         return False
     upper, knee, *end = (space.joints[joint] for joint in limb.joints)
     if knee.fold is None and np.ptp(space.scale) > 0:
@@ -87,7 +87,7 @@ class Method:
     def closed_form(self, rows: Array) -> Result:
         problem = self.problem.take(rows)
         limb = two_bone.read(problem)
-        assert isinstance(limb, two_bone.Limb)
+        assert isinstance(limb, two_bone.TwoBoneLimb)
         limb.bend = self.bends[rows] if self.bends is not None and self.bends[rows].any() else None
         return two_bone.solve(problem, limb, self.options)
 
@@ -95,12 +95,12 @@ class Method:
         """Have the closed form choose its knee's fold over some consecutive rows, and not on each alone."""
         problem = self.problem.take(frames)
         limb = two_bone.read(problem)
-        assert isinstance(limb, two_bone.Limb)
+        assert isinstance(limb, two_bone.TwoBoneLimb)
         if (bends := two_bone.steady_bends(problem, limb, self.options, fps)) is not None:
             self.bends = np.zeros((len(self.problem.frames), 3)) if self.bends is None else self.bends
             self.bends[frames] = bends
 
-    def hopeless(self, rows: Array) -> Array:
+    def unreachable(self, rows: Array) -> Array:
         """Rows on which no other solver or start would do better."""
         problem = self.problem.take(rows)
         exact = all(joint.free_ball or joint.frame for joint in problem.space.joints)
@@ -142,10 +142,10 @@ class Method:
         if self.name == "TWO_BONE":
             result = self.closed_form(rows)
             if not self.closed_only and result.missed.any():
-                self._continue(problem, result, result.missed & ~self.hopeless(rows), schedule)
+                self._continue(problem, result, result.missed & ~self.unreachable(rows), schedule)
             return result
         start = self.folding.start(problem, problem.zeros(len(rows)))
-        if problem.guided:
+        if problem.has_prior:
             pursuit = Pursuit()
             for steps in PURSUED:  # Straight knees only learn that they have to fold once the hips have moved.
                 start = pursuit.run(problem, problem.space.limits.project(self.folding.start(problem, start)), steps)
@@ -156,7 +156,7 @@ class Method:
             if (start != result.q[short]).any():
                 result.keep_better(short, self.iterate(part, start, schedule))
         self._unfold(problem, result, schedule)
-        self.settle(problem, result, settle or bool(problem.comforts or problem.wishes))
+        self.settle(problem, result, settle or bool(problem.comforts or problem.secondary))
         return result
 
     def settle(self, problem: Problem, result: Result, wanted: bool = True) -> None:

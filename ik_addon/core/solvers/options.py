@@ -46,5 +46,5 @@ class Options:
         return self.solver in ("TWO_BONE", "CCD", "TRANSPOSE") or self.soft_reach > 0
 
     def aim(self, share: float) -> float:
-        """The excess at which to stop: a share of the tolerance, which leaves room for float32 keys."""
+        """The normalised error at which to stop: a share of the tolerance, which leaves room for float32 keys."""
         return share * self.tolerance / TOLERANCE

@@ -15,14 +15,14 @@ HERE = np.zeros(1, int)
 
 def solve_pose(method: Method, restarts: bool = True) -> Result:
     problem, options = method.problem, method.options
-    if problem.as_it_stands().excess[0] <= options.aim(1) and not problem.comforts:
+    if problem.as_it_stands().error[0] <= options.aim(1) and not problem.comforts:
         return Result.at(problem, problem.zeros())
     result = method.near(HERE, settle=True)
-    if not restarts or method.closed_only or result.excess[0] <= max(options.aim(1), 0.9):
+    if not restarts or method.closed_only or result.error[0] <= max(options.aim(1), 0.9):
         return result
     if options.iterations and result.stop[0] == Stop.ITERATIONS:
         return result
-    beyond = method.hopeless(HERE)[0]
+    beyond = method.unreachable(HERE)[0]
     if beyond and (len(problem.tasks) > 1 or not problem.space.limits.any):
         return result
     return _restarted(method, result, RESTARTS[:1] if beyond else RESTARTS)
@@ -49,7 +49,7 @@ def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Resu
         best = found.cost.argmin(0, keepdims=True)
         if not problem.mixed and found.cost[best] < result.cost * (0.98 if len(problem.goals) == 1 else 0.25):
             result.put(HERE, method.iterate(problem, found.q[best]))
-        if len(problem.goals) > 1 and found.excess.min() > FAR:
+        if len(problem.goals) > 1 and found.error.min() > FAR:
             break
     if problem.mixed and Result.at(problem.hard(), result.q).missed[0]:
         held = solve_pose(Method(problem.hard(), options))

@@ -1,4 +1,4 @@
-"""The secondary objective (Welman 3.2.1): the least change, and any wishes, in the goals' null space."""
+"""The secondary objective (Welman 3.2.1): the least change, and any secondary objectives, in the goals' null space."""
 
 import numpy as np
 
@@ -14,15 +14,15 @@ SETTLED = 2e-3  # radians
 GLIDES = 10  # steps
 
 
-def wished(problem: Problem, posed: Posed) -> tuple[Array, Array]:
-    """The residuals (B, m) of the problem's wishes, and their scaled Jacobian."""
-    found = [(*task.term.evaluate(posed), task.gain[0]) for task in problem.wishes]
+def secondary_residuals(problem: Problem, posed: Posed) -> tuple[Array, Array]:
+    """The residuals (B, m) of the problem's secondary objectives, and their scaled Jacobian."""
+    found = [(*task.term.evaluate(posed), task.gain[0]) for task in problem.secondary]
     jacobian = np.concatenate([rows_of(rate, len(posed.q)) * gain for _, rate, gain in found], 1)
     return np.concatenate([own * gain for own, _, gain in found], 1), jacobian * problem.space.scale[: posed.columns]
 
 
 def objective(problem: Problem, q: Array, posed: Posed | None = None) -> tuple[Array, Array, Array]:
-    """The cost (B,), its scaled gradient (B, D), and its curvature: a bound (B, 1), or with wishes (B, D, D)."""
+    """The cost (B,), its scaled gradient (B, D), and its curvature: a bound (B, 1), or a matrix (B, D, D)."""
     space = problem.space
     change = space.gap(np.zeros_like(q), q) / space.scale
     cost, gradient, curvature = dot(change, change), change.copy(), np.ones_like(q)
@@ -33,9 +33,9 @@ def objective(problem: Problem, q: Array, posed: Posed | None = None) -> tuple[A
         cost += weight * dot(residual, residual)
         gradient += weight[:, None] * (residual[:, None] @ jacobian)[:, 0]
         curvature += weight[:, None] * (jacobian**2).sum(1)
-    if not problem.wishes:
+    if not problem.secondary:
         return cost, gradient, curvature.max(1, keepdims=True)
-    residual, jacobian = wished(problem, posed or problem.chain.pose(q))
+    residual, jacobian = secondary_residuals(problem, posed or problem.chain.pose(q))
     curvature = curvature[..., None] * np.eye(space.size) + transposed(jacobian) @ jacobian
     return cost + dot(residual, residual), gradient + (residual[:, None] @ jacobian)[:, 0], curvature
 
@@ -45,7 +45,7 @@ def eased(problem: Problem, q: Array, boldness: Array) -> tuple[Array, Array]:
     cost, gradient, curvature = objective(problem, q)
     state, damping = problem.evaluate(q), np.full((len(q), 1), 1e-9)
     state.residual[:] = 0
-    if problem.wishes:
+    if problem.secondary:
         return cost, curved_step(problem.space, q, state, gradient * boldness[:, None], curvature, damping)
     return cost, legal_step(problem.space, q, state, damped, damping, -gradient / curvature * boldness[:, None])
 
@@ -60,11 +60,11 @@ def _glided(problem: Problem, result: Result, aim: float) -> bool:
         trial = legal_step(space, q, state, damped, damping, -boldness * change)
         step = space.gap(q, trial)[0]
         if norm(step) <= SETTLED * boldness:
-            back = dls.project(problem, trial, aim=aim) if state.excess[0] > max(aim, result.excess[0]) else None
-            q, cost, excess = (back.q, back.cost, back.excess) if back else (q, state.cost, state.excess)
-            if excess[0] > max(aim, result.excess[0]) or space.change(q)[0] > space.change(result.q)[0] + SETTLED:
+            back = dls.project(problem, trial, aim=aim) if state.error[0] > max(aim, result.error[0]) else None
+            q, cost, error = (back.q, back.cost, back.error) if back else (q, state.cost, state.error)
+            if error[0] > max(aim, result.error[0]) or space.change(q)[0] > space.change(result.q)[0] + SETTLED:
                 return False
-            result.q, result.cost, result.excess = q, cost, excess
+            result.q, result.cost, result.error = q, cost, error
             return True
         if before is not None:  # Steps that shrink slowly were too timid, and steps that turn back too bold.
             boldness = float(np.clip(boldness / max(1 - step @ before / (before @ before), 0.1), 0.25, 3))
@@ -75,7 +75,11 @@ def _glided(problem: Problem, result: Result, aim: float) -> bool:
 def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
     """Improve the rows of `result` that are met, keeping them met."""
     rows = np.flatnonzero(result.stop == Stop.TOLERANCE)
-    if len(rows) == len(result.q) == 1 and not (problem.comforts or problem.wishes) and _glided(problem, result, aim):
+    if (
+        len(rows) == len(result.q) == 1
+        and not (problem.comforts or problem.secondary)
+        and _glided(problem, result, aim)
+    ):
         return
     boldness = np.ones(len(rows))
     for _ in range(60 if problem.comforts else 12):
@@ -87,7 +91,7 @@ def settle(problem: Problem, result: Result, aim: float = dls.AIM) -> None:
         if not moving.any():
             return
         back = dls.project(part, trial, aim=aim)
-        better = (back.excess <= np.maximum(aim, result.excess[rows])) & (objective(part, back.q)[0] < cost) & moving
+        better = (back.error <= np.maximum(aim, result.error[rows])) & (objective(part, back.q)[0] < cost) & moving
         kept = rows[better]
-        result.q[kept], result.cost[kept], result.excess[kept] = back.q[better], back.cost[better], back.excess[better]
+        result.q[kept], result.cost[kept], result.error[kept] = back.q[better], back.cost[better], back.error[better]
         rows, boldness = rows[moving], np.where(better, np.minimum(1.5 * boldness, 1), 0.4 * boldness)[moving]

@@ -36,15 +36,15 @@ class State(Batched):
     residual: Array  # (B, m), weighted and free of units
     jacobian: Array  # (B, m, D)
     cost: Array  # (B,)
-    excess: Array  # (B,): the worst miss over its tolerance; 1 or less is met
+    error: Array  # (B,): the worst miss over its tolerance; 1 or less is met
 
-    batched = ("residual", "jacobian", "cost", "excess")
+    batched = ("residual", "jacobian", "cost", "error")
 
 
 class Problem(Batched):
     """`frames` says which frame of `motion` each row stands on."""
 
-    batched = ("chain", "tasks", "comforts", "wishes", "frames")
+    batched = ("chain", "tasks", "comforts", "secondary", "frames")
 
     def __init__(
         self,
@@ -60,39 +60,43 @@ class Problem(Batched):
         length = length or max(goal.length for goal in goals)
         fits = known and known.length == length and set(map(id, known.joints)) == set(map(id, joints))
         space = known if known and fits else JointSpace(motion, joints, length)
-        manners = list(dict.fromkeys(goal.manner for goal in goals if goal.manner))
-        tracked = sorted(set(space.bones).union(*(own.bones for own in goals), *(own.bones for own in manners)))
+        pose_priors = list(dict.fromkeys(goal.pose_prior for goal in goals if goal.pose_prior))
+        tracked = sorted(set(space.bones).union(*(own.bones for own in goals), *(own.bones for own in pose_priors)))
         self.rigid = is_rigid(motion, space.bones, tracked)
         self.chain: Chain = (RigidChain if self.rigid else SkewedChain)(motion, space, tracked)
         self.tasks: list[Task] = []
-        self.comforts: list[Task] = []  # wishes that move a pose even when its goals are met
-        self.wishes: list[Task] = []  # wishes that the animator's pose fulfils while it meets the goals
-        demands = [goal.weight.max() for goal in goals if not (goal.terms[0].wish or goal.is_barrier)]
+        self.comforts: list[Task] = []  # secondary objectives that move a pose even when its goals are met
+        self.secondary: list[
+            Task
+        ] = []  # secondary objectives that the animator's pose fulfils while it meets the goals
+        demands = [goal.weight.max() for goal in goals if not (goal.terms[0].is_secondary or goal.is_barrier)]
         for goal in goals:
             for term in goal.terms:
                 if isinstance(term, Comfort):
                     self.comforts.append(Task(goal, term, squeezed(np.sqrt(goal.weight))))
-                elif term.wish:
-                    self.wishes.append(Task(goal, term, np.ones(1)))
+                elif term.is_secondary:
+                    self.secondary.append(Task(goal, term, np.ones(1)))
                 elif term.barrier:
                     self.tasks.append(Task(goal, term, np.full(1, 1 / space.length)))
                 else:
                     gain = np.sqrt(goal.weight / max(demands)) * (RADIAN if term.angular else 1 / space.length)
                     self.tasks.append(Task(goal, term, squeezed(gain)))
         self.counted: Array | float = 1.0  # per residual row: whether it is part of the cost
-        self.wishing = [manner.wishing(motion, goals, joints) for manner in manners]
-        self._own_wishes = self.wishes
-        self.wish_again()
+        self.prior_terms = [pose_prior.prior_terms(motion, goals, joints) for pose_prior in pose_priors]
+        self._goal_secondary = self.secondary
+        self.update_priors()
 
-    def wish_again(self) -> None:
-        """After the targets of a whole problem have moved. A manner's wishes are weighed against a shoulder."""
+    def update_priors(self) -> None:
+        """After the targets of a whole problem have moved. A pose prior is weighed against a shoulder."""
         gain = np.full(1, self.space.freest**0.5)
-        self.wishes = self._own_wishes + [Task(self.goals[0], term, gain) for own in self.wishing for term in own()]
+        self.secondary = self._goal_secondary + [
+            Task(self.goals[0], term, gain) for own in self.prior_terms for term in own()
+        ]
 
     @property
-    def guided(self) -> bool:
-        """Whether a manner has a say in the pose."""
-        return len(self.wishes) > len(self._own_wishes)
+    def has_prior(self) -> bool:
+        """Whether a pose prior has a say in the pose."""
+        return len(self.secondary) > len(self._goal_secondary)
 
     @property
     def space(self) -> JointSpace:
@@ -111,7 +115,7 @@ class Problem(Batched):
         return np.zeros((rows or len(self.frames), self.space.size))
 
     def only(self, wanted: Callable[[Task], bool]) -> Self:
-        return self.but(tasks=[task for task in self.tasks if wanted(task)], counted=1.0)
+        return self.replaced(tasks=[task for task in self.tasks if wanted(task)], counted=1.0)
 
     def hard(self) -> Self:
         return self.only(lambda task: task.goal.hard)
@@ -125,15 +129,15 @@ class Problem(Batched):
 
     def _state(self, posed: Posed, count: int) -> State:
         residuals, rates = [np.empty((count, 0))], [np.empty((count, 0, posed.columns))]
-        excess = np.zeros(count)
+        error = np.zeros(count)
         for task in self.tasks:
             residual, rate = task.term.evaluate(posed)
             counts = task.gain > 0 if task.term.barrier else 1
-            excess = np.maximum(excess, counts * dot(residual, residual) / task.goal.tolerance(task.term) ** 2)
+            error = np.maximum(error, counts * dot(residual, residual) / task.goal.tolerance(task.term) ** 2)
             residuals.append(residual * task.gain[:, None])
             rates.append(rate * task.gain[:, None, None])
         residual = np.concatenate(residuals, 1)
-        return State(residual, np.concatenate(rates, 1), dot(residual * self.counted, residual), np.sqrt(excess))
+        return State(residual, np.concatenate(rates, 1), dot(residual * self.counted, residual), np.sqrt(error))
 
     def shortfall(self, task: Task) -> Array:
         """(B,): how far beyond any stretch of its chain a task's target lies; zero where that cannot be said."""

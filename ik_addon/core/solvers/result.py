@@ -19,18 +19,18 @@ class Stop(IntEnum):
 class Result(Batched):
     q: Array  # (B, D)
     cost: Array  # (B,)
-    excess: Array  # (B,): 1 or less is met
+    error: Array  # (B,): 1 or less is met
     stop: Array  # (B,) of Stop
     iterations: Array  # (B,)
 
-    batched = ("q", "cost", "excess", "stop", "iterations")
+    batched = ("q", "cost", "error", "stop", "iterations")
 
     @classmethod
     def at(cls, problem: Problem, q: Array) -> "Result":
         """A pose found without iterating."""
         state = problem.evaluate(q, jacobians=False)
-        stop = np.where(state.excess <= 1, Stop.TOLERANCE, Stop.STALLED)
-        return cls(q, state.cost, state.excess, stop, np.zeros(len(q), int))
+        stop = np.where(state.error <= 1, Stop.TOLERANCE, Stop.STALLED)
+        return cls(q, state.cost, state.error, stop, np.zeros(len(q), int))
 
     @classmethod
     def joined(cls, parts: list["Result"]) -> "Result":
@@ -39,11 +39,11 @@ class Result(Batched):
     @property
     def missed(self) -> Array:
         """Rows that are not safely met."""
-        return self.excess > 0.9
+        return self.error > 0.9
 
     def put(self, rows: Array, later: "Result") -> None:
         """Take over what further work made of some rows. Iterations add up."""
-        self.q[rows], self.cost[rows], self.excess[rows] = later.q, later.cost, later.excess
+        self.q[rows], self.cost[rows], self.error[rows] = later.q, later.cost, later.error
         self.stop[rows] = later.stop
         self.iterations[rows] += later.iterations
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, apply, dot, solve_definite, transposed
-from ..model.limits import Walls
+from ..model.limits import ActiveSet
 from ..model.space import JointSpace
 from .problem import State
 
@@ -59,27 +59,27 @@ def legal_step(
         return wanted
     legal = space.limits.project(wanted)
     out, rows, residual = legal.copy(), np.arange(len(q)), state.residual
-    walls = Walls(space.limits, space.scale, len(q))
+    active_set = ActiveSet(space.limits, space.scale, len(q))
     for _ in range(PASSES):
         hit = np.flatnonzero(np.abs(legal - wanted).max(1) > 1e-9)
         if not len(hit):
             break
         if len(hit) < len(rows):
-            walls, pull = walls.take(hit), None if pull is None else pull[hit]
+            active_set, pull = active_set.take(hit), None if pull is None else pull[hit]
             rows, q, jacobian, residual, setting = rows[hit], q[hit], jacobian[hit], residual[hit], setting[hit]
             wanted, legal = wanted[hit], legal[hit]
-        resting = (walls.add(q, wanted, legal) - q) / space.scale
-        step = resting - walls.along((resting if pull is None else resting - pull)[:, None])[:, 0]
-        step += linear(walls.along(jacobian), residual + apply(jacobian, step), setting)
+        resting = (active_set.add(q, wanted, legal) - q) / space.scale
+        step = resting - active_set.along((resting if pull is None else resting - pull)[:, None])[:, 0]
+        step += linear(active_set.along(jacobian), residual + apply(jacobian, step), setting)
         wanted = space.moved(q, step * space.scale)
-        out[rows] = legal = walls.limits.project(wanted)
+        out[rows] = legal = active_set.limits.project(wanted)
     return out
 
 
 def curved_step(space: JointSpace, q: Array, state: State, gradient: Array, curvature: Array, damping: Array) -> Array:
     """As `legal_step`, down a second cost with a `gradient` (B, D) and a `curvature` (B, D, D), both scaled."""
     jacobian, eye = state.jacobian * space.scale, np.eye(space.size)
-    walls, matrix, push = Walls(space.limits, space.scale, len(q)), curvature, -gradient
+    active_set, matrix, push = ActiveSet(space.limits, space.scale, len(q)), curvature, -gradient
     for _ in range(PASSES + 2):
         answers = np.linalg.solve(matrix, np.concatenate([transposed(jacobian), push[..., None]], 2))
         ways, free = answers[..., :-1], answers[..., -1]
@@ -90,7 +90,7 @@ def curved_step(space: JointSpace, q: Array, state: State, gradient: Array, curv
         legal = space.limits.project(wanted)
         if np.abs(legal - wanted).max() < 2e-3:
             break
-        resting = (walls.add(q, wanted, legal) - q) / space.scale
-        blocked = WALL * (eye - walls.along(np.broadcast_to(eye, curvature.shape)))
+        resting = (active_set.add(q, wanted, legal) - q) / space.scale
+        blocked = WALL * (eye - active_set.along(np.broadcast_to(eye, curvature.shape)))
         matrix, push = curvature + blocked, apply(blocked, resting) - gradient
     return legal

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.model import channels
 from ...rig import compat
 from ...rig.keying import dense
-from .reading import Clip
+from .reading import ParsedBvh
 from .writing import Y_UP
 
 
@@ -23,7 +23,7 @@ def layout(bone: Any, columns: dict[str, int]) -> tuple[Array, str, list[int], l
     return Y_UP[:3, :3] @ np.array(bone.matrix_local, float)[:3, :3], order, turning, sliding
 
 
-def key(rig: Any, clip: Clip, names: list[str]) -> None:
+def key(rig: Any, clip: ParsedBvh, names: list[str]) -> None:
     data, frames = np.pad(clip.data, ((0, 0), (0, 1))), np.arange(1.0, len(clip.data) + 1)
     curves = {(own.data_path, own.array_index): own for own in compat.fcurves(rig.animation_data)}
     for name, columns in zip(names, clip.columns, strict=True):

@@ -44,7 +44,7 @@ def _changes(edit: Edit, columns: dict[str, int], data: Array) -> list[tuple[Arr
     return found
 
 
-def write(source: Path, clip: reading.Clip, bones: list[str], edits: list[Edit], path: Path) -> None:
+def write(source: Path, clip: reading.ParsedBvh, bones: list[str], edits: list[Edit], path: Path) -> None:
     """`bones` are Blender's names for the file's joints."""
     text, encoding = storage.decoded(source, reading.MOST_BYTES)
     parts = (GAP if any(mark in text for mark in ("#", "//", "\x1a", "\0")) else SPACE).split(text)

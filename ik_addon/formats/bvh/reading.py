@@ -18,7 +18,7 @@ HEADER = re.compile(r"\s*frames\s*:?\s*(\S+)\s+frame\s*time\s*:?\s*(\S+)", re.IG
 
 
 @dataclass
-class Clip:
+class ParsedBvh:
     text: str  # the skeleton and one frame of zeros, in ASCII, with the joints called J0, J1...
     names: list[str]
     notes: list[str]
@@ -133,7 +133,7 @@ def _motion(text: str, width: int, first_line: int, notes: list[str]) -> tuple[A
     return data.reshape(-1, width), seconds
 
 
-def read(path: Path) -> Clip:
+def read(path: Path) -> ParsedBvh:
     text, notes = storage.read_text(path, MOST_BYTES), list[str]()
     with about(path):
         text = re.sub(r"(?m)^[ \t]*(#|//).*$", "", text)
@@ -152,4 +152,4 @@ def read(path: Path) -> Clip:
     if len(set(skeleton.columns) - {-1}) < skeleton.width:
         notes.append("The BVH's scale channels were not used.")
     lines = [*skeleton.out, "MOTION", "Frames: 1", f"Frame Time: {seconds!r}", " ".join("0" * len(skeleton.columns))]
-    return Clip("\n".join(lines) + "\n", skeleton.names, notes, skeleton.joints, data)
+    return ParsedBvh("\n".join(lines) + "\n", skeleton.names, notes, skeleton.joints, data)

@@ -24,7 +24,7 @@ def keys_of(curve: Element) -> tuple[Array, Array]:
     return np.array(child(curve, b"KeyTime").props[0], np.int64), np.array(child(curve, b"KeyValueFloat").props[0])
 
 
-def _manners(curve: Element, count: int) -> Array:
+def _interpolations(curve: Element, count: int) -> Array:
     """(count, 5): how each key leads to the next. The file lists each run of like keys once."""
     flags, data, runs = (child(curve, name) for name in list(ARRAYS)[2:])
     if not (flags and data and runs) or sum(runs.props[0]) != count or len(data.props[0]) != 4 * len(flags.props[0]):
@@ -35,25 +35,25 @@ def _manners(curve: Element, count: int) -> Array:
 
 def rewrite(curve: Element, ticks: Array, values: Array, changed: Array, gap: float) -> None:
     old_ticks, old = keys_of(curve)
-    manners, straight = _manners(curve, len(old)), np.tile(np.array(STRAIGHT, np.int32), (len(ticks), 1))
+    interpolations, straight = _interpolations(curve, len(old)), np.tile(np.array(STRAIGHT, np.int32), (len(ticks), 1))
     kept, taken, order = splice(old_ticks, ticks, changed, gap)
     if len(old):  # A new key on the time of an old one takes its exact time, and stays stepped if it was.
         at = np.searchsorted(old_ticks, ticks - gap).clip(0, len(old) - 1)
         same = np.abs(old_ticks[at] - ticks) <= gap
         ticks = np.where(same, old_ticks[at], ticks)
         straight = np.where(
-            (same & (manners[at, 0] & CONSTANT > 0) & (np.ptp(old) > 0))[:, None], manners[at], straight
+            (same & (interpolations[at, 0] & CONSTANT > 0) & (np.ptp(old) > 0))[:, None], interpolations[at], straight
         )
-    ticks, values, manners = (
+    ticks, values, interpolations = (
         np.concatenate([before[kept], after[taken]])[order]
-        for before, after in ((old_ticks, ticks), (old, values), (manners, straight))
+        for before, after in ((old_ticks, ticks), (old, values), (interpolations, straight))
     )
-    starts = np.flatnonzero(np.append(True, (manners[1:] != manners[:-1]).any(1)))
-    data = np.ascontiguousarray(manners[starts, 1:]).view(np.float32).ravel()
+    starts = np.flatnonzero(np.append(True, (interpolations[1:] != interpolations[:-1]).any(1)))
+    data = np.ascontiguousarray(interpolations[starts, 1:]).view(np.float32).ravel()
     arrays = (
         ticks,
         values.astype(np.float32),
-        manners[starts, 0],
+        interpolations[starts, 0],
         data,
         np.diff(starts, append=len(ticks)).astype(np.int32),
     )

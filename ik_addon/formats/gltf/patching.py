@@ -65,7 +65,7 @@ def _rewrite(
         signs = np.where(dot(values, rot.continuous(values)) < 0, -1, 1)[:, None] if width == 4 else 1
         slopes = np.gradient(values * signs, times, axis=0) * signs if len(times) > 1 else 0 * values
         new = np.stack([slopes, values, slopes], 1)
-    if not len(old) or (kind == "STEP" and not np.ptp(old, axis=0).any()):  # Nothing moved, so it had no manner.
+    if not len(old) or (kind == "STEP" and not np.ptp(old, axis=0).any()):  # Nothing moved, so it had no pose prior.
         sampler["interpolation"] = "STEP" if edit.stepped[changed].all() else "LINEAR"
     times = np.concatenate([old_times[kept], times[taken]])[order]
     if len(times) != len(old_times) or np.abs(times - old_times).max() > SAME_TIME / fps:

@@ -9,7 +9,7 @@ from bpy.types import Object
 from ...core.anatomy import chains, masses, ranges, reading
 from ...core.anatomy.body import Body, Role
 from ...core.anatomy.capsules import Capsule, capsules
-from ...core.anatomy.evidence import Corrections, Evidence, Flesh
+from ...core.anatomy.evidence import Corrections, Evidence, MassDistribution
 from ...core.anatomy.tree import OUT
 from ...core.arrays import Array, inverse
 from ...core.controls import visible
@@ -74,19 +74,21 @@ class _Reading:
             for name in ("role", "limb")
         )
         told = Corrections(roles, kinds, DIRECTIONS.get(rig.pinned_ik.facing), DIRECTIONS.get(rig.pinned_ik.up))
-        flesh = self._asked(rig, skin.stamp, lambda: skin.by_bone(skin.surface(rig, self.skeleton), self.skeleton))
+        distribution = self._asked(
+            rig, skin.stamp, lambda: skin.by_bone(skin.surface(rig, self.skeleton), self.skeleton)
+        )
         poses = self._asked(rig, actions.stamp, lambda: actions.poses(rig, self.skeleton, POSES))
-        self.body = reading.read(Evidence(self.skeleton, self.deforms, flesh, poses, told))
+        self.body = reading.read(Evidence(self.skeleton, self.deforms, distribution, poses, told))
         body = self.body
         control, main = Control(rig), main_bones(body)
         steered = [bone for bone in main if body.roles[bone] not in (Role.NECK, Role.HEAD, Role.HELPER, Role.TWIST)]
-        self.is_puppet = bool(body.limbs) and (
+        self.is_control_rig = bool(body.limbs) and (
             any(visible.is_loose(body.tree, body.skeleton, bone) for bone in main)
             or any(control.steers(body.name(bone)) for bone in steered)
         )
-        self.inputs = dependence.inputs(rig) if control.acting or self.is_puppet else {}
+        self.inputs = dependence.inputs(rig) if control.acting or self.is_control_rig else {}
         self.outputs = dependence.reversed_links(self.inputs)
-        self.body = visible.joined(body) if self.is_puppet else body
+        self.body = visible.joined(body) if self.is_control_rig else body
 
     def _asked(self, rig: Object, stamp: Callable[[Object], Any], read: Callable[[], T]) -> Callable[[], T]:
         answer: list[T] = []
@@ -103,7 +105,7 @@ class _Reading:
 class Anatomy:
     """A rig's body, by bone names. Make one for each job: it goes stale when the rig is edited.
 
-    A puppet is a rig whose visible bones do not simply follow their own keys and parents, such as a control rig.
+    A control rig is a rig whose visible bones do not simply follow their own keys and parents, such as a control rig.
     The skeleton of its `body` is the one that the viewer sees.
     """
 
@@ -116,7 +118,7 @@ class Anatomy:
         _known[key] = self._reading = known
         while len(_known) > KEPT:
             del _known[next(iter(_known))]
-        self.rig, self.body, self.is_puppet, self.inputs = rig, known.body, known.is_puppet, known.inputs
+        self.rig, self.body, self.is_control_rig, self.inputs = rig, known.body, known.is_control_rig, known.inputs
         self.real_skeleton, self.probes = known.skeleton, known.probes
         self.enabled = bool(rig.pinned_ik.use_anatomy)
 
@@ -128,7 +130,7 @@ class Anatomy:
     def visible(self, name: str) -> tuple[str, Array]:
         """The bone that a control stands for, or else the bone itself; and the control's rest matrix in it."""
         body, bone = self.body, self.body.index[name]
-        if not self.is_puppet or body.tree.parents[bone] != OUT:
+        if not self.is_control_rig or body.tree.parents[bone] != OUT:
             return name, np.eye(4)
         moved = sorted(body.index[own] for own in dependence.closure(self._reading.outputs, [name]))
         shown, bones = visible.stands_for(body, bone, moved), body.skeleton.bones
@@ -184,18 +186,21 @@ class Anatomy:
         ]
         return [own._replace(radii=girth * own.radii) for own, girth in found if girth > 0]
 
-    def masses(self) -> tuple[list[str], Flesh]:
+    def masses(self) -> tuple[list[str], MassDistribution]:
         """The bones that weigh something, with their masses in kilograms and where those lie."""
         body, skeleton = self.body, self.body.skeleton
         if self.in_use is None:
-            flesh = masses.by_length(body, self._reading.deforms)
+            distribution = masses.by_length(body, self._reading.deforms)
         else:
             filled = self.of_skin("volume", lambda: skin.by_bone(skin.volume(self.rig, skeleton), skeleton))
-            flesh = filled if filled is not None and masses.covers(body, filled) else masses.by_proportions(body)
-        amounts, centres = WEIGHT * flesh.amounts / max(flesh.amounts.sum(), 1e-300), flesh.centres.copy()
+            distribution = filled if filled is not None and masses.covers(body, filled) else masses.by_proportions(body)
+        amounts, centres = (
+            WEIGHT * distribution.amounts / max(distribution.amounts.sum(), 1e-300),
+            distribution.centres.copy(),
+        )
         for index, bone in enumerate(skeleton.bones):
             if (own := self.rig.pose.bones[bone.name].pinned_ik).use_mass:
                 centres[index] = centres[index] if amounts[index] else (0, bone.length / 2, 0)
                 amounts[index] = own.mass
         heavy = np.flatnonzero(amounts > 0)
-        return [body.name(bone) for bone in heavy], Flesh(amounts[heavy], centres[heavy])
+        return [body.name(bone) for bone in heavy], MassDistribution(amounts[heavy], centres[heavy])

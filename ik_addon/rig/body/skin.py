@@ -9,7 +9,7 @@ from bpy.types import Object
 from mathutils import Vector
 from mathutils.bvhtree import BVHTree
 
-from ...core.anatomy.evidence import Flesh
+from ...core.anatomy.evidence import MassDistribution
 from ...core.arrays import Array, inverse, place
 from ...core.model.skeleton import Skeleton
 from .. import scene
@@ -165,11 +165,11 @@ def volume(rig: Object, skeleton: Skeleton) -> Samples | None:
     return _samples(rows)
 
 
-def by_bone(samples: Samples | None, skeleton: Skeleton) -> Flesh | None:
+def by_bone(samples: Samples | None, skeleton: Skeleton) -> MassDistribution | None:
     if samples is None:
         return None
     count, rests = len(skeleton.bones), np.array([bone.rest for bone in skeleton.bones])
     amounts = np.bincount(samples.bones, samples.amounts, count)
     sums = np.stack([np.bincount(samples.bones, samples.amounts * axis, count) for axis in samples.points.T], 1)
     centres = place(inverse(rests), sums / np.maximum(amounts, 1e-300)[:, None])
-    return Flesh(amounts, centres * (amounts > 0)[:, None])
+    return MassDistribution(amounts, centres * (amounts > 0)[:, None])

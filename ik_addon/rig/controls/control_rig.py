@@ -1,11 +1,11 @@
-"""The wires of a puppet, for each state of its switches."""
+"""The mappings of a control rig, for each state of its switches."""
 
 from contextlib import nullcontext
 from typing import NamedTuple
 
 from ...core.arrays import Array, norm
 from ...core.controls import control_mapping, visible
-from ...core.controls.control_mapping import Kind, Wire
+from ...core.controls.control_mapping import ControlKind, ControlMapping
 from .. import scene
 from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
@@ -14,38 +14,38 @@ from . import probing, switches
 KEPT = 24  # states
 
 
-class Wiring(NamedTuple):
+class StateMappings(NamedTuple):
     frames: Array  # (T,), or (1,) for all
-    wires: list[Wire]
+    mappings: list[ControlMapping]
 
 
-def _anchor(anatomy: Anatomy, control: Control, wire: Wire, blended: bool) -> int:
+def _anchor(anatomy: Anatomy, control: Control, mapping: ControlMapping, blended: bool) -> int:
     """What a handle's limb reaches for: its bone at the ankle, which goes on where the visible foot has to stop."""
     body, skeleton = anatomy.body, anatomy.real_skeleton
-    if blended or wire.limb is None or wire.bone != wire.limb.end:
-        return wire.bone
-    ankle, found = skeleton.bones[wire.bone].rest[:3, 3], [wire.control]
+    if blended or mapping.limb is None or mapping.bone != mapping.limb.end:
+        return mapping.bone
+    ankle, found = skeleton.bones[mapping.bone].rest[:3, 3], [mapping.control]
     for bone in found:
         for child in skeleton.children(bone):
             kinds = {own.type for _, own in control.acting.get(body.name(child), ())}
             found += [child] if all(kind.endswith("ROTATION") or kind == "COPY_SCALE" for kind in kinds) else []
-    upstream = anatomy.upstream([body.name(wire.limb.lower)])
+    upstream = anatomy.upstream([body.name(mapping.limb.lower)])
     at_ankle = [
         b
         for b in found
-        if body.name(b) in upstream and norm(skeleton.bones[b].rest[:3, 3] - ankle) < 1e-4 * wire.limb.length
+        if body.name(b) in upstream and norm(skeleton.bones[b].rest[:3, 3] - ankle) < 1e-4 * mapping.limb.length
     ]
-    return at_ankle[-1] if at_ankle else wire.bone
+    return at_ankle[-1] if at_ankle else mapping.bone
 
 
-def wirings(
+def state_mappings(
     anatomy: Anatomy,
     control: Control,
     names: list[str],
     markers: list[str],
     times: Array | None,
     may_nudge: bool = True,
-) -> list[Wiring]:
+) -> list[StateMappings]:
     """For some visible bones and markers. With `times` this moves the current frame."""
     body, rig, found = anatomy.body, anatomy.rig, []
     names = names + markers
@@ -78,13 +78,13 @@ def wirings(
                 prober = probing.Prober(anatomy, control)
                 known |= {(index, own): prober.probe(bone) for bone, index, own in missing}
             scene.update()
-        wires = control_mapping.wires(
+        mappings = control_mapping.mappings(
             body, {index: known[index, own] for index, own in zip(indices, free, strict=True)}, wanted, sliding
         )
-        for wire in (own for own in wires if own.kind == Kind.HANDLE and own.limb):
-            blended = any(own.kind == Kind.DIRECT and own.bone in wire.serves for own in wires)
-            wire.anchor = _anchor(anatomy, control, wire, blended)
-        found.append(Wiring(frames, wires))
+        for mapping in (own for own in mappings if own.kind == ControlKind.HANDLE and own.limb):
+            blended = any(own.kind == ControlKind.DIRECT and own.bone in mapping.serves for own in mappings)
+            mapping.anchor = _anchor(anatomy, control, mapping, blended)
+        found.append(StateMappings(frames, mappings))
     while len(anatomy.probes) > KEPT:
         del anatomy.probes[next(iter(anatomy.probes))]
     return found

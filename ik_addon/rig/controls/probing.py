@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, across, norm, transposed, unit
-from ...core.controls.control_mapping import Answer, Probe
+from ...core.controls.control_mapping import Probe, ProbeResponse
 from ...core.model import channels
 from .. import scene
 from ..body import dependence
@@ -60,7 +60,7 @@ class Prober:
         matrices = np.nan_to_num(matrices)
         return rot.orientation(matrices), matrices[:, :3, 3], matrices[:, :3, :3]
 
-    def _answer(self, bone: Any, name: str, values: Array) -> Answer:
+    def _answer(self, bone: Any, name: str, values: Array) -> ProbeResponse:
         before, index = tuple(getattr(bone, name)), self.anatomy.body.index[bone.name]
         try:
             setattr(bone, name, values.tolist())
@@ -71,13 +71,13 @@ class Prober:
         nudge = moves[index] if name == "location" else turns[index]
         # A bone that its constraints hold does not answer its own channels.
         is_heard = norm(nudge) > (1e-3 * self.anatomy.body.tree.size if name == "location" else 0.1 * TURN)
-        return Answer(nudge * is_heard, turns.astype(np.float32), moves.astype(np.float32))
+        return ProbeResponse(nudge * is_heard, turns.astype(np.float32), moves.astype(np.float32))
 
     def probe(self, bone: Any) -> Probe:
         body, (turns, slides) = self.anatomy.body, free_axes(bone, self.control)
         index, shown = (body.index[name] for name in (bone.name, self.anatomy.visible(bone.name)[0]))
         limb, nothing = body.limb_of.get(shown), np.zeros((len(self.heads), 3), np.float32)
-        turned = moved = Answer(np.zeros(3), nothing, nothing)
+        turned = moved = ProbeResponse(np.zeros(3), nothing, nothing)
         (name, width), mode = rotation_property(bone.rotation_mode), bone.rotation_mode
         values = np.zeros((1, 4))
         values[0, :width] = getattr(bone, name)

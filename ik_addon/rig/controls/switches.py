@@ -45,14 +45,14 @@ def states(anatomy: Anatomy, names: list[str], times: Array | None) -> list[tupl
     """
     holders = _holders(anatomy.rig, anatomy.upstream(names))
 
-    def look(time: float | None) -> list[float]:
+    def observe(time: float | None) -> list[float]:
         if time is not None:
             scene.go_to(time)
         return [getattr(holder, name) for holder, name in holders]
 
     moments: list[Any] = [None] if times is None else times.tolist()
     moments = moments if _may_change(anatomy.rig) else moments[len(moments) // 2 :][:1]
-    values = np.array([look(time) for time in moments], float).reshape(len(moments), -1)
+    values = np.array([observe(time) for time in moments], float).reshape(len(moments), -1)
     kinds = (values > OFF).astype(np.int8) + (values > 1 - OFF)
     _, which = np.unique(np.pad(kinds, ((0, 0), (1, 0))), axis=0, return_inverse=True)
     found = []

@@ -19,7 +19,7 @@ def replace(curve: Any, times: Array, values: Array) -> None:
     curve.update()
 
 
-def write(curve: Any, times: Array, values: Array, span: slice, extent: Array, respelling: tuple[float, float]) -> bool:
+def write(curve: Any, times: Array, values: Array, span: slice, extent: Array, equivalent: tuple[float, float]) -> bool:
     """Key the rows in `span`, if the curve has linear keys on just those frames, or nothing that has to stay.
 
     Returns whether it did. `extent` is the time over which the curve is on show.
@@ -37,7 +37,7 @@ def write(curve: Any, times: Array, values: Array, span: slice, extent: Array, r
         if len(found) == len(wanted) == len(times[span]) + before + after and np.abs(found - wanted).max() < 1e-4:
             stop = at + len(wanted) - after
             places[at + before : stop, 1] = values[span]
-            places[stop:, 1] = places[stop:, 1].astype(float) * respelling[0] + respelling[1]
+            places[stop:, 1] = places[stop:, 1].astype(float) * equivalent[0] + equivalent[1]
             points.foreach_set("co", places.ravel())
             curve.update()
             return True

@@ -29,11 +29,11 @@ class Piece:
     until: float = -np.inf  # The last key holds as far as this.
 
 
-def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bool], in_place: bool) -> Array:
-    """`guards` says whether anything has to stay before the first piece, and after the last."""
+def _spliced(curve: Any, old: Array, pieces: list[Piece], keeps: tuple[bool, bool], in_place: bool) -> Array:
+    """`keeps` says whether anything has to stay before the first piece, and after the last."""
     first, last = pieces[0].before, pieces[-1].after
     seams = [time for piece in pieces for time in (piece.before, piece.after)]
-    seams = seams[0 if guards[0] else 1 : None if guards[1] else -1]
+    seams = seams[0 if keeps[0] else 1 : None if keeps[1] else -1]
     if not seams:
         return pieces[0].keys.copy()
     cut = np.zeros(len(old), bool)
@@ -42,12 +42,12 @@ def _spliced(curve: Any, old: Array, pieces: list[Piece], guards: tuple[bool, bo
     old = curve_keys.extended(old, min(seams), max(seams), curve.extrapolation == "LINEAR")
     old = curve_keys.with_keys_at(old, seams)
     times = old["co"][:, 0].copy()
-    parts = [old[(times <= first + SAME_TIME) & guards[0]]]
+    parts = [old[(times <= first + SAME_TIME) & keeps[0]]]
     for piece, until in zip(pieces, [*(later.before for later in pieces[1:]), np.inf], strict=True):
         if not in_place:
             parts[-1]["interpolation"][-1:] = piece.keys["interpolation"][0]
         start, stop = times.searchsorted(piece.after - SAME_TIME), times.searchsorted(until + SAME_TIME, "right")
-        kept = old[start : stop if guards[1] or piece.after < last else start]
+        kept = old[start : stop if keeps[1] or piece.after < last else start]
         parts += [piece.keys, curve_keys.moved(kept, sign=piece.sign, shift=piece.shift)]
     return np.concatenate(parts, dtype=curve_keys.KEY)
 
@@ -89,7 +89,7 @@ def splice(
 
     `resting` is the value of a curve with no keys. `extent` is the time over which the curve is on show:
     beyond both it and the old keys, nothing needs holding. With `poses`, keys that stand for those of the whole
-    action, the new keys take the place of such poses and keep their manner.
+    action, the new keys take the place of such poses and keep their pose prior.
     """
     first, last = pieces[0].keys["co"][0, 0], pieces[-1].keys["co"][-1, 0]
     undo = layer.undo
@@ -115,13 +115,16 @@ def splice(
         if poses is not None:
             piece.keys = curve_keys.like(piece.keys, poses, True)
         piece.keys = curve_keys.like(piece.keys, old, poses is not None and len(old) > 1)
-    guards = min(start, extent[0]) < first - SAME_TIME, max(end, extent[1]) > max(last, pieces[-1].until) + SAME_TIME
+    keeps = (
+        min(start, extent[0]) < first - SAME_TIME,
+        max(end, extent[1]) > max(last, pieces[-1].until) + SAME_TIME,
+    )
     if poses is not None:
-        guards = _to_neighbours(pieces, np.union1d(poses["co"][:, 0], old["co"][:, 0]))
+        keeps = _to_neighbours(pieces, np.union1d(poses["co"][:, 0], old["co"][:, 0]))
     if not len(old):
         old = curve_keys.make(np.array([first]), np.array([resting]), LINEAR)
     bare = old["co"][[0, -1], 0]
-    keys = _spliced(curve, old, pieces, guards, poses is not None)
+    keys = _spliced(curve, old, pieces, keeps, poses is not None)
     if poses is not None:  # The keys that now hold what was extrapolated are poses like any other.
         added = keys["kept"] & ((keys["co"][:, 0] < bare[0]) | (keys["co"][:, 0] >= bare[1]) | (bare[0] == bare[1]))
         keys["interpolation"][added] = curve_keys.like(keys[added], poses, True)["interpolation"]

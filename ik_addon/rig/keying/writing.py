@@ -61,7 +61,7 @@ class Track:
     values: Array
     keyed: list[int]
     spans: list[tuple[int, int]]
-    respellings: list[tuple[Array, Array]] = field(default_factory=list)  # for the old keys after each span
+    equivalents: list[tuple[Array, Array]] = field(default_factory=list)  # for the old keys after each span
     rows: Array = field(default_factory=lambda: np.zeros(0, int))  # those that get keys
 
     def slopes(self, times: Array, values: Array) -> Array:
@@ -76,21 +76,21 @@ def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[
     mode = motion.skeleton.bones[joint.bone].mode
     name, width = rotation_property(mode)
     source = motion.values[:, joint.bone]
-    values, respellings, euler = source.copy(), [], mode in EULER_ORDERS
+    values, equivalents, euler = source.copy(), [], mode in EULER_ORDERS
     for (start, stop), (_, until) in zip(spans, [*spans[1:], (0, len(source))], strict=True):
         # A quaternion's sign has to suit the frames next to the span; Euler angles follow their own source.
         rows = slice(start if euler else max(start - 1, 0), stop)
         values[rows] = channels.from_quaternion(rotations[rows], mode, values[rows], locked_channels(joint))
-        sign, shift = channels.respelling(
+        sign, shift = channels.equivalent_channels(
             source[stop - 1 if euler else min(stop, len(source) - 1)], values[stop - 1], mode
         )
         if not plain or (joint.euler and (sign < 0).any()):
             sign, shift = np.ones(4), np.zeros(4)
         values[stop:until] = source[stop:until] * sign + shift
-        respellings.append((sign, shift))
+        equivalents.append((sign, shift))
     changed = np.abs(values - source).max(0) > 1e-6
     keyed = [i for i in range(width) if not euler or joint.turns[i] or changed[i]]
-    return Track(joint.bone, name, mode, source[:, :width], values[:, :width], keyed, spans, respellings)
+    return Track(joint.bone, name, mode, source[:, :width], values[:, :width], keyed, spans, equivalents)
 
 
 def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Object, Layer]) -> list[Track]:
@@ -175,11 +175,11 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
     is_dense = layer.is_new and len(track.spans) == 1 and not (keying.thinned or timing.stepped.any())
     for index in track.keyed:
         if is_dense:
-            curve, (sign, shift) = layer.curve(path, index, bone.name), track.respellings[0]
+            curve, (sign, shift) = layer.curve(path, index, bone.name), track.equivalents[0]
             if dense.write(curve, at, values[:, index], slice(*track.spans[0]), extent, (sign[index], shift[index])):
                 continue
         pieces = []
-        for (start, stop), (sign, shift) in zip(track.spans, track.respellings, strict=True):
+        for (start, stop), (sign, shift) in zip(track.spans, track.equivalents, strict=True):
             rows = track.rows[slice(*track.rows.searchsorted((start, stop)))]
             if len(rows):
                 kind = keys.BEZIER if keying.thinned else keys.LINEAR

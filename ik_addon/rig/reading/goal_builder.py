@@ -72,7 +72,9 @@ class GoalBuilder:
         self.source = sampled.motion if source is None else source
         self.moving = {joint.bone for spec in plan.specs for joint in spec.joints}
         self._widened: dict[Joint, Joint] = {}
-        self.manners = {rig: manner.fitted(plan.index, self.source) for rig, manner in plan.manners.items()}
+        self.pose_priors = {
+            rig: pose_prior.fitted(plan.index, self.source) for rig, pose_prior in plan.pose_priors.items()
+        }
 
     def widened(self, joints: list[Joint]) -> list[Joint]:
         """Joints whose usual ranges take in all that the source does."""
@@ -83,9 +85,9 @@ class GoalBuilder:
 
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
-        if self.window and not self.plan.lanes:
-            self.plan.lanes = packed_goals.packed(self.plan.specs, self.sampled.weights)
-        specs = self.plan.lanes if self.window else self.plan.specs
+        if self.window and not self.plan.packs:
+            self.plan.packs = packed_goals.packed(self.plan.specs, self.sampled.weights)
+        specs = self.plan.packs if self.window else self.plan.specs
         found = {spec: self.goal(spec) for spec in specs if spec.kind != "CONTACT"}
         return {spec: goal for spec, goal in found.items() if goal}
 
@@ -108,8 +110,8 @@ class GoalBuilder:
             length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
         else:
             terms = self._terms(spec, point)
-        joints, manner = self.widened(spec.joints), self.manners.get(spec.rig)
-        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, manner)
+        joints, pose_prior = self.widened(spec.joints), self.pose_priors.get(spec.rig)
+        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, pose_prior)
 
     def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times

@@ -9,7 +9,7 @@ from ..stored import properties
 from .planned_goal import PlannedGoal
 
 
-def guards(anatomy: Anatomy, options: Options) -> list[PlannedGoal]:
+def implicit_goals(anatomy: Anatomy, options: Options) -> list[PlannedGoal]:
     """They have no chains of their own, except that fixing overlap takes the arms."""
     rig, body, found = anatomy.rig, anatomy.in_use, []
     if body is None:

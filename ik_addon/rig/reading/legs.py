@@ -23,7 +23,7 @@ def keyable_legs(rig: Object) -> list[tuple[str, str]]:
         bones = [rig.pose.bones[body.name(bone)] for bone in (leg.last, leg.lower, leg.upper)]
         joined = {leg.upper, leg.lower} <= set(body.skeleton.lineage(leg.last))
         held = any(control.is_mechanism(bone) or control.overriding(bone, Joint(0)) for bone in bones)
-        if joined and (anatomy.is_puppet or not held):
+        if joined and (anatomy.is_control_rig or not held):
             found.append((bones[0].name, bones[-1].name))
     return found
 

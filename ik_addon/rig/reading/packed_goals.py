@@ -1,7 +1,7 @@
 """Many short goals of one sort, packed into a few long ones.
 
 A goal is solved over arrays as long as the clip. Thousands of brief pins would cost their number times that length,
-so those that are alike and never on together share a lane, which takes each one's target and fade in turn.
+so those that are alike and never on together share a pack, which takes each one's target and fade in turn.
 """
 
 import heapq
@@ -35,24 +35,24 @@ def packed(specs: list[PlannedGoal], animated: Container[PlannedGoal]) -> list[P
     for spec in specs:
         if spec.frames and spec.kind in KINDS and not spec.target_bone and spec not in animated:
             sorts.setdefault(_sort(spec), []).append(spec)
-    lanes: list[list[PlannedGoal]] = []
+    packs: list[list[PlannedGoal]] = []
     for alike in (own for own in sorts.values() if len(own) > FEW):
-        ends: list[tuple[int, int]] = []  # a heap: the frame from which a lane is free, and the lane
+        ends: list[tuple[int, int]] = []  # a heap: the frame from which a pack is free, and the pack
         for spec in sorted(alike, key=_reach):
             first, last = _reach(spec)
             if ends and ends[0][0] <= first:
-                lane = heapq.heappop(ends)[1]
+                pack = heapq.heappop(ends)[1]
             else:
-                lane = len(lanes)
-                lanes.append([])
-            lanes[lane].append(spec)
-            heapq.heappush(ends, (last, lane))
-    taken = {spec for lane in lanes for spec in lane}
-    return [spec for spec in specs if spec not in taken] + [replace(own[0], members=own) for own in lanes]
+                pack = len(packs)
+                packs.append([])
+            packs[pack].append(spec)
+            heapq.heappush(ends, (last, pack))
+    taken = {spec for pack in packs for spec in pack}
+    return [spec for spec in specs if spec not in taken] + [replace(own[0], members=own) for own in packs]
 
 
 def turns(spec: PlannedGoal, times: Array) -> list[tuple[PlannedGoal, slice]]:
-    """The goals of a lane, each with its share of the rows. Any other goal has them all."""
+    """The goals of a pack, each with its share of the rows. Any other goal has them all."""
     if not spec.members:
         return [(spec, slice(0, len(times)))]
     edges = [0, *np.searchsorted(times, [_reach(own)[0] for own in spec.members[1:]]).tolist(), len(times)]

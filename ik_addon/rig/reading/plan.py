@@ -22,10 +22,10 @@ from ..bones import read_bone
 from ..constraints import Control
 from ..controls.probing import free_axes
 from . import armature
-from .control_binding import Strings
-from .implicit_goals import guards
+from .control_binding import ControlBinding
+from .implicit_goals import implicit_goals
 from .planned_goal import PlannedGoal
-from .pose_priors import RigManner
+from .pose_priors import RigPosePrior
 
 RESTING = "'{}' is in Rest Position, which hides any pose. Switch it to Pose Position."
 
@@ -48,9 +48,9 @@ class Plan:
     ) -> None:
         """With `options` the plan is one to solve by, at `times` or else now, and the first of `more` will be posed.
 
-        Making such a plan may nudge a puppet's controls and move the current frame. Without, it only looks.
-        `as_rigged` takes a puppet's bones with their own parents and channels. Unless it is `guarded`, the floor and
-        the rig's other settings have no say in how `more` is posed.
+        Making such a plan may nudge a rig's controls and move the current frame. Without, it only looks.
+        `as_rigged` takes a control rig's bones with their real parents and channels. Unless it is `guarded`, the floor
+        and the rig's other settings have no say in how `more` is posed.
         """
         self.as_rigged = as_rigged
         self.bones: list[tuple[Object, str]] = []
@@ -58,7 +58,7 @@ class Plan:
         self._real: dict[tuple[Object, str], int] = {}
         self.specs = specs = list(specs)
         self.notes: list[str] = []
-        self.lanes: list[PlannedGoal] = []  # its goals as a bake solves them, once they have been packed
+        self.packs: list[PlannedGoal] = []  # its goals as a bake solves them, once they have been packed
         self.lengths: dict[tuple[Any, ...], float] = {}  # of its goals' chains, once they have been measured
         self.rigs: list[Object] = []
         self.controls: dict[Object, Control] = {}
@@ -80,7 +80,7 @@ class Plan:
                 body = self.anatomy(spec.rig).body
                 for child in body.skeleton.children(body.index[spec.bone]):
                     self._add(spec.rig, body.name(child))
-        self.manners: dict[Object, RigManner] = {}
+        self.pose_priors: dict[Object, RigPosePrior] = {}
         posed = [*(rig for rig, _ in more[:guarded]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
         for rig in dict.fromkeys(posed) if options else ():
             assert options
@@ -93,7 +93,7 @@ class Plan:
                 self._add(rig, name)
         self.meshes = list(dict.fromkeys(spec.target for spec in specs if spec.is_barrier and spec.target is not None))
         self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
-        self.strings: dict[Object, Strings] = {}
+        self.bindings: dict[Object, ControlBinding] = {}
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *_moved_by(specs)]) if options else ():
             self._prepare(rig, [name for own, name in more[:1] if own == rig], times)
         self.skeleton = Skeleton(self._read)
@@ -102,7 +102,7 @@ class Plan:
         for spec in specs:
             key = (spec.rig, tuple(spec.chain), spec.free_root)
             try:
-                if spec.is_guard:
+                if spec.is_implicit:
                     spec.joints = self.willing(spec.rig, spec.chain)
                     continue
                 spec.joints = known[key] = known.get(key) or self.joints(spec.rig, spec.chain, spec.free_root)
@@ -118,16 +118,16 @@ class Plan:
         anatomy, names = self.anatomy(rig), list[str]()
         if options.natural and options.has_own_feel:
             self.notes.append("Natural has no effect with this solver or with Soft Reach. Use Automatic.")
-        elif options.natural and (manner := RigManner.of(anatomy, options.natural)):
-            self.manners[rig], names = manner, manner.bones
-            self.notes += manner.notes
+        elif options.natural and (pose_prior := RigPosePrior.of(anatomy, options.natural)):
+            self.pose_priors[rig], names = pose_prior, pose_prior.bones
+            self.notes += pose_prior.notes
         elif options.natural:
             self.notes.append(
                 f"Natural has no effect on '{rig.name}': it needs a humanoid with anatomy on, or Learn Style."
             )
         if (options.avoid_body or options.fix_overlap) and not anatomy.in_use:
             self.notes.append(f"Avoid Body has no effect on '{rig.name}': it needs a body, with anatomy on.")
-        for spec in guards(anatomy, options):
+        for spec in implicit_goals(anatomy, options):
             self.specs.append(spec)
             names += [spec.bone, *spec.chain]
         for name in names:
@@ -159,7 +159,7 @@ class Plan:
             self.controls[rig] = Control(rig)
         if (rig, name) in self.index:
             return self.index[rig, name]
-        body, parent = self.anatomy(rig).body if self.is_puppet(rig) else None, -1
+        body, parent = self.anatomy(rig).body if self.is_control_rig(rig) else None, -1
         if body:
             line = [body.name(bone) for bone in body.skeleton.lineage(body.index[name])]
         else:
@@ -180,7 +180,7 @@ class Plan:
         return parent
 
     def _add_real(self, rig: Object, name: str) -> int:
-        """A puppet's bone with its own channels, apart from all others."""
+        """A control rig's bone with its own channels, apart from all others."""
         if (rig, name) not in self._real:
             anatomy, self._real[rig, name] = self.anatomy(rig), len(self._read)
             bone = read_bone(rig.pose.bones[name], -1, self.rigs.index(rig), constrained=True)
@@ -188,11 +188,11 @@ class Plan:
             self.bones.append((rig, name))
         return self._real[rig, name]
 
-    def is_puppet(self, rig: Object) -> bool:
-        return not self.as_rigged and self.anatomy(rig).is_puppet
+    def is_control_rig(self, rig: Object) -> bool:
+        return not self.as_rigged and self.anatomy(rig).is_control_rig
 
     def _prepare(self, rig: Object, dragged: list[str], times: Array | None) -> None:
-        """Take in the markers that have to go along, and a puppet's controls."""
+        """Take in the markers that have to go along, and a control rig's controls."""
         anatomy = self.anatomy(rig)
         body, control = anatomy.body, self.controls[rig]
         found = {body.name(marker): end for marker, end in markers.candidates(body).items()}
@@ -203,7 +203,7 @@ class Plan:
             turns, slides = free_axes(bone, control)
             joint = Joint(self._add(rig, bone.name), (all(turns),) * 3, slides=slides)
             self.markers[joint] = self._add(rig, body.name(found[bone.name])), body.limb_of[found[bone.name]].length
-        if self.is_puppet(rig):
+        if self.is_control_rig(rig):
             if rig.data.pose_position == "REST":
                 raise IKError(RESTING.format(rig.name))
             names = [*self._whole_body(rig), *(name for own in dragged for name in anatomy.chain(own, "BODY"))]
@@ -212,19 +212,19 @@ class Plan:
             for name in names:
                 self._add(rig, name)
             places = partial(self._add, rig), partial(self._add_real, rig)
-            self.strings[rig] = Strings(anatomy, control, names, [bone.name for bone in bones], times, *places)
+            self.bindings[rig] = ControlBinding(anatomy, control, names, [bone.name for bone in bones], times, *places)
 
     def joints(self, rig: Object, names: list[str], free_root: bool = False) -> list[Joint]:
         data: Any = rig.data
         if data.pose_position == "REST":
             raise IKError(RESTING.format(rig.name))
         indices = [self.index[rig, name] for name in names]
-        if not self.is_puppet(rig):
+        if not self.is_control_rig(rig):
             joints = armature.joints_of(self.anatomy(rig), names, indices, free_root, self.controls[rig])
         else:
-            joints = self.strings[rig].joints(names, indices, free_root) if rig in self.strings else []
+            joints = self.bindings[rig].joints(names, indices, free_root) if rig in self.bindings else []
         body = self.anatomy(rig).body
-        idle = map(body.name, idle_bones(body)) if free_root and rig in self.manners else ()
+        idle = map(body.name, idle_bones(body)) if free_root and rig in self.pose_priors else ()
         return joints + self.willing(rig, [name for name in idle if name not in names])
 
     def willing(self, rig: Object, names: list[str]) -> list[Joint]:

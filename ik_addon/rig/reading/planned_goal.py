@@ -46,16 +46,16 @@ class PlannedGoal:
     blend: tuple[int, int] = (0, 0)
     joints: list[Joint] = field(default_factory=list)
     anatomy: Anatomy | None = None  # of its rig
-    members: list["PlannedGoal"] = field(default_factory=list)  # if it is a lane: the goals that take turns in it
+    members: list["PlannedGoal"] = field(default_factory=list)  # if it is a pack: the goals that take turns in it
 
     @property
-    def is_guard(self) -> bool:
+    def is_implicit(self) -> bool:
         """Whether it comes from a setting of the rig, and is not in its list of goals."""
         return self.kind in ("AVOID_BODY", "GROUND")
 
     @property
     def is_barrier(self) -> bool:
-        return self.is_guard or self.kind == "AVOID"
+        return self.is_implicit or self.kind == "AVOID"
 
 
 def problem_with(goal: Any) -> str:

@@ -8,18 +8,18 @@ from ...core.anatomy.links import WORLD, Link
 from ...core.arrays import determinant
 from ...core.model.motion import Motion
 from ...core.natural import fitting, prior, style
-from ...core.natural.pose_prior import Natural
+from ...core.natural.pose_prior import NaturalPrior
 from ..body.anatomy_cache import Anatomy
 from ..stored import properties
 
 
-class RigManner:
+class RigPosePrior:
     def __init__(self, anatomy: Anatomy, amount: float) -> None:
         self.rig, self.body, self.amount = anatomy.rig, anatomy.body, amount
         self.learned = learned(anatomy)
 
     @classmethod
-    def of(cls, anatomy: Anatomy, amount: float) -> "RigManner | None":
+    def of(cls, anatomy: Anatomy, amount: float) -> "RigPosePrior | None":
         found = cls(anatomy, amount)
         return found if found.learned or (anatomy.in_use and links.human_links(anatomy.body, {})) else None
 
@@ -38,7 +38,7 @@ class RigManner:
         )
         return [f"The learned style knows a bone '{lost[0]}' that is gone. Click Learn Style again."] if lost else []
 
-    def fitted(self, index: dict[tuple[Object, str], int], motion: Motion) -> Natural:
+    def fitted(self, index: dict[tuple[Object, str], int], motion: Motion) -> NaturalPrior:
         body = self.body
         places = {body.index[name]: place for (rig, name), place in index.items() if rig == self.rig}
         if self.learned:
@@ -47,7 +47,7 @@ class RigManner:
             rolls = links.hinge_rolls(body, {limb.lower: motion.rotation[:, places[limb.lower]] for limb in body.limbs})
             known, found = prior.human(), links.human_links(body, rolls)
         top = motion.world[:, places[body.index[self.bones[0]]]]
-        return fitting.manner_of(
+        return fitting.pose_prior_of(
             body, known, found, self.amount, places, float(np.median(np.abs(determinant(top)))) ** (1 / 3)
         )
 

@@ -49,7 +49,7 @@ class SampledScene:
             own[rows] = getattr(other.motion, name)
         for item, own in matrices.items():
             own[rows] = other.matrices[item]
-        return replace(self, motion=self.motion.but(**arrays), matrices=matrices)
+        return replace(self, motion=self.motion.replaced(**arrays), matrices=matrices)
 
     def agrees(self, other: "SampledScene") -> bool:
         """Whether the two show the same, as far as float32 can tell."""

@@ -202,7 +202,7 @@ class PINNED_IK_Settings(PropertyGroup):
         **KEPT,
     )
     natural: FloatProperty(
-        name="Natural",
+        name="NaturalPrior",
         description="Of the poses that meet the goals, prefer those that a body would take to the smallest change",
         min=0,
         max=1,

@@ -93,7 +93,7 @@ def _hull(points: Array) -> Array:
 
 def _goal(lines: Lines, builder: GoalBuilder, spec: PlannedGoal, goal: Goal, size: float) -> None:
     motion, term = builder.motion, goal.terms[0]
-    colour = IDLE if goal.fade[0] < 1 else MET if diagnosis.measure(motion, goal).excess[0] <= 1 else MISSED
+    colour = IDLE if goal.fade[0] < 1 else MET if diagnosis.measure(motion, goal).error[0] <= 1 else MISSED
     bone, posed = builder.plan.index[spec.rig, spec.bone], Observed(motion, goal.length)
     here = term.handles[0].evaluate(posed)[0][0] if spec.at_mass and term.handles else motion.point(bone, spec.local)[0]
     here = here if here.ndim == 1 else motion.point(bone, spec.local)[0]

@@ -103,7 +103,7 @@ class PINNED_IK_PT_body(Subpanel):
             paragraph(layout, context, "Anatomy is off: joints have only the settings that you gave them.", "INFO")
         if report.limbs:
             _parts(layout, context, _named(report))
-        if anatomy.is_puppet:
+        if anatomy.is_control_rig:
             _controls(layout, context, anatomy, report)
         for words in body_tools.unmet_corrections(anatomy):
             paragraph(layout.box(), context, words, "ERROR")
@@ -121,7 +121,7 @@ class PINNED_IK_PT_body(Subpanel):
                 "BONE_DATA",
             )
         column = self.form()
-        for name in ("role", "limb", *["control"] * anatomy.is_puppet) if bone else ():
+        for name in ("role", "limb", *["control"] * anatomy.is_control_rig) if bone else ():
             column.prop(bone.pinned_ik, name)
         for name in ("facing", "up"):
             column.prop(rig.pinned_ik, name)

@@ -10,7 +10,7 @@ from ...core import rotations as rot
 from ...core.arrays import Array, dot, norm, unit, wrapped
 from ...rig import compat
 from ...verbs.pose.dragging import Drag
-from ...verbs.pose.handles import Handle, HandleMove, handles
+from ...verbs.pose.handles import HandleMove, ViewportHandle, handles
 
 PICK, GRAB = 24, 12  # pixels from a bone, and from a handle
 PRECISE = 0.1
@@ -59,7 +59,7 @@ def pick(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> tuple[str, f
     return bones[best].name, max(float(far / (near + far)), 0.2)
 
 
-def pick_handle(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> Handle | None:
+def pick_handle(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> ViewportHandle | None:
     found = handles(rig)
     places, depth = view.project(np.reshape([own.place for own in found], (-1, 3)))
     distance = np.where(depth > 0, norm(places - pixel), np.inf)

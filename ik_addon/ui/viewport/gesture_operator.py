@@ -6,7 +6,7 @@ import numpy as np
 
 from ...api import IKError
 from ...rig import compat
-from ...verbs.pose.handles import Handle
+from ...verbs.pose.handles import ViewportHandle
 from ..common import interruptions
 from ..common.base import RigOperator, auto_key_flags, redraw
 from ..common.state import activity, switches
@@ -41,7 +41,7 @@ class GestureOperator(RigOperator):
         self.corner = np.array([region.x, region.y])
         return View(np.array(region.data.perspective_matrix, float), np.array([region.width, region.height]))
 
-    def hovered(self, context: Any, event: Any) -> Handle | None:
+    def hovered(self, context: Any, event: Any) -> ViewportHandle | None:
         """Only a handle that is shown can be taken."""
         view, scale = self.view(context), context.preferences.system.ui_scale
         if not (switches(context.scene).show_overlay and context.space_data.overlay.show_overlays):

@@ -30,7 +30,7 @@ from ...rig.reading.sampling import SampledScene
 from ..pose import control_keys
 from ..pose.posing import planned
 from ..results import outcomes
-from ..results.assessment import Attempt, again, judge, shortfall
+from ..results.assessment import Attempt, again, assess, shortfall
 from ..results.report import Report
 
 PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
@@ -91,8 +91,8 @@ class _Bake:
             if not len(existing) or any(layer.on_top for layer in self.layers.values()):
                 raise IKError(f"The action has no keys to reuse from frame {first} to {last}. Turn off 'only_keyed'.")
             whole, self.times = self.times, np.union1d(self.times, existing)
-            for strings in plan.strings.values():
-                strings.resample(np.searchsorted(whole, self.times, "right") - 1)
+            for bindings in plan.bindings.values():
+                bindings.resample(np.searchsorted(whole, self.times, "right") - 1)
             self.keyed = np.isin(self.times, existing)
         self.written: set[tuple[Object, str]] = set()
         self.notes: list[str] = []
@@ -130,7 +130,7 @@ class _Bake:
 
     def write(self, sampled: SampledScene, attempt: Attempt, aim: Motion | None) -> Steps[None]:
         solution = control_keys.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
-        dense = solution.applied(sampled.motion) if self.plan.strings else attempt.expected
+        dense = solution.applied(sampled.motion) if self.plan.bindings else attempt.expected
         tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
         writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
         self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
@@ -183,19 +183,17 @@ class _Bake:
             goals = self.in_full | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
             left = shortfall(goals, actual.motion, self.rows if thinned else None)
             aim = attempt.expected if done == 0 and control_keys.swivels(self.plan, attempt.solution) else None
-            if self.request.keying.max_error or (thinned and not self.plan.strings):
+            if self.request.keying.max_error or (thinned and not self.plan.bindings):
                 break
             if aim is None and (not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual)):
                 break
             # Stepping a control rig is dear, so frames that hold are left as they are.
-            if self.plan.strings and aim is None and not thinned:
-                self.redone = np.any(
-                    [diagnosis.measure(actual.motion, goal).excess > 0.9 for goal in goals.values()], 0
-                )
+            if self.plan.bindings and aim is None and not thinned:
+                self.redone = np.any([diagnosis.measure(actual.motion, goal).error > 0.9 for goal in goals.values()], 0)
             previous, sampled = left if aim is None else np.inf, actual
         efforts = {goal: first.solution.efforts.get(first.goals[spec]) for spec, goal in attempt.goals.items()}
         attempt.solution.efforts = {goal: own for goal, own in efforts.items() if own} | attempt.solution.efforts
-        report = judge(self.plan, attempt, source.motion, actual, goals, thinned)
+        report = assess(self.plan, attempt, source.motion, actual, goals, thinned)
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
         report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (

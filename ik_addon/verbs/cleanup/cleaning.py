@@ -20,10 +20,10 @@ from ...rig import units
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
 from ..bake.baking import Baked, GoalSource
-from ..feet.clip_analysis import Survey
+from ..feet.clip_analysis import ClipAnalysis
 from ..feet.contact_goals import ContactGoals
 from . import filtering
-from .body_contact_goals import PropGoals
+from .body_contact_goals import BodyContactGoals
 from .shifting import Shifting
 from .standing import rest_floor, standing
 
@@ -52,7 +52,7 @@ class Recipe:
         return any(astuple(replace(self, plant_feet=False)))
 
 
-class Job(Protocol):
+class BakeRunner(Protocol):
     undo: ExitStack
     keyed: set[tuple[Object, str]]
 
@@ -64,46 +64,48 @@ class Job(Protocol):
     ) -> Steps[Baked]: ...
 
 
-def _moved(look: Survey, move: Array) -> Survey:
-    """A survey as it will be after a move (T, 4, 4) in the ground's frame."""
-    world, motion = (look.frame.matrices @ move @ inverse(look.frame.matrices))[:, None], look.seen.motion
-    seen = replace(look.seen, motion=motion.but(world=world @ motion.world))
-    return replace(look, seen=seen, points=look.tracks.points)
+def _moved(analysis: ClipAnalysis, move: Array) -> ClipAnalysis:
+    """An analysis as it will be after a move (T, 4, 4) in the ground's frame."""
+    world, motion = (analysis.frame.matrices @ move @ inverse(analysis.frame.matrices))[:, None], analysis.seen.motion
+    seen = replace(analysis.seen, motion=motion.replaced(world=world @ motion.world))
+    return replace(analysis, seen=seen, points=analysis.tracks.points)
 
 
 class Cleaning:
-    def __init__(self, recipe: Recipe, job: Job) -> None:
+    def __init__(self, recipe: Recipe, job: BakeRunner) -> None:
         self.recipe, self.job = recipe, job
         self.notes: list[str] = []
         self.holds_body = False
-        self.look: Survey | None = None
+        self.analysis: ClipAnalysis | None = None
         self.under: Array | None = None  # (T, F): the floor under each foot, in leg lengths
         self.least: Array | None = None  # how low its ball may go, in scene units
         self.rests: Array | None = None  # and where that is when it is planted
         self.was_turned = False
 
-    def prepare(self, look: Survey) -> Steps[Survey]:
+    def prepare(self, analysis: ClipAnalysis) -> Steps[ClipAnalysis]:
         """Returns the clip as it then is."""
         recipe, job = self.recipe, self.job
         if recipe.filter_jitter:
-            self.notes += yield from within(filtering.filter_jitter(look, job.overwrite, job.undo, job.keyed), 0, 0.4)
-            look = (yield from within(look.again(), 0.4, 0.5)) if job.keyed else look
-        if recipe.cleans and look.tracks.feet and not look.aloft.all():
-            look = yield from within(self._place(look), 0.5, 1)
-            self.holds_body = recipe.hold_body and bool(look.parts)
-        self.look = look
-        return look
+            self.notes += yield from within(
+                filtering.filter_jitter(analysis, job.overwrite, job.undo, job.keyed), 0, 0.4
+            )
+            analysis = (yield from within(analysis.again(), 0.4, 0.5)) if job.keyed else analysis
+        if recipe.cleans and analysis.tracks.feet and not analysis.aloft.all():
+            analysis = yield from within(self._place(analysis), 0.5, 1)
+            self.holds_body = recipe.hold_body and bool(analysis.parts)
+        self.analysis = analysis
+        return analysis
 
-    def _travel(self, look: Survey) -> Array:
+    def _travel(self, analysis: ClipAnalysis) -> Array:
         """The shift (T, 3) that gives a pinned root its travel and bounce."""
-        tracks, none = look.tracks, np.zeros((len(look.times), 3))
-        lines = [look.plan.skeleton.lineage(look.legs[foot].thigh)[1:] for foot in tracks.feet]
+        tracks, none = analysis.tracks, np.zeros((len(analysis.times), 3))
+        lines = [analysis.plan.skeleton.lineage(analysis.legs[foot].thigh)[1:] for foot in tracks.feet]
         shared = [bone for bone in lines[0] if all(bone in line for line in lines)]
-        still = [travel.pinned(look.motion.head(bone) / tracks.size) for bone in shared]
+        still = [travel.pinned(analysis.motion.head(bone) / tracks.size) for bone in shared]
         # The hips are the highest bone that turns; a root above them may well stand still.
-        turning = [np.ptp(look.motion.world[:, bone, :3], axis=0).max() > 1e-6 for bone in shared]
+        turning = [np.ptp(analysis.motion.world[:, bone, :3], axis=0).max() > 1e-6 for bone in shared]
         flat, level = next((own for own, moves in zip(still[::-1], turning[::-1], strict=True) if moves), (True, True))
-        if not (self.recipe.rebuild_travel and shared and flat) or any(look.goes_on) or look.aloft.any():
+        if not (self.recipe.rebuild_travel and shared and flat) or any(analysis.goes_on) or analysis.aloft.any():
             return none
         shift = travel.rebuilt(tracks, level) if level or not tracks.loop.period else None
         if shift is None:
@@ -115,21 +117,21 @@ class Cleaning:
         )
         return shift
 
-    def _place(self, look: Survey) -> Steps[Survey]:
+    def _place(self, analysis: ClipAnalysis) -> Steps[ClipAnalysis]:
         """Move the body as a whole: along its way, upright, and onto the floor."""
-        shift, size, taper = self._travel(look), look.tracks.size, look.taper
+        shift, size, taper = self._travel(analysis), analysis.tracks.size, analysis.taper
         move = compose(rot.EYE, shift)
-        ahead = _moved(look, move) if shift.any() else look
-        stands, named = standing(ahead), look.terrain.heights(look.seen, look.frame, 0.5 * size)
-        if self.recipe.find_floor and named is None and not any(look.goes_on) and (found := floor.tilt(stands)):
+        ahead = _moved(analysis, move) if shift.any() else analysis
+        stands, named = standing(ahead), analysis.terrain.heights(analysis.seen, analysis.frame, 0.5 * size)
+        if self.recipe.find_floor and named is None and not any(analysis.goes_on) and (found := floor.tilt(stands)):
             turn, pivot = rot.to_matrix(found[0]), found[1] * size
             move, self.was_turned = compose(turn, pivot - apply(turn, pivot)) @ move, True
-            stands = standing(_moved(look, move))
+            stands = standing(_moved(analysis, move))
             self.notes.append(f"The floor was tilted by {np.degrees(norm(rot.log(found[0]))):.1f}°, and is now level.")
         if named is not None:
             self.under = np.transpose([named(size * path) for path in stands.balls.swapaxes(0, 1)]) / size
         else:
-            own = floor.find(stands, rest_floor(look))
+            own = floor.find(stands, rest_floor(analysis))
             self.under = own.under
             if self.recipe.find_floor:
                 steps = f", with steps: it has {own.levels} levels in all" * (own.levels > 1)
@@ -140,7 +142,7 @@ class Cleaning:
                 )
                 self.notes.append(f"The floor is {shape}{steps}.")
         if self.recipe.find_floor:
-            lift = floor.lift(stands, self.under) * taper * ~look.aloft
+            lift = floor.lift(stands, self.under) * taper * ~analysis.aloft
             move[:, 2, 3] += size * lift
             least = self.under + stands.soles + stands.clearance
             self.least = size * np.where(stands.upright, least, self.under)
@@ -148,37 +150,42 @@ class Cleaning:
             lowest = size * (stands.balls[..., 2] + lift[:, None] - PRESSED * stands.upright)
             self.rests = np.fmax(lowest, self.least)
         else:
-            bottom = np.concatenate([stands.under[:, look.tracks.feet], stands.others[..., 2]], 1).min(1)
-            self.under = self.under * 0 + floor_under(bottom, look.tracks.fps)[:, None]
+            bottom = np.concatenate([stands.under[:, analysis.tracks.feet], stands.others[..., 2]], 1).min(1)
+            self.under = self.under * 0 + floor_under(bottom, analysis.tracks.fps)[:, None]
         if not self.was_turned and norm(move[:, :3, 3]).max() < SLIGHT * size:
-            return look
-        world, way = look.frame.matrices @ move @ inverse(look.frame.matrices), look.frame.vectors(shift * (1, 1, 0))
-        baking = self.job.bake(lambda plan, _: Shifting(plan, look, world, way, self.was_turned), look.bones, False)
+            return analysis
+        world, way = (
+            analysis.frame.matrices @ move @ inverse(analysis.frame.matrices),
+            analysis.frame.vectors(shift * (1, 1, 0)),
+        )
+        baking = self.job.bake(
+            lambda plan, _: Shifting(plan, analysis, world, way, self.was_turned), analysis.bones, False
+        )
         baked = yield from within(baking, 0, 0.8)
         self.notes += baked.report.notes + [str(goal) for goal in baked.report.goals if not goal.reached]
-        return (yield from within(look.again(baked), 0.8, 1))
+        return (yield from within(analysis.again(baked), 0.8, 1))
 
     def _ground(self, rests: Array, plan: Plan, times: Array) -> Ground:
         """The found floor, for the legs of any plan."""
-        assert self.look
-        look = self.look
-        columns = {plan.index.get(look.plan.bones[leg.thigh]): column for column, leg in enumerate(look.legs)}
+        assert self.analysis
+        analysis = self.analysis
+        columns = {plan.index.get(analysis.plan.bones[leg.thigh]): column for column, leg in enumerate(analysis.legs)}
 
         def heights(leg: Leg, points: Array) -> Array:
             if leg.thigh not in columns:
                 return np.full(len(points), np.nan)
-            return rests[np.searchsorted(look.times, times).clip(0, len(rests) - 1), columns[leg.thigh]]
+            return rests[np.searchsorted(analysis.times, times).clip(0, len(rests) - 1), columns[leg.thigh]]
 
         return heights
 
     def goals(self, plan: Plan, window: Window) -> GoalSource:
         """For the last bake."""
         feet = ContactGoals(plan, window, None if self.rests is None else partial(self._ground, self.rests))
-        if not self.holds_body or self.look is None or self.under is None:
+        if not self.holds_body or self.analysis is None or self.under is None:
             return feet
-        return PropGoals(plan, feet, self.look, np.fmin.reduce(self.under[:, self.look.tracks.feet], 1))
+        return BodyContactGoals(plan, feet, self.analysis, np.fmin.reduce(self.under[:, self.analysis.tracks.feet], 1))
 
-    def grounds(self, before: Survey) -> tuple[Ground | None, Ground | None]:
+    def grounds(self, before: ClipAnalysis) -> tuple[Ground | None, Ground | None]:
         """The floors that the source and the result are to be measured against."""
         if self.least is None:
             return (before.named_ground(),) * 2

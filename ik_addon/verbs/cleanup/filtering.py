@@ -20,7 +20,7 @@ from ...rig.keying.timing import Timing
 from ...rig.keying.writing import Keying
 from ...rig.reading import armature, sampling
 from ...rig.reading.plan import Plan
-from ..feet.clip_analysis import Survey
+from ..feet.clip_analysis import ClipAnalysis
 
 UNSEEN = np.radians(0.15)  # Less noise than this, in the usual joint, is clean capture.
 UNSEEN_SHIFT = 0.001  # leg lengths
@@ -49,14 +49,16 @@ def _deviations(values: Array, unseen: float, fps: float) -> Array:
     return sizes * noisy
 
 
-def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tuple[Object, str]]) -> Steps[list[str]]:
+def filter_jitter(
+    analysis: ClipAnalysis, overwrite: bool, undo: ExitStack, keyed: set[tuple[Object, str]]
+) -> Steps[list[str]]:
     """Returns notes. `keyed` gains the channels that got keys."""
-    rig, fps, clean = look.rig, scene.fps(), ["The clip has no jitter to speak of, so it was not filtered."]
+    rig, fps, clean = analysis.rig, scene.fps(), ["The clip has no jitter to speak of, so it was not filtered."]
     names = _dense_bones(rig, fps)
     if not names:
         return clean
     plan = Plan([], [(rig, name) for name in names], as_rigged=True)
-    times = np.concatenate([look.times[:1] - 1, look.times, look.times[-1:] + 1])
+    times = np.concatenate([analysis.times[:1] - 1, analysis.times, analysis.times[-1:] + 1])
     motion = (yield from within(sampling.sample(plan, times), 0, 0.4)).motion
     if holds.on_twos(holds.repeats(motion.world)).any():
         return ["The clip holds its poses for some frames each, so it was not filtered."]
@@ -66,10 +68,10 @@ def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tup
     )
     turns, places = rot.continuous(motion.rotation[inner][:, bones]), motion.location[inner][:, bones]
     shakes = _deviations(turns, UNSEEN * TO_QUATERNION, fps)
-    shifts = _deviations(places * scales[:, None], UNSEEN_SHIFT * look.tracks.size, fps) / scales.clip(1e-30)
+    shifts = _deviations(places * scales[:, None], UNSEEN_SHIFT * analysis.tracks.size, fps) / scales.clip(1e-30)
     if not (shakes.any() or shifts.any()):
         return clean
-    period, taper, solution = look.tracks.loop.period, look.taper[:, None], Solution()
+    period, taper, solution = analysis.tracks.loop.period, analysis.taper[:, None], Solution()
     for at, bone in enumerate(bones):
         own = armature.read_joint(plan.pose_bone(bone), bone, free=True)
         driven = {path.rpartition(".")[2] for path, _ in plan.controls[rig].driven if bone_of(path) == names[at]}
@@ -89,10 +91,10 @@ def filter_jitter(look: Survey, overwrite: bool, undo: ExitStack, keyed: set[tup
                 bone in solution.rotations and not (own.euler and lock) for lock in plan.pose_bone(bone).lock_rotation
             )
             solution.joints[bone] = Joint(bone, free, slides=slides, euler=own.euler)
-            solution.touched[bone] = np.pad(np.ones(len(look.times), bool), 1)
+            solution.touched[bone] = np.pad(np.ones(len(analysis.times), bool), 1)
         yield 0.4 + 0.3 * at / len(bones)
     wanted = writing.channels_of(plan, list(solution.joints.values()))[rig]
-    layer = Layer(rig, wanted, (look.times[0], look.times[-1]), undo)
+    layer = Layer(rig, wanted, (analysis.times[0], analysis.times[-1]), undo)
     tracks = writing.tracks_of(plan, motion, solution, {rig: layer})
     writing.choose_rows(tracks, solution, times, motion, Keying(), Timing.plain(len(times)))
     layer.open(overwrite)

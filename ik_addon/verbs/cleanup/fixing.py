@@ -17,7 +17,7 @@ from ...rig.reading.planned_goal import involved
 from ...rig.stored import properties
 from ..bake import baking
 from ..feet import auditing, detecting
-from ..feet.clip_analysis import survey
+from ..feet.clip_analysis import analyse
 from ..feet.ownership import belongs
 from ..results import outcomes
 from ..results.report import Report
@@ -62,14 +62,14 @@ class _Fix:
         limbs = detecting.limbs_in_use(rig)
         if self.request.recipe and not limbs:
             raise IKError(detecting.NO_LEGS.format(rig.name))
-        look = before = yield from within(survey(rig, limbs, first, last, request.sensitivity), 0, 0.15)
+        analysis = before = yield from within(analyse(rig, limbs, first, last, request.sensitivity), 0, 0.15)
         cleaning, middle = Cleaning(self.recipe, self), 0.5 if self.recipe.cleans else 0.15
-        if look:
-            look = yield from within(cleaning.prepare(look), 0.15, middle)
+        if analysis:
+            analysis = yield from within(cleaning.prepare(analysis), 0.15, middle)
         if request.detects and self.recipe.plant_feet:
-            detecting.store_found(rig, look, first, last)
+            detecting.store_found(rig, analysis, first, last)
         plants = self.recipe.plant_feet and detecting.count_contacts(rig, first, last) > 0
-        baked, bones = None, look.bones if look and (cleaning.holds_body or look.plan.derived) else ()
+        baked, bones = None, analysis.bones if analysis and (cleaning.holds_body or analysis.plan.derived) else ()
         if before:
             grounds = cleaning.grounds(before)
             old = auditing.measured(before, before.aloft, grounds[0])
@@ -78,7 +78,7 @@ class _Fix:
         if plants or cleaning.holds_body:
             baked = yield from within(self.bake(cleaning.goals, bones, plants), middle, 0.9)
         report = baked.report if baked else Report()
-        baked = baked if baked and baked.plan.strings else None  # Its arrays are large, and only that needs them.
+        baked = baked if baked and baked.plan.bindings else None  # Its arrays are large, and only that needs them.
         report.notes = list(dict.fromkeys(report.notes + cleaning.notes))
         if not self.keyed:
             fate = "the original is back" if self.redo.earlier else "the clip is unchanged"
@@ -93,7 +93,7 @@ def fix(rig: Object, request: Request) -> Steps[Report]:
     """An error, or closing the generator, undoes everything."""
     keyed: set[tuple[Object, str]] = set()
     with ExitStack() as settings:
-        settings.callback(snapshot.Stash(rig).restore)
+        settings.callback(snapshot.ContactSnapshot(rig).restore)
         for name, value in request.settings.items():
             scene.set_for_now(settings, properties.settings(rig), name, value)
         objects = involved(rig)

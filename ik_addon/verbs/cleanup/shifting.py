@@ -17,7 +17,7 @@ from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ..feet import hip_joints
-from ..feet.clip_analysis import Survey
+from ..feet.clip_analysis import ClipAnalysis
 from ..feet.contact_goals import spread
 from ..results.report import Report
 
@@ -25,26 +25,26 @@ from ..results.report import Report
 class Shifting:
     """A source of goals for a bake. `move` (T, 4, 4) acts in the world; the root takes the `travel` (T, 3) in it."""
 
-    def __init__(self, plan: Plan, look: Survey, move: Array, travel: Array, turns: bool) -> None:
-        self.look, self.move, self.travel = look, move, travel
-        thighs = [plan.index[look.plan.bones[leg.thigh]] for leg in look.legs if not leg.hand]
-        found = hip_joints.sliders(plan, look.rig, thighs)
+    def __init__(self, plan: Plan, analysis: ClipAnalysis, move: Array, travel: Array, turns: bool) -> None:
+        self.analysis, self.move, self.travel = analysis, move, travel
+        thighs = [plan.index[analysis.plan.bones[leg.thigh]] for leg in analysis.legs if not leg.hand]
+        found = hip_joints.sliders(plan, analysis.rig, thighs)
         if not found or (turns and not all(found[0].turns)):
             raise IKError(
-                f"No bone above the legs of '{look.rig.name}' is free to {'turn and ' * turns}travel. "
+                f"No bone above the legs of '{analysis.rig.name}' is free to {'turn and ' * turns}travel. "
                 "Unlock its hips, or turn off Find Floor and Rebuild Travel."
             )
         self.hips = found[0] if turns else hip_joints.only_sliding(found[0])
         self.root = hip_joints.only_sliding(found[-1]) if found[1:] and travel.any() else None
         name = plan.bones[self.hips.bone][1]
-        self.spec = PlannedGoal(look.rig, f"{name} placement", "CONTACT", name, np.zeros(3), [name])
+        self.spec = PlannedGoal(analysis.rig, f"{name} placement", "CONTACT", name, np.zeros(3), [name])
 
     def joints(self) -> list[Joint]:
         return [self.hips, *filter(None, [self.root])]
 
     def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
-        start, count = int(np.searchsorted(source.times, self.look.times[0])), len(source.times)
-        rows, size = slice(start, start + len(self.look.times)), self.look.tracks.size
+        start, count = int(np.searchsorted(source.times, self.analysis.times[0])), len(source.times)
+        rows, size = slice(start, start + len(self.analysis.times)), self.analysis.tracks.size
         fade, moved, bone = np.zeros(count), Solution(), self.hips.bone
         fade[rows] = 1
         if self.root:

@@ -11,27 +11,27 @@ from ...core.footsteps.paths import Ground
 from ...core.natural.fitting import main_bones
 from ...rig import scene
 from ..results.report import MotionReport, Report, listed
-from .clip_analysis import INSISTING, Survey
+from .clip_analysis import INSISTING, ClipAnalysis
 
 SKETCHED = 3.0  # seconds round the worst slide
 SKETCH_RATE = 15  # poses a second
 
 
-def _audit(look: Survey, aloft: Array, ground: Ground | None) -> Audit:
-    tracks, floors = look.tracks, None
+def _audit(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Audit:
+    tracks, floors = analysis.tracks, None
     if ground is not None:
         balls = tracks.balls[tracks.loop.middle].swapaxes(0, 1) * tracks.size
         under = [
             np.full(len(path), np.nan) if leg.hand else ground(leg, path)
-            for leg, path in zip(look.legs, balls, strict=True)
+            for leg, path in zip(analysis.legs, balls, strict=True)
         ]
         floors = np.transpose(under) / tracks.size
-    return audit(look.motion, tracks, look.parts, aloft, floors)
+    return audit(analysis.motion, tracks, analysis.parts, aloft, floors)
 
 
 @dataclass(eq=False)
 class Measured:
-    """All that the report needs of a survey, in a small part of its memory."""
+    """All that the report needs of an analysis, in a small part of its memory."""
 
     audit: Audit
     feet: Array  # (T, P, 3): the balls, then the ankles
@@ -40,35 +40,41 @@ class Measured:
     strokes: list[tuple[int, int]]  # between those
 
 
-def measured(look: Survey, aloft: Array, ground: Ground | None) -> Measured:
+def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Measured:
     """`ground` is the floor that the clip is known to have."""
-    body, skeleton, motion = look.plan.anatomy(look.rig).body, look.plan.skeleton, look.motion
-    legs = [bone for leg in look.legs for bone in (leg.thigh, leg.knee, leg.end)]
-    bones = sorted({*legs, *(look.plan.index[look.rig, body.name(bone)] for bone in main_bones(body))})
+    body, skeleton, motion = analysis.plan.anatomy(analysis.rig).body, analysis.plan.skeleton, analysis.motion
+    legs = [bone for leg in analysis.legs for bone in (leg.thigh, leg.knee, leg.end)]
+    bones = sorted({*legs, *(analysis.plan.index[analysis.rig, body.name(bone)] for bone in main_bones(body))})
     above = [next((own for own in skeleton.lineage(bone)[1:] if own in bones), bone) for bone in bones]
     strokes = [(at, bones.index(parent)) for at, parent in enumerate(above)]
-    strokes += [(bones.index(leg.end), len(bones) + at) for at, leg in enumerate(look.legs)]
-    feet = [motion.point(own.bone, own.local) for own in [*look.tracks.points, *(leg.ankle for leg in look.legs)]]
-    paths = feet, [motion.head(leg.thigh) for leg in look.legs], [*map(motion.head, bones), *feet[: len(look.legs)]]
+    strokes += [(bones.index(leg.end), len(bones) + at) for at, leg in enumerate(analysis.legs)]
+    feet = [
+        motion.point(own.bone, own.local) for own in [*analysis.tracks.points, *(leg.ankle for leg in analysis.legs)]
+    ]
+    paths = (
+        feet,
+        [motion.head(leg.thigh) for leg in analysis.legs],
+        [*map(motion.head, bones), *feet[: len(analysis.legs)]],
+    )
     ends, hips, joints = (np.stack(own, 1) for own in paths)
-    return Measured(_audit(look, aloft, ground), ends, hips, joints, strokes)
+    return Measured(_audit(analysis, aloft, ground), ends, hips, joints, strokes)
 
 
-def _sketch(look: Survey, old: Measured, new: Measured, row: int) -> dict[str, Any]:
+def _sketch(analysis: ClipAnalysis, old: Measured, new: Measured, row: int) -> dict[str, Any]:
     """Stick figures from the side, in hundredths of a leg: `strokes` index the points of each pose."""
-    fps, count, strokes = scene.fps(), len(look.times), new.strokes
+    fps, count, strokes = scene.fps(), len(analysis.times), new.strokes
     start, step = max(0, min(row - round(fps), count - round(SKETCHED * fps))), max(1, round(fps / SKETCH_RATE))
     rows = np.arange(start, min(count, start + round(SKETCHED * fps)), step)
     points = np.array([old.joints[rows], new.joints[rows]])
     flat = points[..., :2].reshape(-1, 2)
     along = np.linalg.eigh(np.cov(flat.T))[1][:, -1]  # The widest view shows the most.
-    seen = np.stack([points[..., :2] @ along, -points[..., 2]], -1) * 100 / look.tracks.size
+    seen = np.stack([points[..., :2] @ along, -points[..., 2]], -1) * 100 / analysis.tracks.size
     before, after = np.round(seen - seen.reshape(-1, 2).min(0)).astype(int).tolist()
-    frames = [int(look.times[own]) for own in rows[[0, -1]]]
+    frames = [int(analysis.times[own]) for own in rows[[0, -1]]]
     return {"strokes": strokes, "before": before, "after": after, "seconds": len(rows) * step / fps, "frames": frames}
 
 
-def add_to(report: Report, before: Survey, old: Measured, new: Measured) -> None:
+def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -> None:
     size, times = before.tracks.size, before.times.astype(int).tolist()
     feet, hips = float(norm(new.feet - old.feet).max()), float(norm(new.hips - old.hips).max())
     lengths = [size * getattr(own.audit, name) for name in ("slide", "total", "hover", "sink") for own in (old, new)]

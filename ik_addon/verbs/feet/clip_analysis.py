@@ -33,7 +33,7 @@ INSISTING = 2.0  # From this sensitivity on, no clip is taken to be in the air.
 
 
 @dataclass(eq=False)
-class Survey:
+class ClipAnalysis:
     """It holds the frames of real motion only."""
 
     rig: Object
@@ -89,16 +89,16 @@ class Survey:
         """Let go of the motion, which is most of a long clip's memory. The tracks stay, and so does `again`."""
         self.aloft  # noqa: B018
         ends = {name: getattr(self.seen.motion, name)[:1].copy() for name in Motion.batched if name != "objects"}
-        self.seen = replace(self.seen, motion=self.seen.motion.but(**ends))
+        self.seen = replace(self.seen, motion=self.seen.motion.replaced(**ends))
         del self.motion
 
-    def again(self, baked: Baked | None = None) -> Steps["Survey"]:
+    def again(self, baked: Baked | None = None) -> Steps["ClipAnalysis"]:
         """After the rig's keys have changed. A control rig is dear to step, and a bake has just stepped all of it."""
-        if baked and baked.plan.strings and all(bone in baked.plan.index for bone in self.plan.bones):
+        if baked and baked.plan.bindings and all(bone in baked.plan.index for bone in self.plan.bones):
             seen, slots = baked.shown.at(np.searchsorted(baked.shown.times, self.times)), baked.plan.index
             columns = [slots[bone] for bone in self.plan.bones]
             arrays = {name: getattr(seen.motion, name)[:, columns] for name in Motion.batched if name != "objects"}
-            seen = replace(self.seen, motion=self.seen.motion.but(**arrays))
+            seen = replace(self.seen, motion=self.seen.motion.replaced(**arrays))
         else:
             seen = yield from sampling.sample(self.plan, self.times)
         return replace(self, seen=seen, points=self.tracks.points)
@@ -112,7 +112,7 @@ def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
     return leg
 
 
-def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: float) -> Steps[Survey | None]:
+def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: float) -> Steps[ClipAnalysis | None]:
     """None if nothing moves on these frames. Call it inside `scene.time_kept`."""
     anatomy = Anatomy(rig)
     body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
@@ -122,7 +122,9 @@ def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: fl
     left_out = [leg for leg in left_out if not any(body.limb_of.get(end) is leg for end in ends)]
     ends += [leg.last for leg in left_out]
     for end in ends:  # and all below them
-        ends += [own for own in body.skeleton.children(end) if not anatomy.is_puppet or body.tree.parents[own] >= 0]
+        ends += [
+            own for own in body.skeleton.children(end) if not anatomy.is_control_rig or body.tree.parents[own] >= 0
+        ]
     if not limbs:
         return None
     plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body)]])
@@ -136,4 +138,6 @@ def survey(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: fl
         return None
     parts = parts_of(body, sampled(seen.motion), slots)
     ends_open = goes_on(rig, seen.times, first)
-    return Survey(rig, plan, terrain, legs, others, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity)
+    return ClipAnalysis(
+        rig, plan, terrain, legs, others, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity
+    )

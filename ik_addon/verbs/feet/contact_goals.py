@@ -92,8 +92,10 @@ class _RigContacts:
 
     def _paws(self, leg: Leg) -> list[int]:
         """The toes that a rig's handle holds while the foot gives way."""
-        strings = self.plan.strings.get(self.rig)
-        return [w.bone for _, wires in (strings.states if strings else ()) for w in wires if leg.foot in w.serves]
+        bindings = self.plan.bindings.get(self.rig)
+        return [
+            w.bone for _, mappings in (bindings.states if bindings else ()) for w in mappings if leg.foot in w.serves
+        ]
 
     def _is_heel(self, spec: PlannedGoal) -> bool:
         leg = self.legs[spec]

@@ -18,7 +18,7 @@ from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import involved
 from ...rig.stored import links, pins, properties
 from ..setup import editing
-from .clip_analysis import Survey, survey
+from .clip_analysis import ClipAnalysis, analyse
 from .ownership import belongs, is_edited
 
 NO_LEGS = (
@@ -94,19 +94,25 @@ def limbs_in_use(rig: Object) -> list[Any]:
     return limbs
 
 
-def store_found(rig: Object, look: Survey | None, first: int, last: int) -> None:
+def store_found(rig: Object, analysis: ClipAnalysis | None, first: int, last: int) -> None:
     if not properties.settings(rig).limbs:
         raise IKError(NO_LEGS.format(rig.name))
-    found = detection.detect(look.tracks, look.aloft, look.sensitivity) if look else []
-    found = [contact for contact in found if look and contact.leg not in look.others]
-    _store(rig, look.plan if look else Plan([]), found, int(look.times[0]) if look else first, (first, last))
+    found = detection.detect(analysis.tracks, analysis.aloft, analysis.sensitivity) if analysis else []
+    found = [contact for contact in found if analysis and contact.leg not in analysis.others]
+    _store(
+        rig,
+        analysis.plan if analysis else Plan([]),
+        found,
+        int(analysis.times[0]) if analysis else first,
+        (first, last),
+    )
 
 
 def detect(rig: Object, first: int, last: int, sensitivity: float) -> Steps[int]:
     """Returns how many contacts the clip now has on these frames."""
     with scene.evaluated(involved(rig)), scene.time_kept([rig]):
-        look = yield from within(survey(rig, limbs_in_use(rig), first, last, sensitivity), 0, 0.9)
-    store_found(rig, look, first, last)
+        analysis = yield from within(analyse(rig, limbs_in_use(rig), first, last, sensitivity), 0, 0.9)
+    store_found(rig, analysis, first, last)
     return count_contacts(rig, first, last)
 
 

@@ -16,8 +16,8 @@ STILL = (False, False, False)
 def _slider(plan: Plan, rig: Object, index: int) -> Joint | None:
     """The bone as a joint that travels, if its location can be keyed."""
     bone, control = plan.pose_bone(index), plan.controls[rig]
-    if strings := plan.strings.get(rig):
-        own = strings.joint(bone.name, index, free=True)
+    if bindings := plan.bindings.get(rig):
+        own = bindings.joint(bone.name, index, free=True)
         own = own and own.opened(OPENINGS[-1])
         return own if own and any(own.slides) else None
     if plan.skeleton.bones[index].connected or all(bone.lock_location) or control.is_mechanism(bone):

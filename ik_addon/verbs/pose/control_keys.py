@@ -8,8 +8,8 @@ from ...core import rotations as rot
 from ...core.arrays import Array, norm
 from ...core.clip.solve import Solution
 from ...core.controls import back_solve, markers, visible
-from ...core.controls.back_solve import Lead
-from ...core.controls.control_mapping import Kind
+from ...core.controls.back_solve import BoundMapping
+from ...core.controls.control_mapping import ControlKind
 from ...core.goals import Orientation, Position
 from ...core.goals.goal import Goal, merged_joints
 from ...core.goals.handles import Axes, Fixed, Point
@@ -22,15 +22,17 @@ UNCHANGED = 2e-6  # radians, or lengths of a limb
 STILL = (False, False, False)
 
 
-def _movers(plan: Plan, wire: Lead, moved: set[int]) -> set[int]:
+def _movers(plan: Plan, mapping: BoundMapping, moved: set[int]) -> set[int]:
     """The solved bones for whose sake a control has to be keyed."""
-    if wire.slides or wire.joints:
-        return moved.intersection([*plan.skeleton.lineage(wire.bone), *wire.serves])
-    return moved & {wire.bone, *wire.serves}
+    if mapping.slides or mapping.joints:
+        return moved.intersection([*plan.skeleton.lineage(mapping.bone), *mapping.serves])
+    return moved & {mapping.bone, *mapping.serves}
 
 
-def _used(joint: Joint, wire: Lead) -> Joint:
-    return replace(joint, turns=joint.turns if wire.turns else STILL, slides=joint.slides if wire.slides else STILL)
+def _used(joint: Joint, mapping: BoundMapping) -> Joint:
+    return replace(
+        joint, turns=joint.turns if mapping.turns else STILL, slides=joint.slides if mapping.slides else STILL
+    )
 
 
 def keyed_joints(plan: Plan, joints: list[Joint]) -> list[Joint]:
@@ -39,9 +41,9 @@ def keyed_joints(plan: Plan, joints: list[Joint]) -> list[Joint]:
     joints = joints + [own for own, (end, _) in plan.markers.items() if moved.intersection(plan.skeleton.lineage(end))]
     moved, derived = {joint.bone for joint in joints}, set(plan.derived)
     found = [joint for joint in joints if joint.bone not in derived]
-    for strings in plan.strings.values():
-        wires = [wire for _, own in strings.states for wire in own if _movers(plan, wire, moved)]
-        found += [_used(strings.keyed[wire.control], wire) for wire in wires]
+    for bindings in plan.bindings.values():
+        mappings = [mapping for _, own in bindings.states for mapping in own if _movers(plan, mapping, moved)]
+        found += [_used(bindings.keyed[mapping.control], mapping) for mapping in mappings]
     return found
 
 
@@ -68,31 +70,35 @@ def with_markers(plan: Plan, source: Motion, solution: Solution) -> Solution:
 
 
 def exact_knees(plan: Plan, solution: Solution) -> set[int]:
-    """The knees and elbows that matter: a goal, a manner or a barrier has a say in where they point."""
+    """The knees and elbows that matter: a goal, a pose prior or a barrier has a say in where they point."""
     knees = {
-        wire.joints[1] for own in plan.strings.values() for _, wires in own.states for wire in wires if wire.joints
+        mapping.joints[1]
+        for own in plan.bindings.values()
+        for _, mappings in own.states
+        for mapping in mappings
+        if mapping.joints
     }
     goals = [goal for group in solution.groups for goal in group]
-    particular = [goal for goal in goals if goal.manner or goal.is_barrier or knees.intersection(goal.bones)]
+    particular = [goal for goal in goals if goal.pose_prior or goal.is_barrier or knees.intersection(goal.bones)]
     return knees.intersection(solution.joints) if particular else set()
 
 
 def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim: Motion | None = None) -> Solution:
     """`wanted` is the source with the solution applied. Knees that matter point as in `aim`, if there is one."""
-    if not plan.strings:
+    if not plan.bindings:
         return solution
     derived, moved, exact = set(plan.derived), set(solution.joints), exact_knees(plan, solution)
     out = Solution(groups=list(solution.groups), staged=solution.staged)
     for name in ("joints", "rotations", "locations", "touched"):
         setattr(out, name, {bone: own for bone, own in getattr(solution, name).items() if bone not in derived})
-    for strings in plan.strings.values():
-        size = strings.anatomy.body.limbs[0].length
-        for frames, wires in strings.states:
-            wires = [wire for wire in wires if _movers(plan, wire, moved)]
-            rotations, locations = back_solve.carried(wires, source, wanted, exact, aim) if wires else ({}, {})
-            for wire in wires:
-                rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, wire, moved)], 0)
-                _take(out, source, _used(strings.keyed[wire.control], wire), rows, rotations, locations, size)
+    for bindings in plan.bindings.values():
+        size = bindings.anatomy.body.limbs[0].length
+        for frames, mappings in bindings.states:
+            mappings = [mapping for mapping in mappings if _movers(plan, mapping, moved)]
+            rotations, locations = back_solve.carried(mappings, source, wanted, exact, aim) if mappings else ({}, {})
+            for mapping in mappings:
+                rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, mapping, moved)], 0)
+                _take(out, source, _used(bindings.keyed[mapping.control], mapping), rows, rotations, locations, size)
     controls = [joint for bone, joint in out.joints.items() if bone not in solution.joints]
     if controls:  # Keys are thinned out by how far the controls themselves stray, with a limb's length as the lever.
         terms = [Position(Point(own.bone, np.zeros(3)), Fixed(np.zeros((1, 3)))) for own in controls if any(own.slides)]
@@ -130,14 +136,16 @@ def _take(
 
 def swivels(plan: Plan, solution: Solution) -> bool:
     """Whether a knee that matters is turned by a control whose effect can only be seen afterward."""
-    wires = [wire for own in plan.strings.values() for _, each in own.states for wire in each]
-    return any(wire.kind == Kind.SWIVEL and wire.joints[1] in exact_knees(plan, solution) for wire in wires)
+    mappings = [mapping for own in plan.bindings.values() for _, each in own.states for mapping in each]
+    return any(
+        mapping.kind == ControlKind.SWIVEL and mapping.joints[1] in exact_knees(plan, solution) for mapping in mappings
+    )
 
 
 def unstretched(plan: Plan, sampled: SampledScene, source: Motion) -> SampledScene:
     lines = []
-    for rig, strings in plan.strings.items():
-        body = strings.anatomy.body
+    for rig, bindings in plan.bindings.items():
+        body = bindings.anatomy.body
         for limb in (own for own in body.limbs if own.end is not None):
             line = limb.line[limb.line.index(limb.upper) : limb.line.index(limb.last) + 1]
             lines.append([plan.index[rig, body.name(bone)] for bone in line])

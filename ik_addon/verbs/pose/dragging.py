@@ -69,7 +69,7 @@ class Drag:
         self.local = place(held, point) * (not (is_root and self.reach > 1))
         builder = GoalBuilder(self.plan, sampled)
         self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
-        self.manner = builder.manners.get(rig)
+        self.pose_prior = builder.pose_priors.get(rig)
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
         self.targeted: dict[str, Callable[[], None]] = {}  # goals whose targets do, with what puts those back
         self.posed, self.keyed = Solution(), Solution()  # since the press: the visible bones, and what that changed
@@ -101,7 +101,7 @@ class Drag:
                     self.targeted[spec.name] = targets.restorer(stored)
                 # What is not being dragged holds still, where it is now.
                 terms = [self._present(term) for term in goal.terms if not isinstance(term, loosened)]
-                goal = goal.but(terms=terms)
+                goal = goal.replaced(terms=terms)
             if goal.terms:
                 goals.append(goal)
         return goals
@@ -121,7 +121,7 @@ class Drag:
             if isinstance(handle, Point)
             else Fixed.axes(self.motion.world[:, self.bone])
         )
-        return term.but(handles=[handle, now])
+        return term.replaced(handles=[handle, now])
 
     def _prepare(self) -> None:
         joints = self.plan.joints(self.rig, self.chain, free_root=self.reach > len(self.line))
@@ -137,7 +137,7 @@ class Drag:
         terms: list[Term] = [] if pinned else [Position(point, self.target)]
         terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
-        dragged = Goal(f"drag {self.name}", terms, joints, length, manner=self.manner)
+        dragged = Goal(f"drag {self.name}", terms, joints, length, pose_prior=self.pose_prior)
         barriers, others = [own for own in others if own.is_barrier], [own for own in others if not own.is_barrier]
         goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
         joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
@@ -180,7 +180,7 @@ class Drag:
             posed.touched[bone] = np.ones(1, bool)
             posed.rotations |= {bone: rotation} if any(joint.turns) else {}
             posed.locations |= {bone: location} if any(joint.slides) else {}
-        if not (plan.strings or plan.markers):
+        if not (plan.bindings or plan.markers):
             posing.write_pose(plan, self.source, posed)
             return
         before, self.keyed = self.keyed, posing.write_solved(plan, self.source, posed)[1]
@@ -218,7 +218,7 @@ class Drag:
         """Switch between moving and rotating, going on from the present pose."""
         state = (self.motion, self.rotating, self.shift, self.turn)
         rotations, locations = ({bone: pair[k] for bone, pair in self.result.items()} for k in (0, 1))
-        self.motion = self.motion.changed(rotations, locations).spelled(list(rotations))
+        self.motion = self.motion.changed(rotations, locations).with_channel_values(list(rotations))
         self.rotating, self.shift, self.turn = rotating, np.zeros(3), rot.IDENTITY
         try:
             self._prepare()
@@ -240,10 +240,12 @@ class Drag:
         goals = {}
         for goal in (own for own in self.posed.groups[0] if not own.is_barrier):
             if not goal.hard and self.target in goal.terms[0].handles:  # It stays where the drag could bring it.
-                goal = goal.but(
-                    terms=[t.but(handles=[t.handles[0], Fixed(t.handles[0].evaluate(meant)[0])]) for t in goal.terms]
+                goal = goal.replaced(
+                    terms=[
+                        t.replaced(handles=[t.handles[0], Fixed(t.handles[0].evaluate(meant)[0])]) for t in goal.terms
+                    ]
                 )
-            goals[PlannedGoal(self.rig, goal.name, "POSE", self.name, self.local, [])] = goal.but(manner=None)
+            goals[PlannedGoal(self.rig, goal.name, "POSE", self.name, self.local, [])] = goal.replaced(pose_prior=None)
         with scene.evaluated([self.rig]):
             posing.converge(self.plan, self.options, lambda *_: goals, restarts=False)
 
@@ -252,7 +254,7 @@ class Drag:
         if self.follower and self.last.any():
             self._show(self.follower.problem.space, self.follower.catch_up())
         scene.update()
-        if self.plan.strings and self.last.any():
+        if self.plan.bindings and self.last.any():
             self._correct()
         for name in self.carried:
             pins.capture(properties.settings(self.rig).goals[name])

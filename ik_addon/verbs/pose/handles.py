@@ -22,7 +22,7 @@ KINDS = ("POSITION", "ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR", "AIM", "PO
 AHEAD = 0.35  # of a limb's length: how far a handle lies off its elbow or knee
 
 
-class Handle(NamedTuple):
+class ViewportHandle(NamedTuple):
     """It belongs to a goal; or, with no `goal`, to the elbow or knee at the head of `bone`."""
 
     place: Array
@@ -41,12 +41,12 @@ def _bend(anatomy: Anatomy, limb: Any) -> Array | None:
     return knee + AHEAD * length * unit(way) if norm(way) > 2e-3 * length else None  # A straight one points nowhere.
 
 
-def handles(rig: Object) -> list[Handle]:
+def handles(rig: Object) -> list[ViewportHandle]:
     """An elbow or a knee has one once a goal holds its hand or foot."""
     goals = [own for own in properties.settings(rig).goals if own.enabled and own.kind in KINDS]
     goals = [own for own in goals if not problem_with(own)]
     found = [
-        Handle(
+        ViewportHandle(
             (pins.handle_frame(own) if own.kind == "ORIENTATION" else targets.wanted(own))[:3, 3], own.name, own.bone
         )
         for own in goals
@@ -60,7 +60,7 @@ def handles(rig: Object) -> list[Handle]:
             upper, lower = body.name(limb.upper), body.name(limb.lower)
             is_held = lower not in poled and any(upper in chain and lower in chain for chain in chains)
             if is_held and (place := _bend(anatomy, limb)) is not None:
-                found.append(Handle(place, "", lower))
+                found.append(ViewportHandle(place, "", lower))
     return found
 
 
@@ -83,7 +83,7 @@ class HandleMove:
 
     reach, scope = 0, "handle"
 
-    def __init__(self, rig: Object, handle: Handle) -> None:
+    def __init__(self, rig: Object, handle: ViewportHandle) -> None:
         self.rig, self.name, self.is_new = rig, handle.goal, not handle.goal
         stored = properties.checked(rig)
         with ExitStack() as undo:

@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.clip.solve import Solution, solve_goals
-from ...core.controls.control_mapping import Kind
+from ...core.controls.control_mapping import ControlKind
 from ...core.goals.goal import Goal
 from ...core.model import channels
 from ...core.model.joints import Joint
@@ -53,7 +53,8 @@ def _seen(plan: Plan, sampled: SampledScene) -> bytes:
 def _without(plan: Plan, frozen: set[int], sampled: SampledScene, source: Motion) -> dict[PlannedGoal, Goal]:
     goals = GoalBuilder(plan, sampled, source=source).goals()
     return {
-        spec: goal.but(joints=[own for own in goal.joints if own.bone not in frozen]) for spec, goal in goals.items()
+        spec: goal.replaced(joints=[own for own in goal.joints if own.bone not in frozen])
+        for spec, goal in goals.items()
     }
 
 
@@ -74,7 +75,7 @@ class LiveSolver:
         if not plan.specs:
             return False
         sampled = sampling.present(plan)
-        if plan.strings:
+        if plan.bindings:
             return self._through_controls(plan, options, sampled)
         now = np.concatenate([sampled.motion.values, sampled.motion.location], -1)[0]
         setup, seen = _setup(plan, options), _seen(plan, sampled)
@@ -102,7 +103,7 @@ class LiveSolver:
         return True
 
     def _through_controls(self, plan: Plan, options: Options, sampled: SampledScene) -> bool:
-        """Only Blender can tell what a puppet's controls do, so this evaluates the scene a few times."""
+        """Only Blender can tell what a control rig's controls do, so this evaluates the scene a few times."""
         setup, seen = _setup(plan, options), _seen(plan, sampled)
         now = [scene.Pose(rig) for rig in plan.rigs]
         if setup != self.setup:
@@ -117,8 +118,12 @@ class LiveSolver:
         if seen == self.seen and not grabbed:
             return False
         self.seen = seen
-        leads = [wire for own in plan.strings.values() for _, wires in own.states for wire in wires]
-        held = {wire.bone for wire in leads if plan.bones[wire.control] in grabbed and wire.kind == Kind.DIRECT}
+        bound = [mapping for own in plan.bindings.values() for _, mappings in own.states for mapping in mappings]
+        held = {
+            mapping.bone
+            for mapping in bound
+            if plan.bones[mapping.control] in grabbed and mapping.kind == ControlKind.DIRECT
+        }
         with scene.evaluated([]):
             for frozen in (held, set()) if held else (held,):
                 for pose, kept in zip(now, self.poses, strict=True):
@@ -137,18 +142,20 @@ class LiveSolver:
         """The motion without what earlier solves did to it."""
         solved, bones = np.flatnonzero((now != self.own).any(1)).tolist(), motion.skeleton.bones
         rotations = {bone: channels.to_quaternion(self.own[None, bone, :4], bones[bone].mode) for bone in solved}
-        return motion.changed(rotations, {bone: self.own[None, bone, 4:] for bone in solved}).but(
+        return motion.changed(rotations, {bone: self.own[None, bone, 4:] for bone in solved}).replaced(
             values=self.own[None, :, :4].copy()
         )
 
     def _solve(self, motion: Motion, goals: list[Goal], options: Any) -> Solution:
         """The bones in the animator's hand stay as they are put, unless a goal would be missed."""
-        others = [goal.but(joints=[joint for joint in goal.joints if not self.grabbed[joint.bone]]) for goal in goals]
+        others = [
+            goal.replaced(joints=[joint for joint in goal.joints if not self.grabbed[joint.bone]]) for goal in goals
+        ]
         if options.solver != "TWO_BONE" and any(
             len(a.joints) < len(b.joints) for a, b in zip(others, goals, strict=True)
         ):
             solution = finish(solve_goals(motion, others, options, scene.fps(), restarts=False))
             result = solution.applied(motion)
-            if all(diagnosis.measure(result, goal).excess[0] <= 1 for goal in goals):
+            if all(diagnosis.measure(result, goal).error[0] <= 1 for goal in goals):
                 return solution
         return finish(solve_goals(motion, goals, options, scene.fps(), restarts=False))

@@ -26,7 +26,7 @@ from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ...rig.reading.sampling import SampledScene
 from ..results import outcomes
-from ..results.assessment import Attempt, again, judge, shortfall
+from ..results.assessment import Attempt, again, assess, shortfall
 from ..results.report import Report
 from . import control_keys
 
@@ -95,7 +95,7 @@ def converge(
     best: tuple[float, Attempt, list[scene.Pose]] | None = None
     stalled = 0
 
-    def look() -> SampledScene:
+    def observe() -> SampledScene:
         scene.update()
         return control_keys.unstretched(plan, sampling.present(plan), source)
 
@@ -103,7 +103,7 @@ def converge(
         goals = again(goals) if done else goals
         solution = finish(solve_goals(sampled.motion, list(goals.values()), options, scene.fps(), restarts))
         attempt = Attempt(goals, solution, write_solved(plan, sampled.motion, solution, aim)[0])
-        expected, sampled = attempt.expects(sampled), look()
+        expected, sampled = attempt.expects(sampled), observe()
         goals = goals_in(sampled, source)
         left = shortfall(goals, sampled.motion)
         aim = attempt.expected if done == 0 and control_keys.swivels(plan, solution) else None
@@ -115,7 +115,7 @@ def converge(
                 continue
             for pose in best[2]:
                 pose.restore()
-            attempt, sampled = best[1], look()
+            attempt, sampled = best[1], observe()
             return attempt, source, sampled, goals_in(sampled, source)
         if not left or expected.agrees(sampled):
             break
@@ -132,7 +132,7 @@ def solve(rig: Object, options: Options) -> Report:
         for member in plan.rigs:
             undo.callback(scene.Pose(member).restore)
         found = converge(plan, options, lambda sampled, source: GoalBuilder(plan, sampled, source=source).goals())
-        report = judge(plan, *found)
+        report = assess(plan, *found)
         if not report.goals:
             report.notes.append("No goal is on at this frame.")
         undo.pop_all()

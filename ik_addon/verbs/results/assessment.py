@@ -35,19 +35,17 @@ class Attempt:
 
 def again(goals: dict[PlannedGoal, Goal], rows: Array | bool = True) -> dict[PlannedGoal, Goal]:
     """For a further pass on some rows. Where a goal fades, the first has blended it in already."""
-    return {spec: goal.but(fade=1.0 * (goal.fade >= 1) * rows) for spec, goal in goals.items()}
+    return {spec: goal.replaced(fade=1.0 * (goal.fade >= 1) * rows) for spec, goal in goals.items()}
 
 
 def shortfall(goals: dict[PlannedGoal, Goal], motion: Motion, rows: Array | None = None) -> float:
     """How badly the goals are missed in all, in tolerances: on some rows, or on all."""
-    excesses = (
-        diagnosis.measure(motion, goal).excess[slice(None) if rows is None else rows] for goal in goals.values()
-    )
-    return sum(float(np.maximum(excess - 1, 0).mean()) for excess in excesses)
+    errors = (diagnosis.measure(motion, goal).error[slice(None) if rows is None else rows] for goal in goals.values())
+    return sum(float(np.maximum(error - 1, 0).mean()) for error in errors)
 
 
 def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
-    if plan.is_puppet(spec.rig):
+    if plan.is_control_rig(spec.rig):
         return "RIG", f"the rig's controls do not bring '{spec.bone}' all the way, or only by stretching it"
     for bone in plan.skeleton.lineage(plan.index[spec.rig, spec.bone]):
         name = plan.bones[bone][1]
@@ -77,20 +75,20 @@ def _cause(
 ) -> tuple[str, str]:
     """Why a goal is missed on a row, by `missed` tolerances."""
     goal, rows = attempt.goals[spec], slice(row, row + 1)
-    expected = diagnosis.measure(attempt.expected.take(rows), goal.take(rows)).excess[0]
+    expected = diagnosis.measure(attempt.expected.take(rows), goal.take(rows)).error[0]
     if expected < 0.5 * missed or expected <= 1:
         return THINNED if thinned else _interference(plan, spec)
     effort = attempt.solution.efforts.get(goal)
     if effort and effort.blocker and (words := effort.blocker(row)):
         return "BLOCKED", words
     named = {
-        own: each.but(name=packed_goals.turns(own, actual.times[rows])[0][0].name) if own.members else each
+        own: each.replaced(name=packed_goals.turns(own, actual.times[rows])[0][0].name) if own.members else each
         for own, each in attempt.goals.items()
     }
     return diagnosis.cause(attempt.expected, list(named.values()), named[spec], row)
 
 
-def judge(
+def assess(
     plan: Plan,
     attempt: Attempt,
     source: Motion,
@@ -109,18 +107,18 @@ def judge(
             part, name = attempt.goals[spec].take(rows), own.name if spec.members else goal.name
             report = goal_report(name, spec.rig, actual.times[rows], miss.take(rows), effort)
             # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
-            if (spec.members and not part.fade.any()) or (spec.is_guard and report.reached and not spec.joints):
+            if (spec.members and not part.fade.any()) or (spec.is_implicit and report.reached and not spec.joints):
                 continue
-            reports[own], worst = report, rows.start + int(miss.excess[rows].argmax())
+            reports[own], worst = report, rows.start + int(miss.error[rows].argmax())
             if not report.reached:
-                misses.append((float(miss.excess[worst]), spec, worst, report))
-            elif spec.members:  # How the solver fared is only known for the lane as a whole.
+                misses.append((float(miss.error[worst]), spec, worst, report))
+            elif spec.members:  # How the solver fared is only known for the pack as a whole.
                 report.stop = report.stop and "TOLERANCE"
             if effort and effort.strained:
                 motions = source.take(rows), actual.motion.take(rows)
                 strains.append((report, _strain(plan, report, part, *motions, actual.times[rows])))
-    for rank, (excess, spec, row, report) in enumerate(sorted(misses, key=lambda own: -own[0])):
-        found = _cause(plan, attempt, actual, spec, row, excess, thinned) if rank < EXPLAINED else UNEXPLAINED
+    for rank, (error, spec, row, report) in enumerate(sorted(misses, key=lambda own: -own[0])):
+        found = _cause(plan, attempt, actual, spec, row, error, thinned) if rank < EXPLAINED else UNEXPLAINED
         report.cause, report.detail = found
     for report, words in strains:
         report.detail = report.detail or words

@@ -131,8 +131,8 @@ class Report:
 
 def goal_report(name: str, rig: Object, times: Array, miss: Miss, effort: Effort | None) -> GoalReport:
     """All but the cause of a miss."""
-    worst, frames = int(miss.excess.argmax()), np.round(times).astype(int)
-    missed = [(int(frames[start]), int(frames[stop - 1])) for start, stop in runs(~(miss.excess <= 1))]
+    worst, frames = int(miss.error.argmax()), np.round(times).astype(int)
+    missed = [(int(frames[start]), int(frames[stop - 1])) for start, stop in runs(~(miss.error <= 1))]
     distance, angle = float(miss.distance.max()), degrees(miss.angle.max())
     report = GoalReport(name, rig.name, not missed, distance, angle, int(frames[worst]), missed)
     if effort:

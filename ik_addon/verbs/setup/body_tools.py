@@ -235,7 +235,7 @@ def apply(rig: Object, names: list[str] | None) -> int:
             raise IKError(f"There is nothing to apply to '{rig.name}': {why}.")
         if rig.override_library:
             raise IKError(f"Blender does not save IK settings on the override '{rig.name}'. Apply them in its library.")
-        if anatomy.is_puppet:
+        if anatomy.is_control_rig:
             raise IKError(f"The visible bones of '{rig.name}' follow others, whose axes and ranges are the rig's own.")
         changes = []
         for bone in bones:

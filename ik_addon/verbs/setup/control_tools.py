@@ -2,7 +2,7 @@
 
 from bpy.types import Object
 
-from ...core.controls.control_mapping import Kind
+from ...core.controls.control_mapping import ControlKind
 from ...core.natural.fitting import main_bones
 from ...rig import scene
 from ...rig.body.anatomy_cache import Anatomy
@@ -15,15 +15,20 @@ def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | N
     """By visible bone, its controls on this frame; None if they would have to be nudged first and may not be."""
     body, found = anatomy.body, dict[str, list[str]]()
     bones = main_bones(body)
-    wirings = control_rig.wirings(anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge)
-    for wire in sorted((own for wiring in wirings for own in wiring.wires), key=lambda own: own.kind != Kind.DIRECT):
-        for bone in (own for own in bones if own == wire.bone or own in wire.serves):
-            found.setdefault(body.name(bone), []).append(body.name(wire.control))
-    return found if wirings else None
+    state_mappings = control_rig.state_mappings(
+        anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge
+    )
+    for mapping in sorted(
+        (own for state_mapping in state_mappings for own in state_mapping.mappings),
+        key=lambda own: own.kind != ControlKind.DIRECT,
+    ):
+        for bone in (own for own in bones if own == mapping.bone or own in mapping.serves):
+            found.setdefault(body.name(bone), []).append(body.name(mapping.control))
+    return found if state_mappings else None
 
 
 def find(rig: Object) -> dict[str, list[str]]:
     properties.checked(rig)
     with scene.evaluated([rig]):
         anatomy = Anatomy(rig)
-        return (known(anatomy, may_nudge=True) or {}) if anatomy.is_puppet else {}
+        return (known(anatomy, may_nudge=True) or {}) if anatomy.is_control_rig else {}

@@ -47,7 +47,7 @@ def repeat_goal(rig: Object, index: int, frames: tuple[int, int]) -> None:
     stored.active_goal = len(stored.goals) - 1
 
 
-class Stash:
+class ContactSnapshot:
     """Only detection changes these lists: it drops detected contacts, and appends."""
 
     def __init__(self, rig: Object) -> None:

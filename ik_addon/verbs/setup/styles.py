@@ -22,10 +22,10 @@ def _keyed(anatomy: Anatomy) -> Array | None:
 
 
 def _played(anatomy: Anatomy) -> Array | None:
-    """A puppet's keys say nothing of its visible bones, so each action is played."""
+    """A control rig's keys say nothing of its visible bones, so each action is played."""
     rig, found = anatomy.rig, []
     own, rows = (
-        actions.own_actions(rig, PLAYED, is_puppet=True),
+        actions.own_actions(rig, PLAYED, is_control_rig=True),
         {name: row for row, name in enumerate(rig.pose.bones.keys())},
     )
     order = [rows[bone.name] for bone in anatomy.body.skeleton.bones]
@@ -55,7 +55,7 @@ def _played(anatomy: Anatomy) -> Array | None:
 def learn(rig: Object) -> int:
     properties.checked(rig)
     anatomy = Anatomy(rig)
-    body, poses = anatomy.body, _played(anatomy) if anatomy.is_puppet else _keyed(anatomy)
+    body, poses = anatomy.body, _played(anatomy) if anatomy.is_control_rig else _keyed(anatomy)
     if poses is None:
         raise IKError(f"'{rig.name}' has no actions to learn a style from.")
     try:

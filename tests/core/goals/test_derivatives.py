@@ -19,7 +19,6 @@ from ik_addon.core.goals import (
     Comfort,
     Floor,
     Forward,
-    Habit,
     Level,
     Line,
     Orientation,
@@ -28,6 +27,7 @@ from ik_addon.core.goals import (
     Pointing,
     Pole,
     Position,
+    PriorTerm,
     Term,
 )
 from ik_addon.core.goals.clearance import Ground
@@ -68,7 +68,7 @@ def terms(motion, rng):
     )
     return [
         Position(a, Fixed.origin(target)),
-        Habit(links, rng.normal(size=(7, 7)), turns[:1], rng.normal(size=(1, 7))),
+        PriorTerm(links, rng.normal(size=(7, 7)), turns[:1], rng.normal(size=(1, 7))),
         Forward([8, 4], turns[0, :2], turns[1:2, 0], np.array([[2.0, 1.5]]), 0.3),
         Over(mass, target[:, :3, 3], np.array([2.5])),
         Pointing([8, 4], turns[0, :2], turns[1:2, :2], np.array([0.3, 2])),
@@ -137,7 +137,7 @@ def test_jacobians(seed, wild):
 
         def evaluate(q, problem=problem, term=term):
             state = problem.evaluate(q)
-            return term.evaluate(problem.chain.pose(q)) if term.wish else (state.residual, state.jacobian)
+            return term.evaluate(problem.chain.pose(q)) if term.is_secondary else (state.residual, state.jacobian)
 
         ahead, behind = (evaluate(problem.space.moved(q, sign * steps))[0] for sign in (1, -1))
         residual, jacobian = evaluate(q)

@@ -27,17 +27,17 @@ def blocked(figure, interpolation):
     bpy.context.scene.frame_end = 40
 
 
-def manners(rig):
+def interpolations(rig):
     return {tuple((k.co[0], k.interpolation, k.type) for k in c.keyframe_points) for c in watch.curves(rig).values()}
 
 
 @pytest.mark.parametrize("interpolation", ["CONSTANT", "LINEAR", "BEZIER", "SINE"])
 def test_existing_keys_keep_their_frames_interpolation_and_types(figure, interpolation):
     blocked(figure, interpolation)
-    before = manners(figure)
+    before = interpolations(figure)
     api.add_goal(figure, "foot.L", "POSE", point="HEAD", at=1)
     api.bake(figure, only_keyed=True)
-    assert manners(figure) == before and len(watch.curves(figure)) > 7
+    assert interpolations(figure) == before and len(watch.curves(figure)) > 7
     foot = watch.over([*POSES, 22, 40], lambda: watch.head(figure, "foot.L"))
     assert np.abs(foot - foot[0]).max() < 1e-4
 
@@ -49,7 +49,7 @@ def test_existing_keys_of_a_part_leave_the_other_poses_alone(figure):
     api.bake(figure, only_keyed=True)
     changed = np.abs(watch.poses(figure, range(1, 41)) - before).max((1, 2, 3)) > 1e-5
     assert (np.flatnonzero(changed) + 1).tolist() == list(range(11, 21))
-    assert {key[:2] for curve in manners(figure) for key in curve} == {(frame, "CONSTANT") for frame in POSES}
+    assert {key[:2] for curve in interpolations(figure) for key in curve} == {(frame, "CONSTANT") for frame in POSES}
 
 
 @pytest.mark.parametrize("how", [{}, {"max_error": 0.001}])
@@ -144,7 +144,7 @@ def test_keying_follows_cycle_aware_keying_and_the_new_keyframe_type(scene, how)
     bpy.ops.pinned_ik.solve()
     if how == "button":
         bpy.ops.pinned_ik.key_pose()
-    assert {tuple(key[::2] for key in own) for own in manners(rig)} == {
+    assert {tuple(key[::2] for key in own) for own in interpolations(rig)} == {
         ((1, "KEYFRAME"), (6, "BREAKDOWN"), (11, "KEYFRAME"), (21, "KEYFRAME"))
     }
     assert watch.worst(rig, "b2", target, (6, 26, 46)) < 2e-4

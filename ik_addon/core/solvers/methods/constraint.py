@@ -46,7 +46,7 @@ def _one_sided(problem: Problem, q: Array, state: State, trial: Array) -> State 
     crossed = np.asarray(idle & there.jacobian.any(2))
     residual = np.where(crossed, there.residual - apply(there.jacobian, problem.space.gap(q, trial)), state.residual)
     jacobian = np.where(crossed[..., None], there.jacobian, state.jacobian)
-    return state.but(residual=residual, jacobian=jacobian) if crossed.any() else None
+    return state.replaced(residual=residual, jacobian=jacobian) if crossed.any() else None
 
 
 def _prioritised(problem: Problem, q: Array, options: Options, schedule: Schedule) -> Result:
@@ -61,9 +61,9 @@ def _prioritised(problem: Problem, q: Array, options: Options, schedule: Schedul
             trial = legal_step(problem.space, q, blocked, shortened(options.step_size), damping)
         fed_back = dls.project(problem.hard(), trial, FEEDBACK, schedule.aim)
         # Hard goals that conflict cannot be met, but they must not get worse.
-        holds = (fed_back.excess <= 5 * schedule.aim) | (fed_back.cost <= drift * (1 + 1e-7))
+        holds = (fed_back.error <= 5 * schedule.aim) | (fed_back.cost <= drift * (1 + 1e-7))
         return np.where(holds[:, None], fed_back.q, q)
 
-    result = descend(problem.but(counted=soft), held.q, propose, replace(schedule, aim=5 * schedule.aim))
+    result = descend(problem.replaced(counted=soft), held.q, propose, replace(schedule, aim=5 * schedule.aim))
     result.iterations += held.iterations
     return result

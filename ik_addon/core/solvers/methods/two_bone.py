@@ -21,7 +21,7 @@ from . import folds
 
 
 @dataclass(eq=False)
-class Limb(Batched):
+class TwoBoneLimb(Batched):
     """A problem read as a limb. `joints` index the space: upper, lower, and the end bone if it turns."""
 
     joints: list[int]
@@ -35,7 +35,7 @@ class Limb(Batched):
     batched = ("target", "target_axes", "pole", "bend")
 
 
-def read(problem: Problem) -> Limb | tuple[Goal, str]:
+def read(problem: Problem) -> TwoBoneLimb | tuple[Goal, str]:
     """The limb, or else the goal that is in the way and why."""
     found = {}
     for task in problem.tasks + problem.comforts:
@@ -54,7 +54,7 @@ def read(problem: Problem) -> Limb | tuple[Goal, str]:
     bones, line = [space.bones[joint] for joint in joints], motion.skeleton.lineage(point.bone)
     if space.size > space.turning or len(joints) not in (2, 3) or not set(bones[:2]) <= set(line):
         return problem.goals[0], "its chain is not two turning bones, with at most a hand or foot after them"
-    limb = Limb(joints, point, target, pole=found.get(Pole, (None, None))[1])
+    limb = TwoBoneLimb(joints, point, target, pole=found.get(Pole, (None, None))[1])
     axes, limb.target_axes = found.get(Orientation, (None, None))
     if isinstance(axes, Axes):
         if len(joints) < 3 or bones[2] not in motion.skeleton.lineage(axes.bone):
@@ -109,7 +109,7 @@ class _Solution(Batched):
         "axis",
     )
 
-    def __init__(self, problem: Problem, limb: Limb, soft: float) -> None:
+    def __init__(self, problem: Problem, limb: TwoBoneLimb, soft: float) -> None:
         motion, space = problem.reference(), problem.space
         self.problem, self.limb, self.space = problem, limb, space
         bones = [space.bones[joint] for joint in limb.joints]
@@ -235,7 +235,7 @@ class _Solution(Batched):
         return self.space.limits.project(q) if limited else q
 
 
-def _pose(problem: Problem, limb: Limb, solution: _Solution) -> Array:
+def _pose(problem: Problem, limb: TwoBoneLimb, solution: _Solution) -> Array:
     """Limits are dear and mostly out of the way, so only the rows that run into one are solved with them."""
     upper, knee, *end = (problem.space.joints[joint] for joint in limb.joints)
     if not all(all(joint.turns) for joint in (upper, *end)) or not (solution.hinged or all(knee.turns)):
@@ -246,7 +246,7 @@ def _pose(problem: Problem, limb: Limb, solution: _Solution) -> Array:
     return q
 
 
-def steady_bends(problem: Problem, limb: Limb, options: Options, fps: float) -> Array | None:
+def steady_bends(problem: Problem, limb: TwoBoneLimb, options: Options, fps: float) -> Array | None:
     """For consecutive frames: the bends of a free knee, if those of the single frames would flip."""
     if not problem.space.joints[limb.joints[1]].free_ball:
         return None
@@ -255,7 +255,7 @@ def steady_bends(problem: Problem, limb: Limb, options: Options, fps: float) -> 
     return folds.steadied(source, solution.bend(), unit(solution.upper), fps)
 
 
-def solve(problem: Problem, limb: Limb, options: Options) -> Result:
+def solve(problem: Problem, limb: TwoBoneLimb, options: Options) -> Result:
     """The pose depends on the animator's pose and the targets alone, so there is no start."""
     solution = _Solution(problem, limb, options.soft_reach)
     result = Result.at(problem, _pose(problem, limb, solution))
