@@ -84,23 +84,6 @@ def inverse(matrix: Array) -> Array:
     return compose(linear, -apply(linear, matrix[..., :3, 3]))
 
 
-def solve_definite(matrices: Array, right: Array) -> Array:
-    """Solve symmetric positive definite systems (B, n, n) for right-hand sides (B, n, k).
-
-    Small ones are eliminated side by side. Some LAPACK builds wake their threads for each system, and
-    with several right-hand sides then wait milliseconds for a core that is busy.
-    """
-    count, size = matrices.shape[:2]
-    if (count < 24 and right.shape[2] == 1) or not 2 < size <= 8:
-        return np.linalg.solve(matrices, right)
-    table = np.concatenate([matrices, right], 2).transpose(1, 2, 0).copy()
-    for i in range(size):
-        row = table[i, i + 1 :] / table[i, i]
-        table[:, i + 1 :] -= table[:, i, None] * row
-        table[i, i + 1 :] = row
-    return table[:, size:].transpose(2, 0, 1).copy()
-
-
 def smoothstep(t: Array) -> Array:
     t = np.clip(t, 0, 1)
     return t * t * (3 - 2 * t)

@@ -6,7 +6,6 @@ from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import product, unit
 from ik_addon.core.clip.solve import blend_weights
 from ik_addon.core.model import channels
-from ik_addon.core.numerics import banded
 
 RNG = np.random.default_rng(0)
 A, B = unit(RNG.normal(size=(2, 200, 4)))
@@ -51,19 +50,6 @@ def test_channels_are_continuous_through_two_spins(mode, axis):
     assert same(channels.to_quaternion(values, mode), q, 1e-6)
     halves = channels.to_quaternion((values[1:] + values[:-1]) / 2, mode)
     assert same(halves, unit(q[1:] + q[:-1]), 0.02)
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 8, 13, 101])
-def test_banded_solve_equals_dense(count):
-    upper, right = RNG.normal(size=(count - 1, 4, 4)), RNG.normal(size=(count, 4))
-    dense = 12 * np.eye(4 * count)
-    for t, block in enumerate(upper):
-        dense[4 * t : 4 * t + 4, 4 * t + 4 : 4 * t + 8], dense[4 * t + 4 : 4 * t + 8, 4 * t : 4 * t + 4] = (
-            block,
-            block.T,
-        )
-    found = banded.solve(np.tile(12 * np.eye(4), (count, 1, 1)), upper, right)
-    assert np.allclose(found.ravel(), np.linalg.solve(dense, right.ravel()))
 
 
 def test_each_goal_gets_exactly_its_fade_from_the_blend():

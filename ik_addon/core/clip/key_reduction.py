@@ -11,17 +11,14 @@ from ..goals.goal import Goal
 from ..goals.handles import Axes, Fixed
 from ..model.kinematics import Observed
 from ..model.motion import Motion
+from ..numerics import splines
 from ..solvers.problem import RADIAN
 
 
 def hermite(times: Array, values: Array, slopes: Array, keys: Array) -> Array:
     """At all `times`, the cubic through the `keys` rows: a Bezier curve with handles a third of the way."""
-    left = np.clip(np.searchsorted(keys, np.arange(len(times)), side="right") - 1, 0, len(keys) - 2)
-    a, b = keys[left], keys[left + 1]
-    span = (times[b] - times[a])[:, None]
-    t = (times - times[a])[:, None] / span
-    lean = span * t * (1 - t) * ((1 - t) * slopes[a] - t * slopes[b])
-    return values[a] + (values[b] - values[a]) * t * t * (3 - 2 * t) + lean
+    left, ways = splines.hermite(times, times[keys], np.diff(values[keys], axis=0), slopes[keys])
+    return values[keys[left]] + ways
 
 
 def deviation(goals: list[Goal], dense: Motion, sparse: Motion) -> Array:

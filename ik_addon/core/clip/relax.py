@@ -49,7 +49,7 @@ def relax(problem: Problem, q: Array, times: Array, home: Array, fixed: Array, s
             active_set = ActiveSet(space.limits, space.scale, len(q))
             active_set.add(q, wanted, space.limits.project(wanted))
             blocks += RIGID * (eye - active_set.along(np.broadcast_to(eye, blocks.shape)))
-        step = banded.solve(blocks, -links[:, None, None] * eye, -gradient) * space.scale
+        step = banded.solve_three_bands(blocks, -links[:, None, None] * eye, -gradient) * space.scale
         step /= np.maximum(np.abs(step).max(1, keepdims=True) / LONGEST, 1)
         q = np.where(fixed[:, None], q, space.limits.project(space.moved(q, step)))
     return q

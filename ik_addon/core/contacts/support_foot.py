@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, dot, norm, runs, smoothstep
 from ..numerics.filters import highest, lowest, middling, velocity
+from ..numerics.viterbi import cheapest_path
 from .air import UPRIGHT
 from .tracks import Tracks, floor_under
 
@@ -102,7 +103,7 @@ class SupportFoot:
             climb < (2 * STILL + 3 * self.skate[1]) * sensitivity
         )
         costs = np.where(able, speed + 0.5 * climb + 8 * self.above[:, feet], 1e3) / fps
-        held = down[:, feet]
+        held, switches = down[:, feet], SWITCH * (1 - np.eye(len(feet)))
         costs[held.any(1)] = np.where(held, 0, 1e3)[held.any(1)]
         for start, stop in runs(held.sum(1) == 0):
             seconds = (stop - start + 1) / fps
@@ -113,7 +114,7 @@ class SupportFoot:
             if could_fly and (rose or seconds < 0.2) and self.skate[0] < STILL:  # Only a skid at its ends is added.
                 able[start:stop] &= (self.rise[start:stop, None] < risen / 2) & (climb[start:stop] < 2 * STILL)
             first = max(start - 1, 0)
-            rows, chosen = np.arange(first, min(stop + 1, len(down))), _cheapest(costs[first : stop + 1])
+            rows, chosen = np.arange(first, min(stop + 1, len(down))), cheapest_path(costs[first : stop + 1], switches)
             wanted = able[rows, chosen]
             # A foot takes over before the other lets go.
             for shift in (0, 1):
@@ -121,16 +122,3 @@ class SupportFoot:
                 both = wanted & able[at, chosen]
                 down[at[both], feet[chosen[both]]] = True
         return down
-
-
-def _cheapest(costs: Array) -> Array:
-    """The foot (T,) for each row that makes the least of `costs` (T, F) and of the changes between feet."""
-    total, came = costs[0], np.zeros(costs.shape, int)
-    for row in range(1, len(costs)):
-        best = total.argmin()
-        came[row] = np.where(total <= total[best] + SWITCH, np.arange(len(total)), best)
-        total = np.minimum(total, total[best] + SWITCH) + costs[row]
-    path = np.full(len(costs), total.argmin())
-    for row in range(len(costs) - 1, 0, -1):
-        path[row - 1] = came[row, path[row]]
-    return path

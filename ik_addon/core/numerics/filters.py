@@ -29,26 +29,13 @@ def smoothest(
 
     `weights` W are (T, n, n). `ties` (T - 1,) weigh how closely x[t + 1] - x[t] has to equal `steps` (T - 1, n).
     """
-    count, size = pulls.shape
-    even = count + count % 2
-    bands, right, blocks = np.zeros((3, even)), np.zeros((even, size)), np.tile(np.eye(size), (even, 1, 1))
-    right[:count], blocks[:count] = pulls, weights
-    stencil, inner = (1, -2, 1), max(count - 2, 0)
-    for i in range(3):
-        for j in range(i, 3):
-            bands[j - i, i : i + inner] += rows**4 * stencil[i] * stencil[j]
-    if ties is not None and steps is not None:
-        bands[0, : count - 1] += ties
-        bands[0, 1:count] += ties
-        bands[1, : count - 1] -= ties
-        right[: count - 1] -= ties[:, None] * steps
-        right[1:count] += ties[:, None] * steps
-    # Frames are taken in pairs, which turns five bands into three bands of blocks.
-    main, first, second = bands[..., None, None] * np.eye(size)
-    blocks += main
-    diagonal = np.block([[blocks[::2], first[::2]], [first[::2], blocks[1::2]]])
-    upper = np.block([[second[::2], np.zeros_like(second[::2])], [first[1::2], second[1::2]]])[:-1]
-    return banded.solve(diagonal, upper, right.reshape(-1, 2 * size)).reshape(-1, size)[:count]
+    count, right = len(pulls), pulls.copy()
+    ties = np.zeros(count - 1) if ties is None else ties
+    bands = banded.difference_bands(np.arange(count), ties[:, None], np.full((max(count - 2, 0), 1), rows**4))
+    if steps is not None:
+        right[:-1] -= ties[:, None] * steps
+        right[1:] += ties[:, None] * steps
+    return banded.solve_five_bands(weights, bands, right)
 
 
 def lowest(values: Array, reach: float) -> Array:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, apply, dot, solve_definite, transposed
+from ..arrays import Array, apply, dot, transposed
 from ..model.limits import ActiveSet
 from ..model.space import JointSpace
+from ..numerics import definite
 from .problem import State
 
 # From a scaled Jacobian (B, m, D), a residual (B, m) and a setting per row to a scaled step (B, D).
@@ -32,7 +33,7 @@ def damped(jacobian: Array, residual: Array, damping: Array) -> Array:
     gram = jacobian @ transposed(jacobian).copy()
     diagonal = np.einsum("bii->bi", gram)
     diagonal += damping + 1e-12 * diagonal + 1e-18
-    multipliers = solve_definite(gram, -residual[..., None])
+    multipliers = definite.solve(gram, -residual[..., None])
     return (transposed(multipliers) @ jacobian)[:, 0]
 
 

@@ -234,7 +234,7 @@ def test_travel_on_a_scaled_and_turned_object(figure):
 
 def test_a_failed_fix_leaves_goals_and_limbs_as_they_were(figure, monkeypatch):
     studio.walk(figure, 60, travel=1.3)
-    monkeypatch.setattr(baking, "judge", lambda *_: 1 / 0)
+    monkeypatch.setattr(baking, "assess", lambda *_: 1 / 0)
     for _ in range(2):
         before = watch.everything(figure)
         with pytest.raises(ZeroDivisionError):

@@ -7,26 +7,14 @@ to go either on or back. Where it does flip, the knee is instead led round by th
 import numpy as np
 
 from ... import rotations as rot
-from ...arrays import Array, dot, norm, runs, widened
+from ...arrays import Array, dot, norm, runs, transposed, widened
+from ...numerics.viterbi import cheapest_path
 
 FLIP = np.radians(2)  # of the bend in one frame, beyond what the limb's length asks for
 SLIGHT = np.radians(30)  # A knee that is bent further shows which way it folds.
 AROUND = 0.3  # seconds on both sides of a flip that may change
 LOYAL = 0.3  # seconds: a departure that lasts this long weighs as much as making it within as long
 TURNS = np.linspace(-np.pi, np.pi, 73)[:-1]  # that are tried, with none in the middle
-
-
-def _cheapest(options: Array, costs: Array) -> Array:
-    """One of the options (T, K, 3) on each row, for the least sum of `costs` (T, K) and squared steps."""
-    total, came = costs[0], np.zeros(costs.shape, int)
-    for row in range(1, len(costs)):
-        steps = options[row, :, None] - options[row - 1]
-        sums = total + dot(steps, steps)
-        came[row], total = sums.argmin(1), sums.min(1) + costs[row]
-    path = np.full(len(costs), total.argmin())
-    for row in range(len(costs) - 1, 0, -1):
-        path[row - 1] = came[row, path[row]]
-    return path
 
 
 def steadied(source: Array, folded: Array, down: Array, fps: float) -> Array | None:
@@ -45,6 +33,8 @@ def steadied(source: Array, folded: Array, down: Array, fps: float) -> Array | N
         options = rot.rotate(rot.about(down[rows, None], TURNS), folded[rows, None])
         away = options - folded[rows, None]
         costs = dot(away, away) * np.where(free[rows, None], (LOYAL * fps) ** -2, 1e9)
-        path = _cheapest(options - source[rows, None], costs)
+        changes = options - source[rows, None]
+        sizes = dot(changes, changes)
+        path = cheapest_path(costs, sizes[1:, :, None] + sizes[:-1, None] - 2 * changes[1:] @ transposed(changes[:-1]))
         result[rows] = options[np.arange(stop - start), path]
     return result
