@@ -4,7 +4,6 @@ from mathutils import Euler, Quaternion
 
 from ik_addon.core import rotations as rot
 from ik_addon.core.arrays import product, unit
-from ik_addon.core.clip.solve import blend_weights
 from ik_addon.core.model import channels
 
 RNG = np.random.default_rng(0)
@@ -50,13 +49,6 @@ def test_channels_are_continuous_through_two_spins(mode, axis):
     assert same(channels.to_quaternion(values, mode), q, 1e-6)
     halves = channels.to_quaternion((values[1:] + values[:-1]) / 2, mode)
     assert same(halves, unit(q[1:] + q[:-1]), 0.02)
-
-
-def test_each_goal_gets_exactly_its_fade_from_the_blend():
-    fades = np.round(RNG.uniform(-0.4, 1.4, (4, 300)).clip(0, 1), 1)
-    shares = blend_weights(fades)
-    for goal in range(4):
-        assert np.allclose(sum(share for members, share in shares.items() if goal in members), fades[goal])
 
 
 @pytest.mark.parametrize("shapes", [((1, 3, 4), (300, 4, 2)), ((4, 4), (300, 4, 4)), ((300, 3, 4), (4, 2))])

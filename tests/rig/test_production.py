@@ -422,7 +422,7 @@ STAGES = [
     (writing, "write", 1),
     (writing, "splice", 5),
     (splicing, "_spliced", 9),
-    (baking, "judge", 0),
+    (baking, "assess", 0),
 ]
 
 

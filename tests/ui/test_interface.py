@@ -16,7 +16,8 @@ from ik_addon.rig import scene as borrowed
 from ik_addon.rig.stored import choices, properties
 from ik_addon.ui.common import shapes
 from ik_addon.ui.sidebar import menus
-from ik_addon.ui.viewport import drag_tool
+from ik_addon.ui.timeline import bars
+from ik_addon.ui.viewport import drag_tool, overlay
 
 ops = bpy.ops.pinned_ik
 LAYOUT = bpy.types.UILayout.bl_rna
@@ -239,5 +240,5 @@ def test_the_overlay_has_a_shape_for_every_kind():
     wanted = (shapes.MET, shapes.MISSED, shapes.IDLE, shapes.CHAIN, shapes.STIFF, shapes.BALL)
     assert colours(shapes.viewport(rig)) == {colour[:3] for colour in wanted}
     assert len({shapes.SHAPES[kind].tobytes() for kind in choices.names(choices.KINDS)}) == len(choices.KINDS)
-    assert {bar[2:4] for bar in ui.bars.bars_of(rig)} == {((5, 15), (3, 4)), ((40, 50), (0, 0))}
-    assert not ui.overlay._handles
+    assert {bar[2:4] for bar in bars.bars_of(rig)} == {((5, 15), (3, 4)), ((40, 50), (0, 0))}
+    assert not overlay._handles

@@ -10,7 +10,9 @@ from .pole import Pole
 from .position import Floor, Line, Plane, Position
 from .posture_terms import Forward, Over, Pointing
 from .prior_term import PriorTerm
+from .soft_limits import SoftLimits
 from .term import Pull, Term
+from .weighted import Weighted
 
 __all__ = [
     "Aim",
@@ -31,5 +33,7 @@ __all__ = [
     "Position",
     "PriorTerm",
     "Pull",
+    "SoftLimits",
     "Term",
+    "Weighted",
 ]

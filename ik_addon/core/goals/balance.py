@@ -2,20 +2,35 @@
 
 import numpy as np
 
-from ..arrays import Array, dot, norm, rows_of, unit
+from ..arrays import Array, dot, norm, rows_of, transposed, unit
 from ..model.kinematics import Posed
 from .handles import Fixed, Handle
 from .term import Term
+
+BOX = np.array([(1.0, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 class Balance(Term):
     """Seen from above, a point stays inside the convex hull of the support points (T, K, 3)."""
 
-    size = 2
+    size, one_sided = 2, True
 
     def __init__(self, centre: Handle, support: Array) -> None:
         self.handles = [centre, Fixed(support[..., :2])]
         self.edges = np.triu_indices(support.shape[1])
+
+    def gaps(self, posed: Posed) -> tuple[Array, Array]:
+        """To the sides of a box round the hull, which bound a hull that has no area, and to its two nearest edges."""
+        (centre, moves), (support, _) = (handle.evaluate(posed) for handle in self.handles)
+        start = support[:, self.edges[0]]
+        normals = unit(support[:, self.edges[1]] - start)[..., ::-1] * (1, -1)
+        normals, start = np.concatenate([normals, -normals], 1), np.concatenate([start, start], 1)
+        reach = (normals @ transposed(support)).max(2)
+        is_edge = (reach < dot(normals, start) + 1e-7 * posed.length) & normals.any(2)
+        room = np.where(is_edge, reach - dot(normals, centre[:, None, :2]), np.inf)
+        edges = np.take_along_axis(rows_of(normals, len(room)), room.argsort(1)[:, :2, None], 1)
+        normals = np.concatenate([edges, rows_of(BOX[None], len(room))], 1)
+        return (normals @ transposed(support - centre[:, None, :2])).max(2), -normals @ moves[:, :2]
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         (centre, moves), (support, _) = (handle.evaluate(posed) for handle in self.handles)

@@ -38,7 +38,7 @@ class Ground(Solid):
 
 
 class Barrier(Term):
-    barrier = True
+    barrier = one_sided = True
     batched: ClassVar[tuple[str, ...]] = ("spared",)
     spared: Array  # (T, P, ...): the overlap that is left alone, as a negative gap
 

@@ -39,7 +39,7 @@ class Goal(Batched):
     hard: bool = False
     weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
     fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
-    pose_prior: PosePrior | None = None
+    pose_priors: tuple[PosePrior, ...] = ()  # of the armatures that it moves
 
     batched = ("terms", "weight", "fade")
 
@@ -58,7 +58,7 @@ class Goal(Batched):
 def chain_length(motion: Motion, joints: list[int], point: Point) -> float:
     """Head to head down to the point, since bones need not point at their children."""
     sample = motion.take(slice(None, None, max(1, len(motion) // 16)))
-    line = [bone for bone in motion.skeleton.lineage(point.bone) if bone in joints]
+    line = sorted(set(motion.skeleton.lineage(point.bone)).intersection(joints), reverse=True)
     stops = np.stack([sample.point(point.bone, point.local), *map(sample.head, line)], 1)
     length = float(np.median(norm(np.diff(stops, axis=1)).sum(1)))
     own = float(np.median(norm(sample.world[:, point.bone, :3, 1]))) * motion.skeleton.bones[point.bone].length
@@ -93,10 +93,10 @@ def narrowed(skeleton: Skeleton, goals: list[Goal], joints: list[Joint]) -> list
 
 def independent(skeleton: Skeleton, goals: list[Goal]) -> list[list[Goal]]:
     """Groups of goals such that no joint moves a handle of another group."""
-    free = {joint.bone for goal in goals for joint in goal.joints}
+    below = skeleton.below(sorted({joint.bone for goal in goals for joint in goal.joints}))
     groups: list[tuple[set[int], list[int]]] = []
     for index, goal in enumerate(goals):
-        used = free.intersection(bone for own in goal.bones for bone in skeleton.lineage(own))
+        used = set(np.flatnonzero(below[goal.bones].any(0)).tolist())
         linked = [group for group in groups if group[0] & used]
         groups = [group for group in groups if not group[0] & used]
         bones, members = linked[0] if linked else (set(), [])

@@ -71,6 +71,11 @@ class Line(_Restricted):
 class Floor(Plane):
     """On or above the target's XY plane."""
 
+    one_sided = True
+
+    def gaps(self, posed: Posed) -> tuple[Array, Array]:
+        return super().evaluate(posed)
+
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
-        height, rises = super().evaluate(posed)
+        height, rises = self.gaps(posed)
         return np.minimum(height, 0), rises * (height < 0)[..., None]

@@ -23,7 +23,8 @@ class Term(Batched, ABC):
 
     angular: ClassVar[bool] = False
     is_secondary: ClassVar[bool] = False  # It is followed only as far as the other terms leave room, and never missed.
-    barrier: ClassVar[bool] = False  # It only keeps things apart, and has `gaps`.
+    one_sided: ClassVar[bool] = False  # It is met anywhere on one side of a boundary, and has `gaps`.
+    barrier: ClassVar[bool] = False  # It only keeps things apart.
     batched: ClassVar[tuple[str, ...]] = ("handles",)
     handles: list[Handle]
     size: int  # rows of the residual
@@ -37,8 +38,8 @@ class Term(Batched, ABC):
         """The residual (B, m) and its Jacobian (B, m, D)."""
 
     def gaps(self, posed: Posed) -> tuple[Array, Array]:
-        """As `evaluate`. A barrier also gives the room that is left, as positive rows, so that a step can see it."""
-        return self.evaluate(posed)
+        """For a one-sided term: the room that is left at its boundaries, negative beyond them, and its Jacobian."""
+        raise NotImplementedError
 
     def pulls(self, posed: Posed) -> list[Pull] | None:
         """The term as plain geometry, which CCD needs; None if it has no such form."""

@@ -61,8 +61,12 @@ class Posed(ABC):
         """(B, K, D): how fast the picked (B, K) of a cloud's `points` move along some directions (B, K, 3)."""
         if not self.columns:
             return np.zeros((*picks.shape, 0))
-        rates = np.stack([rows_of(self.point(*own)[1], len(points)) for own in zip(*cloud, strict=True)], 1)
+        rates = self.velocities(cloud, points)
         return np.einsum("bki,bkid->bkd", ways, rates[np.arange(len(points))[:, None], picks])
+
+    def velocities(self, cloud: Cloud, points: Array) -> Array:
+        """(B, P, 3, D): the Jacobians of a cloud's `points`."""
+        return np.stack([rows_of(self.point(*point)[1], len(points)) for point in zip(*cloud, strict=True)], 1)
 
 
 class Observed(Posed):
@@ -88,10 +92,8 @@ class Chain(Batched, ABC):
     def __init__(self, motion: Motion, space: JointSpace, tracked: list[int]) -> None:
         self.space = space
         self.tracked = {bone: slot for slot, bone in enumerate(tracked)}
-        lineages = [set(motion.skeleton.lineage(bone)) for bone in tracked]
-        owners = [space.bones[joint] for joint in space.owner]
         # (K, D): whether a coordinate moves a tracked bone
-        self.moves = np.array([[owner in line for owner in owners] for line in lineages], float)
+        self.moves = motion.skeleton.below(space.bones)[tracked][:, space.owner].astype(float)
         self._slots = np.zeros(max(tracked) + 1, int)
         self._slots[tracked] = range(len(tracked))
 

@@ -1,10 +1,10 @@
 """Joint limits over a chain's coordinates: a box, and Blender's ellipse on each limited swing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Batched, rows_of
+from ..arrays import Array, Batched
 
 TOUCH = 1e-7
 
@@ -62,23 +62,10 @@ class Limits(Batched):
         nz = v * np.where(z > 0, self.above[1], self.below[1]) + radial * z
         return size > 1 - TOUCH, nx, nz
 
-    def room(self, q: Array, near: float) -> tuple[Array, Array]:
-        """The limits that any pose is `near`, as straight walls: the room (B, L), and its gradient (B, L, D)."""
-        eye, count = np.eye(q.shape[1]), len(q)
-        box = np.concatenate([q - self.lower, self.upper - q], 1)
-        close = (box < near).any(0)
-        rooms, ways = [box[:, close]], [rows_of(np.concatenate([eye, -eye])[None, close], count)]
-        if len(self.x):
-            _, _, u, v, _, size = self._swing(q)
-            _, nx, nz = self.on_ellipse(q)
-            length = np.sqrt(nx * nx + nz * nz + 1e-30)
-            room = (1 - size) / size * (u * u + v * v + 1e-18) / length
-            close = ((room < near) & (size > 0.3)).any(0)
-            rooms.append(np.where(size > 0.3, room, np.pi)[:, close])
-            ways.append(
-                -(nx / length)[:, close, None] * eye[self.x[close]] - (nz / length)[:, close, None] * eye[self.z[close]]
-            )
-        return np.concatenate(rooms, 1), np.concatenate(ways, 1)
+    def locked(self, mask: Array) -> "Limits":
+        """With some coordinates (T, D) held at the animator's pose, even where that is outside their limits."""
+        lower, upper = np.where(mask, 0, self.lower), np.where(mask, 0, self.upper)
+        return replace(self, lower=lower, upper=upper, zero=self.zero * ~mask[:, None, self.x])
 
     def touching(self, q: Array) -> Array:
         """(B, D): the coordinates that stand at a limit."""
@@ -91,50 +78,68 @@ class Limits(Batched):
 
 
 class ActiveSet(Batched):
-    """The limits that a step has run into, as directions taken out of it.
+    """The limits that a step rests against, as directions taken out of it. Limits enter every step this way.
 
-    Steps are in scaled coordinates: a coordinate changes by `scale` times its part of the step.
+    Steps are in scaled coordinates: a coordinate changes by `scale` (D,) or (B, D) times its part of the step.
     """
 
-    batched = ("limits", "free", "nx", "nz")
+    batched = ("limits", "side", "nx", "nz", "rest")
 
-    def __init__(self, limits: Limits, scale: Array, rows: int) -> None:
-        self.limits, self.scale = limits, scale
-        self.free = np.ones((rows, len(scale)))
-        self.nx, self.nz = np.zeros((2, rows, len(limits.x)))
+    def __init__(self, limits: Limits, q: Array) -> None:
+        self.limits, self.rest = limits, q  # `rest` is a pose that stands on every active limit
+        self.side = np.zeros(q.shape)  # -1 at a lower bound, 1 at an upper one
+        self.nx, self.nz = np.zeros((2, len(q), len(limits.x)))  # the outward normal of each active ellipse
 
-    def add(self, q: Array, wanted: Array, legal: Array) -> Array:
-        """Note what stopped the move from `q` to `wanted` at `legal`. Returns where to rest against it."""
-        limits = self.limits
-        free = (self.free > 0) & (wanted >= limits.lower - 1e-12) & (wanted <= limits.upper + 1e-12)
-        if len(limits.x):
-            x, z = limits.x, limits.z
+    def update(self, q: Array, wanted: Array, legal: Array, force: Array | None = None) -> bool:
+        """Note what stopped the move from `q` to `wanted` at `legal`. Returns whether that changed the set.
+
+        Limits are let go where a `force` on the coordinates pulls away from them.
+        """
+        limits, x, z, before, leant = self.limits, self.limits.x, self.limits.z, self.side, self._on_edge
+        crossed = (wanted > limits.upper + 1e-12) * 1.0 - (wanted < limits.lower - 1e-12)
+        kept = before if force is None else before * (before * force >= 0)
+        self.side, self.rest = np.where(before == 0, crossed, kept), legal
+        if len(x):
             moved = np.abs(legal - np.clip(wanted, limits.lower, limits.upper)) > 1e-12
-            hit = moved[:, x] | moved[:, z]
+            pressed = force is None or self.nx * force[:, x] + self.nz * force[:, z] >= 0
+            hit = np.where(leant, pressed, moved[:, x] | moved[:, z])
             # A joint that already leans on its ellipse slides along it from where it stands.
-            leaning = limits.on_ellipse(q)[0] & hit
-            legal = legal.copy()
-            legal[:, x] = np.where(leaning, q[:, x], legal[:, x])
-            legal[:, z] = np.where(leaning, q[:, z], legal[:, z])
-            _, nx, nz = limits.on_ellipse(legal)
-            nx, nz = nx * self.scale[x], nz * self.scale[z]
-            length = np.sqrt(nx * nx + nz * nz + 1e-30)
-            self.nx, self.nz = np.where(hit, nx / length, self.nx), np.where(hit, nz / length, self.nz)
-            # The box only adds to an ellipse where a limit is zero. There the two make a corner.
-            side = limits.on_box(legal) != 0
-            angle = np.abs(legal[:, [x, z]] + limits.zero) < 1e-6
-            flat_x, flat_z = ~free[:, x] & side[:, x] & angle[:, 0], ~free[:, z] & side[:, z] & angle[:, 1]
-            curved = (self.nx != 0) | (self.nz != 0)
-            free[:, x] = np.where(curved, ~(flat_x | flat_z), free[:, x])
-            free[:, z] = np.where(curved, ~(flat_x | flat_z), free[:, z])
-        self.free = free.astype(float)
-        return legal
+            leaning, self.rest = limits.on_ellipse(q)[0] & hit, legal.copy()
+            for axis in (x, z):
+                self.rest[:, axis] = np.where(leaning, q[:, axis], legal[:, axis])
+            self.nx, self.nz = np.array(limits.on_ellipse(self.rest)[1:]) * hit
+            # The box only adds to an ellipse where a limit is zero, which makes a straight edge.
+            self.side[:, [x, z]] *= np.abs(self.rest[:, [x, z]] + limits.zero) < 1e-6
+        return bool((self.side != before).any() or (self._on_edge != leant).any())
 
-    def along(self, vectors: Array) -> Array:
-        """Vectors (B, m, D) with the blocked directions taken out."""
-        out = vectors * self.free[:, None]
-        if len(self.limits.x):
-            x, z, nx, nz = out[..., self.limits.x], out[..., self.limits.z], self.nx[:, None], self.nz[:, None]
+    @property
+    def _on_edge(self) -> Array:
+        return (self.nx != 0) | (self.nz != 0)
+
+    @classmethod
+    def touching(cls, limits: Limits, q: Array, before: "ActiveSet | None") -> "ActiveSet":
+        """The limits that `q` stands on, as far as they were active in the step `before`."""
+        active, side = cls(limits, q), limits.on_box(q)
+        active.side = side if before is None else side * (side * before.side > 0)
+        if len(limits.x):
+            edge, nx, nz = limits.on_ellipse(q)
+            active.nx, active.nz = np.array([nx, nz]) * (edge if before is None else edge & before._on_edge)
+            active.side[:, [limits.x, limits.z]] *= np.abs(q[:, [limits.x, limits.z]] + limits.zero) < 1e-6
+        return active
+
+    def along(self, vectors: Array, scale: Array) -> Array:
+        """Scaled vectors (B, m, D) with the blocked directions taken out."""
+        limits = self.limits
+        out = vectors * ((self.side == 0) & (limits.upper > limits.lower))[:, None]
+        if len(limits.x) and self._on_edge.any():
+            nx, nz = self.nx * scale[..., limits.x], self.nz * scale[..., limits.z]
+            nx, nz = (np.array([nx, nz]) / np.sqrt(nx * nx + nz * nz + 1e-300))[:, :, None]
+            x, z = out[..., limits.x], out[..., limits.z]
             outward = x * nx + z * nz
-            out[..., self.limits.x], out[..., self.limits.z] = x - outward * nx, z - outward * nz
+            out[..., limits.x], out[..., limits.z] = x - outward * nx, z - outward * nz
         return out
+
+    def start(self, q: Array, pull: Array, scale: Array) -> Array:
+        """The scaled step (B, D) that comes to rest against the active limits, and follows `pull` along them."""
+        resting = (self.rest - q) / np.maximum(scale, 1e-300)
+        return resting - self.along((resting - pull)[:, None], scale)[:, 0]

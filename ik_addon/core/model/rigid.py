@@ -29,11 +29,11 @@ def joint_axes(motion: Motion, bones: list[int]) -> Array:
 
 def is_rigid(motion: Motion, joints: list[int], tracked: list[int]) -> bool:
     """False under non-uniform scale, or where a bone below a joint does not inherit its rotation."""
-    skeleton, moving = motion.skeleton, set(joints)
-    for bone in {*joints, *tracked}:
-        line = skeleton.lineage(bone)
-        top = max((depth for depth, index in enumerate(line) if index in moving), default=0)
-        if not all(skeleton.bones[index].inherit_rotation for index in line[:top]):
+    skeleton = motion.skeleton
+    loose = [index for index, bone in enumerate(skeleton.bones) if bone.parent >= 0 and not bone.inherit_rotation]
+    if loose:
+        is_turned = skeleton.below(joints)[[skeleton.bones[bone].parent for bone in loose]].any(1)
+        if (is_turned & skeleton.below(loose)[[*joints, *tracked]].any(0)).any():
             return False
     # Skew comes from scale. Where that never changes, a few frames stand for all.
     steady = all(len(squeezed(own)) == 1 for own in (motion.scale, motion.objects[..., :3, :3]))
@@ -163,8 +163,14 @@ class RigidPose(Posed):
         return axes, self.spin[:, None] * chain.moves[slots, None, : self.columns]
 
     def points(self, cloud: Cloud) -> Array:
-        matrices = self.frames[:, self.chain.carriers, :3] @ self.chain.riders
-        return place(matrices[:, self.chain.slots(cloud.bones)], cloud.local)
+        slots = self.chain.slots(cloud.bones)
+        return place(self.frames[:, self.chain.carriers[slots]], place(self.chain.riders[:, slots], cloud.local))
+
+    def velocities(self, cloud: Cloud, points: Array) -> Array:
+        turned = (rot.skew(points).reshape(len(points), -1, 3) @ self.spin).reshape(*points.shape, self.columns)
+        np.subtract(self.drift[:, None], turned, out=turned)
+        turned *= self.chain.moves[self.chain.slots(cloud.bones), None, : self.columns]
+        return turned
 
     def speeds(self, cloud: Cloud, points: Array, picks: Array, ways: Array) -> Array:
         levers = cross(points[np.arange(len(points))[:, None], picks], ways)

@@ -61,6 +61,14 @@ class Skeleton:
             index = self.bones[index].parent
         return line
 
+    def below(self, bones: list[int]) -> Array:
+        """(N, K): whether each bone is, or hangs from, each of some bones."""
+        table = np.zeros((len(self.bones) + 1, len(bones)), bool)
+        table[bones, range(len(bones))] = True
+        for index, bone in enumerate(self.bones):
+            table[index] |= table[bone.parent]
+        return table[:-1]
+
     def children(self, index: int) -> list[int]:
         return self._children.get(index, [])
 

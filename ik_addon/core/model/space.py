@@ -17,8 +17,10 @@ class JointSpace(Batched):
 
     batched = ("parameterisations", "limits", "location", "stride")
 
-    def __init__(self, motion: Motion, joints: list[Joint], length: float) -> None:
+    def __init__(self, motion: Motion, joints: list[Joint], length: float, sizes: Array | None = None) -> None:
+        """`sizes` (A,) take the place of `length` for each armature, where those differ."""
         self.length = length
+        self.sizes = np.full(motion.objects.shape[1], length) if sizes is None else sizes
         hinged = any(joint.hinge is not None for joint in joints)  # Those have a pin of their own on each frame.
         motion = motion if hinged else motion.distinct()
         self.parameterisations = parameterisations_for(motion, joints)
@@ -43,7 +45,8 @@ class JointSpace(Batched):
         self.location = squeezed(motion.location[:, self.bones])
         stride = np.empty((len(motion), len(sliding)))  # location per unit of each sliding coordinate
         for index, (j, a) in enumerate(sliding):
-            stride[:, index] = length / np.maximum(norm(motion.location_axes(self.bones[j])[..., a]), 1e-12)
+            size = self.sizes[motion.skeleton.bones[self.bones[j]].armature]
+            stride[:, index] = size / np.maximum(norm(motion.location_axes(self.bones[j])[..., a]), 1e-12)
         self.stride = squeezed(stride)
         mobility = np.array([1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)])
         mobility[self.turning :] *= [self.joints[j].travel for j, _ in sliding]
@@ -64,7 +67,7 @@ class JointSpace(Batched):
             zero[:, span] = parameterisation.zero.reshape(len(parameterisation.zero), -1)
         slides = slice(self.turning, None)
         zero[:, slides] = self.location[:, self.owner[slides], self.axis[slides]]
-        for d, (j, a) in enumerate(zip(self.owner, self.axis, strict=True)):
+        for d, (j, a) in enumerate(zip(self.owner.tolist(), self.axis.tolist(), strict=True)):
             joint = self.joints[j]
             low, high = (joint.lower, joint.upper) if d < self.turning else (joint.slide_lower, joint.slide_upper)
             lower[d], upper[d] = (low[a], high[a]) if joint.hinge is None or d >= self.turning else (-inf, inf)
@@ -173,6 +176,24 @@ class JointSpace(Batched):
             weights = 0.5**0.5 / self.scale[self.ball].reshape(3, -1).mean(0)
             parts.append((rot.to_matrix(self._ball_turns(q)) * weights[:, None, None]).reshape(*q.shape[:-1], -1))
         return np.concatenate(parts, -1)
+
+    def unwrapped(self, q: Array) -> Array:
+        """Poses in a row as a curve (T, n) that never jumps. A ball is twice its quaternion, so steps keep size."""
+        values = q.copy()
+        values[:, self.endless] = np.unwrap(q[:, self.endless], axis=0)
+        if not self.has_balls:
+            return values
+        return np.concatenate([values[:, ~self.ball], 2 * rot.continuous(self._ball_turns(q)).reshape(len(q), -1)], 1)
+
+    def pulled_back(self, curve: Array, forces: Array) -> Array:
+        """Forces (T, k, n) on an `unwrapped` curve, as forces (T, k, D) on the coordinates."""
+        if not self.has_balls:
+            return forces
+        out, plain, shape = np.empty((*forces.shape[:2], self.size)), (~self.ball).sum(), forces.shape[:2]
+        turns = curve[:, None, plain:].reshape(len(curve), 1, -1, 4)
+        torques = rot.between(turns, forces[..., plain:].reshape(*shape, -1, 4))[..., 1:] / 2
+        out[..., ~self.ball], out[..., self.ball] = forces[..., :plain], torques.swapaxes(2, 3).reshape(*shape, -1)
+        return out
 
     def change(self, q: Array) -> Array:
         """How far poses are from the animator's, with stiff joints counting more."""

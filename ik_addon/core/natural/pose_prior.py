@@ -5,13 +5,14 @@ go of that pose only as far as its own goals take it away: not at all while they
 """
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
-from ..arrays import Array, apply, dot, norm, smoothstep
-from ..goals import Forward, Over, Pointing, Position, PriorTerm, Term
+from ..arrays import Array, apply, dot, norm, smoothstep, squeezed
+from ..goals import Forward, Over, Pointing, Position, PriorTerm, Term, Weighted
 from ..goals.goal import Goal, PriorTerms
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
 from ..model.joints import Joint
@@ -21,13 +22,13 @@ from .prior import Prior
 
 # How much a prior counts beside least change, in which a radian of the shoulder counts 1: people's, and a rig's own.
 TRUST, OWN_TRUST = 1.5, 6.0
-ARM_LETS_GO, LEG_LETS_GO = 1.0, 0.25  # of its length: a limb that is sent this far keeps nothing of its pose
+ARM_LETS_GO, LEG_LETS_GO = 0.5, 0.25  # of its length: a limb that is sent this far keeps nothing of its pose
 IDLE_LETS_GO = 1.2  # of its length: when any part is sent this far, idle arms hang
 CROUCH = 0.7  # of a leg's length: for a hand this far below where it hangs, the legs keep nothing of their pose
 ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one radian
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
 # Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
-WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.04
+WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.02
 EARS_SPREAD, BACK_SPREAD = 0.15, 0.07  # radians
 IDLE_SPREAD = 0.15  # radians
 UP = rot.EYE[2]
@@ -84,15 +85,21 @@ class _PriorObjectives:
         self.pose_prior, self.motion, self.source = pose_prior, motion, Observed(motion, pose_prior.parts[0].length)
         self.strength = (TRUST * pose_prior.amount) ** 0.5
         terms = [term for goal in goals for term in goal.terms if not (term.is_secondary or term.barrier)]
+        self.held = {term: squeezed(1.0 * (goal.fade >= 1)) for goal in goals for term in goal.terms}
         at_mass = [term for term in terms if isinstance(term.handles[0], CentreOfMass)]
         self.demands = {
             part: [term for term in terms if term not in at_mass and part.bones.intersection(term.bones)]
             for part in pose_prior.parts
         }
+        # (T,): whether any goal has hold of a part
+        self.busy = {
+            part: reduce(np.maximum, (self.held[term] for term in terms), np.zeros(1))
+            for part, terms in self.demands.items()
+        }
         self.idle = [
             part
             for part in pose_prior.parts[1:]
-            if not self.demands[part] and turning >= {b for b, _ in part.segments} > set()
+            if not self.busy[part].all() and turning >= {b for b, _ in part.segments} > set()
         ]
         lineage = motion.skeleton.lineage
 
@@ -103,7 +110,7 @@ class _PriorObjectives:
             (part, name, link)
             for part in pose_prior.parts
             for name, link in part.links.items()
-            if moves(link) and part not in self.idle
+            if moves(link) and (part not in self.idle or self.demands[part])
         ]
         self.prior_term = None
         if chosen:
@@ -134,7 +141,7 @@ class _PriorObjectives:
         """In the source. During a drag most targets stay as they are, so it is kept with those it was measured to."""
         targets = [handle.value for handle in term.handles if isinstance(handle, Fixed)]
         if term not in self.misses or any(a is not b for a, b in zip(targets, self.misses[term][0], strict=True)):
-            self.misses[term] = targets, norm(term.evaluate(self.source)[0])
+            self.misses[term] = targets, norm(term.evaluate(self.source)[0]) * self.held[term]
         return self.misses[term][1]
 
     def now(self) -> list[Term]:
@@ -154,7 +161,8 @@ class _PriorObjectives:
             secondary.append(self.prior_term.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
         if self.standing:
             planted = 1 - smoothstep(asked[:, self.legs].min(1) / STEP)
-            firmness = planted / WEIGHT_SPREAD, (1 - planted) / HIPS_SPREAD
+            stands = reduce(np.maximum, (self.busy[parts[leg]] for leg in self.legs))
+            firmness = stands * planted / WEIGHT_SPREAD, stands * (1 - planted) / HIPS_SPREAD
             secondary += [
                 Over(*place, self.strength / parts[0].length * own)
                 for place, own in zip(self.standing, firmness, strict=True)
@@ -162,11 +170,12 @@ class _PriorObjectives:
             ]
         if self.pointing:
             share = self.pose_prior.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
-            secondary.append(self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways)))
+            pointing = self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways))
+            secondary.append(pointing if self.idleness.all() else Weighted(pointing, self.idleness))
         return secondary
 
     def _below_reach(self) -> Array:
-        depths = [lowest - term.handles[1].evaluate(self.source)[0][:, 2] for term, lowest in self.hands]
+        depths = [(lowest - target.evaluate(self.source)[0][:, 2]) * held for target, held, lowest in self.hands]
         return np.max([np.zeros(len(self.motion)), *depths], 0)
 
     def _stand(self, upright: Upright, turning: set[int]) -> None:
@@ -175,17 +184,12 @@ class _PriorObjectives:
         if self.legs and turning.intersection(self.motion.skeleton.lineage(upright.pelvis)):
             handles = upright.centre, Point(upright.pelvis, np.zeros(3))
             self.standing = [(own, own.evaluate(self.source)[0]) for own in handles]
-        self.hands = [
-            (
-                term,
-                np.minimum(
-                    term.handles[0].evaluate(self.source)[0], self.motion.head(part.segments[0][0]) - part.length * UP
-                )[:, 2],
-            )
-            for part in self.pose_prior.parts
-            for term in self.demands[part]
-            if part.outward is not None and isinstance(term, Position)
-        ]
+        self.hands = []  # a hand's target, where it is held, and the lowest that the hand gets by itself
+        for part in (part for part in self.pose_prior.parts if part.outward is not None):
+            hanging = self.motion.head(part.segments[0][0]) - part.length * UP
+            for term in (term for term in self.demands[part] if isinstance(term, Position)):
+                hand, target = term.handles[:: 1 if part.bones.intersection(term.handles[0].bones) else -1]
+                self.hands.append((target, self.held[term], np.minimum(hand.evaluate(self.source)[0], hanging)[:, 2]))
 
     def _lean(self, upright: Upright, turning: set[int]) -> None:
         """A prior that is centred on a standing pose would bend a body backward as readily as forward."""
@@ -207,11 +211,12 @@ class _PriorObjectives:
                 if part.outward is not None:
                     down = out * (pelvis @ part.outward) + ahead * forward + up * UP
                 drop = rot.log(rot.arc(way, down)) * smoothstep(2 * stands)  # A body that lies down has no way to hang.
-                found.append((bone, local, way, drop, IDLE_SPREAD))
+                found.append((bone, local, way, drop, IDLE_SPREAD, 1 - self.busy[part]))
         if upright.head and upright.head[0] in turning:
             way = self.source.orientation(upright.head[0])[0] @ upright.head[1]
-            found.append((*upright.head, way, 0 * way, EARS_SPREAD))
+            found.append((*upright.head, way, 0 * way, EARS_SPREAD, np.ones(1)))
         if found:
-            bones, local, ways, drops, spread = zip(*found, strict=True)
+            bones, local, ways, drops, spread, idle = zip(*found, strict=True)
+            self.idleness = np.repeat(np.stack(np.broadcast_arrays(*idle), 1), 3, 1)
             self.ways, self.drops = np.stack(ways, 1), np.stack(drops, 1)
             self.pointing = Pointing(list(bones), np.array(local), self.ways, np.array(spread) / self.strength)

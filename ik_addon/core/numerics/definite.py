@@ -1,7 +1,7 @@
 """Batches of symmetric positive definite matrices.
 
-Some LAPACK builds wake their threads for each system that they solve, and then wait milliseconds for a core that is
-busy. So large batches are worked through with products and side-by-side elimination, which stay on one core.
+LAPACK takes them one by one, at a cost for each that outweighs the arithmetic. Products and side-by-side elimination
+take a whole batch at once.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ SMALL = 8  # rows of a matrix that is eliminated side by side
 def solve(matrices: Array, right: Array) -> Array:
     """Systems (B, n, n) with right-hand sides (B, n, k)."""
     count, size = matrices.shape[:2]
-    if right.shape[2] == 1 and (count < FEW or size <= 2) and size <= 2 * SMALL:
+    if count < FEW or size <= 2:
         return np.linalg.solve(matrices, right)
     if size > SMALL:
         factor = inverse_factor(matrices)
@@ -32,8 +32,8 @@ def inverse_factor(matrices: Array) -> Array:
     """The inverse W of the Cholesky factor, so that a matrix's own inverse is W'W."""
     count, size = matrices.shape[:2]
     lower = np.linalg.cholesky(matrices)
-    if count == 1 and size <= 2 * SMALL:
-        return np.linalg.solve(lower, np.eye(size).T[..., None])[..., 0].T[None]
+    if count * size**2 < (FEW * SMALL) ** 2 // 8:
+        return np.linalg.inv(lower)
     # Small blocks on the diagonal are inverted by substitution, and then joined in pairs until one is left.
     levels = ((size - 1) // SMALL).bit_length()
     width = -(-size >> levels)

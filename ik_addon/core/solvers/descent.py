@@ -24,7 +24,6 @@ class Schedule:
     grow: float = 3.0
     shrink: float = 0.25
     ceiling: float = 100.0
-    hopeful: bool = True  # whether all goals may turn out to be met
     linear: bool = True  # judge a move against what the Jacobian predicted
 
 
@@ -54,7 +53,7 @@ def descend(problem: Problem, q: Array, propose: Propose, schedule: Schedule) ->
         factor: Array | float = schedule.grow
         if schedule.linear and reached.error.max() > schedule.aim:
             predicted = state.residual + apply(state.jacobian, problem.space.gap(q, trial))
-            hoped = state.cost - dot(predicted * problem.counted, predicted)
+            hoped = state.cost - dot(predicted, predicted)
             factor = np.where(gain > 0.7 * hoped, schedule.grow, np.where(gain > 0.3 * hoped, 1, 0.5))
         trust = np.minimum(trust * np.where(better, factor, schedule.shrink), schedule.ceiling)
         idle = np.where(gain > schedule.stall * state.cost, 0, idle + 1)

@@ -48,21 +48,16 @@ def _overlap(skeleton: Skeleton, term: Barrier, posed: Posed) -> str:
     return f"'{skeleton.bones[bone].name}' inside {thing}"
 
 
-def blocker(problem: Problem, free: Array, goal: Goal, frame: int) -> str:
-    """Why barriers keep a goal from a frame on which the `free` poses meet it; nothing if they do not meet it."""
-    rows = slice(frame, frame + 1)
-    posed, problem = problem.take(rows).chain.pose(free[rows], jacobians=False), problem.take(rows)
-    if any(
-        norm(term.evaluate(posed)[0])[0] > goal.tolerance(term)
-        for term in goal.take(rows).terms
-        if not term.is_secondary
-    ):
+def blocker(free: Motion, barriers: list[Goal], goal: Goal) -> str:
+    """Why barriers keep a goal from a frame on which the `free` pose meets it; nothing if that does not meet it."""
+    if measure(free, goal).error[0] > 1:
         return ""
-    barriers = [task.term for task in problem.tasks if isinstance(task.term, Barrier) and task.gain[0] > 0]
-    deepest = min(barriers, key=lambda term: term.gaps(posed)[0].min(), default=None)
+    posed = Observed(free, goal.length)
+    terms = [term for barrier in barriers for term in barrier.terms if isinstance(term, Barrier) and barrier.fade[0]]
+    deepest = min(terms, key=lambda term: term.gaps(posed)[0].min(), default=None)
     if deepest is None or deepest.gaps(posed)[0].min() > 0:
         return "the limb is still on its way round an obstacle"
-    return f"meeting it would put {_overlap(problem.motion.skeleton, deepest, posed)}"
+    return f"meeting it would put {_overlap(free.skeleton, deepest, posed)}"
 
 
 def measure(motion: Motion, goal: Goal) -> Miss:
@@ -93,7 +88,7 @@ def strain(source: Motion, motion: Motion, joints: list[Joint]) -> dict[int, Arr
 
 def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list[int]]:
     """The least normalised error for one goal by itself, and the bones that end at a limit."""
-    problem = Problem(motion, [goal.replaced(pose_prior=None)], joints)
+    problem = Problem(motion, [goal.replaced(pose_priors=())], joints)
     result, space = solve_pose(Method(problem, Options())), problem.space
     stopped = space.owner[space.limits.touching(result.q)[0]]
     return float(result.error[0]), sorted({space.bones[joint] for joint in stopped})
@@ -105,7 +100,7 @@ def _conflict(motion: Motion, goal: Goal, others: list[Goal]) -> str:
     own = {joint.bone for joint in goal.joints}
 
     def agree(some: list[Goal]) -> bool:
-        problem = Problem(motion, [each.replaced(pose_prior=None, hard=False) for each in (goal, *some)], joints)
+        problem = Problem(motion, [each.replaced(pose_priors=(), hard=False) for each in (goal, *some)], joints)
         return bool(solve_pose(Method(problem, Options())).error[0] <= 1)
 
     others = sorted(others, key=lambda other: -len(own.intersection(joint.bone for joint in other.joints)))
@@ -127,7 +122,7 @@ def cause(motion: Motion, goals: list[Goal], goal: Goal, frame: int) -> tuple[st
         return "OVERLAP", f"pins, limits or a short chain leave {where}"
     if not goal.joints:
         return "LIMIT", "every axis of its chain is locked"
-    active = [other for other in goals if other is goal or (other.take(rows).fade[0] > 0 and not other.is_barrier)]
+    active = [other for other in goals if other is goal or (other.take(rows).fade[0] >= 1 and not other.is_barrier)]
     group = next(group for group in independent(motion.skeleton, active) if goal in group)
     others = [other.take(rows) for other in group if other is not goal and not other.terms[0].is_secondary]
     # Anatomy's ranges give way to any goal that can be met, so they are never the cause.

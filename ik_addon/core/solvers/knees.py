@@ -121,7 +121,7 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
     hinges = {k.joint.bone: replace(k.joint, hinge=k.axis()) for k in knees if k.joint.free_ball}
     if hinges:
         joints = [hinges.get(joint.bone, joint) for joint in problem.space.joints]
-        problem = Problem(problem.motion, problem.goals, joints)
+        problem = Problem(problem.motion, problem.goals, joints, problem.watched)
     space, count = problem.space, len(problem.frames)
     lower, upper = rows_of(space.limits.lower, count).copy(), rows_of(space.limits.upper, count).copy()
     rates = space.rates(problem.zeros())
@@ -137,7 +137,7 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
         upper[:, d] = np.where(folding < -0.5, opening, upper[:, d])
     limits = replace(space.limits, lower=squeezed(lower), upper=squeezed(upper))
     space = space.replaced(limits=limits, endless=space.endless & np.isinf(lower).all(0) & np.isinf(upper).all(0))
-    return problem.replaced(chain=problem.chain.replaced(space=space))
+    return problem.in_space(space)
 
 
 class _Fold(NamedTuple):
@@ -195,11 +195,14 @@ class Folding:
         if not limbs:
             return q
         posed, q = posed or problem.chain.pose(q, jacobians=False), q.copy()
-        to_go = 0 if self.hips is None else -problem.tasks[self.hips].term.evaluate(posed)[0]
+        hips = None if self.hips is None else problem.tasks[self.hips]
+        to_go = 0 if hips is None else -hips.term.evaluate(posed)[0] * (hips.gain > 0)[:, None]
         for task, upper, d, way, straight, span, foot in limbs:
             target = problem.tasks[task].term.handles[1].evaluate(posed)[0] - foot[rows] - to_go
             nearer = np.maximum(1 - norm(target - posed.matrix(upper)[:, :3, 3]) / np.maximum(span[rows], 1e-300), 0)
             # A bend of x shortens a limb by about x squared over 8.
             bend = np.minimum(np.sqrt(np.minimum(straight[rows], 0) ** 2 + 8 * KNEES_SHARE * nearer), STARTED)
-            q[:, d] = np.where(nearer > 0, way * np.maximum(way * q[:, d], straight[rows] + bend), q[:, d])
+            q[:, d] = np.where(
+                nearer * problem.tasks[task].gain > 0, way * np.maximum(way * q[:, d], straight[rows] + bend), q[:, d]
+            )
         return q

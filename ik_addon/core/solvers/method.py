@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import IKError
 from ..goals.goal import Goal
-from . import knees, posture
+from . import knees
 from .descent import Schedule
 from .methods import ccd, constraint, dls, transpose, two_bone
 from .options import Options
+from .penalty_sqp import PenaltySqp
+from .priority import hold_goals
 from .problem import Problem
-from .pursuit import Pursuit
 from .result import Result, Stop
 
 Solver = Callable[[Problem, Array, Options, Schedule | None], Result]
@@ -24,7 +25,7 @@ ITERATIVE: dict[str, Solver] = {
     "DLS": dls.solve,
     "CONSTRAINT": constraint.solve,
 }
-PURSUED = (4, 4, 30)  # steps toward a natural pose
+PRIOR_STEPS = (4, 4, 30)  # toward a natural pose; straight knees only learn between them that they have to fold
 NUDGE = 0.2  # radians, spread over a chain that stalled dead straight
 
 
@@ -56,49 +57,43 @@ def _suits_closed_form(problem: Problem) -> bool:
 class Method:
     """Rows are frames of the problem. `name` is the solver that does most of the work."""
 
-    bends: Array | None = None  # of the closed form's knee, on the rows for which they were chosen together
-
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, closed: bool = True) -> None:
+        """Unless the `closed` form is allowed, AUTO iterates."""
         self.problem, self.options, self.name = problem, options, options.solver
         if obstacle := _obstacle(problem, options.solver):
             goal, why = obstacle
             raise IKError(f"{options.solver} cannot solve goal '{goal.name}': {why}. Use AUTO, DLS or CONSTRAINT.")
         self.iterative = self.name if self.name in ITERATIVE else "CONSTRAINT" if problem.mixed else "DLS"
         if self.name == "AUTO":
-            self.name = "TWO_BONE" if _suits_closed_form(problem) else self.iterative
+            self.name = "TWO_BONE" if closed and _suits_closed_form(problem) else self.iterative
         # Only the closed form keeps the promises of TWO_BONE and of soft reach.
         self.closed_only = self.name == "TWO_BONE" and (options.solver == "TWO_BONE" or options.soft_reach > 0)
         self.guard = None if self.name == "TWO_BONE" or not problem.tasks else knees.guarded(problem)
         self.folding = knees.Folding(problem)
 
+    @property
+    def has_own_feel(self) -> bool:
+        """CCD and the transpose are chosen for the poses that they give, so nothing else may choose those."""
+        return self.iterative in ("CCD", "TRANSPOSE")
+
+    def descend(self, problem: Problem, q: Array, schedule: Schedule | None = None) -> Result:
+        """The named solver, with all goals alike."""
+        return ITERATIVE[self.iterative if self.has_own_feel else "DLS"](problem, q, self.options, schedule)
+
     def iterate(self, problem: Problem, q: Array, schedule: Schedule | None = None) -> Result:
         """Run the iterative solver. Where it had to compromise, hard goals get the last word."""
-        solver = ITERATIVE[self.iterative]
-        result = solver(problem, q, self.options, schedule)
-        rows = np.flatnonzero(result.missed)
-        if problem.mixed and len(rows) and self.iterative != "CONSTRAINT":
-            part = problem.take(rows)
-            held = solver(part.hard(), result.q[rows], self.options, schedule)
-            judged = Result.at(part, held.q)
-            judged.stop, judged.iterations = result.stop[rows], held.iterations
-            result.put(rows, judged)
+        result = ITERATIVE[self.iterative](problem, q, self.options, schedule)
+        if problem.mixed and self.iterative != "CONSTRAINT" and len(rows := np.flatnonzero(result.missed)):
+            held = hold_goals(problem.take(rows), result.q[rows], 0, partial(self.descend, schedule=schedule))
+            result.put(rows, held.replaced(stop=result.stop[rows]))
         return result
 
-    def closed_form(self, rows: Array) -> Result:
+    def closed_form(self, rows: Array, fps: float = 0) -> Result:
+        """With `fps` the rows are consecutive frames, over which the knee's fold is chosen together."""
         problem = self.problem.take(rows)
         limb = two_bone.read(problem)
         assert isinstance(limb, two_bone.TwoBoneLimb)
-        limb.bend = self.bends[rows] if self.bends is not None and self.bends[rows].any() else None
-        return two_bone.solve(problem, limb, self.options)
-
-    def steady(self, frames: Array, fps: float) -> None:
-        """Have the closed form choose its knee's fold over some consecutive rows, and not on each alone."""
-        problem = self.problem.take(frames)
-        limb = two_bone.read(problem)
-        assert isinstance(limb, two_bone.TwoBoneLimb)
-        if (bends := two_bone.steady_bends(problem, limb, self.options, fps)) is not None:
-            self.bends = np.zeros((len(self.problem.frames), 3)) if self.bends is None else self.bends
-            self.bends[frames] = bends
+        return two_bone.solve(problem, limb, self.options, fps)
 
     def unreachable(self, rows: Array) -> Array:
         """Rows on which no other solver or start would do better."""
@@ -107,10 +102,6 @@ class Method:
         if self.name == "TWO_BONE" and not problem.mixed and exact:
             return np.full(len(rows), True)
         return problem.beyond_reach()
-
-    def iterating(self) -> "Method":
-        """The same choice, without the closed form."""
-        return Method(self.problem, replace(self.options, solver=self.iterative))
 
     def guarded(self) -> "Method | None":
         """The same solver with its knees guarded, if any need that."""
@@ -134,35 +125,51 @@ class Method:
         if len(rows := np.flatnonzero(wanted)):
             result.put(rows, self.iterate(problem.take(rows), result.q[rows], schedule))
 
-    def near(self, rows: Array, schedule: Schedule | None = None, settle: bool = False) -> Result:
+    def near(self, rows: Array, schedule: Schedule | None = None, settle: bool = False, fps: float = 0) -> Result:
         """Solve from the animator's pose, without restarts. `settle` goes on to the least change."""
         problem = self.problem.take(rows)
         if inner := self.guarded():
             return self.unguarded(rows, inner.near(rows, schedule, settle), schedule)
         if self.name == "TWO_BONE":
-            result = self.closed_form(rows)
+            result = self.closed_form(rows, fps)
             if not self.closed_only and result.missed.any():
                 self._continue(problem, result, result.missed & ~self.unreachable(rows), schedule)
             return result
-        start = self.folding.start(problem, problem.zeros(len(rows)))
+        return self._iterated(problem, schedule, settle)
+
+    def project(self, problem: Problem, q: Array) -> Result:
+        """Onto the goals from nearby: briskly, unless the user or the solver has a pace of their own."""
+        options = self.options
+        is_own = self.has_own_feel or options.iterations or options.step_size < 1
+        return self.descend(problem, q) if is_own else dls.project(problem, q, aim=options.aim(dls.AIM))
+
+    def _iterated(self, problem: Problem, schedule: Schedule | None = None, settle: bool = False) -> Result:
+        """Some rows of the problem, each iterated from the animator's pose."""
+        start = self.folding.start(problem, problem.zeros())
         if problem.has_prior:
-            pursuit = Pursuit()
-            for steps in PURSUED:  # Straight knees only learn that they have to fold once the hips have moved.
-                start = pursuit.run(problem, problem.space.limits.project(self.folding.start(problem, start)), steps)
-            return self.iterate(problem, start, schedule)
+            sqp = PenaltySqp()
+            for steps in PRIOR_STEPS:
+                start = sqp.run(problem, problem.space.limits.project(self.folding.start(problem, start)), steps)
+            return hold_goals(problem, start, np.inf, self.descend)
         result = self.iterate(problem, start, schedule)
         if self.folding.limbs and len(short := np.flatnonzero(result.missed)):  # The hips may have moved since.
             start = self.folding.start(part := problem.take(short), result.q[short])
             if (start != result.q[short]).any():
                 result.keep_better(short, self.iterate(part, start, schedule))
         self._unfold(problem, result, schedule)
-        self.settle(problem, result, settle or bool(problem.comforts or problem.secondary))
+        if settle:
+            self.settle(problem, result)
         return result
 
-    def settle(self, problem: Problem, result: Result, wanted: bool = True) -> None:
-        """CCD and the transpose keep the pose that gives them their feel."""
-        if wanted and self.iterative in ("DLS", "CONSTRAINT"):
-            posture.settle(problem, result, aim=self.options.aim(dls.AIM))
+    def settle(self, problem: Problem, result: Result) -> None:
+        """Rows that are met go on to the least change, and any secondary objectives, in the goals' null space."""
+        if not self.has_own_feel and len(rows := np.flatnonzero(result.stop == Stop.TOLERANCE)):
+            part, sqp, q = problem.take(rows), PenaltySqp(), result.q[rows]
+            found = dls.project(part, sqp.run(part, q, 60 if problem.comforts else 12), aim=self.options.aim(dls.AIM))
+            better = np.flatnonzero(
+                (found.stop == Stop.TOLERANCE) & (sqp.merit(part, found.q)[0] < sqp.merit(part, q)[0])
+            )
+            result.put(rows[better], found.take(better).replaced(iterations=0))
 
     def _unfold(self, problem: Problem, result: Result, schedule: Schedule | None) -> None:
         """A straight chain pushed along its own line has no gradient: try again from a slight arc."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .descent import Schedule
-from .method import ITERATIVE, Method
+from .method import Method
 from .methods.dls import AIM
+from .priority import hard_goals
 from .result import Result, Stop
 
 RESTARTS = (16, 64, 160)
@@ -30,15 +31,13 @@ def solve_pose(method: Method, restarts: bool = True) -> Result:
 
 def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Result:
     problem, options, space = method.problem, method.options, method.problem.space
-    solver = ITERATIVE["DLS" if method.iterative == "CONSTRAINT" else method.iterative]
-    slow = method.iterative in ("CCD", "TRANSPOSE")
+    slow = method.has_own_feel
     schedule = None if slow else Schedule(options.iterations or 60, options.aim(AIM), stall=1e-3, patience=5)
     rng = np.random.default_rng(SEED)
     for count in batches[: 2 if slow else None]:
         # Long chains have solutions everywhere, and a large batch of them only costs time.
-        found = solver(
-            problem, space.random(rng.random((min(count, 8 + 6000 // space.size), space.size))), options, schedule
-        )
+        starts = space.random(rng.random((min(count, 8 + 6000 // space.size), space.size)))
+        found = method.descend(problem, starts, schedule)
         met = np.flatnonzero(~found.missed)
         if len(met):
             found = found.take(met[np.argsort(space.change(found.q[met]))[:8]])
@@ -51,8 +50,8 @@ def _restarted(method: Method, result: Result, batches: tuple[int, ...]) -> Resu
             result.put(HERE, method.iterate(problem, found.q[best]))
         if len(problem.goals) > 1 and found.error.min() > FAR:
             break
-    if problem.mixed and Result.at(problem.hard(), result.q).missed[0]:
-        held = solve_pose(Method(problem.hard(), options))
+    if problem.mixed and Result.at(hard_goals(problem), result.q).missed[0]:
+        held = solve_pose(Method(hard_goals(problem), options))
         if not held.missed[0]:
             result.put(HERE, method.iterate(problem, held.q))
     return result

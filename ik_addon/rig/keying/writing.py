@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ...core.arrays import Array, runs, widened
 from ...core.clip import key_reduction
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.errors import IKError
 from ...core.goals.goal import Goal
 from ...core.model import channels

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
@@ -10,7 +11,7 @@ from ...core.anatomy.body import Kind, Role
 from ...core.arrays import Array, apply, norm, place, product, smoothstep, squeezed
 from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
-from ...core.goals.goal import Goal, chain_length
+from ...core.goals.goal import Goal, PosePrior, chain_length
 from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
@@ -18,7 +19,7 @@ from ...core.model.widening import widened
 from .. import curves, scene
 from . import packed_goals
 from .barriers import barrier
-from .plan import Plan
+from .plan import Plan, moved_rigs
 from .planned_goal import PlannedGoal
 from .sampling import SampledScene
 
@@ -83,6 +84,9 @@ class GoalBuilder:
                 self._widened[joint] = widened(joint, self.source.rotation[:, joint.bone])
         return [self._widened[joint] for joint in joints]
 
+    def priors_of(self, rigs: list[Object]) -> tuple[PosePrior, ...]:
+        return tuple(self.pose_priors[rig] for rig in dict.fromkeys(rigs) if rig in self.pose_priors)
+
     def goals(self) -> dict[PlannedGoal, Goal]:
         """All but the contacts, which are planned per leg."""
         if self.window and not self.plan.packs:
@@ -110,8 +114,8 @@ class GoalBuilder:
             length = max(length, float(np.ptp(self.source.world[0, terms[0].bones][:, :3, 3], axis=0).max()))
         else:
             terms = self._terms(spec, point)
-        joints, pose_prior = self.widened(spec.joints), self.pose_priors.get(spec.rig)
-        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, pose_prior)
+        joints, priors = self.widened(spec.joints), self.priors_of(moved_rigs([spec]))
+        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, priors)
 
     def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times

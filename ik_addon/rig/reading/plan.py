@@ -30,7 +30,7 @@ from .pose_priors import RigPosePrior
 RESTING = "'{}' is in Rest Position, which hides any pose. Switch it to Pose Position."
 
 
-def _moved_by(specs: list[PlannedGoal]) -> list[Object]:
+def moved_rigs(specs: list[PlannedGoal]) -> list[Object]:
     return [spec.rig for spec in specs] + [spec.target for spec in specs if spec.target and spec.target_chain]
 
 
@@ -80,6 +80,8 @@ class Plan:
                 body = self.anatomy(spec.rig).body
                 for child in body.skeleton.children(body.index[spec.bone]):
                     self._add(spec.rig, body.name(child))
+        for spec in (spec for spec in specs if times is not None and spec.kind != "CONTACT" and spec.chain):
+            self._add_carried(spec)
         self.pose_priors: dict[Object, RigPosePrior] = {}
         posed = [*(rig for rig, _ in more[:guarded]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
         for rig in dict.fromkeys(posed) if options else ():
@@ -94,7 +96,7 @@ class Plan:
         self.meshes = list(dict.fromkeys(spec.target for spec in specs if spec.is_barrier and spec.target is not None))
         self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
         self.bindings: dict[Object, ControlBinding] = {}
-        for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *_moved_by(specs)]) if options else ():
+        for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
             self._prepare(rig, [name for own, name in more[:1] if own == rig], times)
         self.skeleton = Skeleton(self._read)
         self.objects = list(dict.fromkeys(s.target for s in specs if s.target is not None and not s.target_bone))
@@ -132,6 +134,13 @@ class Plan:
             names += [spec.bone, *spec.chain]
         for name in names:
             self._add(rig, name)
+
+    def _add_carried(self, spec: PlannedGoal) -> None:
+        """The limbs and the head that a goal's chain carries along, since a bake keeps those smooth too."""
+        body = self.anatomy(spec.rig).in_use
+        if body and (top := body.index[spec.chain[-1]]) not in body.limb_of:
+            for bone in (bone for bone in main_bones(body) if top in body.skeleton.lineage(bone)):
+                self._add(spec.rig, body.name(bone))
 
     def toes(self, spec: PlannedGoal) -> list[str]:
         """The bones that have to stay flat while a contact's foot rolls over its ball."""

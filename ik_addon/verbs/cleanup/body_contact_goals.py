@@ -8,7 +8,7 @@ from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, runs
 from ...core.cleanup import body_contacts
 from ...core.cleanup.body_contacts import BodyContact
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.contacts.parts import Part
 from ...core.footsteps import stance
 from ...core.goals import Orientation, Position, Term

@@ -8,7 +8,7 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.arrays import Array, norm, unit
 from ...core.cleanup import jitter
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.model import holds
 from ...core.model.joints import Joint
 from ...core.steps import Steps, within

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, place
-from ...core.clip.solve import Solution, solve_goals
+from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.errors import IKError
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal

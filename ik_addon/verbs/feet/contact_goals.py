@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, transposed
-from ...core.clip.solve import Solution, solve_goals
+from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.contacts.detection import Contact
 from ...core.contacts.legs import Leg, sole_height
 from ...core.errors import IKError

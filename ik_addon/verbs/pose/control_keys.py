@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.arrays import Array, norm
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.controls import back_solve, markers, visible
 from ...core.controls.back_solve import BoundMapping
 from ...core.controls.control_mapping import ControlKind
@@ -79,7 +79,7 @@ def exact_knees(plan: Plan, solution: Solution) -> set[int]:
         if mapping.joints
     }
     goals = [goal for group in solution.groups for goal in group]
-    particular = [goal for goal in goals if goal.pose_prior or goal.is_barrier or knees.intersection(goal.bones)]
+    particular = [goal for goal in goals if goal.pose_priors or goal.is_barrier or knees.intersection(goal.bones)]
     return knees.intersection(solution.joints) if particular else set()
 
 

@@ -9,7 +9,7 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.anatomy.body import Role
 from ...core.arrays import Array, norm, place
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.errors import IKError
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal, chain_length, independent, merged_joints, narrowed
@@ -19,7 +19,7 @@ from ...core.model.kinematics import Observed
 from ...core.model.space import JointSpace
 from ...core.model.widening import widened
 from ...core.solvers import Options
-from ...core.solvers.guided_follow import follower_for
+from ...core.solvers.interactive import Follower
 from ...core.solvers.methods import two_bone
 from ...core.solvers.problem import RADIAN, Problem
 from ...rig import scene
@@ -69,7 +69,7 @@ class Drag:
         self.local = place(held, point) * (not (is_root and self.reach > 1))
         builder = GoalBuilder(self.plan, sampled)
         self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
-        self.pose_prior = builder.pose_priors.get(rig)
+        self.pose_priors = builder.priors_of([rig])
         self.carried: set[str] = set()  # pins on the dragged bone, which go with it
         self.targeted: dict[str, Callable[[], None]] = {}  # goals whose targets do, with what puts those back
         self.posed, self.keyed = Solution(), Solution()  # since the press: the visible bones, and what that changed
@@ -137,12 +137,12 @@ class Drag:
         terms: list[Term] = [] if pinned else [Position(point, self.target)]
         terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
-        dragged = Goal(f"drag {self.name}", terms, joints, length, pose_prior=self.pose_prior)
+        dragged = Goal(f"drag {self.name}", terms, joints, length, pose_priors=self.pose_priors)
         barriers, others = [own for own in others if own.is_barrier], [own for own in others if not own.is_barrier]
         goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
         joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
         barriers = narrowed(self.plan.skeleton, barriers, joints)
-        self.follower = follower_for(Problem(self.motion, goals, joints), self.options, barriers) if joints else None
+        self.follower = Follower(Problem(self.motion, goals, joints), self.options, barriers) if joints else None
         self.last, self.posed.groups = np.zeros(6), [goals + barriers]
 
     def _follow(self) -> None:
@@ -245,7 +245,7 @@ class Drag:
                         t.replaced(handles=[t.handles[0], Fixed(t.handles[0].evaluate(meant)[0])]) for t in goal.terms
                     ]
                 )
-            goals[PlannedGoal(self.rig, goal.name, "POSE", self.name, self.local, [])] = goal.replaced(pose_prior=None)
+            goals[PlannedGoal(self.rig, goal.name, "POSE", self.name, self.local, [])] = goal.replaced(pose_priors=())
         with scene.evaluated([self.rig]):
             posing.converge(self.plan, self.options, lambda *_: goals, restarts=False)
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ...core.clip.solve import Solution, solve_goals
+from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.controls.control_mapping import ControlKind
 from ...core.goals.goal import Goal
 from ...core.model import channels

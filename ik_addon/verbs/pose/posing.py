@@ -8,7 +8,8 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array
-from ...core.clip.solve import Solution, solve_goals
+from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.errors import IKError
 from ...core.goals.goal import Goal, merged_joints
 from ...core.model import channels

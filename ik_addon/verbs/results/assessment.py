@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.clip.solve import Solution
+from ...core.clip.solution import Solution
 from ...core.goals.goal import Goal
 from ...core.model.motion import Motion
 from ...core.solvers import diagnosis

@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, runs
-from ...core.clip.solve import Effort
+from ...core.clip.solution import Effort
 from ...core.goals.goal import ANGLE_TOLERANCE
 from ...core.solvers.diagnosis import Miss
 from ...rig import units

@@ -9,9 +9,9 @@ from ..descent import Schedule, descend
 from ..options import Options
 from ..problem import Problem, State
 from ..result import Result
-from ..step import legal_step, shortened
+from ..step import damped, legal_step
 
-AIM = 0.02
+AIM = 0.02  # of the tolerance, which leaves room for float32 keys
 # With damping k times the squared error, no step is longer than 1 / (2 sqrt k) radians.
 DAMPING = 0.25
 TRUNCATE = 1e-4  # of the largest singular value
@@ -22,7 +22,10 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
 
     def levenberg_marquardt(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         damping = options.damping * DAMPING * state.cost / trust
-        return legal_step(problem.space, q, state, shortened(options.step_size), damping[:, None])
+        return legal_step(problem.space, q, state, shortened, damping[:, None])
+
+    def shortened(jacobian: Array, residual: Array, damping: Array) -> Array:
+        return options.step_size * damped(jacobian, residual, damping)
 
     def gauss_newton(problem: Problem, q: Array, state: State, trust: Array) -> Array:
         return legal_step(problem.space, q, state, truncated, trust[:, None])
@@ -36,6 +39,6 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
     return descend(problem, q, levenberg_marquardt, schedule)
 
 
-def project(problem: Problem, q: Array, iterations: int = 8, aim: float = AIM) -> Result:
+def project(problem: Problem, q: Array, iterations: int = 12, aim: float = AIM) -> Result:
     """Back onto the goals from nearby, giving up soon where that is not possible."""
     return solve(problem, q, Options(), Schedule(iterations, aim, stall=1e-3, patience=4))

@@ -33,7 +33,7 @@ def solve(problem: Problem, q: Array, options: Options, schedule: Schedule | Non
     """A given `schedule` means that time is short, so all its steps are measured."""
     space = problem.space
     scale = space.scale * np.sqrt(gains(problem) / len(space.bones))
-    problem = problem.replaced(chain=problem.chain.replaced(space=space.replaced(scale=scale)))
+    problem = problem.in_space(space.replaced(scale=scale))
 
     def run(problem: Problem, q: Array, iterations: int, measured: bool) -> Result:
         def yielding(jacobian: Array, residual: Array, length: Array) -> Array:

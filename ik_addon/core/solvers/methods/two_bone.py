@@ -246,18 +246,15 @@ def _pose(problem: Problem, limb: TwoBoneLimb, solution: _Solution) -> Array:
     return q
 
 
-def steady_bends(problem: Problem, limb: TwoBoneLimb, options: Options, fps: float) -> Array | None:
-    """For consecutive frames: the bends of a free knee, if those of the single frames would flip."""
-    if not problem.space.joints[limb.joints[1]].free_ball:
-        return None
-    solution = _Solution(problem, limb, options.soft_reach)
-    source = rot.rotate(solution.frames[:, 1], solution.knee.bend)
-    return folds.steadied(source, solution.bend(), unit(solution.upper), fps)
+def solve(problem: Problem, limb: TwoBoneLimb, options: Options, fps: float = 0) -> Result:
+    """The pose depends on the animator's pose and the targets alone, so there is no start.
 
-
-def solve(problem: Problem, limb: TwoBoneLimb, options: Options) -> Result:
-    """The pose depends on the animator's pose and the targets alone, so there is no start."""
+    With `fps` the rows are consecutive frames, and a free knee is kept from flipping between them.
+    """
     solution = _Solution(problem, limb, options.soft_reach)
+    if fps and len(problem.frames) > 2 and solution.knee.joint.free_ball:
+        source = rot.rotate(solution.frames[:, 1], solution.knee.bend)
+        limb.bend = folds.steadied(source, solution.bend(), unit(solution.upper), fps)
     result = Result.at(problem, _pose(problem, limb, solution))
     if solution.hinged and result.missed.any():  # Limits may leave only the other bend.
         rows = np.flatnonzero(result.missed)

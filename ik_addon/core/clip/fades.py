@@ -1,0 +1,58 @@
+"""Fades: a weight on the offset from the reference that a goal has where it is held.
+
+On the way to or from a hold, that offset is the one on the hold's nearest frame. So a hand that is moved on one frame
+of a walk goes on swinging, and is never pulled toward a point that it has left behind.
+"""
+
+import numpy as np
+
+from ..arrays import Array, runs
+from ..goals.goal import Goal
+from ..solvers.problem import Problem
+from ..steps import Steps
+from .window import Window
+
+ROUNDING = 0.06  # seconds over which smoothing rounds off the curve of a fade
+
+
+def _sources(fade: Array) -> Array:
+    """(T,): for each row, the one whose offset it takes. A fade that leads to no hold takes each row's own."""
+    rows = np.arange(len(fade))
+    for start, stop in runs((fade > 0) & (fade < 1)):
+        steps = np.diff(fade[max(start - 1, 0) : stop + 1])
+        if stop < len(fade) and fade[stop] >= 1 and (steps > 0).all():
+            rows[start:stop] = stop
+        elif start and fade[start - 1] >= 1 and (steps < 0).all():
+            rows[start:stop] = start - 1
+    return rows
+
+
+def in_full(goal: Goal) -> Goal:
+    """The goal, held on the rows whose own offsets are needed and off on all others."""
+    return goal.replaced(fade=1.0 * (goal.fade > 0) * (_sources(goal.fade) == np.arange(len(goal.fade))))
+
+
+def _blended(problem: Problem, goals: list[Goal], q: Array) -> Array:
+    space, skeleton = problem.space, problem.motion.skeleton
+    below, base = skeleton.below(space.bones)[:, space.owner], q.copy()
+    fading = [(goal.fade * (goal.fade < 1), _sources(goal.fade), below[goal.bones].any(0)) for goal in goals]
+    for fade, rows, moved in fading:
+        base[np.ix_((fade > 0) & (rows == np.arange(len(q))), moved)] = 0
+    offsets, total, most = np.zeros((3, *q.shape))
+    for fade, rows, moved in (parts for parts in fading if parts[0].any()):
+        on = np.flatnonzero(fade)
+        weights = fade[on, None] * moved
+        offsets[on] += weights * space.gap(base[on], q[rows[on]])
+        total[on], most[on] = total[on] + weights, np.maximum(most[on], weights)
+    # Goals that fade together have one offset between them, and not one each.
+    return space.limits.project(space.moved(base, offsets * most / np.maximum(total, 1e-300)))
+
+
+def solve(window: Window, goals: list[Goal], holding: bool) -> Steps[None]:
+    """After the goals have been solved `in_full`. Unless it is `holding`, those that are held count no further."""
+    fading = np.any([(goal.fade > 0) & (goal.fade < 1) for goal in goals], 0)
+    if fading.any():
+        problem = window.problem([goal.replaced(pose_priors=(), fade=goal.fade * holding) for goal in goals], goals)
+        home = window.read(problem.space)
+        home[fading] = _blended(problem, goals, home)[fading]
+        yield from window.refine(window.objective(problem, goals, fading).near(home, ROUNDING), home)
