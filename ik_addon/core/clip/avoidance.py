@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, norm, runs, widened
 from ..goals.goal import Goal, narrowed
+from ..numerics.filters import blurred
 from ..solvers import collisions
 from ..solvers.penalty_sqp import PenaltySqp
 from ..solvers.priority import BARRIER, FORCES, NEARLY
@@ -13,8 +14,8 @@ from ..steps import Steps, within
 from .objective import Objective
 from .window import Window
 
-FORESIGHT = 0.15  # seconds by which a limb sees an obstacle coming
-LOST = 0.02  # chain lengths: a goal that falls this far behind is blocked, and not just late
+FORESIGHT = 0.11  # seconds by which a limb sees an obstacle coming
+BACK = 0.02  # radians from its free pose, within which a limb has come back
 
 
 def _slid(objective: Objective, free: Array, hit: Array, order: Array) -> Steps[tuple[Array, Array]]:
@@ -23,13 +24,13 @@ def _slid(objective: Objective, free: Array, hit: Array, order: Array) -> Steps[
     q, losses, last = free.copy(), np.zeros(len(free)), None
     for done, row in enumerate(order.tolist()):
         here = slice(row, row + 1)
-        if objective.free[row] and (hit[row] or (last and np.abs(space.gap(free[last], q[last])).max() > LOST)):
+        if objective.free[row] and (hit[row] or (last and np.abs(space.gap(free[last], q[last])).max() > BACK)):
             part = problem.take(here)
             if last is None:
                 q[here] = collisions.cleared(part, free[here], restarts=True)
             else:
-                turn = np.abs(space.gap(free[last], free[here])).max() + collisions.SPEED / objective.fps
-                q[here] = collisions.followed(part, free[here], q[last], turn, sqp)
+                start = space.moved(q[last], space.gap(free[last], free[here]) * objective.free[last])
+                q[here] = collisions.followed(part, free[here], start, collisions.SPEED / objective.fps, sqp)
             now, before = sqp.merit(part, np.concatenate([q[here], free[here]]))[1]
             losses[row] = np.maximum(now - before * (np.arange(3) != BARRIER) - 2 * NEARLY, 0) @ FORCES
             yield done / len(order)
@@ -58,15 +59,8 @@ def solve(window: Window, members: list[Goal]) -> Steps[bool]:
         for start, stop in runs(widened((q != free).any(1) | (other != free).any(1), 1)):
             if other_losses[start:stop].sum() < losses[start:stop].sum():
                 q[start:stop] = other[start:stop]
-    # A goal that has fallen behind keeps the way that it slid, and does not pull the limb back through.
-    posed, home, tasks = problem.chain.pose(q, jacobians=False), free.copy(), list(problem.tasks)
-    for index, task in enumerate(tasks):
-        if not (task.term.barrier or task.goal.hard):
-            miss, lost = norm(task.term.evaluate(posed)[0]) * task.gain, np.zeros(len(q), bool)
-            for start, stop in runs(miss > NEARLY):
-                lost[start:stop] = miss[start:stop].max() > LOST
-            home[lost], tasks[index] = q[lost], task.replaced(gain=task.gain * ~lost)
-    changed, problem = objective.around((q != free).any(1)), problem.replaced(tasks=tasks)
-    objective = replace(objective, problem=problem, free=changed).near(home, FORESIGHT)
-    yield from within(window.refine(objective, q, NEARLY), 0.6, 1)
+    changed = widened((q != free).any(1), round(2 * FORESIGHT * window.fps)) & objective.free
+    home = problem.space.moved(free, blurred(problem.space.gap(free, q), FORESIGHT * window.fps / 2))
+    objective = replace(objective, free=changed).near(home, FORESIGHT)
+    yield from within(window.refine(objective, q, 2 * NEARLY), 0.6, 1)
     return True

@@ -95,7 +95,10 @@ class _Group:
         # The closed form depends on each frame alone, so it loops by itself.
         is_closed = all(effort.solver == "TWO_BONE" for effort in self.efforts)
         if not is_closed and (period := windows.period(self.motion, self.goals, self.bones, first, last)):
-            yield from within(self._solve(*windows.round_the_seam(first, period, overlap)), 1, 1)
+            ends = [first, first + 1, last - 1, last]
+            solved, source = (self.rotations[ends], self.locations[ends]), self.motion.take(np.array(ends))
+            if (solved[0] != source.rotation[:, self.bones]).any() or (solved[1] != source.location[:, self.bones]).any():
+                yield from within(self._solve(*windows.round_the_seam(first, period, overlap)), 1, 1)
             if period == last - first:
                 travel = (self.motion.location[last] - self.motion.location[first])[self.bones]
                 self.rotations[last], self.locations[last] = self.rotations[first], self.locations[first] + travel

@@ -37,9 +37,9 @@ def period(motion: Motion, goals: list[Goal], bones: list[int], first: int, last
         return 0
     ends = motion.take(rows := np.array([first, first + 1, last - 1, last]))
     signs = [rot.to_matrix(ends.rotation[:, bones]).reshape(4, -1)]
-    for goal in (goal.take(rows) for goal in goals if not goal.is_barrier):
-        terms = [term for term in goal.terms if not term.is_secondary and goal.fade.any()]
-        misses = [t.evaluate(Observed(ends, goal.length))[0] / (1 if t.angular else goal.length) for t in terms]
+    for goal in (goal.take(rows) for goal in goals):
+        posed, terms = Observed(ends, goal.length), [t for t in goal.terms if not t.is_secondary and goal.fade.any()]
+        misses = [(t.gaps if t.barrier else t.evaluate)(posed)[0] / (1 if t.angular else goal.length) for t in terms]
         signs += [goal.fade[:, None], *(miss * (goal.fade > 0)[:, None] for miss in misses)]
     start, second, before, end = np.concatenate(signs, 1)
     pace = min(np.abs(second - start).max(), np.abs(end - before).max())

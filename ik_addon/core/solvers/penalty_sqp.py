@@ -12,7 +12,7 @@ from ..arrays import Array, Batched, apply, dot, rows_of, transposed, unit
 from ..model.kinematics import Posed
 from ..model.limits import ActiveSet
 from ..numerics.definite import Ridge
-from .priority import FORCES, rank
+from .priority import FORCES, NEARLY, rank
 from .problem import Problem, Task
 
 GRIP = 2e-5  # chain lengths: nearer than this a goal acts as a spring, which keeps the equations well conditioned
@@ -21,6 +21,7 @@ SETTLED = 2e-3  # radians: a shorter step is the last
 PASSES = 5  # in which a single pose's limits, barriers and forces settle
 HASTE = 30.0  # In a clip, goals pull this many times harder, so that few iterations close them,
 FAR = 0.02  # unless they are missed by this many chain lengths.
+CLOSED = 48  # gaps that count on one row
 REFERENCE = np.zeros((1, 1))
 CAUTION = (0.1, 30.0)  # the least and the most damping, as a share of a bound on the curvature that is left out
 
@@ -87,7 +88,7 @@ class PenaltySqp(Batched):
     The posture's cost is the change from `home`, times `firmness`. Rows that are not `free` (B,) stay as they are.
     """
 
-    batched = ("home", "free", "caution", "active", "pushing", "load", "stride", "misses", "overshoot")
+    batched = ("home", "free", "caution", "active", "pushing", "pressure", "load", "stride", "misses", "overshoot")
 
     def __init__(
         self, home: Array = REFERENCE, firmness: float = 1.0, free: Array | None = None, caution: float = CAUTION[0]
@@ -96,6 +97,7 @@ class PenaltySqp(Batched):
         self.least_caution, self.caution = caution, np.full(1, max(caution, 0.3))
         self.active: ActiveSet | None = None
         self.pushing = np.zeros((1, 1), bool)  # the gaps that are closed
+        self.pressure = np.zeros((1, 1))  # the force on each gap
         self.load, self.stride = np.zeros((2, 1, 1))  # each joint's force times lever; the last step
         self.overshoot = np.zeros(1)  # how far the last step went through a boundary that it did not reckon with
         self.misses = np.zeros((1, 3))  # that the last step was expected to leave
@@ -133,8 +135,9 @@ class PenaltySqp(Batched):
         if features:
             gradient, stiffness = gradient + features.gradient, stiffness + features.curvature
         self.misses = rows.misses(rows.goals.residual, rows.gaps.residual)
-        pushing = (rows.gaps.residual < 0) | self.pushing
-        passes = PASSES if not coupling else 2 if pushing.size else 1
+        room, strongest = rows.gaps.residual, FORCES[rows.gaps.ranks] * (HASTE if coupling else 1)
+        pushing, passes = (room < 0) | self.pushing, PASSES if not coupling else 2 if room.size else 1
+        pressure = np.where(self.pressure > 0, self.pressure, FORCES[0] / (1 + (np.maximum(room, 0) / FAR) ** 2))
         for done in range(passes):
             # The damping stands in for the curve of each joint's path, which the Jacobian leaves out.
             damping = self.caution[:, None] * load * (np.arange(space.size) < space.turning)
@@ -143,10 +146,18 @@ class PenaltySqp(Batched):
             springs = FORCES / slack
             if coupling:
                 springs = springs * (1 + HASTE / (1 + (slack[:, :1] / FAR) ** 2))
-            step, force = _subproblem(rows, springs, pushing, active, q, scale, gradient, coupling, features)
+            walls, depths = springs[:, rows.gaps.ranks] * pushing, room
+            if coupling:
+                # Choosing closed gaps on all rows at once would go round in circles. As in an interior-point method,
+                # each gap resists with its pressure over its width instead.
+                walls, depths = pressure / np.maximum(room, NEARLY), np.minimum(room - NEARLY, 0)
+                walls *= walls > self.firmness
+            step, force = _subproblem(rows, springs, (walls, depths), active, q, scale, gradient, coupling, features)
             goals, gaps = (part.residual + apply(part.jacobian, step) for part in rows[:2])
+            pushes = np.clip(walls * (room - depths - gaps), 0, strongest)
+            pressure = np.clip(np.maximum(pushes, -gaps * FORCES[0] / FAR), 0.3 * pressure, strongest)
             before, self.misses = self.misses, rows.misses(goals, gaps * pushing)
-            bearing = _load(rows.goals, springs, goals) + _load(rows.gaps, springs, np.minimum(gaps, 0) * pushing)
+            bearing = _load(rows.goals, springs[:, rows.goals.ranks] * goals) + _load(rows.gaps, pushes)
             # Letting go only at first keeps the passes from going round in a circle.
             closed = (gaps < 0) | (pushing & (done > 1))
             changed, wanted = bool((closed != pushing).any()), space.moved(q, step)
@@ -159,7 +170,7 @@ class PenaltySqp(Batched):
             if not changed and steady.all() and is_calm:
                 break
         self.overshoot = -gaps.min(1, initial=0) - self.misses.max(1)
-        self.pushing, self.load = pushing, (self.load + bearing) / 2
+        self.pushing, self.pressure, self.load = pushing, pressure, (self.load + bearing) / 2
         # Steps that turn back on the last one have overshot, and steps that go on with it were timid.
         agreement = dot(unit(step), unit(np.broadcast_to(self.stride, step.shape)))
         least = np.interp(self.misses.max(1), (grip, 0.01 + grip), (self.least_caution, 1))
@@ -168,20 +179,20 @@ class PenaltySqp(Batched):
         return np.where(self.free[:, None], space.limits.project(space.moved(q, self.stride)), q)
 
 
-def _load(rows: Rows, springs: Array, residual: Array) -> Array:
+def _load(rows: Rows, forces: Array) -> Array:
     """(B, D): for each coordinate, the sum over the tasks of their force times its lever."""
-    if not residual.any():
+    if not forces.any():
         return np.zeros((1, rows.jacobian.shape[2]))
     together = (rows.tasks[:, None] == np.arange(rows.tasks[-1] + 1)).astype(float)
-    pulls = np.minimum(np.abs(springs[:, rows.ranks] * residual), np.minimum(FORCES[rows.ranks], FORCES[1]))
-    levers = np.sqrt(together.T @ (rows.jacobian**2 * (residual != 0)[..., None]))
+    pulls = np.minimum(np.abs(forces), np.minimum(FORCES[rows.ranks], FORCES[1]))
+    levers = np.sqrt(together.T @ (rows.jacobian**2 * (forces != 0)[..., None]))
     return (np.sqrt(pulls**2 @ together)[:, None] @ levers)[:, 0]
 
 
 def _subproblem(
     rows: Linearisation,
     springs: Array,
-    pushing: Array,
+    walls: tuple[Array, Array],
     active: ActiveSet,
     q: Array,
     scale: Array,
@@ -191,12 +202,12 @@ def _subproblem(
 ) -> tuple[Array, Array]:
     """The QP for one choice of active limits and closed gaps: the step (B, D), and the force that the limits bear.
 
-    Each row's coordinates are eliminated on that row, which leaves a system over time in the features alone.
+    The `walls` are each gap's stiffness and residual. Each row's coordinates are eliminated on that row, which leaves a system over time in the features alone.
     """
-    each, closed = np.arange(len(q))[:, None], np.argsort(~pushing, axis=1)[:, : pushing.sum(1).max()]
-    pulls = np.sqrt(springs[:, rows.goals.ranks]), np.sqrt(springs[:, rows.gaps.ranks] * pushing)[each, closed]
+    each, closed = np.arange(len(q))[:, None], np.argsort(-walls[0], 1)[:, : min((walls[0] > 0).sum(1).max(), CLOSED)]
+    pulls = np.sqrt(springs[:, rows.goals.ranks]), np.sqrt(walls[0][each, closed])
     weights = np.concatenate([*pulls, np.ones_like(rows.secondary.residual)], 1)
-    residual = np.concatenate([rows.goals.residual, rows.gaps.residual[each, closed], rows.secondary.residual], 1)
+    residual = np.concatenate([rows.goals.residual, walls[1][each, closed], rows.secondary.residual], 1)
     jacobian = np.concatenate([rows.goals.jacobian, rows.gaps.jacobian[each, closed], rows.secondary.jacobian], 1)
     residual *= weights
     jacobian *= weights[..., None]
