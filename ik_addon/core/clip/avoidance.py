@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, norm, runs, widened
+from ..arrays import Array, runs, widened
 from ..goals.goal import Goal, narrowed
 from ..numerics.filters import blurred
 from ..solvers import collisions

@@ -13,7 +13,6 @@ from .objective import Objective
 
 FINE = 2  # iterations on all rows
 JOLT = 4.0  # radians per second squared: a projection that adds less leaves the motion as smooth as it was
-SEEN = 30  # frames a second, as the eye takes them
 
 
 class CoarseToFine:
@@ -40,7 +39,7 @@ class CoarseToFine:
 
     def _flaws(self, result: Result, before: Array) -> Array:
         """The rows that miss, pop, or were jolted by the projection from `before`."""
-        objective, k = self.objective, max(1, round(self.objective.fps / SEEN))
+        objective, k = self.objective, self.objective.stride
         flaws = result.missed & objective.free & (self.method.options.iterations == 0)
         if len(flaws) > 2 * k:
             moves = self.problem.space.gap(before, result.q)
@@ -55,7 +54,7 @@ class CoarseToFine:
             return (yield from objective.projected(self.q))
         q = yield from within(self._coarse(), 0, 0.4)
         result = yield from within(objective.projected(q, solve=method.project), 0.4, 0.5)
-        for level, stride in enumerate((max(1, round(objective.fps / SEEN)), 1)):
+        for level, stride in enumerate((objective.stride, 1)):
             flaws = self._flaws(result, q)
             if not flaws.any():
                 break

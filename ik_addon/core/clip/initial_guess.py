@@ -26,6 +26,8 @@ def key_rows(objective: Objective, travel: Array) -> Array:
     """Rows that are closer together where the goals move faster, and all on which anything begins or ends."""
     problem, count = objective.problem, len(objective.free)
     share = np.maximum(travel / KEY_TRAVEL, 1 / (KEY_GAP * objective.fps))
+    if not problem.anchors:  # Weighted terms want to be heard on every frame that the eye sees.
+        share = np.full(len(travel), 1 / objective.stride)
     states = [objective.pieces, objective.free, *(task.gain > 0 for task in problem.tasks if len(task.gain) > 1)]
     changes = np.flatnonzero(np.diff(states, axis=1).any(0))
     keys = np.flatnonzero(np.diff(np.floor(np.concatenate([[0], np.cumsum(share)]) + 1e-6))) + 1

@@ -23,6 +23,7 @@ from .windows import overlapping
 NUMBERS = 1_200_000  # coordinates times features and goal rows, over the rows of one solve: it bounds memory
 POP_SPEED = 6.0  # radians per second
 STRAGGLING = 12  # further iterations for the rows that have not come to rest
+SEEN = 30  # frames a second, as the eye takes them
 AROUND = 0.4  # seconds to each side of a change, within which the motion may make room for it
 
 
@@ -46,6 +47,11 @@ class Objective:
         problem = self.problem
         rows = min(FEATURES, problem.space.size) + sum(task.term.size for task in problem.tasks + problem.secondary)
         return max(48, NUMBERS // (problem.space.size * (rows if problem.rigid else rows + len(problem.chain.tracked))))
+
+    @property
+    def stride(self) -> int:
+        """The rows from one frame that the eye sees to the next."""
+        return max(1, round(self.fps / SEEN))
 
     def near(self, home: Array, seconds: float) -> "Objective":
         """One that keeps to some poses (T, D), and smooths only what they do within so many seconds."""

@@ -89,7 +89,7 @@ class _Group:
         levels = np.array([goal.fade for goal in self.goals])
         first, last = np.flatnonzero(levels.any(0))[[0, -1]].tolist()
         start, stop, overlap = max(first - 2, 0), min(last + 3, len(self.motion)), round(OVERLAP * self.fps)
-        fading, count = ((levels > 0) & (levels < 1))[:, start:stop].any(0), stop - start
+        fading, count = np.max((levels > 0) & (levels < 1), 0)[start:stop], stop - start
         for rows, settled in windows.overlapping(count, max(POSES // len(self.bones), 3 * overlap), overlap, fading):
             yield from within(self._solve(start + rows, settled), rows[0] / count, rows[-1] / count)
         # The closed form depends on each frame alone, so it loops by itself.
@@ -97,7 +97,9 @@ class _Group:
         if not is_closed and (period := windows.period(self.motion, self.goals, self.bones, first, last)):
             ends = [first, first + 1, last - 1, last]
             solved, source = (self.rotations[ends], self.locations[ends]), self.motion.take(np.array(ends))
-            if (solved[0] != source.rotation[:, self.bones]).any() or (solved[1] != source.location[:, self.bones]).any():
+            if (solved[0] != source.rotation[:, self.bones]).any() or (
+                solved[1] != source.location[:, self.bones]
+            ).any():
                 yield from within(self._solve(*windows.round_the_seam(first, period, overlap)), 1, 1)
             if period == last - first:
                 travel = (self.motion.location[last] - self.motion.location[first])[self.bones]

@@ -34,7 +34,9 @@ def bone_ends(motion: Motion, goals: list[Goal], joints: list[Joint]) -> Cloud:
         return Cloud([], np.zeros((0, 3)))
     moved = np.flatnonzero(skeleton.below([joint.bone for joint in joints]).any(1)).tolist()
     ends = [Point(bone, np.zeros(3)) for bone in moved]
-    ends += [Point(bone, np.array([0, skeleton.bones[bone].length, 0])) for bone in moved if not skeleton.children(bone)]
+    ends += [
+        Point(bone, np.array([0, skeleton.bones[bone].length, 0])) for bone in moved if not skeleton.children(bone)
+    ]
     held = [
         term.handles[0] for goal in goals if goal.fade.mean() > 0.9 for term in goal.terms if isinstance(term, Position)
     ]
@@ -69,7 +71,7 @@ class TemporalTerms:
             banded.difference_bands(times, velocity**2 * steps[:, None], acceleration**4 * bends)
             for velocity, acceleration in (JOINT_TIMES if cloud.bones else CHAIN_TIMES, POINT_TIMES)
         )
-        self.cloud, self.bands = cloud, point_bands if cloud.bones else self.joint_bands
+        self.cloud, self.bands = cloud, point_bands if cloud.bones else self.joint_bands * space.curve_stiffness
         if cloud.bones:
             self.sizes = space.sizes[[skeleton.bones[bone].armature for bone in cloud.bones], None]
             self.reference = problem.chain.pose(problem.zeros(), jacobians=False).points(cloud)

@@ -10,7 +10,7 @@ from ..arrays import Array, norm, runs
 from ..contacts.legs import Leg
 from ..numerics.filters import blurred, lowest, smoothest
 
-EASES = (0.06, 0.09, 0.13)  # seconds: the time scale on which an offset lets go; a longer one spares the knees
+EASE = 0.05  # seconds: the time scale on which an offset lets go
 FIRM = 1e5  # how much more a contact weighs than smoothness
 MOST = 0.27  # leg lengths that a foot may be moved along the floor
 LOW = 0.06  # leg lengths: a foot this near to its lowest is seen to slide
@@ -96,10 +96,10 @@ class Hold:
     needed: Array  # (T,): how far the foot would have been moved otherwise
 
 
-def held(foot: Foot, rows: float, fps: float) -> Hold:
+def held(foot: Foot, fps: float) -> Hold:
     """A foot keeps the source's height and tilt, so it rolls as it did and sinks nowhere."""
     on_ball, on_heel = foot.bearing()
-    lever = foot.heel - foot.ball
+    lever, rows = foot.heel - foot.ball, EASE * fps
     flat = on_ball & foot.heel_down[1:] & foot.heel_down[:-1] & (norm(lever[1:, :2]) > 0.05 * foot.length)
     yaw = np.zeros(len(lever))
     if flat.any():
@@ -118,17 +118,13 @@ def held(foot: Foot, rows: float, fps: float) -> Hold:
     return Hold(offset, yaw, (on_ball | on_heel) & ~tied, needed)
 
 
-def ankle_path(foot: Foot, offset: Array, yaw: Array) -> Array:
-    return foot.ball + offset + _turned(foot.ankle - foot.ball, yaw)
-
-
 def landed(foot: Foot, gap: Array, lift: Array, fps: float) -> Array:
     """The height to add (T,), given the `gap` from the ball to the ground and the whole body's `lift`.
 
     A planted ball is on the ground, and a swinging one never under it.
     """
     known = np.isfinite(gap)
-    wanted, rows = np.where(known, gap - lift, 0), EASES[0] * fps
+    wanted, rows = np.where(known, gap - lift, 0), EASE * fps
     planted = touching = foot.ball_down & known
     for _ in range(6):
         weights = np.where(touching | ~foot.free, FIRM * (1 + rows**4), 1)

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, norm, smoothstep, unit
+from ..arrays import Array, apply, norm, smoothstep, transposed, unit
 from ..contacts.detection import Contact
 from ..contacts.extent import Loop
 from ..contacts.legs import Leg
+from ..model.joints import Joint
 from ..model.motion import Motion
-from ..numerics.filters import blurred, bridged, followed, lowest
-from . import easing, heels, hips, paths
+from ..numerics.filters import blurred, bridged, followed
+from ..steps import Steps
+from . import paths, reach
 from .paths import Foot, Ground
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
@@ -84,21 +86,15 @@ class Setting:
     """What the rig and the scene allow."""
 
     free: dict[Leg, Array]  # the rows on which each foot may move
-    hip_axes: Array  # (T, 3, 3): projects on the ways the hips can
+    joints: dict[Leg, list[Joint]]
+    hips: Joint | None  # that only slides
     fps: float
     ground: Ground | None = None
     rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
 
 
-def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Stance:
-    best: tuple[float, Stance] | None = None
-    for ease in paths.EASES:
-        found = _Planner(motion, contacts, setting).planned(ease)
-        best = found if best is None or found[0] < 0.9 * best[0] else best
-        if found[0] <= 1.1:
-            break
-    assert best
-    return best[1]
+def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Steps[Stance]:
+    return _Planner(motion, contacts, setting).planned()
 
 
 class _Planner:
@@ -108,8 +104,7 @@ class _Planner:
         self.motion, self.setting, self.fps, self.legs = motion, setting, setting.fps, list(setting.free)
         self.loop = loop = Loop.of(motion, self.legs, self.fps)
         self.feet = [_foot(motion, leg, contacts, setting.free[leg], loop) for leg in self.legs]
-        self.tops = [loop.points(motion.head(leg.thigh)) for leg in self.legs]
-        self.belt = _belt(self.feet, np.mean(self.tops, 0), self.fps)
+        self.belt = _belt(self.feet, np.mean([loop.points(motion.head(leg.thigh)) for leg in self.legs], 0), self.fps)
         self.moved = np.any([foot.free for foot in self.feet], 0)
 
     def _own(self, values: Array) -> Array:
@@ -138,42 +133,28 @@ class _Planner:
             home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved
             for foot, offset, gap in zip(self.feet, offsets, gaps, strict=True):
                 offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
-        return apply(self.setting.hip_axes[loop.rows], home)
+        if (hips := self.setting.hips) is None:
+            return 0 * home
+        ways = np.linalg.qr(self.motion.location_axes(hips.bone)[..., np.array(hips.slides)])[0]
+        return apply((ways @ transposed(ways))[loop.rows], home)
 
-    def _eased(self, reaches: list[hips.Reach], shift: Array) -> tuple[Array, list[Array]]:
-        swinging, liftable = [], []
-        for foot in self.feet:
-            down, height = foot.ball_down | foot.heel_down, foot.ball[:, 2]
-            swinging.append(foot.free & ~down & (height - lowest(height, self.fps / 2) > 2 * easing.GIVE * foot.length))
-            liftable.append(foot.free & ~(down & foot.hand))
-        rises = self.setting.hip_axes[self.loop.rows][:, 2] * self.moved[:, None]
-        return easing.eased(reaches, shift, rises, swinging, liftable, self.fps)
-
-    def planned(self, ease: float) -> tuple[float, Stance]:
-        """With how much the knees snap, where 1 is what they may."""
-        motion, loop, fps = self.motion, self.loop, self.fps
+    def planned(self) -> Steps[Stance]:
+        motion, loop, fps, setting = self.motion, self.loop, self.fps, self.setting
         carried = self.belt * np.arange(len(loop.rows))[:, None] / fps
-        holds = [
-            paths.held(replace(f, ball=f.ball - carried, heel=f.heel - carried), ease * fps, fps) for f in self.feet
+        holds = [paths.held(replace(f, ball=f.ball - carried, heel=f.heel - carried), fps) for f in self.feet]
+        home, steps = self._home([hold.offset for hold in holds]), {}
+        plans = [
+            reach.LegPlan(
+                leg, setting.joints[leg], foot, hold.offset, hold.yaw, leg in setting.rolling, not setting.ground
+            )
+            for leg, foot, hold in zip(self.legs, self.feet, holds, strict=True)
         ]
-        home, steps, reaches = self._home([hold.offset for hold in holds]), {}, []
-        for leg, foot, top, hold in zip(self.legs, self.feet, self.tops, holds, strict=True):
-            ankle, lift = paths.ankle_path(foot, hold.offset, hold.yaw), np.zeros_like(top)
-            source = top + home, loop.points(motion.head(leg.knee)) + home, foot.ankle + home
-            if leg in self.setting.rolling:
-                ball, most = foot.ball + hold.offset, hips.Reach.of(*source, ankle, fps).most(*hips.CARE[0])
-                lift = heels.lift(top + home, ankle, ball, most, foot.free, leg.length, fps)
-                ankle = ball + rot.rotate(rot.exp(lift), ankle - ball)
-            reaches.append(hips.Reach.of(*source, ankle, fps))
+        shift, placed = yield from reach.solve(motion.take(loop.rows), plans, setting.hips, home, fps)
+        for leg, foot, hold, (ankle, lift) in zip(self.legs, self.feet, holds, placed, strict=True):
             wanted = motion.point(leg.ankle.bone, leg.ankle.local) + self._own(ankle - foot.ankle)
             released = np.append(hold.released, False)[loop.middle][:-1]
             steps[leg] = Placement(wanted, self._own(hold.yaw), self._own(lift), released, self._own(hold.needed))
-        snap, shift = hips.shift(reaches, self.moved, self.setting.hip_axes[loop.rows], fps)
-        if self.setting.ground is None:  # On a ground the feet cannot give way, and the hips alone would shake.
-            shift, moves = self._eased(reaches, shift)
-            for leg, move in zip(self.legs, moves, strict=True):
-                steps[leg].ankle += self._own(move)
-        return snap, Stance(steps, self._own(home + shift), self._own(self.moved), self.belt)
+        return Stance(steps, self._own(shift), self._own(self.moved), self.belt)
 
 
 def slide(points: Array) -> float:

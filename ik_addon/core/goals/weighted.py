@@ -1,12 +1,12 @@
 """Any term as a secondary objective, with a weight on each frame."""
 
-from ..arrays import Array
+from ..arrays import Array, apply
 from ..model.kinematics import Posed
 from .term import Term
 
 
 class Weighted(Term):
-    """`gain` (T, m) takes each row of the term's residual to radians of change in a free joint."""
+    """`gain` (T, m, m) takes the term's residual to radians of change in a free joint."""
 
     is_secondary = True
     batched = ("term", "gain")
@@ -20,4 +20,4 @@ class Weighted(Term):
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         residual, rates = self.term.evaluate(posed)
-        return residual * self.gain, rates * self.gain[..., None]
+        return apply(self.gain, residual), self.gain @ rates

@@ -59,6 +59,7 @@ class Joint:
     euler: bool = False
     held: int = -1  # the one locked component of a quaternion or an axis: the bone swings about the other two axes
     hinge: Array | None = None  # (T, 3): turn about this axis of the posed bone alone
+    keeps_bend: bool = False  # a knee that may only lose a little of the bend that it has
     role: str = ""  # what anatomy takes the bone for, if it is part of a body
     fold: Array | None = None  # (3,): for a knee or an elbow, the axis of the bone that anatomy folds it about
     frame: Frame | None = None

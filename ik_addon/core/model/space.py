@@ -185,6 +185,12 @@ class JointSpace(Batched):
             return values
         return np.concatenate([values[:, ~self.ball], 2 * rot.continuous(self._ball_turns(q)).reshape(len(q), -1)], 1)
 
+    @property
+    def curve_stiffness(self) -> Array:
+        """(n,): how stiff each part of an `unwrapped` curve is."""
+        stiffness = self.scale**-2
+        return np.append(stiffness[~self.ball], np.repeat(stiffness[self.ball].reshape(3, -1).mean(0), 4))
+
     def pulled_back(self, curve: Array, forces: Array) -> Array:
         """Forces (T, k, n) on an `unwrapped` curve, as forces (T, k, D) on the coordinates."""
         if not self.has_balls:

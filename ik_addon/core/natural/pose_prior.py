@@ -171,7 +171,8 @@ class _PriorObjectives:
         if self.pointing:
             share = self.pose_prior.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
             pointing = self.pointing.wanting(rot.rotate(rot.exp(share[:, None, None] * self.drops), self.ways))
-            secondary.append(pointing if self.idleness.all() else Weighted(pointing, self.idleness))
+            gains = self.idleness[:, None] * np.eye(self.idleness.shape[1])
+            secondary.append(pointing if self.idleness.all() else Weighted(pointing, gains))
         return secondary
 
     def _below_reach(self) -> Array:

@@ -20,6 +20,7 @@ from .problem import Problem
 STRAIGHT = np.radians(5)  # A smaller bend says little about the way a limb folds.
 BENT = np.radians(15)
 STARTED = np.radians(50)  # From this bend on, folding further brings even the toes nearer.
+KEPT_BEND, KEPT_SHARE = np.radians(25), 0.8  # A knee that keeps its bend keeps this share of up to so much.
 KNEES_SHARE = 0.7  # of the shortening that a goal asks for
 
 
@@ -45,6 +46,10 @@ class Knee(Batched):
         at_rest = _bend(side * rest[:3, :3].T @ (rest[:3, 3] - top[:3, 3]), lower[0])
         return cls(joint, lower, bend, _hint(joint, lower[0], bend, at_rest))
 
+    @property
+    def needs_guard(self) -> bool:
+        return self.joint.keeps_bend or (self.hint is not None and norm(self.bend).min() < STRAIGHT)
+
     def own_axis(self) -> Array:
         """The hint, or else the first free axis that can fold the limb."""
         if self.hint is not None:
@@ -55,6 +60,8 @@ class Knee(Batched):
     def axis(self) -> Array:
         """(T, 3): the present bend's axis, giving way smoothly to the knee's own as the limb straightens."""
         own, angle = unit(across(self.own_axis(), self.lower)), norm(self.bend)
+        if self.joint.keeps_bend:
+            return unit(self.bend + LEAST_BEND * own)
         trust = np.where(dot(self.bend, own) > 0, smoothstep((angle - STRAIGHT) / (BENT - STRAIGHT)), angle > BENT)
         return unit(own + trust[:, None] * (unit(self.bend) - own))
 
@@ -104,7 +111,12 @@ def find(problem: Problem) -> list[Knee]:
             joint = joints[line[index]]
             longest = index == np.argmax(shorter) and length > 0.4 * max(lengths)
             is_knee = joint.fold is not None if joint.role else longest
-            if length > 0 and (is_knee or any(joint.preferred)) and not joint.frame and joint.bone not in knees:
+            if (
+                length > 0
+                and (is_knee or joint.keeps_bend or any(joint.preferred))
+                and not joint.frame
+                and joint.bone not in knees
+            ):
                 knees[joint.bone] = Knee.measure(motion, joint, line[index + 1], stops[index])
     return list(knees.values())
 
@@ -115,7 +127,7 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
     It covers knees that are straight on some frame and have a hint, or with `always` every knee.
     Call it on a whole problem, before taking rows.
     """
-    knees = [k for k in find(problem) if always or (k.hint is not None and norm(k.bend).min() < STRAIGHT)]
+    knees = [k for k in find(problem) if always or k.needs_guard]
     if not knees:
         return None
     hinges = {k.joint.bone: replace(k.joint, hinge=k.axis()) for k in knees if k.joint.free_ball}
@@ -131,7 +143,9 @@ def guarded(problem: Problem, always: bool = False) -> Problem | None:
         folding = dot(rates[:, mine], axis[:, None])
         best = np.abs(folding).mean(0).argmax()
         d, folding = mine[best], folding[:, best]
-        opening = (LEAST_BEND - dot(knee.bend, axis)) / np.where(np.abs(folding) > 0.5, folding, np.inf)
+        bend = dot(knee.bend, axis)
+        least = np.maximum(LEAST_BEND, KEPT_SHARE * KEPT_BEND * np.tanh(bend / KEPT_BEND) * knee.joint.keeps_bend)
+        opening = (least - bend) / np.where(np.abs(folding) > 0.5, folding, np.inf)
         opening = np.clip(opening, lower[:, d], upper[:, d])
         lower[:, d] = np.where(folding > 0.5, opening, lower[:, d])
         upper[:, d] = np.where(folding < -0.5, opening, upper[:, d])

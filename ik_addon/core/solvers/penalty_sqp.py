@@ -202,7 +202,8 @@ def _subproblem(
 ) -> tuple[Array, Array]:
     """The QP for one choice of active limits and closed gaps: the step (B, D), and the force that the limits bear.
 
-    The `walls` are each gap's stiffness and residual. Each row's coordinates are eliminated on that row, which leaves a system over time in the features alone.
+    The `walls` are each gap's stiffness and residual. Each row's coordinates are eliminated on that row, which
+    leaves a system over time in the features alone.
     """
     each, closed = np.arange(len(q))[:, None], np.argsort(-walls[0], 1)[:, : min((walls[0] > 0).sum(1).max(), CLOSED)]
     pulls = np.sqrt(springs[:, rows.goals.ranks]), np.sqrt(walls[0][each, closed])

@@ -15,7 +15,7 @@ from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal, merged_joints
 from ...core.goals.handles import Axes, Fixed, Point
 from ...core.model.joints import OPENINGS, Joint
-from ...core.steps import Steps
+from ...core.steps import Steps, within
 from ...rig import scene
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
@@ -111,9 +111,9 @@ class BodyContactGoals:
     def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
         rows, count, analysis = self._rows(source), len(source.times), self.analysis
         if self.contacts is None:
-            self.feet.plan_stances(source)
+            yield from within(self.feet.plan_stances(source), 0, 0.9)
             self.contacts = self._find(next((own for own in self.feet.planned.values() if own.rows == rows), None))
-        moved, goals = yield from self.feet.prepare(sampled, source)
+        moved, goals = yield from within(self.feet.prepare(sampled, source), 0.9, 1)
         for spec, contact in self.contacts.items():
             bone, fade = self._slot(contact.part.point.bone), np.zeros(count)
             target = spread(analysis.frame.points(contact.target + self.travel), rows, count)

@@ -22,7 +22,7 @@ from ...core.model import holds
 from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion
 from ...core.solvers import Options
-from ...core.steps import Steps
+from ...core.steps import Steps, within
 from ...rig import scene, units
 from ...rig.reading import sampling
 from ...rig.reading.goal_builder import Window
@@ -131,7 +131,7 @@ class _RigContacts:
         motion, balls = frame.seen(sampled.motion), {own.leg: own.point for own in contacts if not own.heel}
         return lambda leg, points: heights(points) + sole_height(motion, leg, balls.get(leg, leg.ankle))
 
-    def planned(self, source: SampledScene, found: FoundGround | None) -> "Planned | None":
+    def planned(self, source: SampledScene, found: FoundGround | None) -> "Steps[Planned | None]":
         rows = real_rows(self.rig, source, list(self.limbs), self.window.first, self.window.last)
         if rows.stop - rows.start < 2:
             return None
@@ -150,12 +150,8 @@ class _RigContacts:
             free[leg] |= (times > before) & (times < after)
         for mask in free.values():  # Where the clip goes on outside the bake, the correction has to end at nothing.
             mask[[0, -1]] &= ~np.array(goes_on(self.rig, times, self.window.first))
-        axes = np.zeros((len(times), 3, 3))
-        if self.hips:
-            ways = np.linalg.qr(motion.location_axes(self.hips.bone)[..., np.array(self.hips.slides)])[0]
-            axes += ways @ transposed(ways)
-        setting = stance.Setting(free, axes, scene.fps(), ground, self.toes)
-        return Planned(rows, frame, motion, stance.plan(motion, contacts, setting))
+        setting = stance.Setting(free, self.limbs, self.hips, scene.fps(), ground, self.toes)
+        return Planned(rows, frame, motion, (yield from stance.plan(motion, contacts, setting)))
 
 
 @dataclass(eq=False)
@@ -203,17 +199,17 @@ class ContactGoals:
     def joints(self) -> list[Joint]:
         return [joint for standing in self.rigs for joint in standing.joints()]
 
-    def plan_stances(self, source: SampledScene) -> None:
+    def plan_stances(self, source: SampledScene) -> Steps[None]:
         for standing in self.rigs:
-            if standing not in self.planned and (planned := standing.planned(source, self.found)):
+            if standing not in self.planned and (planned := (yield from standing.planned(source, self.found))):
                 self.planned[standing] = planned
 
     def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
         """Move the root, the hips and the toes. Returns that, and the goals that the legs then have to meet."""
         moved, goals, count = Solution(), {}, len(sampled.times)
-        self.plan_stances(source)
+        yield from within(self.plan_stances(source), 0, 0.9)
         for standing, planned in self.planned.items():
-            yield 0.5
+            yield 0.9
             rows, frame, own = planned.rows, planned.frame, planned.stance
             travel = self._travel(standing, own, source.times[rows])
             fade = np.zeros(count)

@@ -10,6 +10,7 @@ from ik_addon.core import rotations as rot
 from ik_addon.core.anatomy.collision_proxy import Spheres
 from ik_addon.core.anatomy.links import WORLD, Link
 from ik_addon.core.arrays import compose
+from ik_addon.core.clip.temporal_terms import TemporalTerms
 from ik_addon.core.goals import (
     Aim,
     Balance,
@@ -28,13 +29,16 @@ from ik_addon.core.goals import (
     Pole,
     Position,
     PriorTerm,
+    SoftLimits,
     Term,
+    Weighted,
 )
 from ik_addon.core.goals.clearance import Ground
 from ik_addon.core.goals.goal import Goal
 from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ik_addon.core.model.joints import Frame, Joint
 from ik_addon.core.model.kinematics import Cloud
+from ik_addon.core.numerics import banded
 from ik_addon.core.solvers.problem import Problem
 from ik_addon.rig.reading import sampling
 from ik_addon.rig.reading.plan import Plan
@@ -89,6 +93,8 @@ def terms(motion, rng):
         Balance(mass, edge.astype(float)),
         Balance(mass, corner.astype(float)),
         Comfort(motion, list(range(9))),
+        Weighted(Position(a, b), rng.normal(size=(1, 3, 3))),
+        SoftLimits([replace(joint, lower=(0.5, -0.1, -0.1), upper=(0.6, 0.1, 0.1)) for joint in framed(JOINTS, rng)]),
     ]
 
 
@@ -109,14 +115,22 @@ def framed(joints, rng):
     kinds = [(True, True, True), (True, True, False), (True, False, False), (False, True, False)]
     return [
         Joint(
-            joint.bone,
-            kinds[joint.bone % 4],
+            bone,
+            kinds[bone % 4],
             frame=Frame(*rot.exp(rng.normal(size=(2, 3)))),
-            fold=rot.EYE[0] if joint.bone % 4 in (1, 2) else None,
+            fold=rot.EYE[0] if bone % 4 in (1, 2) else None,
             **LIMITED,
         )
-        for joint in joints
+        for bone in range(len(joints))
     ]
+
+
+def check(space, q, evaluate, label):
+    """`evaluate` takes poses to values and their Jacobians, which central differences have to confirm at `q`."""
+    ahead, behind = (evaluate(space.moved(q, sign * 1e-6 * np.eye(space.size)))[0] for sign in (1, -1))
+    jacobian = evaluate(q)[1][0]
+    assert np.abs(jacobian).max() > 0, label
+    assert np.abs((ahead - behind).T / 2e-6 - jacobian).max() < 1e-6 * max(1, np.abs(jacobian).max()), label
 
 
 @pytest.mark.parametrize("wild", [False, True])
@@ -133,16 +147,39 @@ def test_jacobians(seed, wild):
             ],
         )
         assert problem.rigid != wild
-        q, steps = rng.normal(size=(1, problem.space.size)) * 0.3, 1e-6 * np.eye(problem.space.size)
+        q = rng.normal(size=(1, problem.space.size)) * 0.3
 
         def evaluate(q, problem=problem, term=term):
             state = problem.evaluate(q)
             return term.evaluate(problem.chain.pose(q)) if term.is_secondary else (state.residual, state.jacobian)
 
-        ahead, behind = (evaluate(problem.space.moved(q, sign * steps))[0] for sign in (1, -1))
-        residual, jacobian = evaluate(q)
-        assert np.abs(residual[0, :1]).max() > 0 or problem.comforts
-        assert np.abs((ahead - behind).T / 2e-6 - jacobian[0]).max() < 1e-6 * max(1, np.abs(jacobian).max()), term
+        assert np.abs(evaluate(q)[0][0, :1]).max() > 0 or problem.comforts
+        check(problem.space, q, evaluate, term)
+        if term.one_sided:
+            check(problem.space, q, lambda q, problem=problem, term=term: term.gaps(problem.chain.pose(q)), term)
+
+
+@pytest.mark.parametrize("watched", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_temporal_terms(seed, watched):
+    motion, joints, rng = setting(seed, seed % 2)
+    cloud = Cloud([8, 5, 2], rng.normal(size=(3, 3))) if watched else None
+    problem = Problem(motion.take(np.zeros(5, int)), [Goal("one", terms(motion, rng)[:1], joints, 2.0)], watched=cloud)
+    temporal = TemporalTerms(problem, np.array([0, 0.1, 0.15, 0.3, 0.4]), np.ones(4, bool))
+    space, q = problem.space, rng.normal(size=(5, problem.space.size)) * 0.3
+
+    def evaluate(poses):
+        """The middle row's features, and the cost of the joints' own terms, which are not among those."""
+        values, rates = [], []
+        for pose in poses:
+            whole = np.concatenate([q[:2], pose[None], q[3:]])
+            across, curve = temporal.linearised(problem.chain.pose(whole)), space.unwrapped(whole)
+            cost = watched * (curve * banded.product(temporal.joint_bands, curve)).sum() / (2 * temporal.spans[2])
+            values.append(np.append(across.features[2], cost))
+            rates.append(np.vstack([across.jacobian[2], np.broadcast_to(across.gradient, q.shape)[2]]))
+        return np.array(values), np.array(rates)
+
+    check(space, q[2:3], evaluate, "temporal")
 
 
 def test_no_term_or_handle_escapes_the_check():

@@ -53,8 +53,10 @@ def test_only_the_worst_misses_are_explained(figure, monkeypatch):
 
 def test_a_step_for_many_goals_is_the_same_step():
     random = np.random.default_rng(0)
-    jacobian, residual, damping = random.normal(size=(3, 20, 6)), random.normal(size=(3, 20)), random.random((3, 20))
-    assert np.allclose(step._crowded(jacobian, residual, damping), step.damped(jacobian, residual, damping), atol=1e-6)
+    jacobian, residual, damping = random.normal(size=(3, 60, 6)), random.normal(size=(3, 60)), random.random((3, 60))
+    system = jacobian @ jacobian.swapaxes(1, 2) + damping[..., None] * np.eye(60)
+    expected = -(jacobian.swapaxes(1, 2) @ np.linalg.solve(system, residual[..., None]))[..., 0]
+    assert np.allclose(step.damped(jacobian, residual, damping), expected, atol=1e-6)
 
 
 def test_many_goals_at_once_are_all_met(figure):
