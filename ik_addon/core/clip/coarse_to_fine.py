@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, widened
 from ..solvers import Result
 from ..solvers.method import Method
+from ..solvers.penalty_sqp import FAR
 from ..steps import Steps, within
 from . import branch_search, initial_guess
 from .objective import Objective
@@ -58,6 +59,8 @@ class CoarseToFine:
             flaws = self._flaws(result, q)
             if not flaws.any():
                 break
+            if (lost := result.cost > FAR**2).any() and self.problem.watched.bones and not method.has_own_feel:
+                objective = replace(objective, lost=widened(lost, stride))
             free, share = objective.around(flaws), 0.5 + level / 4
             part = replace(
                 objective.near(result.q, initial_guess.OWN_FEEL) if method.has_own_feel else objective, free=free

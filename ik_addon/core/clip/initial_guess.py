@@ -39,7 +39,9 @@ def by_continuation(objective: Objective, method: Method, q: Array, keys: Array)
     """A whole body has so much room that it is simply drawn out of the reference, all rows together."""
     part, q = objective.problem.take(keys), q.copy()
     # Straight knees only learn that they have to fold once the hips have moved.
-    for iterations, grip, rest, share in ((3, 3.0, np.inf, 0), (5, 0.3, 0.1, 0.5)):
+    for iterations, grip, rest, share in (
+        ((3, 3.0, np.inf, 0), (5, 0.3, 0.1, 0.5)) if part.anchors else ((5, 0.02, 0.01, 0),)
+    ):
         folded = part.space.limits.project(method.folding.start(part, q[keys]))
         q[keys] = np.where(objective.free[keys, None], folded, q[keys])
         q[keys] = yield from within(objective.minimised(q, keys, iterations, grip, rest), share, share + 0.5)

@@ -40,6 +40,7 @@ class Objective:
     pieces: Array
     home: Array | None = None  # the poses (T, D) that the posture keeps near; without, the reference's
     firmness: float = 1.0
+    lost: Array | None = None  # rows on which the soft goals are out of reach
 
     @property
     def batch(self) -> int:
@@ -69,6 +70,7 @@ class Objective:
         for block, settled in overlapping(len(rows), self.batch, self.batch // 6):
             home = REFERENCE if self.home is None else self.home[rows[block]]
             sqp, terms, start = PenaltySqp(home, self.firmness, self.free[rows[block]] & ~settled), None, block[0]
+            sqp.lost = sqp.lost if self.lost is None else self.lost[rows[block]]
             for done in range(iterations + STRAGGLING):
                 if not sqp.free.any():
                     break
@@ -108,8 +110,9 @@ class Objective:
         """The free rows, exactly on the hard goals and on those that they meet `nearly`, wherever that can be had."""
         rows = np.flatnonzero(self.free)
         result = Result(q.copy(), *np.zeros((2, len(q))), *np.zeros((2, len(q)), int))
+        bounds = np.full(len(q), nearly) if self.lost is None else np.where(self.lost, NEARLY, nearly)
         for part in np.array_split(rows, -(-len(rows) // self.batch)) if len(rows) else ():
-            result.put(part, hold_goals(self.problem.take(part), q[part], nearly, solve))
+            result.put(part, hold_goals(self.problem.take(part), q[part], bounds[part], solve))
             yield part[-1] / len(q)
         return result
 

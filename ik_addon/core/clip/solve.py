@@ -92,18 +92,21 @@ class _Group:
         fading, count = np.max((levels > 0) & (levels < 1), 0)[start:stop], stop - start
         for rows, settled in windows.overlapping(count, max(POSES // len(self.bones), 3 * overlap), overlap, fading):
             yield from within(self._solve(start + rows, settled), rows[0] / count, rows[-1] / count)
-        # The closed form depends on each frame alone, so it loops by itself.
-        is_closed = all(effort.solver == "TWO_BONE" for effort in self.efforts)
-        if not is_closed and (period := windows.period(self.motion, self.goals, self.bones, first, last)):
-            ends = [first, first + 1, last - 1, last]
-            solved, source = (self.rotations[ends], self.locations[ends]), self.motion.take(np.array(ends))
-            if (solved[0] != source.rotation[:, self.bones]).any() or (
-                solved[1] != source.location[:, self.bones]
-            ).any():
-                yield from within(self._solve(*windows.round_the_seam(first, period, overlap)), 1, 1)
-            if period == last - first:
-                travel = (self.motion.location[last] - self.motion.location[first])[self.bones]
-                self.rotations[last], self.locations[last] = self.rotations[first], self.locations[first] + travel
+        yield from within(self._close_loop(first, last, overlap), 1, 1)
+
+    def _close_loop(self, first: int, last: int, overlap: int) -> Steps[None]:
+        """If the reference and the goals repeat, the result's end has to lead into its start."""
+        (period, is_exact), ends = windows.period(self.motion, self.goals, self.bones, first, last), [first, last]
+        source = self.motion.rotation[ends][:, self.bones], self.motion.location[ends][:, self.bones]
+        if not period or ((self.rotations[ends] == source[0]).all() and (self.locations[ends] == source[1]).all()):
+            return
+        if any(effort.solver != "TWO_BONE" for effort in self.efforts):  # The closed form has no speed to carry on.
+            yield from self._solve(*windows.round_the_seam(first, period, overlap))
+            if period == last - first and not is_exact:
+                yield from self._solve(np.arange(last - 2, last + 1), np.array([True, True, False]))
+        if is_exact:
+            self.rotations[last] = self.rotations[first]
+            self.locations[last] = self.locations[first] + source[1][1] - source[1][0]
 
     def _blocker(self, goal: Goal, row: int) -> str:
         if row not in self.unblocked:

@@ -1,4 +1,4 @@
-"""The terms that tie a clip's rows together: the velocity and the acceleration of its change, and contacts that stay.
+"""The terms that tie a clip's rows together: the velocity and the acceleration of its change.
 
 It is the change from the reference that is smoothed, so the reference's own impacts survive.
 """

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..arrays import Array
-from ..goals.goal import Goal
+from ..goals.goal import TOLERANCE, Goal
 from ..model.kinematics import Observed
 from ..model.motion import Motion
 
@@ -28,13 +28,13 @@ def overlapping(count: int, size: int, overlap: int, unbroken: Array | None = No
         start = stop
 
 
-def period(motion: Motion, goals: list[Goal], bones: list[int], first: int, last: int) -> int:
-    """The rows in which the reference and the goals repeat; 0 if they do not.
+def period(motion: Motion, goals: list[Goal], bones: list[int], first: int, last: int) -> tuple[int, bool]:
+    """The rows in which the reference and the goals repeat, or 0; and whether the last row is exactly the first.
 
     The last row of a loop is the first one again, or leads straight into it.
     """
     if last - first < 8:
-        return 0
+        return 0, False
     ends = motion.take(rows := np.array([first, first + 1, last - 1, last]))
     signs = [rot.to_matrix(ends.rotation[:, bones]).reshape(4, -1)]
     for goal in (goal.take(rows) for goal in goals):
@@ -44,8 +44,8 @@ def period(motion: Motion, goals: list[Goal], bones: list[int], first: int, last
     start, second, before, end = np.concatenate(signs, 1)
     pace = min(np.abs(second - start).max(), np.abs(end - before).max())
     if np.abs(end - start).max() < ALIKE + 0.1 * pace:
-        return last - first
-    return (last - first + 1) * bool(np.abs(2 * end - before - start).max() < 0.5 * pace)
+        return last - first, bool(np.abs(end - start).max() < TOLERANCE / 4)
+    return (last - first + 1) * bool(np.abs(2 * end - before - start).max() < 0.5 * pace), False
 
 
 def round_the_seam(first: int, rows: int, reach: int) -> tuple[Array, Array]:

@@ -23,9 +23,9 @@ from ..steps import Steps
 from .paths import LOW, Foot
 
 # What a leg's length, or a radian, of giving way costs, in radians of change to a joint.
-HIPS, SWING, HEEL, FIRM = 1000.0, 600.0, 15.0, 3000.0
-TRAVEL = 3e-4  # how readily the hips move beside a joint, which keeps them from shaking
-LONGER = 0.005  # leg lengths by which a leg has to grow before its heel is wholly free
+HIPS, SWING, HEEL, FIRM = 250.0, 300.0, 8.0, 1500.0
+TRAVEL = 0.004  # how readily the hips move beside a joint, which keeps them from shaking
+LONGER = 0.005  # leg lengths by which a leg has to grow before its foot gives way freely
 TRAILING = 0.08  # leg lengths behind the hip from which a heel begins to lift; at twice that it does so fully
 HIGHEST = np.radians(35)  # that a heel is lifted beyond the source's
 STEEPEST = np.radians((55, 80))  # from the ball up to the ankle: between these a heel stops lifting
@@ -62,9 +62,9 @@ class _Reaching:
         self.held = self.aloft == 0
         back, hip = unit(self.lever * (1, 1, 0)), motion.head(leg.thigh)
         pitch = np.arctan2(self.lever[:, 2], norm(self.lever[:, :2]))
-        # Only a trailing leg that has to be longer than it was lifts its heel.
-        longer = (norm(hip + home - self.ankle) - norm(hip - ankle)) / leg.length
-        self.side, self.lifting = cross(back, rot.EYE[2]), smoothstep(longer / LONGER) * foot.free * plan.rolls
+        # Only a leg that has to be longer than it was lifts its foot, or its heel if it trails.
+        self.longer = smoothstep((norm(hip + home - self.ankle) - norm(hip - ankle)) / (LONGER * leg.length))
+        self.side, self.lifting = cross(back, rot.EYE[2]), self.longer * foot.free * plan.rolls
         self.lifting *= smoothstep(dot(self.ankle - hip - home, back) / (TRAILING * leg.length) - 1)
         self.lifting *= smoothstep((STEEPEST[1] - pitch) / np.ptp(STEEPEST))
         self.point, self.place, self.axes = leg.ankle, self.ankle, None
@@ -78,26 +78,31 @@ class _Reaching:
     def goals(self, hips: list[Joint]) -> list[Goal]:
         joints = [replace(joint, keeps_bend=joint.bone == self.plan.leg.knee) for joint in self.plan.joints] + hips
         leg, place = self.plan.leg, Position(self.point, Fixed(self.place))
-        gain = 1 / (1 / FIRM + self.aloft / SWING) / leg.length
+        gain = 1 / (1 / FIRM + self.aloft * self.longer / SWING) / leg.length
         terms: list[Term] = [Weighted(place, gain[:, None, None] * rot.EYE)]
         if leg.foot is not None and self.axes is not None:
             side = _outer(apply(transposed(self.axes), self.side))
             pitch = 1 / (1 / FIRM + self.lifting / HEEL)
             gains = FIRM * (rot.EYE - side) + pitch[:, None, None] * side
             terms.append(Weighted(Orientation(Axes(leg.foot), Fixed(self.axes)), gains))
+        rolls, ankle = self.lifting > 0, Position(leg.ankle, Fixed(self.ankle))
         return [
             Goal("path", terms, joints, leg.length),
-            Goal("contact", [place], joints, leg.length, hard=True, fade=1.0 * self.held),
+            Goal("ankle", [ankle], joints, leg.length, hard=True, fade=1.0 * (self.held & ~rolls)),
+            Goal("ball", [place], joints, leg.length, hard=True, fade=1.0 * (self.held & rolls)),
         ]
 
     def placed(self, solved: Motion) -> tuple[Array, Array]:
         """How far the ankle is moved (T, 3), and the heel's lift as a turn. Neither ever goes down."""
-        give = (solved.point(self.point.bone, self.point.local) - self.place) * ~self.held[:, None]
-        give[:, 2], lift = np.maximum(give[:, 2], 0), np.zeros_like(give)
-        if self.plan.leg.foot is not None and self.axes is not None and self.plan.rolls:
-            turn = rot.log_of_matrix(rot.orientation(solved.world[:, self.plan.leg.foot]) @ transposed(self.axes))
-            lift = self.side * (np.clip(dot(turn, self.side), 0, HIGHEST) * (self.lifting > 0))[:, None]
-        return self.plan.foot.ball + self.plan.offset + give + rot.rotate(rot.exp(lift), self.lever), lift
+        leg, lift = self.plan.leg, np.zeros_like(self.lever)
+        if leg.foot is not None and self.axes is not None:
+            turn = rot.log_of_matrix(rot.orientation(solved.world[:, leg.foot]) @ transposed(self.axes))
+            lift = turn * ((dot(turn, self.side) > 0) & (self.lifting > 0))[:, None]
+            lift *= HIGHEST / np.maximum(norm(lift), HIGHEST)[:, None]
+        lever = rot.rotate(rot.exp(lift), self.lever)
+        give = (solved.point(leg.ankle.bone, leg.ankle.local) - self.ankle + self.lever - lever) * ~self.held[:, None]
+        give[:, 2] = np.maximum(give[:, 2], 0)
+        return self.plan.foot.ball + self.plan.offset + give + lever, lift
 
 
 def solve(

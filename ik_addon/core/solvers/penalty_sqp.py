@@ -12,7 +12,7 @@ from ..arrays import Array, Batched, apply, dot, rows_of, transposed, unit
 from ..model.kinematics import Posed
 from ..model.limits import ActiveSet
 from ..numerics.definite import Ridge
-from .priority import FORCES, NEARLY, rank
+from .priority import FORCES, NEARLY, SOFT, rank
 from .problem import Problem, Task
 
 GRIP = 2e-5  # chain lengths: nearer than this a goal acts as a spring, which keeps the equations well conditioned
@@ -21,6 +21,7 @@ SETTLED = 2e-3  # radians: a shorter step is the last
 PASSES = 5  # in which a single pose's limits, barriers and forces settle
 HASTE = 30.0  # In a clip, goals pull this many times harder, so that few iterations close them,
 FAR = 0.02  # unless they are missed by this many chain lengths.
+LOST_FORCE = 300.0  # with which a goal that is out of reach pulls: more would throw the body to its extremes
 CLOSED = 48  # gaps that count on one row
 REFERENCE = np.zeros((1, 1))
 CAUTION = (0.1, 30.0)  # the least and the most damping, as a share of a bound on the curvature that is left out
@@ -88,12 +89,25 @@ class PenaltySqp(Batched):
     The posture's cost is the change from `home`, times `firmness`. Rows that are not `free` (B,) stay as they are.
     """
 
-    batched = ("home", "free", "caution", "active", "pushing", "pressure", "load", "stride", "misses", "overshoot")
+    batched = (
+        "home",
+        "free",
+        "lost",
+        "caution",
+        "active",
+        "pushing",
+        "pressure",
+        "load",
+        "stride",
+        "misses",
+        "overshoot",
+    )
 
     def __init__(
         self, home: Array = REFERENCE, firmness: float = 1.0, free: Array | None = None, caution: float = CAUTION[0]
     ) -> None:
         self.home, self.firmness, self.free = home, firmness, np.ones(1, bool) if free is None else free
+        self.lost = np.zeros(1, bool)  # rows whose soft goals are given up, and only pull gently
         self.least_caution, self.caution = caution, np.full(1, max(caution, 0.3))
         self.active: ActiveSet | None = None
         self.pushing = np.zeros((1, 1), bool)  # the gaps that are closed
@@ -146,6 +160,8 @@ class PenaltySqp(Batched):
             springs = FORCES / slack
             if coupling:
                 springs = springs * (1 + HASTE / (1 + (slack[:, :1] / FAR) ** 2))
+                gently = FORCES[SOFT] if problem.has_prior else LOST_FORCE  # A pose prior holds back by itself.
+                springs[:, SOFT] = np.where(self.lost, gently / slack[:, SOFT], springs[:, SOFT])
             walls, depths = springs[:, rows.gaps.ranks] * pushing, room
             if coupling:
                 # Choosing closed gaps on all rows at once would go round in circles. As in an interior-point method,
