@@ -1,6 +1,6 @@
 """What a caller can ask of the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 from ..errors import IKError, choose
@@ -16,6 +16,7 @@ RANGES = {
     "natural": (0, 1),
 }
 SWITCHES = ("avoid_body", "fix_overlap")
+PERSONAL = ("natural", *SWITCHES)  # Partners share a solver, but each has these to itself.
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Options:
     natural: float = 0.0
     avoid_body: bool = False
     fix_overlap: bool = False
+    partners: dict[str, "Options"] = field(default_factory=dict)  # by name: for the armatures that are solved along
 
     def __post_init__(self) -> None:
         self.solver = choose("solver", self.solver, SOLVERS)

@@ -83,10 +83,10 @@ class Plan:
         for spec in (spec for spec in specs if times is not None and spec.kind != "CONTACT" and spec.chain):
             self._add_carried(spec)
         self.pose_priors: dict[Object, RigPosePrior] = {}
-        posed = [*(rig for rig, _ in more[:guarded]), *(spec.rig for spec in specs if spec.kind != "CONTACT")]
+        posed = [*(rig for rig, _ in more[:guarded]), *moved_rigs([spec for spec in specs if spec.kind != "CONTACT"])]
         for rig in dict.fromkeys(posed) if options else ():
             assert options
-            self._follow(rig, options)
+            self._follow(rig, options.partners.get(rig.name, options))
         self.capsules = {rig: self.anatomy(rig).capsules() for rig in {spec.rig for spec in specs if spec.is_barrier}}
         for rig in (rig for rig in self.rigs if rig in self.capsules):
             for capsule in self.capsules[rig]:

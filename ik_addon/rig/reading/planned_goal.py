@@ -17,6 +17,7 @@ from ..body.anatomy_cache import Anatomy
 from ..stored import links, pins, properties
 
 NEEDS_TARGET = ("AIM", "POLE")
+CARRIES = ("POSITION", "POSE", "PLANE", "LINE", "FLOOR", "ATTACH")  # kinds that take a point somewhere
 
 
 @dataclass(eq=False)
@@ -101,7 +102,8 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None, index: int | None = 
         raise IKError(f"Goal '{goal.name}': {error}") from None
     local = pins.local_point(rig, goal.bone, goal.point, goal.offset)
     bone, held = anatomy.visible(goal.bone)
-    spec = PlannedGoal(rig, goal.name, goal.kind, bone, place(held, local), chain, goal.chain == "BODY", target=owner)
+    travels = goal.chain == "BODY" or (goal.chain == "BRANCH" and goal.kind in CARRIES and anatomy.is_hips(bone))
+    spec = PlannedGoal(rig, goal.name, goal.kind, bone, place(held, local), chain, travels, target=owner)
     spec.anatomy, spec.turn = anatomy, None if bone == goal.bone else held[:3, :3]
     spec.at_mass = goal.kind == "BALANCE" or (
         goal.point == "MASS" and goal.kind not in ("AIM", "POLE", "CONTACT", "AVOID")
@@ -148,7 +150,7 @@ def involved(rig: Object) -> list[Object]:
 
 def stored_goals(rig: Object, wanted: Callable[[Any], bool]) -> list[PlannedGoal]:
     specs = []
-    for member in partners(rig):
+    for member in sorted(partners(rig), key=lambda member: member.name):  # The same, whichever of them is asked.
         goals = properties.checked(member).goals
         bounds.check("goals", len(goals))
         anatomy = Anatomy(member)
