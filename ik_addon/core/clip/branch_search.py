@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, apply, dot, norm, smoothstep, transposed
 from ..model.space import JointSpace
 from ..numerics.viterbi import Trellis, cheapest_path
+from ..solvers import Result
+from ..solvers.methods import dls
 from ..solvers.problem import Problem
 from ..solvers.step import damped, legal_step
 from ..steps import Steps
@@ -74,6 +76,20 @@ def scattered(problem: Problem, q: Array, fixed: Array, many: int) -> tuple[Arra
     kept = fixed | (is_lost & (len(problem.goals) > 1))
     costs[kept, 0], costs[kept, 1:] = 0, np.inf
     return poses[np.arange(count), cheapest_path(costs, _step_cost(space, poses[1:], poses[:-1]))], is_lost
+
+
+def caught(problem: Problem, result: Result, stuck: Array) -> Result:
+    """Rows in a row, with those that are `stuck` solved exactly from other starts, where that is worth its steps."""
+    rows, space, rng = np.flatnonzero(stuck), problem.space, np.random.default_rng(1)
+    each, many = np.repeat(rows, 2 * WIDTH), 2 * WIDTH
+    part, draws = problem.take(each), rng.random((len(each), space.size))
+    nearby = part.space.moved(result.q[each], (draws - 0.5) * 4 * WANDER)
+    found = dls.project(part, np.where(np.arange(len(each))[:, None] % 4, nearby, part.space.random(draws)), 40)
+    poses, costs = np.repeat(result.q[:, None], many + 1, 1), np.full((len(stuck), many + 1), np.inf)
+    poses[rows, 1:], costs[:, 0] = found.q.reshape(len(rows), many, -1), stuck * (1 + result.error)
+    costs[rows, 1:] = np.where(found.missed, np.inf, 0).reshape(-1, many)
+    path = cheapest_path(costs, _step_cost(space, poses[1:], poses[:-1]))
+    return Result.at(problem, poses[np.arange(len(stuck)), path])
 
 
 def _varied(space: JointSpace, q: Array, totals: Array) -> Array:

@@ -32,7 +32,7 @@ def key_rows(objective: Objective, travel: Array) -> Array:
     changes = np.flatnonzero(np.diff(states, axis=1).any(0))
     keys = np.flatnonzero(np.diff(np.floor(np.concatenate([[0], np.cumsum(share)]) + 1e-6))) + 1
     keys = np.unique(np.concatenate([[0, count - 1], keys, changes, changes + 1]))
-    return keys[widened(objective.free[keys], 2)]
+    return keys[widened(objective.free[keys], 2) & np.isin(objective.pieces[keys], objective.pieces[objective.free])]
 
 
 def by_continuation(objective: Objective, method: Method, q: Array, keys: Array) -> Steps[Array]:
@@ -78,9 +78,14 @@ def by_search(objective: Objective, method: Method, q: Array, keys: Array, unrea
         q[keys] = yield from within(objective.minimised(q, keys, *((5, 5.0) if is_lost else (4, 1.0)), 0.2), 0.2, 0.5)
         trouble = _trouble(objective, q, keys, unreachable, 1.3 * KEY_JUMP) & is_lost
     if trouble.any():
-        free = widened(trouble, 8 if freedoms > 1 else len(keys)) & ~fixed
-        near = widened(free, 2)
-        q[keys[near]] = yield from within(branch_search.beam(part.take(near), q[keys[near]], ~free[near]), 0.5, 0.9)
-        objective = replace(objective, free=np.isin(np.arange(len(q)), keys[free]))
-        q[keys[near]] = yield from within(objective.minimised(q, keys[near], 6, 0.1, 0.2), 0.9, 1)
+        free = np.isin(np.arange(len(q)), keys[widened(trouble, 8 if freedoms > 1 else len(keys)) & ~fixed])
+        q = yield from within(by_beam(replace(objective, free=free), q, keys), 0.5, 1)
+    return q
+
+
+def by_beam(objective: Objective, q: Array, keys: Array) -> Steps[Array]:
+    """The free key rows, on whichever branch joins the rows to each side of them in the smallest steps."""
+    q, keys = q.copy(), keys[widened(objective.free[keys], 2)]
+    q[keys] = yield from within(branch_search.beam(objective.problem.take(keys), q[keys], ~objective.free[keys]), 0, 0.8)
+    q[keys] = yield from within(objective.minimised(q, keys, 6, 0.1, 0.2), 0.8, 1)
     return q
