@@ -15,6 +15,7 @@ from .objective import Objective
 from .window import Window
 
 FORESIGHT = 0.11  # seconds by which a limb sees an obstacle coming
+ROOM = 0.17  # seconds before and after a touch, beyond which nothing changes
 BACK = 0.02  # radians from its free pose, within which a limb has come back
 
 
@@ -59,7 +60,7 @@ def solve(window: Window, members: list[Goal]) -> Steps[bool]:
         for start, stop in runs(widened((q != free).any(1) | (other != free).any(1), 1)):
             if other_losses[start:stop].sum() < losses[start:stop].sum():
                 q[start:stop] = other[start:stop]
-    changed = widened((q != free).any(1), round(2 * FORESIGHT * window.fps)) & objective.free
+    changed = widened((q != free).any(1), round(ROOM * window.fps)) & objective.free
     home = problem.space.moved(free, blurred(problem.space.gap(free, q), FORESIGHT * window.fps / 2))
     objective = replace(objective, free=changed).near(home, FORESIGHT)
     yield from within(window.refine(objective, q, 2 * NEARLY), 0.6, 1)

@@ -86,6 +86,8 @@ def by_search(objective: Objective, method: Method, q: Array, keys: Array, unrea
 def by_beam(objective: Objective, q: Array, keys: Array) -> Steps[Array]:
     """The free key rows, on whichever branch joins the rows to each side of them in the smallest steps."""
     q, keys = q.copy(), keys[widened(objective.free[keys], 2)]
-    q[keys] = yield from within(branch_search.beam(objective.problem.take(keys), q[keys], ~objective.free[keys]), 0, 0.8)
+    q[keys] = yield from within(
+        branch_search.beam(objective.problem.take(keys), q[keys], ~objective.free[keys]), 0, 0.8
+    )
     q[keys] = yield from within(objective.minimised(q, keys, 6, 0.1, 0.2), 0.8, 1)
     return q

@@ -24,6 +24,7 @@ NUMBERS = 1_200_000  # coordinates times features and goal rows, over the rows o
 POP_SPEED = 6.0  # radians per second
 STRAGGLING = 12  # further iterations for the rows that have not come to rest
 SEEN = 30  # frames a second, as the eye takes them
+GENTLE = 0.15  # of its force, for a goal that is out of reach: more would throw the body to its extremes
 AROUND = 0.4  # seconds to each side of a change, within which the motion may make room for it
 
 
@@ -70,7 +71,7 @@ class Objective:
         for block, settled in overlapping(len(rows), self.batch, self.batch // 6):
             home = REFERENCE if self.home is None else self.home[rows[block]]
             sqp, terms, start = PenaltySqp(home, self.firmness, self.free[rows[block]] & ~settled), None, block[0]
-            sqp.lost = sqp.lost if self.lost is None else self.lost[rows[block]]
+            sqp.gentle = sqp.gentle if self.lost is None else np.where(self.lost[rows[block]], GENTLE, 1)
             for done in range(iterations + STRAGGLING):
                 if not sqp.free.any():
                     break

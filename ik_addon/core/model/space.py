@@ -48,7 +48,9 @@ class JointSpace(Batched):
             size = self.sizes[motion.skeleton.bones[self.bones[j]].armature]
             stride[:, index] = size / np.maximum(norm(motion.location_axes(self.bones[j])[..., a]), 1e-12)
         self.stride = squeezed(stride)
-        mobility = np.array([1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)], float)
+        mobility = np.array(
+            [1 - self.joints[j].stiffness[a] for j, a in zip(self.owner, self.axis, strict=True)], float
+        )
         mobility[self.turning :] *= [self.joints[j].travel for j, _ in sliding]
         self.freest = float(mobility.max(initial=1e-9))
         self.scale = np.sqrt(mobility / self.freest)  # how readily each coordinate moves

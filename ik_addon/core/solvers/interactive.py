@@ -17,6 +17,7 @@ from .result import Result
 
 SMALL_MOVE = 0.03  # of the chain's length; a longer move gets more steps
 PACE = 12.0  # radians that a joint may turn for each chain length that the target moves
+GENTLE = 0.5  # of its force, since a target leaves reach at any time and should not throw the body after it
 CAUTION = 0.7  # Every step is seen, so none may overshoot.
 
 
@@ -42,7 +43,8 @@ class Follower:
         # A solver with a feel of its own gives the pose, and the descent then only keeps that clear of barriers.
         self.leads = self.is_closed or self.method.has_own_feel
         self.sqp = PenaltySqp(firmness=collisions.FIRMNESS if self.leads else 1, caution=CAUTION)
-        self.folding = knees.Folding(self.free)
+        self.sqp.gentle[:] = 1 if self.leads else GENTLE
+        self.folding = knees.Folding(self.free, eager=not self.leads)
         self.q, self.led, self.away = self.problem.zeros(), self.problem.zeros(), 0.0
 
     def _lead(self, steps: int) -> Array:

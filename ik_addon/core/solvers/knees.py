@@ -164,14 +164,14 @@ class _Fold(NamedTuple):
     foot: Array  # (T, 3): from that end to the goal's point, if the goal holds the foot's orientation
 
 
-def _fold(problem: Problem, index: int) -> _Fold | None:
+def _fold(problem: Problem, index: int, eager: bool) -> _Fold | None:
     space, motion, task = problem.space, problem.motion, problem.tasks[index]
     if not (isinstance(task.term, Position) and isinstance(point := task.term.handles[0], Point)):
         return None
     joints = [space.joints[space.bones.index(b)] for b in motion.skeleton.lineage(point.bone) if b in space.bones]
     knee = next((joint for joint in joints if joint.fold is not None), None)
     upper = next((joint.bone for joint in joints if joint.role == Role.UPPER), None)
-    if knee is None or upper is None or not (knee.folds or problem.has_prior):
+    if knee is None or upper is None or not (knee.folds or eager):
         return None
     place = motion.point(point.bone, point.local)
     is_held = any(isinstance(term, Orientation) for term in task.goal.terms)
@@ -195,10 +195,12 @@ class Folding:
     the gradient, the ankle or the collarbone would take the move.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.limbs = [limb for index in range(len(problem.tasks)) if (limb := _fold(problem, index))]
+    def __init__(self, problem: Problem, eager: bool = False) -> None:
+        """It is `eager` where pins hold exactly all the way, as they do under a pose prior or in a drag."""
+        eager = eager or problem.has_prior
+        self.limbs = [limb for index in range(len(problem.tasks)) if (limb := _fold(problem, index, eager))]
         # Pins that hold exactly keep straight legs from giving way, so those have to see where the hips are going.
-        hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and problem.has_prior}
+        hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and eager}
         moves = [isinstance(task.term, Position) and hips.intersection(task.term.bones[:1]) for task in problem.tasks]
         self.hips = next((index for index, own in enumerate(moves) if own), None)
 

@@ -21,7 +21,6 @@ SETTLED = 2e-3  # radians: a shorter step is the last
 PASSES = 5  # in which a single pose's limits, barriers and forces settle
 HASTE = 30.0  # In a clip, goals pull this many times harder, so that few iterations close them,
 FAR = 0.02  # unless they are missed by this many chain lengths.
-LOST_FORCE = 300.0  # with which a goal that is out of reach pulls: more would throw the body to its extremes
 CLOSED = 48  # gaps that count on one row
 REFERENCE = np.zeros((1, 1))
 CAUTION = (0.1, 30.0)  # the least and the most damping, as a share of a bound on the curvature that is left out
@@ -92,7 +91,7 @@ class PenaltySqp(Batched):
     batched = (
         "home",
         "free",
-        "lost",
+        "gentle",
         "caution",
         "active",
         "pushing",
@@ -107,7 +106,7 @@ class PenaltySqp(Batched):
         self, home: Array = REFERENCE, firmness: float = 1.0, free: Array | None = None, caution: float = CAUTION[0]
     ) -> None:
         self.home, self.firmness, self.free = home, firmness, np.ones(1, bool) if free is None else free
-        self.lost = np.zeros(1, bool)  # rows whose soft goals are given up, and only pull gently
+        self.gentle = np.ones(1)  # the share of their force that soft goals keep, where they may be out of reach
         self.least_caution, self.caution = caution, np.full(1, max(caution, 0.3))
         self.active: ActiveSet | None = None
         self.pushing = np.zeros((1, 1), bool)  # the gaps that are closed
@@ -160,8 +159,8 @@ class PenaltySqp(Batched):
             springs = FORCES / slack
             if coupling:
                 springs = springs * (1 + HASTE / (1 + (slack[:, :1] / FAR) ** 2))
-                gently = FORCES[SOFT] if problem.has_prior else LOST_FORCE  # A pose prior holds back by itself.
-                springs[:, SOFT] = np.where(self.lost, gently / slack[:, SOFT], springs[:, SOFT])
+            gently = FORCES[SOFT] * (1 if problem.has_prior else self.gentle)  # A pose prior holds back by itself.
+            springs[:, SOFT] = np.where(self.gentle < 1, gently / slack[:, SOFT], springs[:, SOFT])
             walls, depths = springs[:, rows.gaps.ranks] * pushing, room
             if coupling:
                 # Choosing closed gaps on all rows at once would go round in circles. As in an interior-point method,

@@ -175,7 +175,11 @@ class Anatomy:
 
     def is_hips(self, name: str) -> bool:
         """Whether a bone carries a whole body, so that it can only go somewhere by travelling."""
-        return bool(self.body.limbs) and len(self.chain(name, "BODY")) == 1 and not self.body.limb_of.get(self.body.index[name])
+        return (
+            bool(self.body.limbs)
+            and len(self.chain(name, "BODY")) == 1
+            and not self.body.limb_of.get(self.body.index[name])
+        )
 
     def capsules(self) -> list[Capsule]:
         """The body's collision shapes, each as thick as its bone's girth says."""

@@ -158,9 +158,9 @@ def test_a_quick_bake_down_to_the_floor_and_up_has_no_jolt(rig, stops):
     assert jolt < 0.03
 
 
-def test_a_slight_pop_of_the_trunk_is_repaired_since_it_throws_the_hands_about(rig):
+def test_a_plain_bake_down_to_the_floor_does_not_throw_the_hands_about(rig):
     _, jolt = baked_round_trip(rig, (30, 60, 90), [(-0.2, -0.8, 1.3), FLOOR, (0.2, -0.15, 1.4)], natural=0)
-    assert jolt < 0.1
+    assert jolt < 0.03
 
 
 @pytest.mark.parametrize("style", characters.HUMANS)
