@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, cross, dot, norm, smoothstep, transposed, unit
+from ..arrays import Array, apply, compose, cross, dot, norm, smoothstep, transposed, unit
 from ..clip.solve import solve_goals
 from ..contacts.legs import Leg
-from ..goals import Orientation, Position, Term, Weighted
+from ..goals import Floor, Orientation, Position, Term, Weighted
 from ..goals.goal import Goal
 from ..goals.handles import Axes, Fixed, Point
 from ..model.joints import Joint
@@ -23,8 +23,9 @@ from ..steps import Steps
 from .paths import LOW, Foot
 
 # What a leg's length, or a radian, of giving way costs, in radians of change to a joint.
-HIPS, SWING, HEEL, FIRM = 250.0, 300.0, 8.0, 1500.0
-TRAVEL = 0.004  # how readily the hips move beside a joint, which keeps them from shaking
+HIPS, SWING, HEEL, FIRM = 550.0, 500.0, 10.0, 4000.0
+KNEE = 0.9  # its stiffness: it is the knee that has to stay smooth, and the ankle serves it
+TRAVEL = 0.0006  # how readily the hips move beside a joint, which keeps them from shaking
 LONGER = 0.005  # leg lengths by which a leg has to grow before its foot gives way freely
 TRAILING = 0.08  # leg lengths behind the hip from which a heel begins to lift; at twice that it does so fully
 HIGHEST = np.radians(35)  # that a heel is lifted beyond the source's
@@ -76,7 +77,9 @@ class _Reaching:
                 self.place = self.ankle + rot.rotate(self.turn, motion.point(leg.foot, self.point.local) - ankle)
 
     def goals(self, hips: list[Joint]) -> list[Goal]:
-        joints = [replace(joint, keeps_bend=joint.bone == self.plan.leg.knee) for joint in self.plan.joints] + hips
+        knee = {"keeps_bend": True, "stiffness": (KNEE,) * 3}
+        joints = [replace(joint, **knee) if joint.bone == self.plan.leg.knee else joint for joint in self.plan.joints]
+        joints += hips
         leg, place = self.plan.leg, Position(self.point, Fixed(self.place))
         gain = 1 / (1 / FIRM + self.aloft * self.longer / SWING) / leg.length
         terms: list[Term] = [Weighted(place, gain[:, None, None] * rot.EYE)]
@@ -86,9 +89,11 @@ class _Reaching:
             gains = FIRM * (rot.EYE - side) + pitch[:, None, None] * side
             terms.append(Weighted(Orientation(Axes(leg.foot), Fixed(self.axes)), gains))
         rolls, ankle = self.lifting > 0, Position(leg.ankle, Fixed(self.ankle))
+        floor = Floor(leg.ankle, compose(np.broadcast_to(rot.EYE, (len(rolls), 3, 3)), self.ankle))
         return [
             Goal("path", terms, joints, leg.length),
             Goal("ankle", [ankle], joints, leg.length, hard=True, fade=1.0 * (self.held & ~rolls)),
+            Goal("height", [floor], joints, leg.length, hard=True, fade=1.0 * (rolls | (self.aloft * self.longer > 0))),
             Goal("ball", [place], joints, leg.length, hard=True, fade=1.0 * (self.held & rolls)),
         ]
 

@@ -23,7 +23,7 @@ from .prior import Prior
 # How much a prior counts beside least change, in which a radian of the shoulder counts 1: people's, and a rig's own.
 TRUST, OWN_TRUST = 1.5, 6.0
 ARM_LETS_GO, LEG_LETS_GO = 0.5, 0.25  # of its length: a limb that is sent this far keeps nothing of its pose
-IDLE_LETS_GO = 1.2  # of its length: when any part is sent this far, idle arms hang
+IDLE_LETS_GO = 1.45  # of its length: when any part is sent this far, idle arms hang
 CROUCH = 0.7  # of a leg's length: for a hand this far below where it hangs, the legs keep nothing of their pose
 ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one radian
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
