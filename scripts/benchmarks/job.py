@@ -1,4 +1,4 @@
-"""One measurement for releases.py, in a process of its own. It only uses what release 1.0.0 made public.
+"""One measurement for releases.py, in a process of its own. It only uses what release 1.1.0 made public.
 
 python scripts/benchmarks/job.py WORK FILE [NUMBER], with the release to measure on PYTHONPATH.
 """
@@ -66,6 +66,20 @@ def memory(rig: Any) -> list[float]:
     return [seconds, megabytes("VmHWM") - before]
 
 
+def body(rig: Any) -> list[float]:
+    """CPU seconds, the largest second difference of a joint's place, and peak memory. The file lists its goals."""
+    for bone, target in json.loads(rig["goals"]):
+        api.add_goal(rig, bone, "POSITION", target=bpy.data.objects[target], point="HEAD", chain="BODY")
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = megabytes("VmRSS"), time.process_time()
+    api.bake(rig, natural=1)
+    seconds, size, places = time.process_time() - start, megabytes("VmHWM") - before, []
+    for frame in range(1, bpy.context.scene.frame_end + 1):
+        bpy.context.scene.frame_set(frame)
+        places.append([bone.head[:] for bone in rig.pose.bones])
+    return [seconds, float(np.linalg.norm(np.diff(places, 2, axis=0), axis=-1).max()), size]
+
+
 def clip(path: str) -> list[float]:
     """The seconds of Fix Feet itself on a BVH file."""
     times = []
@@ -86,6 +100,6 @@ if __name__ == "__main__":
     else:
         bpy.ops.wm.open_mainfile(filepath=file)
         armature = next(item for item in bpy.data.objects if item.pose)
-        figures = {"solve": solve, "goals": goals, "memory": memory}[work](armature, *more)
+        figures = {"solve": solve, "goals": goals, "memory": memory, "body": body}[work](armature, *more)
     print(f"\nFigures: {json.dumps(figures)}", flush=True)
     os._exit(0)  # bpy can hang as it shuts down.

@@ -30,6 +30,7 @@ LIMBS = [
     for upper, lower in (("thigh", "shin"), ("upper_arm", "forearm"))
     for side in "LR"
 ]
+SEEDS = range(101, 111)  # of paths that played no part in tuning
 REPEATS = 3  # Each time is the least of so many.
 
 
@@ -99,10 +100,10 @@ def solvers() -> Rows:
         yield row
 
 
-def _path(name: str, kind: str, ours: bool) -> tuple[float, float, int]:
+def _path(name: str, kind: str, ours: bool, seed: int) -> tuple[float, float, int]:
     scene, joints = studio.new_scene(600), studio.CHAINS[name]
     rig = studio.chain(joints)
-    (target, largest), tip = studio.reachable_path(rig, joints, 600, seed=1), rig.pose.bones[-1].name
+    (target, largest), tip = studio.reachable_path(rig, joints, 600, seed), rig.pose.bones[-1].name
     if ours:
         api.add_goal(rig, tip, kind, target=target)
     else:
@@ -117,13 +118,17 @@ def _path(name: str, kind: str, ours: bool) -> tuple[float, float, int]:
 
 
 def paths() -> Rows:
-    """600 frames of a target that a smooth motion can follow. A pop is a step three times that motion's largest."""
-    yield ["Chain", "On goal", "Pops", "Blender: on goal", "Blender: pops", "Seconds", "Time over Blender's"]
+    """Ten paths of 600 frames that a smooth motion can follow. A pop is a step three times that motion's largest."""
+    yield ["Chain", "On goal", "Pops", "Blender: on goal", "Blender: pops", "Time over Blender's: median", "Worst"]
     for name in studio.CHAINS:
         for kind in ("POSITION", "POSE"):
-            ours, theirs = (min(_path(name, kind, side) for _ in range(REPEATS)) for side in (True, False))
-            shares = [f"{ours[1]:.1%}", ours[2], f"{theirs[1]:.1%}", theirs[2]]
-            yield [f"{name}, {kind.lower()}", *shares, f"{ours[0]:.2f}", f"{ours[0] / theirs[0]:.2f}"]
+            ours, theirs = (
+                np.array([min(_path(name, kind, side, seed) for _ in range(2)) for seed in SEEDS])
+                for side in (True, False)
+            )
+            shares = [cell for runs in (ours, theirs) for cell in (f"{runs[:, 1].mean():.2%}", int(runs[:, 2].sum()))]
+            ratios = ours[:, 0] / theirs[:, 0]
+            yield [f"{name}, {kind.lower()}", *shares, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"]
 
 
 def _lowered_walk(count: int, ours: bool | None, heavy: bool = False, stepped: bool = False) -> Any:
@@ -198,7 +203,7 @@ def feet() -> Rows:
 
 def memory() -> Rows:
     """30,000 frames: the time, and the peak memory above that of Blender with the clip loaded."""
-    yield ["Work", "1.0.0", "Now", "Ratio of memory"]
+    yield ["Work", "1.1.0", "Now", "Ratio of memory"]
     count = 30_000
     rig, targets = _lowered_walk(count, None), sorted(item.name for item in bpy.data.objects if not item.pose)
     listed = [(lower, "POSITION", name, upper) for (upper, lower), name in zip(LIMBS, targets, strict=True)]
@@ -292,7 +297,7 @@ def rigify() -> Rows:
     yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
 
 
-RELEASE = releases.one_solve, releases.goals, releases.folder
+RELEASE = releases.body, releases.bones, releases.one_solve, releases.goals, releases.folder
 SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, *RELEASE, memory)}
 
 

@@ -49,7 +49,7 @@ def same_gltf(source, output, chain, place, _frames):
             if a["samplers"][channel["sampler"] :][:1] != [b["samplers"][channel["sampler"]]]:
                 node = channel["target"]["node"]
                 changed.add((after["nodes"][node].get("name", f"Node_{node}"), channel["target"]["path"]))
-    assert changed and changed <= {(bone, "rotation") for bone in chain}
+    assert changed and changed <= {(bone, path) for bone, paths in chain.items() for path in paths}
 
 
 def same_bvh(source, output, chain, _place, frames):

@@ -32,8 +32,19 @@ def process(command, source, output, **settings):
     return clips.process(FileTask(command, str(source), str(output), job=settings, all_actions=every), output)
 
 
+def two_links(rig):
+    """The top and the tip of two links in the limb that hangs deepest, legs first; and that limb's end."""
+    bones, found = rig.data.bones, []
+    for limb in api.describe_body(rig).limbs:
+        upper, lower = bones[limb.upper], bones[limb.lower]
+        ends = [end for end in (bones.get(limb.end or ""), *lower.children) if end and lower in end.parent_recursive]
+        base, tip = (upper, ends[0]) if ends else (upper.parent, lower)
+        found.append((limb.kind, -len(upper.parent_recursive), base.name, tip.name, limb.end or tip.name))
+    return min(found)[2:]
+
+
 def pinned(source, output):
-    """Holds a limb's end a little nearer its root for some frames, and checks that in the output. Returns its chain."""
+    """Holds a limb's end a little nearer its root for some frames, and checks that in the output. Returns its channels."""
     loaded = importing.load(source)
     rig = max((item for item in bpy.data.objects if item.pose), key=lambda own: len(own.pose.bones))
     settings = {"armature": rig.name}
@@ -42,15 +53,14 @@ def pinned(source, output):
     if clip:
         loaded.library.play(clip)
         settings["action"] = clip.parts[rig][0].name
-    limb = min(api.describe_body(rig).limbs, key=lambda own: own.kind)
-    base, tip, first = (
-        limb.upper,
-        limb.end or rig.pose.bones[limb.lower].children[0].name,
-        library.whole_frames(clip.span)[0] if clip else 1,
-    )
+    base, tip, end = two_links(rig)
+    first = library.whole_frames(clip.span)[0] if clip else 1
     chain = [tip, *(bone.name for bone in rig.pose.bones[tip].parent_recursive)]
     frames, size = range(first + 3, first + 7), (head(rig, tip) - head(rig, base)).length
     places = watch.over(frames, lambda: head(rig, tip).lerp(head(rig, base), 0.1))
+    # Exported controls and loose feet that sit on a limb's end have to go along with it.
+    at_end = [bone for bone in rig.pose.bones if (head(rig, bone.name) - head(rig, end)).length < 0.25 * size]
+    loose = [bone.name for bone in at_end if rig.pose.bones[base] not in bone.parent_recursive]
     keys = [{"frame": frame, "location": place.tolist()} for frame, place in zip(frames, places, strict=True)]
     goal = {"bone": tip, "base": base, "point": "HEAD", "kind": "POSITION", "keys": keys}
     name, index = rig.name, loaded.clips.index(clip) if clip else -1
@@ -61,7 +71,10 @@ def pinned(source, output):
     rig = bpy.data.objects[output.stem if output.suffix == ".bvh" else name]
     # A limb is about half a metre long, so this is a tenth of a millimetre.
     assert np.abs(watch.over(frames, lambda: head(rig, tip)) - places).max() < 2e-4 * size
-    return chain[: chain.index(base) + 1], clip and clip.place, frames
+    keyed = dict.fromkeys(loose, ("rotation", "translation")) | dict.fromkeys(
+        chain[: chain.index(base) + 1], ("rotation",)
+    )
+    return keyed, clip and clip.place, frames
 
 
 def walker(path, **more):

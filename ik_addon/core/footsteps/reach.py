@@ -77,9 +77,10 @@ class _Reaching:
                 self.place = self.ankle + rot.rotate(self.turn, motion.point(leg.foot, self.point.local) - ankle)
 
     def goals(self, hips: list[Joint]) -> list[Goal]:
-        knee = {"keeps_bend": True, "stiffness": (KNEE,) * 3}
-        joints = [replace(joint, **knee) if joint.bone == self.plan.leg.knee else joint for joint in self.plan.joints]
-        joints += hips
+        joints = [
+            replace(joint, keeps_bend=True, stiffness=(KNEE,) * 3) if joint.bone == self.plan.leg.knee else joint
+            for joint in self.plan.joints + hips
+        ]
         leg, place = self.plan.leg, Position(self.point, Fixed(self.place))
         gain = 1 / (1 / FIRM + self.aloft * self.longer / SWING) / leg.length
         terms: list[Term] = [Weighted(place, gain[:, None, None] * rot.EYE)]

@@ -148,14 +148,14 @@ class JointSpace(Batched):
         return self.coordinates(other.rotations(q)[:, order], other.locations(q)[:, order])
 
     def _ball_turns(self, q: Array) -> Array:
-        return rot.exp(q[..., self.ball].reshape(*q.shape[:-1], 3, -1).swapaxes(-1, -2))
+        return rot.exp(q[..., self.ball].reshape(*q.shape[:-1], 3, self.ball.sum() // 3).swapaxes(-1, -2))
 
     def moved(self, q: Array, step: Array) -> Array:
         """Coordinates after a step along the Jacobian's columns. Limits are not applied."""
         out = q + step
         if self.has_balls:
             turns = rot.log(rot.multiply(self._ball_turns(q), self._ball_turns(step)))
-            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], -1)
+            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], self.ball.sum())
         return out
 
     def gap(self, start: Array, end: Array) -> Array:
@@ -165,7 +165,7 @@ class JointSpace(Batched):
             out[..., self.endless] = wrapped(out[..., self.endless])
         if self.has_balls:
             turns = rot.log(rot.between(self._ball_turns(start), self._ball_turns(end)))
-            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], -1)
+            out[..., self.ball] = turns.swapaxes(-1, -2).reshape(*out.shape[:-1], self.ball.sum())
         return out
 
     def embedded(self, q: Array) -> Array:

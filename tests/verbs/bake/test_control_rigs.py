@@ -79,11 +79,18 @@ SWITCHES = {
 }
 
 
+def toe_slopes(rig):
+    slopes = watch.over(FRAMES, lambda: [rig.pose.bones[f"DEF-toe.{side}"].y_axis.z for side in "LR"])
+    watch.go(1)
+    return slopes
+
+
 @pytest.mark.parametrize("mode", SWITCHES)
 def test_fix_feet_keys_whichever_controls_drive_the_legs(rig, mode):
     down = control_rigs.walk(rig)
     control_rigs.match_fk(rig, FRAMES)
     control_rigs.switch(rig, "IK_FK", SWITCHES[mode])
+    slopes = toe_slopes(rig)
     watch.go(1)
     before, parts = keyed(rig), mechanism(rig)
     assert slide(rig, down) > 0.08
@@ -91,7 +98,10 @@ def test_fix_feet_keys_whichever_controls_drive_the_legs(rig, mode):
     watch.go(1)
     assert report.reached and mechanism(rig) == parts and slide(rig, down) < 5e-4
     legs = changed(before, rig) - {"torso", "hand_ik.L", "hand_ik.R"}
-    ik, fk = {"foot_ik.L", "foot_ik.R"}, {f"{part}_fk.{side}" for part in ("thigh", "shin", "foot") for side in "LR"}
+    toe = ["toe"] * (mode not in ("blend", "half"))  # Between the two modes no heel is lifted.
+    ik = {f"{part}_ik.{side}" for part in ("foot", *toe) for side in "LR"}
+    fk = {f"{part}_fk.{side}" for part in ("thigh", "shin", "foot", *toe) for side in "LR"}
+    assert np.abs(toe_slopes(rig) - slopes).max() < 1e-3  # The toes' keys keep them flat under a heel that lifts.
     assert legs == {"ik": ik, "fk": fk}.get(mode, ik | fk)
     assert all(values == before[key] for key, values in keyed(rig).items() if "IK_FK" in key[0])
     if mode == "switch":  # Each set keeps its own keys while it is idle.
@@ -123,7 +133,10 @@ def test_fix_feet_with_the_rigs_other_features(rig, case):
         rig.scale, rig.rotation_euler.z = (0.5,) * 3, 1.0
     before = keyed(rig)
     assert api.fix_feet(rig).reached and slide(rig, down) < 5e-4
-    assert changed(before, rig) <= {"torso", "foot_ik.L", "foot_ik.R", "hand_ik.L", "hand_ik.R"}
+    assert changed(before, rig) <= {
+        "torso",
+        *(f"{part}_ik.{side}" for part in ("foot", "toe", "hand") for side in "LR"),
+    }
 
 
 @pytest.mark.parametrize("stretch", [0, 1])
