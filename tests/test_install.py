@@ -96,7 +96,7 @@ def test_the_pip_package_bakes_from_another_folder(tmp_path):
     (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("platlib"))
     succeeds(tmp_path / "env/bin/pip", "install", "--no-index", next(tmp_path.glob("*.whl")), cwd=tmp_path)
     assert "bpy" in succeeds(tmp_path / "env/bin/pip", "show", "ik-addon", cwd=tmp_path).partition("Requires:")[2]
-    assert succeeds(tmp_path / "env/bin/ik-addon", "--version", cwd=tmp_path) == "Pinned IK 1.1.0\n"
+    assert succeeds(tmp_path / "env/bin/ik-addon", "--version", cwd=tmp_path) == "Pinned IK 1.2.0\n"
     succeeds(tmp_path / "env/bin/ik-addon", *CROUCH, cwd=tmp_path)
     assert crouches(tmp_path / "out.blend")
 

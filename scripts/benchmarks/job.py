@@ -67,17 +67,13 @@ def memory(rig: Any) -> list[float]:
 
 
 def body(rig: Any) -> list[float]:
-    """CPU seconds, the largest second difference of a joint's place, and peak memory. The file lists its goals."""
+    """CPU seconds and peak memory for a whole body on some points. The file lists its goals."""
     for bone, target in json.loads(rig["goals"]):
         api.add_goal(rig, bone, "POSITION", target=bpy.data.objects[target], point="HEAD", chain="BODY")
     Path("/proc/self/clear_refs").write_text("5")
     before, start = megabytes("VmRSS"), time.process_time()
     api.bake(rig, natural=1)
-    seconds, size, places = time.process_time() - start, megabytes("VmHWM") - before, []
-    for frame in range(1, bpy.context.scene.frame_end + 1):
-        bpy.context.scene.frame_set(frame)
-        places.append([bone.head[:] for bone in rig.pose.bones])
-    return [seconds, float(np.linalg.norm(np.diff(places, 2, axis=0), axis=-1).max()), size]
+    return [time.process_time() - start, megabytes("VmHWM") - before]
 
 
 def clip(path: str) -> list[float]:

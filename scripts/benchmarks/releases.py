@@ -82,13 +82,13 @@ def _five_points(count: int) -> Any:
 
 
 def body() -> Rows:
-    """A whole body follows five points with Natural: CPU seconds, the worst jolt of a joint, and peak memory."""
+    """A whole body follows five points with Natural: CPU seconds and peak memory."""
     yield ["Frames", "1.1.0", "Now", "Ratio of time"]
     with checkouts() as (folder, roots):
         for count in (300, 3000):
             _five_points(count)
             old, new = (job(root, "body", saved(folder)) for root in roots)
-            cells = [f"{seconds:.2f} s, {1e3 * jolt:.0f} mm, {size:.0f} MB" for seconds, jolt, size in (old, new)]
+            cells = [f"{seconds:.2f} s, {size:.0f} MB" for seconds, size in (old, new)]
             yield [f"{count:,}", *cells, f"{new[0] / old[0]:.2f}"]
 
 
@@ -98,7 +98,7 @@ def bones() -> Rows:
     turn = np.linspace(0, 5, 120)
     for count in (50, 500):
         studio.new_scene(120)
-        rig, target = studio.chain([(1 / count, {})] * count), studio.empty()
+        rig, target = studio.chain([(1 / count, dict.fromkeys("xyz"))] * count), studio.empty()
         studio.key(target, "location", np.arange(1, 121), 0.4 * np.stack([np.sin(turn), np.cos(turn), turn * 0 + 1], 1))
         yield memory_row(str(count), rig, [(rig.pose.bones[-1].name, "POSITION", target.name, None)])[:3]
 

@@ -44,7 +44,7 @@ def two_links(rig):
 
 
 def pinned(source, output):
-    """Holds a limb's end a little nearer its root for some frames, and checks that in the output. Returns its channels."""
+    """Holds a limb's end a little nearer its root for some frames, and checks the output. Returns its channels."""
     loaded = importing.load(source)
     rig = max((item for item in bpy.data.objects if item.pose), key=lambda own: len(own.pose.bones))
     settings = {"armature": rig.name}

@@ -1,5 +1,7 @@
 """A clip is one problem: whole bodies, fades, loops, windows and partners, judged on Blender's evaluated bones."""
 
+from itertools import pairwise
+
 import bpy
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ def lunging(rig, seed, reaches):
     places = [start, *np.random.default_rng(seed).uniform((-0.6, -0.65, 0.2), (0.2, -0.35, 1.6), (reaches, 3))]
     share = np.minimum(np.arange(1, 31) / 24, 1)[:, None]
     eased = share**3 * (10 - 15 * share + 6 * share**2)
-    path = np.concatenate([[start], *(np.array(a) + eased * (b - a) for a, b in zip(places, places[1:], strict=False))])
+    path = np.concatenate([[start], *(np.array(a) + eased * (b - a) for a, b in pairwise(places))])
     frames = range(1, len(path) + 1)
     for side in "LR":
         api.add_goal(rig, f"foot.{side}", "POSE")
