@@ -27,7 +27,7 @@ def local(tasks: list[FileTask], jobs: int) -> Outcomes:
     with ExitStack() as stack:
         servers = [stack.enter_context(closing(_serve(waiting))) for _ in range(jobs)]
         while left:
-            ended = [own for server in servers if (own := next(server, None))]
+            ended = [result for server in servers if (result := next(server, None))]
             left -= len(ended)
             yield from ended
             sleep(POLL * (not ended))

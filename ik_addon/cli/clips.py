@@ -70,8 +70,8 @@ def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwr
             report = api.clean_up(rig, frames[0], frames[1], **given, **job.settings.get("clean_up", {}))
         else:
             report = api.fix_feet(rig, *frames, **given)
-        for own, ours in importing.FROM_Y_UP.items() if is_y_up else ():
-            report.notes = [note.replace(f"Blender's {ours} up.", f"the file's {own} up.") for note in report.notes]
+        for theirs, ours in importing.FROM_Y_UP.items() if is_y_up else ():
+            report.notes = [note.replace(f"Blender's {ours} up.", f"the file's {theirs} up.") for note in report.notes]
     facts = {
         "armature": rig.name,
         "frames": frames,
@@ -144,7 +144,9 @@ def _process(task: FileTask, partial: Path, patch: bool) -> Outcome:
         patching.save(source, rig, edits, partial)
     else:
         notes += exporting.save(partial, source, rig, clip)
-    return task.outcome("done" if all(own["reached"] for own in reports) else "missed", notes=notes, clips=reports)
+    return task.outcome(
+        "done" if all(report["reached"] for report in reports) else "missed", notes=notes, clips=reports
+    )
 
 
 def process(task: FileTask, partial: Path) -> Outcome:

@@ -48,7 +48,7 @@ def run(tasks: list[FileTask], address: str, patience: float) -> Outcomes:
             while waiting:
                 with suppress(TimeoutError):
                     distributed.wait(list(waiting), timeout=POLL, return_when="FIRST_COMPLETED")
-                for future in [own for own in waiting if own.done()]:
+                for future in [future for future in waiting if future.done()]:
                     try:
                         outcome = future.result()
                     except Exception as error:
@@ -63,7 +63,7 @@ def run(tasks: list[FileTask], address: str, patience: float) -> Outcomes:
                     say(f"The scheduler has no worker. Waiting up to {patience:g} seconds for one.", sys.stderr)
                     told = True
                 elif monotonic() - staffed > patience:
-                    for index in sorted(futures[own] for own in waiting):
+                    for index in sorted(futures[future] for future in waiting):
                         reason = f"the cluster had no worker for {patience:g} seconds. Start one with 'dask worker'."
                         yield index, tasks[index].failure(reason)
                     return

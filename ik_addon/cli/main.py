@@ -96,8 +96,9 @@ def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
     if getattr(options, "report", None):
         report = {"version": REPORT_FORMAT, "command": options.command, "exit_status": status, "reached": status == 0}
         listed = [
-            own | {"clips": [{key: value for key, value in clip.items() if key != "_sketch"} for clip in own["clips"]]}
-            for own in outcomes
+            outcome
+            | {"clips": [{key: value for key, value in clip.items() if key != "_sketch"} for clip in outcome["clips"]]}
+            for outcome in outcomes
         ]
         storage.write_text(Path(options.report), json.dumps(report | {"files": listed}, indent=2) + "\n")
     if getattr(options, "html", None):

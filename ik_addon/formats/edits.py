@@ -32,7 +32,7 @@ class Basis(NamedTuple):
     scale: Array
 
     def at(self, rows: Array) -> "Basis":
-        return Basis(*(own[rows] for own in self))
+        return Basis(*(values[rows] for values in self))
 
     def matrices(self) -> Array:
         return transform(*self)
@@ -53,14 +53,14 @@ class Edit:
 
     def thinned(self) -> "Edit":
         rows = self.keyed
-        masks = (own[rows] for own in (self.turned, self.moved, self.keyed, self.stepped))
+        masks = (values[rows] for values in (self.turned, self.moved, self.keyed, self.stepped))
         return Edit(self.bone, self.frames[rows], self.before.at(rows), self.after.at(rows), *masks)
 
 
 def basis_of(bone: Any, playing: curves.Curves, frames: Array) -> Basis:
     name, width = rotation_property(bone.rotation_mode)
     values = np.pad(curves.channel(bone, name, playing, frames), ((0, 0), (0, 4 - width)))
-    location, scale = (curves.channel(bone, own, playing, frames) for own in ("location", "scale"))
+    location, scale = (curves.channel(bone, prop, playing, frames) for prop in ("location", "scale"))
     return Basis(location, channels.to_quaternion(values, bone.rotation_mode), scale)
 
 
@@ -84,16 +84,19 @@ class Watch:
     def __init__(self, rig: Object, clip: Clip) -> None:
         self.rig, self.span, playing = rig, clip.span, curves.playing(rig.animation_data)
         first, last = whole_frames(clip.span)
-        own = np.unique(np.concatenate([[], *map(_key_frames, playing.values())]))
-        own = own[(np.abs(own - np.round(own)) > keys.SAME_TIME) & (np.diff(own, prepend=-np.inf) > keys.SAME_TIME)]
-        self.frames = np.union1d(np.arange(first, last + 1.0), own)
+        key_frames = np.unique(np.concatenate([[], *map(_key_frames, playing.values())]))
+        key_frames = key_frames[
+            (np.abs(key_frames - np.round(key_frames)) > keys.SAME_TIME)
+            & (np.diff(key_frames, prepend=-np.inf) > keys.SAME_TIME)
+        ]
+        self.frames = np.union1d(np.arange(first, last + 1.0), key_frames)
         self.before = {bone.name: basis_of(bone, playing, self.frames) for bone in rig.pose.bones}
 
-    def _timing(self, own: list[Any]) -> tuple[Array, Array]:
+    def _timing(self, keyed_curves: list[Any]) -> tuple[Array, Array]:
         """An edit's `keyed` and `stepped`, from a bone's curves."""
         keyed, stepped = np.zeros(len(self.frames), bool), np.ones(len(self.frames), bool)
         keyed[[0, -1]] = True
-        for curve in own:
+        for curve in keyed_curves:
             points = keys.read(curve)
             frames, kinds = points["co"][:, 0], points["interpolation"]
             at = (np.searchsorted(frames, self.frames + keys.SAME_TIME) - 1).clip(0, max(len(frames) - 2, 0))
@@ -114,7 +117,9 @@ class Watch:
             if turned.any() or moved.any():
                 prefix = f"{bone.path_from_id()}."
                 timing = self._timing([curve for (path, _), curve in playing.items() if path.startswith(prefix)])
-                found.append(Edit(bone, frames[rows], before, after, turned, moved, *(own[rows] for own in timing)))
+                found.append(
+                    Edit(bone, frames[rows], before, after, turned, moved, *(values[rows] for values in timing))
+                )
         return found
 
 
@@ -140,7 +145,7 @@ def euler_like(rotation: Array, order: str, old: Array) -> Array:
     if np.abs(angles - old)[unchanged].max(initial=0) < 1:
         return angles
     sign, offset = channels.mirrored_euler(order)
-    one, other = (old + wrapped(own - old) for own in (angles, angles * sign + offset))
+    one, other = (old + wrapped(option - old) for option in (angles, angles * sign + offset))
     return np.where((np.abs(one - old).sum(1) <= np.abs(other - old).sum(1))[:, None], one, other)
 
 

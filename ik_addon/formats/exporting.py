@@ -24,7 +24,7 @@ TIME_ZERO = {".bvh": 1, ".fbx": importing.FBX_OFFSET, ".glb": 0, ".gltf": 0}  # 
 def upgrade_notes(source: Source, replaces: bool, allowed: bool) -> list[str]:
     """For a .blend that is saved as one. `replaces` says whether the output takes the input's place."""
     ours = tuple(bpy.app.version)[:2]
-    made, running = (".".join(map(str, own)) for own in (source.version, ours))
+    made, running = (".".join(map(str, version)) for version in (source.version, ours))
     if source.version > ours:
         return [f"It was saved by Blender {made}, and now by {running}: what that does not know is lost."]
     if source.version[0] < ours[0] and replaces and not allowed:
@@ -45,11 +45,13 @@ def _blend(path: Path, source: Source) -> list[str]:
 
 def _shift_time(frames: int) -> None:
     """Move all that plays."""
-    animations = [own.animation_data for own in library.animatable() if own.animation_data] if frames else []
-    for action in {own.action for own in animations} - {None}:
+    animations = [owner.animation_data for owner in library.animatable() if owner.animation_data] if frames else []
+    for action in {animation.action for animation in animations} - {None}:
         for curve in compat.all_fcurves(action):
             keys.put(curve, keys.moved(keys.read(curve), frames))
-    for strip in (own for animation in animations for own in curves.live_strips(animation)[:: -1 if frames > 0 else 1]):
+    for strip in (
+        strip for animation in animations for strip in curves.live_strips(animation)[:: -1 if frames > 0 else 1]
+    ):
         strip.frame_start_ui += frames
 
 
@@ -68,7 +70,7 @@ def _in_turn(source: Source, clips: list[Clip]) -> Iterator[str]:
 def _clear_our_own() -> None:
     """Bone shapes, goals and our marks are no part of the character."""
     shapes = {bone.custom_shape for item in bpy.data.objects if item.pose for bone in item.pose.bones}
-    bpy.data.batch_remove([own for own in shapes if own and not own.library])
+    bpy.data.batch_remove([shape for shape in shapes if shape and not shape.library])
     things = [item for item in bpy.data.objects if not item.library]
     for owner in (scene.current(), *things, *(bone for item in things if item.pose for bone in item.pose.bones)):
         owner.property_unset("pinned_ik")
@@ -77,10 +79,13 @@ def _clear_our_own() -> None:
 
 
 def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
-    own, title = source.library, FAMILIES[path.suffix]
+    source_library, title = source.library, FAMILIES[path.suffix]
     _clear_our_own()
-    before, layered = losses.inventory(own) | {"actions": losses.unplayed(own)}, not curves.is_plain(rig)
-    clips = [played] if layered or title == "BVH" else [clip for clip in own.clips if clip.parts]
+    before, layered = (
+        losses.inventory(source_library) | {"actions": losses.unplayed(source_library)},
+        not curves.is_plain(rig),
+    )
+    clips = [played] if layered or title == "BVH" else [clip for clip in source_library.clips if clip.parts]
     notes = ["The NLA's result was written as one clip."] * layered
     if title == "BVH":
         notes += bvh.write(rig, path, library.whole_frames(played.span))

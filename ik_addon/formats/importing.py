@@ -80,9 +80,9 @@ def _fbx_clips(source: Source) -> None:
     """The importer makes an action for each thing in each layer, in the file's order, and names it after both."""
     layers, owners = list(Tree(source.path).layers()), library.animatable()
     parts: dict[int, dict[Any, tuple[Any, Any]]] = {uid: {} for *_, uid in layers}
-    for action in sorted(bpy.data.actions, key=lambda own: own.session_uid):
+    for action in sorted(bpy.data.actions, key=lambda made: made.session_uid):
         kind = compat.animated_type(action)
-        options = [own for own in owners if action.name.startswith(own.name[:50]) and kind in ("", own.id_type)]
+        options = [owner for owner in owners if action.name.startswith(owner.name[:50]) and kind in ("", owner.id_type)]
         fitting = (
             (uid, owner)
             for take, layer, uid in layers
@@ -111,7 +111,7 @@ def _fbx(source: Source) -> None:
     found = [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]
     if abs(stretch - 1) > 1e-5 and found:
         times = keys.read(max(found, key=lambda curve: len(curve.keyframe_points)))["co"][:, 0] - FBX_OFFSET
-        before, after = (np.abs(own - np.round(own)).sum() for own in (times, times * stretch))
+        before, after = (np.abs(option - np.round(option)).sum() for option in (times, times * stretch))
         source.fps = 0 if after < before else scene.current().render.fps
         for curve in found if after < before else ():
             moved = keys.moved(keys.read(curve), FBX_OFFSET * (1 - stretch), stretch=stretch)
@@ -130,11 +130,11 @@ def _gltf(source: Source) -> None:
         source.notes.append("glTF has no frame rate, and these keys suggest none: 24 fps was used.")
     # The importer keeps each animation on NLA tracks that are named after it.
     tracks: dict[str, dict[Any, tuple[Any, Any]]] = {}
-    for owner, name, strip in sorted(library.stashed(), key=lambda own: own[2].action.session_uid):
+    for owner, name, strip in sorted(library.stashed(), key=lambda entry: entry[2].action.session_uid):
         tracks.setdefault(name, {})[owner] = strip.action, compat.slot_of(strip)
     for index, animation in enumerate(gltf_info.document_of(source.path).get("animations", [])):
         name = animation.get("name") or f"Anim_{index}"
-        if track := name if name in tracks else next((own for own in tracks if _is_cut_from(own, name)), None):
+        if track := name if name in tracks else next((track for track in tracks if _is_cut_from(track, name)), None):
             source.clips.append(Clip(name, tracks.pop(track), index))
 
 

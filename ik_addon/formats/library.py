@@ -51,7 +51,7 @@ class Stillness:
         self.objects = {
             item: {name: tuple(getattr(item, name)) for name in scene.CHANNELS} for item in bpy.data.objects
         }
-        self.shapes = {own: scene.read(own.key_blocks, "value", 1) for own in bpy.data.shape_keys}
+        self.shapes = {keys: scene.read(keys.key_blocks, "value", 1) for keys in bpy.data.shape_keys}
 
     def restore(self, owner: Any) -> None:
         if owner in self.poses:
@@ -72,13 +72,13 @@ def stillness_caught() -> Iterator[list[Stillness]]:
             found.append(Stillness())
 
     handlers: Any = bpy.app.handlers.depsgraph_update_pre, bpy.app.handlers.frame_change_pre
-    for own in handlers:
-        own.append(catch)
+    for handler in handlers:
+        handler.append(catch)
     try:
         yield found
     finally:
-        for own in handlers:
-            own.remove(catch)
+        for handler in handlers:
+            handler.remove(catch)
     found[:] = found or [Stillness()]
 
 
@@ -126,7 +126,7 @@ class Library:
 
     def play(self, clip: Clip, alone: bool = True) -> None:
         """If `alone`, what only other clips move stands still."""
-        owners = dict.fromkeys(owner for own in (self.clips if alone else [clip]) for owner in own.parts)
+        owners = dict.fromkeys(owner for each in (self.clips if alone else [clip]) for owner in each.parts)
         for owner in owners:
             if not owner.library:
                 play_action(owner, *clip.parts.get(owner, (None, None)))
@@ -143,8 +143,8 @@ class Library:
             users = [(owner, strip) for owner, name, strip in strips if strip.action == action or name in tracks]
             users += [(owner, animation) for owner, animation in playing if animation.action == action]
             parts = {owner: (user.action, compat.slot_of(user)) for owner, user in users if owner != rig}
-            own = rig.animation_data if rig.animation_data and rig.animation_data.action == action else None
-            self.clips.append(Clip(action.name, {rig: (action, own and compat.slot_of(own))} | parts))
+            active = rig.animation_data if rig.animation_data and rig.animation_data.action == action else None
+            self.clips.append(Clip(action.name, {rig: (action, active and compat.slot_of(active))} | parts))
 
 
 def _plays(clip: Clip) -> bool:

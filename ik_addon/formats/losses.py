@@ -19,7 +19,7 @@ def user_properties(owner: bpy.types.bpy_struct) -> list[str]:
 
 def _varies(action: Any) -> bool:
     values = (scene.read(curve.keyframe_points, "co", 2)[:, 1] for curve in compat.all_fcurves(action))
-    return any(len(own) and own.max() - own.min() > 1e-6 for own in values)
+    return any(len(curve) and curve.max() - curve.min() > 1e-6 for curve in values)
 
 
 def inventory(library: Library) -> Inventory:
@@ -44,11 +44,11 @@ def inventory(library: Library) -> Inventory:
             add("colour layers", *(f"{name}: layer {index + 1}" for index in range(len(mesh.color_attributes))))
             add("materials", *(slot.name for slot in item.material_slots if slot.material))
             add("skin weights", *[item.name] * bool(item.find_armature() and item.vertex_groups))
-            add("modifiers", *(own.name for own in item.modifiers if own.type != "ARMATURE"))
-    images = [own for own in bpy.data.images if own.users and own.type == "IMAGE"]
-    add("images", *(f"{own.size[0]} by {own.size[1]}" for own in images))
-    moving = [own for clip in library.clips for own in clip.parts.items()]
-    moving += [(own, (own.animation_data.action, None)) for own in _playing()]
+            add("modifiers", *(modifier.name for modifier in item.modifiers if modifier.type != "ARMATURE"))
+    images = [image for image in bpy.data.images if image.users and image.type == "IMAGE"]
+    add("images", *(f"{image.size[0]} by {image.size[1]}" for image in images))
+    moving = [part for clip in library.clips for part in clip.parts.items()]
+    moving += [(owner, (owner.animation_data.action, None)) for owner in _playing()]
     kinds = {
         "KEY": "shape keys",
         "MATERIAL": "materials",
@@ -67,14 +67,14 @@ def unplayed(library: Library) -> list[str]:
     """Actions that belong to no clip and that nothing plays."""
     used = {action for clip in library.clips for action, _ in clip.parts.values()}
     return [
-        own.name
-        for own in bpy.data.actions
-        if own not in used and own.users == own.use_fake_user == 1 and compat.all_fcurves(own)
+        action.name
+        for action in bpy.data.actions
+        if action not in used and action.users == action.use_fake_user == 1 and compat.all_fcurves(action)
     ]
 
 
 def _playing() -> list[Any]:
-    return [own for own in animatable() if own.animation_data and own.animation_data.action]
+    return [owner for owner in animatable() if owner.animation_data and owner.animation_data.action]
 
 
 def between(before: Inventory, after: Inventory, title: str) -> list[str]:

@@ -38,8 +38,8 @@ def _shown(rig: Object, frames: Array) -> Array:
 def _check(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path) -> None:
     """It ends with the new file as the scene."""
     name, wanted = rig.name, {}
-    for clip, own in edits.items():
-        changed = np.concatenate([[], *(edit.frames[edit.turned | edit.moved] for edit in own)])
+    for clip, changes in edits.items():
+        changed = np.concatenate([[], *(edit.frames[edit.turned | edit.moved] for edit in changes)])
         if len(frames := np.unique(changed[changed == np.round(changed)])):
             frames = frames[np.linspace(0, len(frames) - 1, CHECKS).astype(int)]
             source.library.play(clip)
@@ -55,7 +55,7 @@ def _check(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Pat
 
 def save(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path) -> None:
     if source.bvh:
-        bvh.write(source.path, *source.bvh, [edit for own in edits.values() for edit in own], path)
+        bvh.write(source.path, *source.bvh, [edit for changes in edits.values() for edit in changes], path)
         return
     source.library.still.restore(rig)
     still = {bone.name: still_basis(bone) for bone in rig.pose.bones}

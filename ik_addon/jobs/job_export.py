@@ -103,8 +103,8 @@ def _goal(goal: Any) -> Table:
 
 
 def _joint(bone: Any) -> Table:
-    own, table = bone.pinned_ik, Table()
-    if own.own_range:
+    settings, table = bone.pinned_ik, Table()
+    if settings.own_range:
         table["preset"] = "BALL"
     if locks := _letters(getattr(bone, f"lock_ik_{axis}") for axis in "xyz"):
         table["lock"] = locks
@@ -112,16 +112,16 @@ def _joint(bone: Any) -> Table:
         table[f"limit_{axis}"] = _degrees(getattr(bone, f"ik_{end}_{axis}") for end in ("min", "max"))
     if any(stiffness := [round(getattr(bone, f"ik_stiffness_{axis}"), 6) for axis in "xyz"]):
         table["stiffness"] = stiffness
-    if any(own.slide):
-        table["slide"] = _letters(own.slide)
-    if own.use_slide_limit:
-        table |= {"slide_min": list(own.slide_min), "slide_max": list(own.slide_max)}
-    if any(own.preferred):
-        table["preferred"] = _degrees(own.preferred)
-    if own.girth != 1:
-        table["girth"] = own.girth
-    if own.use_mass:
-        table["mass"] = own.mass
+    if any(settings.slide):
+        table["slide"] = _letters(settings.slide)
+    if settings.use_slide_limit:
+        table |= {"slide_min": list(settings.slide_min), "slide_max": list(settings.slide_max)}
+    if any(settings.preferred):
+        table["preferred"] = _degrees(settings.preferred)
+    if settings.girth != 1:
+        table["girth"] = settings.girth
+    if settings.use_mass:
+        table["mass"] = settings.mass
     return {"bone": bone.name, **table} if table else {}
 
 

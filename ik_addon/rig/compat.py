@@ -144,5 +144,5 @@ def prepare_overrides() -> None:
         if override and override.reference and item.pose:
             for owner in (override.reference, *(override.reference.pose.bones if override.reference.pose else ())):
                 owner.pinned_ik.name  # noqa: B018
-            for noted in [own for own in override.properties if own.rna_path.rpartition(".")[2] == "pinned_ik"]:
+            for noted in [entry for entry in override.properties if entry.rna_path.rpartition(".")[2] == "pinned_ik"]:
                 override.properties.remove(noted)

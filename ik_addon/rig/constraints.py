@@ -81,14 +81,19 @@ class Control:
     def is_copy(self, bone: Any) -> bool:
         """Whether a bone only ever repeats another."""
         paths = {path for path, _ in self.driven | self.keyed}
-        copies = [own for own in bone.constraints if _is_on(own) and _replaces_all(own) and own.influence > 0.999]
-        return any(own.path_from_id("influence") not in paths for own in copies)
+        copies = [
+            constraint
+            for constraint in bone.constraints
+            if _is_on(constraint) and _replaces_all(constraint) and constraint.influence > 0.999
+        ]
+        return any(copy.path_from_id("influence") not in paths for copy in copies)
 
     def steers(self, name: str) -> bool:
         """Whether a constraint takes a bone over, to whatever degree."""
         free = Joint(0, slides=(True,) * 3)
         return any(
-            _replaces_rotation(own, free) or _replaces_location(own, free) for _, own in self.acting.get(name, ())
+            _replaces_rotation(constraint, free) or _replaces_location(constraint, free)
+            for _, constraint in self.acting.get(name, ())
         )
 
     def refuse_mechanism(self, bone: Any, alone: bool) -> None:

@@ -63,7 +63,7 @@ def _lines(body: Body, bone: int) -> list[int]:
 def _tip(body: Body, bone: int) -> Array:
     """The next joint, in the bone's own space; zero if there is none."""
     limb, tree = body.limb_of.get(bone), body.tree
-    column = [own for own in (body.pelvis, *body.spine, *body.neck, body.head) if own is not None]
+    column = [bone for bone in (body.pelvis, *body.spine, *body.neck, body.head) if bone is not None]
     if limb and bone in (limb.upper, limb.lower):
         tip = limb.joints[1 + (bone == limb.lower)]
     elif bone in column:
@@ -100,7 +100,7 @@ def _fitted(bone: int, points: Array, tip: Array, spans_joints: bool) -> list[Ca
     ends[..., 0] += np.linspace(deep - wide, wide - deep, count)[:, None] * (count > 1)
     ends[..., 2] = (0, norm(tip)) if spans_joints else middle[2] + (-inset, inset)
     shapes = np.concatenate([ends, np.full((count, 2, 1), deep if count > 1 else (wide + deep) / 2)], 2)
-    return [Capsule(bone, own[:, :3] @ axes, own[:, 3]) for own in _snug(shapes, points, spans_joints)]
+    return [Capsule(bone, fit[:, :3] @ axes, fit[:, 3]) for fit in _snug(shapes, points, spans_joints)]
 
 
 def _snug(start: Array, points: Array, keeps_length: bool) -> Array:
@@ -114,11 +114,11 @@ def _snug(start: Array, points: Array, keeps_length: bool) -> Array:
         along = np.clip(along, 0, 1) if (norm(axes[:, :3]) > 0.1 * size).all() else (offsets[..., 2] > 0) * 1.0
         offsets = offsets - along[..., None] * axes[:, :3]
         outside = norm(offsets) - shapes[:, 0, 3] - along * axes[:, 3]
-        own = outside.argmin(1)
-        outside, along = outside[rows, own], along[rows, own]
+        nearest = outside.argmin(1)
+        outside, along = outside[rows, nearest], along[rows, nearest]
         rates = np.zeros((len(points), *shapes.shape))
-        ways = np.concatenate([unit(offsets[rows, own]), np.ones((len(points), 1))], 1)
-        rates[rows, own] = np.stack([1 - along, along], 1)[..., None] * ways[:, None]
+        ways = np.concatenate([unit(offsets[rows, nearest]), np.ones((len(points), 1))], 1)
+        rates[rows, nearest] = np.stack([1 - along, along], 1)[..., None] * ways[:, None]
         rates = rates.reshape(len(points), -1)
         weighted = rates.T * np.where(outside > 0, COVERED, 1 - COVERED) / np.maximum(np.abs(outside), 0.05 * size)
         step = np.linalg.solve(
@@ -133,7 +133,7 @@ def _by_proportion(body: Body, bone: int, tip: Array) -> list[Capsule]:
     if not body.limbs:
         size = max(body.tree.size, float(norm(tip)))
         return [Capsule(bone, np.array([0 * tip, tip]), np.full(2, min(PLAIN * size, 0.4 * norm(tip))))]
-    role, limb, size = body.roles[bone], body.limb_of.get(bone), max(own.length for own in body.limbs)
+    role, limb, size = body.roles[bone], body.limb_of.get(bone), max(limb.length for limb in body.limbs)
     ends = np.array([0 * tip, tip])
     if role in (Role.PELVIS, Role.SPINE):
         aside = HALF_APART * size * body.local(bone, body.left)
@@ -162,13 +162,13 @@ def capsules(body: Body, points: Array, bones: Array, amounts: Array) -> list[Ca
     np.add.at(weights, (vertices.ravel(), owners[bones]), amounts)
     strongest, found = weights.argmax(1), []
     for bone in (bone for bone in body.tree.bones if owners[bone] == bone):
-        own = place(inverse(body.skeleton.bones[bone].rest), places[strongest == bone])
+        local = place(inverse(body.skeleton.bones[bone].rest), places[strongest == bone])
         role, limb, tip = body.roles[bone], body.limb_of.get(bone), _tip(body, bone)
-        if len(own) < FEWEST:
+        if len(local) < FEWEST:
             skinned = len(places) > 0 and (role in (Role.PELVIS, Role.SPINE, Role.NECK) or not body.limbs)
             found += [] if skinned and (strongest == body.pelvis).any() else _by_proportion(body, bone, tip)
             continue
-        fitted = _fitted(bone, own, tip, role in (Role.UPPER, Role.LOWER))
+        fitted = _fitted(bone, local, tip, role in (Role.UPPER, Role.LOWER))
         is_foot = limb is not None and limb.kind == Kind.LEG and role in (Role.END, Role.DIGIT)
-        found += [_on_sole(body, capsule, own) if is_foot else capsule for capsule in fitted]
+        found += [_on_sole(body, capsule, local) if is_foot else capsule for capsule in fitted]
     return [capsule for capsule in found if capsule.radii.min() > 0]

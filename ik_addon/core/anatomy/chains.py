@@ -33,10 +33,12 @@ def _top(body: Body, bone: int, carried: bool) -> int | None:
     if bone not in (limb.upper, limb.lower, limb.end):
         line = body.tree.lineage(bone)
         below = line[1 : line.index(limb.last) + 1] if limb.last in line else []
-        forks = [own for own in below if sum(body.roles[child] == Role.DIGIT for child in body.tree.children[own]) > 1]
+        forks = [
+            hand for hand in below if sum(body.roles[child] == Role.DIGIT for child in body.tree.children[hand]) > 1
+        ]
         if forks or (role != Role.TWIST and bone not in limb.line):
             return None  # One finger of several moves alone, and so does a helper.
-    girdle = [own for own in limb.girdle if body.roles[own] == Role.GIRDLE]
+    girdle = [part for part in limb.girdle if body.roles[part] == Role.GIRDLE]
     return girdle[0] if girdle and (limb.kind != Kind.LEG or limb.front) else limb.upper
 
 
@@ -62,7 +64,7 @@ def whole_chain(body: Body, bone: int, as_body: bool = True) -> list[int]:
     skeleton, line = body.skeleton, body.skeleton.lineage(bone)
     parts = [*(limb.last for limb in body.limbs), *body.spine[:1]] if as_body and body.pelvis is not None else []
     lines = [set(skeleton.lineage(part)) for part in parts]
-    carriers = [own for own in line if all(own in each for each in lines) and not skeleton.bones[own].connected]
+    carriers = [above for above in line if all(above in each for each in lines) and not skeleton.bones[above].connected]
     return line[: line.index(carriers[0] if parts and carriers else _plain_root(skeleton, bone)) + 1]
 
 

@@ -29,28 +29,34 @@ class CollisionProxy:
     """`places` numbers the body's bones as the scene does, and `scales` takes each one's lengths to the world's."""
 
     def __init__(self, body: Body, capsules: list[Capsule], places: dict[int, int], scales: dict[int, float]) -> None:
-        groups = [[bone for bone, own in body.limb_of.items() if own is limb] for limb in body.limbs] + body.tails
+        groups = [[bone for bone, holder in body.limb_of.items() if holder is limb] for limb in body.limbs] + body.tails
         parts = {bone: at for at, group in enumerate(groups, 1) for bone in group if body.roles[bone] != Role.GIRDLE}
 
         def spheres(rows: list[tuple[Capsule, float]]) -> Spheres:
-            local = np.array([own.ends[0] + at * (own.ends[1] - own.ends[0]) for own, at in rows]).reshape(-1, 3)
-            radii = np.array([np.interp(at, (0, 1), own.radii) * scales[own.bone] for own, at in rows])
-            cloud = Cloud([places[own.bone] for own, _ in rows], local)
-            return Spheres(cloud, radii, np.array([parts.get(own.bone, 0) for own, _ in rows], int))
+            local = np.array(
+                [capsule.ends[0] + at * (capsule.ends[1] - capsule.ends[0]) for capsule, at in rows]
+            ).reshape(-1, 3)
+            radii = np.array([np.interp(at, (0, 1), capsule.radii) * scales[capsule.bone] for capsule, at in rows])
+            cloud = Cloud([places[capsule.bone] for capsule, _ in rows], local)
+            return Spheres(cloud, radii, np.array([parts.get(capsule.bone, 0) for capsule, _ in rows], int))
 
-        rows = [(own, at) for own in capsules for at in _along(own, body.roles[own.bone])]
-        roles, along = np.array([str(body.roles[own.bone]) for own, _ in rows]), np.array([at for _, at in rows])
+        rows = [(capsule, at) for capsule in capsules for at in _along(capsule, body.roles[capsule.bone])]
+        roles, along = (
+            np.array([str(body.roles[capsule.bone]) for capsule, _ in rows]),
+            np.array([at for _, at in rows]),
+        )
         self.all = spheres(rows)
         upper = roles == Role.UPPER
-        in_tail = np.array([any(own.bone in tail[:1] for tail in body.tails) for own, _ in rows], bool)
+        in_tail = np.array([any(capsule.bone in tail[:1] for tail in body.tails) for capsule, _ in rows], bool)
         soft = Spheres(self.all.cloud, self.all.radii * np.where(upper, SOFT, 1), self.all.parts)
         self.limbs = soft.only((self.all.parts > 0) & ~(upper & (along < ATTACHED)) & ~in_tail)
         # Hands and feet are put on a floor by their own goals, and take their wrists and ankles with them.
         self.upright = self.all.only(~np.isin(roles, [Role.END, Role.DIGIT]) & ~((roles == Role.LOWER) & (along > 0.5)))
         solid = sorted(
-            (own for own in capsules if body.roles[own.bone] != Role.DIGIT), key=lambda own: parts.get(own.bone, 0)
+            (capsule for capsule in capsules if body.roles[capsule.bone] != Role.DIGIT),
+            key=lambda capsule: parts.get(capsule.bone, 0),
         )
-        self.shapes = spheres([(own, at) for at in (0, 1) for own in solid])  # all starts, then all ends
+        self.shapes = spheres([(capsule, at) for at in (0, 1) for capsule in solid])  # all starts, then all ends
 
 
 def _along(capsule: Capsule, role: Role) -> Array:

@@ -80,7 +80,7 @@ def _from_habit(evidence: Evidence, limbs: list[Limb], up: Array, ahead: Array) 
 def directions(tree: Tree, evidence: Evidence, layout: Layout, limbs: list[Limb]) -> tuple[Array, Array]:
     """Up and forward, at right angles."""
     sides = [limb.joints[0] - twin.joints[0] for limb, twin in (g.limbs for g in layout.groups if len(g.limbs) > 1)]
-    side = unit(np.sum([own * np.sign(own @ layout.across) for own in sides], 0)) if sides else layout.across
+    side = unit(np.sum([side * np.sign(side @ layout.across) for side in sides], 0)) if sides else layout.across
     side = side if norm(side) > 0.5 else layout.across
     up = -layout.down
     if (square := _squared(side, SQUARE)) is not None:

@@ -69,8 +69,8 @@ class Candidate:
     def has_feathers(self) -> bool:
         """Long side branches before its end."""
         tree, limb = self.tree, self.limbs[0]
-        sides = [own for bone in limb.line[: limb.line.index(limb.last)] for own in tree.children[bone]]
-        return sum(tree.span[own] > 0.25 * limb.length and own not in limb.line for own in sides) > 1
+        sides = [child for bone in limb.line[: limb.line.index(limb.last)] for child in tree.children[bone]]
+        return sum(tree.span[side] > 0.25 * limb.length and side not in limb.line for side in sides) > 1
 
     def call(self, kind: Kind) -> None:
         for limb in self.limbs:
@@ -94,7 +94,9 @@ class Layout:
 
 def _limb(tree: Tree, evidence: Evidence, top: int, hints: Hints) -> Limb | None:
     line = tree.line(top)
-    whole = [own for bone in line for own in tree.children[bone][1:2] if tree.span[own] > 0.6 * tree.span[top] > 0]
+    whole = [
+        child for bone in line for child in tree.children[bone][1:2] if tree.span[child] > 0.6 * tree.span[top] > 0
+    ]
     if len(line) < 2 or is_strand(tree, line) or whole:  # A branch that forks in two large ones is no single limb.
         return None
     limb = split(tree, evidence.skeleton, line, hints)
@@ -123,8 +125,8 @@ def _lone_arms(tree: Tree, evidence: Evidence, taken: set[int], side_axis: Array
     for hub in (bone for bone in reversed(tree.bones) if len(tree.children[bone]) > 1 and bone not in taken):
         for top in (child for child in tree.children[hub] if child not in taken):
             line = tree.line(top)
-            necks = [own for own in tree.children[hub] if own != top and own not in taken]
-            axis = max((tree.heads[tree.line(own)[-1]] - tree.heads[hub] for own in necks), key=norm, default=None)
+            necks = [child for child in tree.children[hub] if child != top and child not in taken]
+            axis = max((tree.heads[tree.line(neck)[-1]] - tree.heads[hub] for neck in necks), key=norm, default=None)
             if side_axis is not None:
                 outward = side_axis * np.sign((tree.heads[line[-1]] - tree.heads[hub]) @ side_axis)
             elif axis is not None and len(line) > 3 and tree.span[top] > max(tree.span[necks]):
@@ -223,7 +225,7 @@ def _several_pairs(tree: Tree, groups: list[Candidate], taken: set[int]) -> Layo
     way = unit(across(hind.tip - rear, side_axis))
     axis = unit(across(tree.heads[nearest.hub] - rear, side_axis)) if nearest else -way
     standing = hind.splay < SPLAYED and rot.angle_between(way, -axis) < UPRIGHT
-    like = [g for g in groups if 0.55 < g.span / np.median([own.span for own in groups]) < 1.8 and len(g.limbs) > 1]
+    like = [g for g in groups if 0.55 < g.span / np.median([group.span for group in groups]) < 1.8 and len(g.limbs) > 1]
     if len(like) > 2 and not (standing and apart) and np.median([group.splay for group in like]) > SPRAWLED:
         return _many_legs(like, side_axis)
     if not apart:
@@ -287,7 +289,7 @@ def find_limbs(tree: Tree, evidence: Evidence, pairs: list[Pair]) -> Layout:
             return Layout()
         arm = lone[0]
         arm.call(Kind.ARM)
-        neck = max((own for own in tree.children[arm.hub] if own != arm.limbs[0].line[0]), key=tree.reach)
+        neck = max((child for child in tree.children[arm.hub] if child != arm.limbs[0].line[0]), key=tree.reach)
         axis = unit(tree.heads[tree.line(neck)[-1]] - tree.heads[arm.hub])
         return Layout([arm], axis, -axis, arm.limbs[0].outward)
     groups += [arm for arm in lone if arm.span > 0.4 * groups[0].span and arm.hub != groups[0].hub]

@@ -76,8 +76,8 @@ def human_links(body: Body, rolls: dict[int, Array]) -> dict[str, Link]:
 def hinge_rolls(body: Body, rotations: dict[int, Array]) -> dict[int, Array]:
     """For `human_links`, from the local rotations (T, 4) of some lower bones."""
     rolls = {}
-    for bone, own in rotations.items():
+    for bone, turns in rotations.items():
         usual = ranges.usual_joint(body, bone)
-        if usual and usual.frame and (seen := widened(usual, own).frame):
+        if usual and usual.frame and (seen := widened(usual, turns).frame):
             rolls[bone] = rot.to_matrix(rot.between(usual.frame.before, seen.before))
     return rolls

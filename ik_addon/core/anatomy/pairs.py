@@ -77,7 +77,7 @@ def find_pairs(tree: Tree) -> list[Pair]:
     for index in np.argsort(-widths, kind="stable")[:200]:
         middle, across = (points[index] + twins[index]).mean(0) / 2, unit((points[index] - twins[index]).mean(0))
         agreeing = widths / (1 + (_mirror_gap(points, twins, middle, across) / (0.5 * MIRRORED * reaches)) ** 2)
-        best = max(best, (agreeing.sum() * (1 + 0.01 * abs(across[0])), middle, across), key=lambda own: own[0])
+        best = max(best, (agreeing.sum() * (1 + 0.01 * abs(across[0])), middle, across), key=lambda vote: vote[0])
     gaps = _mirror_gap(points, twins, *best[1:]) / reaches
     taken: set[int] = set()
     found = []

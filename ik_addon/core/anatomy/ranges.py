@@ -98,7 +98,7 @@ def hinge_axis(body: Body, limb: Limb) -> Array:
 
 def _forearm_roll(body: Body, limb: Limb, bone: int) -> tuple[Span | None, float]:
     """The share of a lower segment's roll that one of its bones takes, and how readily."""
-    twists = [own for own in limb.segment(limb.lower) if body.roles[own] == Role.TWIST]
+    twists = [part for part in limb.segment(limb.lower) if body.roles[part] == Role.TWIST]
     if limb.kind == Kind.LEG and not limb.front and bone == limb.lower:
         return None, 1
     weight = (1 if bone in twists else 0.5) / (len(twists) + 0.5)
@@ -126,7 +126,7 @@ def _in_limb(body: Body, limb: Limb, bone: int) -> tuple[Range, Array, Array] | 
     if found is None or (role == Role.DIGIT and limb.kind != Kind.LEG):
         return None
     if role == Role.GIRDLE:
-        count = sum(body.roles[own] == Role.GIRDLE for own in limb.girdle)
+        count = sum(body.roles[part] == Role.GIRDLE for part in limb.girdle)
         frame = _carried(above, limb.joints[0] - body.tree.heads[bone])
         return _shared(found, 1 / max(count, 1)), frame, frame
     if role != Role.UPPER:
@@ -154,12 +154,12 @@ def _in_trunk(body: Body, bone: int) -> tuple[Range, Array, Array] | None:
     if role not in (Role.SPINE, Role.NECK):
         return None
     column = [*body.spine, *body.neck, *([] if body.head is None else [body.head])]
-    own = body.spine if role == Role.SPINE else body.neck
-    start = column.index(own[0])
-    lengths = norm(np.diff(heads[column[start : start + len(own) + 1]], axis=0))
-    lengths = np.resize(lengths, len(own)) if lengths.any() else np.ones(len(own))
+    vertebrae = body.spine if role == Role.SPINE else body.neck
+    start = column.index(vertebrae[0])
+    lengths = norm(np.diff(heads[column[start : start + len(vertebrae) + 1]], axis=0))
+    lengths = np.resize(lengths, len(vertebrae)) if lengths.any() else np.ones(len(vertebrae))
     lengths = np.clip(lengths, lengths.mean() / 2, lengths.mean() * 1.5)
-    return _shared(COLUMNS[body.humanoid, role], float(lengths[own.index(bone)] / lengths.sum())), frame, frame
+    return _shared(COLUMNS[body.humanoid, role], float(lengths[vertebrae.index(bone)] / lengths.sum())), frame, frame
 
 
 def trunk_frame(body: Body) -> Array:
@@ -196,23 +196,23 @@ def usual_joint(body: Body, bone: int) -> Joint | None:
     )
 
 
-def filled_in(own: Joint, usual: Joint, has_range: bool) -> Joint:
+def filled_in(chosen: Joint, usual: Joint, has_range: bool) -> Joint:
     """The animator's joint with what anatomy has for all that they left unset. `has_range` says that they set one."""
-    stiff, frame = any(own.stiffness), usual.frame
+    stiff, frame = any(chosen.stiffness), usual.frame
     # How much each of the segment's axes lies along each of the bone's.
     overlap = rot.EYE if frame is None else rot.to_matrix(frame.after) ** 2
-    plain = replace(own, fold=usual.fold, role=usual.role)
-    if not stiff and not (any(own.slides) and own.travel == 1):
+    plain = replace(chosen, fold=usual.fold, role=usual.role)
+    if not stiff and not (any(chosen.slides) and chosen.travel == 1):
         stiffness = np.array(usual.stiffness) @ overlap
-        plain = replace(plain, stiffness=tuple(stiffness.tolist()), travel=own.travel / (1 - stiffness.mean()))
-    if has_range or frame is None or any(own.slides):
+        plain = replace(plain, stiffness=tuple(stiffness.tolist()), travel=chosen.travel / (1 - stiffness.mean()))
+    if has_range or frame is None or any(chosen.slides):
         return plain
     return replace(
         plain,
         turns=usual.turns,
         lower=usual.lower,
         upper=usual.upper,
-        stiffness=tuple((overlap @ own.stiffness).tolist()) if stiff else usual.stiffness,
+        stiffness=tuple((overlap @ chosen.stiffness).tolist()) if stiff else usual.stiffness,
         frame=frame,
         plain=plain,
     )

@@ -85,7 +85,9 @@ def _line_through(tree: Tree, bones: list[int], known: Limb | None) -> list[int]
         highest = max(above.index(bone) for bone in bones if bone in above)
         branching = [at for at in range(highest + 1, len(above)) if len(tree.children[above[at]]) > 1]
         large = [
-            at for at in branching if any(tree.children[own] for own in tree.children[above[at]] if own not in above)
+            at
+            for at in branching
+            if any(tree.children[child] for child in tree.children[above[at]] if child not in above)
         ]
         alone = not tree.children[lowest] and branching[:1] == [1]  # such as an eye
         top = 0 if alone else (large or branching or [len(above)])[0] - 1
@@ -101,9 +103,9 @@ def _corrected(tree: Tree, evidence: Evidence, layout: Layout) -> list[Limb]:
     named = [bone for bone in named if tree.parents[bone] != OUT]
     lines: list[tuple[list[int], Limb | None]] = []
     for limb in limbs:
-        own = [bone for bone in named if limb.line[0] in tree.lineage(bone)]
-        lines.append((_line_through(tree, own, limb) if own else limb.line, limb))
-        named = [bone for bone in named if bone not in own]
+        within = [bone for bone in named if limb.line[0] in tree.lineage(bone)]
+        lines.append((_line_through(tree, within, limb) if within else limb.line, limb))
+        named = [bone for bone in named if bone not in within]
     while named:
         lowest = max(named, key=lambda bone: len(tree.lineage(bone)))
         line = _line_through(tree, [lowest], None)
@@ -149,7 +151,7 @@ def read(evidence: Evidence) -> Body:
     for bone, role in told.roles.items():
         roles[bone] = Role(role)
     for role, name in ((Role.SPINE, "spine"), (Role.NECK, "neck")):
-        bones = [bone for bone, own in enumerate(roles) if own == role]
+        bones = [bone for bone, given in enumerate(roles) if given == role]
         setattr(body, name, sorted(bones, key=lambda bone: len(tree.lineage(bone))))
     body.head = next((bone for bone in [body.head, *told.roles] if bone is not None and roles[bone] == Role.HEAD), None)
     return body

@@ -21,7 +21,7 @@ def _limb_roles(body: Body, limb: Limb) -> dict[int, Role]:
     for index, main in enumerate((limb.upper, limb.lower)):
         start, stop = limb.joints[index], limb.joints[index + 1]
         segment = limb.segment(main)
-        for side in (own for bone in segment for own in tree.children[bone] if roles[own] == Role.HELPER):
+        for side in (child for bone in segment for child in tree.children[bone] if roles[child] == Role.HELPER):
             on_line = distance_to_segments(tree.heads[tree.line(side)], start, stop) < ON_SEGMENT * norm(stop - start)
             if side not in limb.line and on_line.all():
                 roles |= dict.fromkeys(tree.line(side), Role.TWIST)

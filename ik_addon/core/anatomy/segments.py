@@ -142,8 +142,10 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
 
 def _is_one_of_the_digits(tree: Tree, bone: int) -> bool:
     """On some rigs the fingers hang straight from the forearm."""
-    siblings = [own for own in tree.children[tree.parents[bone]] if tree.span[own] > tree.span[bone] / 3 > 0]
-    return sum(norm(tree.heads[own] - tree.heads[bone]) < 0.4 * tree.link[bone] for own in siblings) > 2
+    siblings = [
+        sibling for sibling in tree.children[tree.parents[bone]] if tree.span[sibling] > tree.span[bone] / 3 > 0
+    ]
+    return sum(norm(tree.heads[sibling] - tree.heads[bone]) < 0.4 * tree.link[bone] for sibling in siblings) > 2
 
 
 def is_strand(tree: Tree, line: list[int]) -> bool:

@@ -39,15 +39,17 @@ class Tree:
     def branch(self, bone: int) -> list[int]:
         """A bone and all below it, parents first."""
         found = [bone]
-        for own in found:
-            found += self.children[own]
+        for member in found:
+            found += self.children[member]
         return found
 
     def line(self, bone: int) -> list[int]:
         """From a bone down to the farthest one, passing over lone bones that stick out, such as props."""
         found = [bone]
         while below := self.children[found[-1]]:
-            going_on = [own for own in below if self.children[own] and self.reach(own) > self.reach(below[0]) / 4]
+            going_on = [
+                child for child in below if self.children[child] and self.reach(child) > self.reach(below[0]) / 4
+            ]
             found.append((going_on or below)[0])
         return found
 
@@ -70,7 +72,7 @@ class Tree:
         if not changes:
             return self
         parents = [changes.get(bone, parent) for bone, parent in enumerate(self.parents)]
-        for bone in (own for top, parent in changes.items() if parent == OUT for own in self.branch(top)):
+        for bone in (member for top, parent in changes.items() if parent == OUT for member in self.branch(top)):
             parents[bone] = OUT
         return Tree(parents, self.pose)
 
@@ -88,7 +90,7 @@ def _deforming(evidence: Evidence, pose: Array) -> Tree:
     wanted[[bone for bone, role in evidence.corrections.roles.items() if role not in ("NONE", "MARKER")]] = True
     rests = np.array([bone.rest for bone in bones])
     heads, ways = rests[:, :3, 3], rests[:, :3, 1]
-    near, parents = SAME * np.ptp(heads, axis=0).max(), [-1 if own else OUT for own in wanted]
+    near, parents = SAME * np.ptp(heads, axis=0).max(), [-1 if is_wanted else OUT for is_wanted in wanted]
 
     def is_below(bone: int, top: int) -> bool:
         while bone >= 0 and bone != top:
@@ -101,7 +103,9 @@ def _deforming(evidence: Evidence, pose: Array) -> Tree:
     for bone in (bone for bone, parent in enumerate(parents) if parent == -1):
         for above in evidence.skeleton.lineage(bone)[1:]:
             copies = np.flatnonzero(wanted & (norm(heads - heads[above]) <= near) & (ways @ ways[above] > 0.99))
-            if found := [own for own in ([above] if wanted[above] else copies.tolist()) if not is_below(own, bone)]:
+            if found := [
+                option for option in ([above] if wanted[above] else copies.tolist()) if not is_below(option, bone)
+            ]:
                 parents[bone] = found[0]
                 break
     return Tree(parents, pose)
@@ -132,13 +136,15 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     if len(pieces) < 3:
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))
-    ends = np.array([tree.heads[own[0]] if own else tails[bone] for bone, own in enumerate(tree.children)])
+    ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(tree.children)])
     lines = [piece for piece in pieces if tree.children[piece]] or pieces
     # The trunk is the piece that the other lines start nearest to.
     starts = tree.heads[lines][:, None]
     trunk = min(
         lines,
-        key=lambda own: distance_to_segments(starts, tree.heads[tree.branch(own)], ends[tree.branch(own)]).min(1).sum(),
+        key=lambda branch: (
+            distance_to_segments(starts, tree.heads[tree.branch(branch)], ends[tree.branch(branch)]).min(1).sum()
+        ),
     )
     joined, changes = tree.branch(trunk), {}
     pieces.remove(trunk)

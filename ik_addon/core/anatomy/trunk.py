@@ -13,14 +13,14 @@ SHORTEST_TAIL = 0.2  # of the trunk's length
 
 
 def _said(evidence: Evidence, role: Role) -> int | None:
-    return next((bone for bone, own in evidence.corrections.roles.items() if own == role), None)
+    return next((bone for bone, given in evidence.corrections.roles.items() if given == role), None)
 
 
 def _line_along(tree: Tree, hub: int, way: Array, taken: set[int]) -> list[int]:
     """The bones beyond a hub that get farthest one way."""
     line: list[int] = []
-    while options := [own for own in tree.children[line[-1] if line else hub] if own not in taken]:
-        progress = {own: float((tree.heads[tree.branch(own)] @ way).max()) for own in options}
+    while options := [child for child in tree.children[line[-1] if line else hub] if child not in taken]:
+        progress = {option: float((tree.heads[tree.branch(option)] @ way).max()) for option in options}
         best = max(options, key=progress.__getitem__)
         if progress[best] < tree.heads[line[-1] if line else hub] @ way - 1e-3 * tree.size:
             break
@@ -41,7 +41,7 @@ def _ends_with_marker(body: Body, evidence: Evidence, line: list[int]) -> bool:
     too_high = (tree.heads[line[-1]] - shoulders) @ body.up > CROWN * norm(shoulders - hips)
     # A rig that marks the tips of its toes marks the top of its head too, even if some skin has strayed onto that.
     toes = [leg.line[leg.line.index(leg.last) + 1 :] for leg in body.legs]
-    marks_tips = all(len(own) > 1 and evidence.skin_on(own[-1:]) <= 0.1 * evidence.skin_on(own) for own in toes)
+    marks_tips = all(len(toe) > 1 and evidence.skin_on(toe[-1:]) <= 0.1 * evidence.skin_on(toe) for toe in toes)
     return bool(too_high or marks_tips)
 
 
@@ -71,10 +71,10 @@ def find_trunk(body: Body, evidence: Evidence, pairs: list[Pair]) -> None:
     hubs = [(tree.parents[limb.line[0]], limb) for limb in body.limbs if top in tree.lineage(limb.line[0])[1:]]
     if not hubs:
         return
-    taken = {own for pair in pairs for own in pair.tops} | {limb.line[0] for limb in body.limbs}
+    taken = {top for pair in pairs for top in pair.tops} | {limb.line[0] for limb in body.limbs}
     legs = [(hub, limb) for hub, limb in hubs if limb.kind == Kind.LEG]
-    rear = min(legs, key=lambda own: own[1].joints[0] @ way)[0] if legs else None
-    front = max(hubs, key=lambda own: tree.heads[own[0]] @ way)[0]
+    rear = min(legs, key=lambda leg: leg[1].joints[0] @ way)[0] if legs else None
+    front = max(hubs, key=lambda hub: tree.heads[hub[0]] @ way)[0]
     said = _said(evidence, Role.PELVIS)
     body.pelvis = said if said is not None and top in tree.lineage(said) else rear
     base = top if body.pelvis is None else body.pelvis
@@ -106,7 +106,7 @@ def _find_tails(body: Body, taken: set[int]) -> None:
     tree, start = body.tree, body.tree.heads[body.pelvis]
     trunk = float(norm(tree.heads[body.spine[-1]] - start)) if body.spine else body.limbs[0].length / 2
     hubs = dict.fromkeys([body.pelvis, tree.meeting(body.pelvis, (body.spine or [body.pelvis])[0]), *body.spine[:1]])
-    for top in (own for hub in hubs for own in tree.children[hub] if own not in taken):
+    for top in (child for hub in hubs for child in tree.children[hub] if child not in taken):
         line = tree.line(top)
         way = tree.heads[line[-1]] - start
         behind = way @ body.forward < -0.3 * norm(way) and tree.link[top] < max(trunk, tree.span[top])

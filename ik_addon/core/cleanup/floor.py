@@ -48,9 +48,9 @@ class Standing:
         self.upright = (hips[:, None, 2] - self.balls[..., 2] > UPRIGHT) & (self.normals[..., 2] > -0.1)
         self.plants = [
             (foot, rows[self.upright[rows, foot]])
-            for own in sorted(self.contacts, key=lambda own: own.start)
-            if not own.heel and not own.leg.hand
-            for foot, rows in [(tracks.legs.index(own.leg), np.arange(own.start, own.stop))]
+            for contact in sorted(self.contacts, key=lambda contact: contact.start)
+            if not contact.heel and not contact.leg.hand
+            for foot, rows in [(tracks.legs.index(contact.leg), np.arange(contact.start, contact.stop))]
             if self.upright[rows, foot].any()
         ]
 
@@ -83,13 +83,13 @@ def tilt(standing: Standing) -> tuple[Array, Array] | None:
     places, tracks = standing.places(), standing.tracks
     ankles = tracks.ankles[:, tracks.feet].mean(1)
     body, soles = (
-        unit(np.concatenate([own(foot, rows) for foot, rows in standing.plants]).sum(0))
-        for own in (
+        unit(np.concatenate([measure(foot, rows) for foot, rows in standing.plants]).sum(0))
+        for measure in (
             lambda foot, rows: standing.top[rows] - ankles[rows],
             lambda foot, rows: standing.normals[rows, foot],
         )
     )
-    leans = [-own[:2] / max(own[2], 0.5) for own in (body, soles)]
+    leans = [-normal[:2] / max(normal[2], 0.5) for normal in (body, soles)]
     agreed = min(map(norm, leans)) > LEANING and norm(leans[0] - leans[1]) < 0.5 * min(map(norm, leans))
     # A runner leans too, soles and all, so only a figure that mostly stands still and tall is asked.
     tall = norm(tracks.hips - ankles)
@@ -135,20 +135,20 @@ def find(standing: Standing, zero: float | None) -> FoundFloor:
     heights, times = places[:, 2] - places[:, :2] @ slope, np.array([len(rows) for _, rows in standing.plants])
     known: list[float] = []
     level = np.zeros(len(heights))
-    for number in sorted(set(numbers.tolist()), key=lambda own: -times[numbers == own].sum()):
-        own = float(np.median(np.repeat(heights[numbers == number], times[numbers == number])))
-        same = [other for other in known if abs(other - own) < STEP]
-        known += [] if same else [own]
-        level[numbers == number] = same[0] if same else own
+    for number in sorted(set(numbers.tolist()), key=lambda which: -times[numbers == which].sum()):
+        step_height = float(np.median(np.repeat(heights[numbers == number], times[numbers == number])))
+        same = [other for other in known if abs(other - step_height) < STEP]
+        known += [] if same else [step_height]
+        level[numbers == number] = same[0] if same else step_height
     ground = min(known)
     drop = ground - zero if zero is not None and not slope.any() and abs(ground - zero) < NEAR_ZERO else 0.0
     under = np.full((count, feet), np.inf)
     for foot in range(feet):
-        mine = [(rows, own) for (whose, rows), own in zip(standing.plants, level, strict=True) if whose == foot]
+        mine = [(rows, height) for (whose, rows), height in zip(standing.plants, level, strict=True) if whose == foot]
         under[:, foot], end, last = (mine[0][1] if mine else ground), 0, np.inf
-        for rows, own in mine:  # In its swing a foot only has to clear the lower of two steps.
-            under[end : rows[0], foot] = min(last, own)
-            under[rows[0] :, foot], end, last = own, rows[-1] + 1, own
+        for rows, step_height in mine:  # In its swing a foot only has to clear the lower of two steps.
+            under[end : rows[0], foot] = min(last, step_height)
+            under[rows[0] :, foot], end, last = step_height, rows[-1] + 1, step_height
     under = under - drop + standing.balls[..., :2] @ slope
     return FoundFloor(under, known[0] - drop, len(known), float(np.arctan(norm(slope))))
 

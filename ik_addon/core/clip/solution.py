@@ -44,7 +44,8 @@ class Solution:
     def held(self, firsts: Array) -> "Solution":
         """With each row as solved on the row that `firsts` (T,) names."""
         rotations, locations, touched = (
-            {bone: own[firsts] for bone, own in part.items()} for part in (self.rotations, self.locations, self.touched)
+            {bone: values[firsts] for bone, values in part.items()}
+            for part in (self.rotations, self.locations, self.touched)
         )
         return replace(self, rotations=rotations, locations=locations, touched=touched)
 

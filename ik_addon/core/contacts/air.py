@@ -58,8 +58,8 @@ def aloft(motion: Motion, tracks: Tracks) -> Array:
     standing = [stands(rows) for rows in stretches]
     levels = np.array([np.percentile(low[rows], 10) for rows in stretches])
     mask = np.zeros(count, bool)
-    for rows, level, own in zip(stretches, levels, standing, strict=True):
-        mask[rows] = not own and not (np.abs(levels[standing] - level) < FAR).any()
+    for rows, level, upright in zip(stretches, levels, standing, strict=True):
+        mask[rows] = not upright and not (np.abs(levels[standing] - level) < FAR).any()
     # Feet that are carried along without ever moving against the hips are flying, or riding on something.
     carried = norm(np.ptp(balls, axis=0)).min() > 0.5 and norm(np.ptp(balls - hips[:, None], axis=0)).max() < NEAR
     return mask | carried

@@ -47,7 +47,9 @@ def _usual(heights: Array, borne: Array, fps: float) -> Array:
 def _over_flat(lever: Array, low: Array) -> Array:
     """From the balls to their heels or tips (T, F, 3): how much higher those are than in a flat foot."""
     rises = lever[..., 2]
-    flat = [np.percentile(own[rows], 30) if rows.any() else own.min() for own, rows in zip(rises.T, low.T, strict=True)]
+    flat = [
+        np.percentile(rise[rows], 30) if rows.any() else rise.min() for rise, rows in zip(rises.T, low.T, strict=True)
+    ]
     return np.maximum(rises - np.maximum(flat, -DOWN), -2 * BESIDE)
 
 
@@ -64,7 +66,7 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
     k = max(1, round(fps / SAMPLING))
     if not feet or count < k + 3 or aloft.all():
         return Audit(0, 0, 0, [], 0, 0)
-    balls, *ends = (own[middle][:, feet] for own in (tracks.balls, tracks.ankles, tracks.tips))
+    balls, *ends = (path[middle][:, feet] for path in (tracks.balls, tracks.ankles, tracks.tips))
     soles = tracks.soles()[middle][:, feet]
     low = soles < soles.min(1, keepdims=True) + BESIDE
     others = np.array([part.path(motion) for part in parts]).reshape(-1, count, 3).swapaxes(0, 1) / tracks.size
@@ -97,8 +99,10 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
     # A walk that skates throughout still slides one step at a time.
     limbs = np.array([*range(len(feet))] * 3 + [*range(len(feet), len(feet) + len(parts))])
     steps_of = [bearing[:, limbs == limb].any(1) & (speed > CREEP) for limb in range(limbs.max() + 1)]
-    alone = [own & (speeds[:, limbs == limb].min(1) < 2 * speed + CREEP) for limb, own in enumerate(steps_of)]
-    longest, worst = max(((float(speed[a:b].sum() / fps), a) for own in alone for a, b in runs(own)), default=(0.0, 0))
+    alone = [steps & (speeds[:, limbs == limb].min(1) < 2 * speed + CREEP) for limb, steps in enumerate(steps_of)]
+    longest, worst = max(
+        ((float(speed[a:b].sum() / fps), a) for mask in alone for a, b in runs(mask)), default=(0.0, 0)
+    )
     if floors is None:
         clear = soles.min(1)
         clear = clear - _usual(clear, borne, fps)
@@ -111,6 +115,6 @@ def audit(motion: Motion, tracks: Tracks, parts: list[Part], aloft: Array, floor
         deepest = (others[..., 2] - level[:, None]).min(1, initial=np.inf)
         clear = np.where((deepest < 0) & np.isfinite(deepest), np.minimum(deepest, clear), clear)
     stays = [clear[start:stop] for start, stop in runs(borne) if stop - start >= LASTING * fps]
-    hover = max((floor_under(own, fps / 4).max() for own in stays), default=0)
+    hover = max((floor_under(stay, fps / 4).max() for stay in stays), default=0)
     sink = -clear[borne if floors is None else ~aloft].min(initial=0)
     return Audit(longest, float(speed.sum() / fps), worst, skating, max(0.0, float(hover)), max(0.0, float(sink)))

@@ -55,12 +55,12 @@ def _tidied(mask: Array, slips: Array, fps: float, briefest: float, skate: float
 def _resting(slips: Array, support: SupportFoot, sensitivity: float) -> Array:
     """Where a point is still against the ground, or slides on it at a steady speed."""
     pace, speed = support.pace, slips[:, :2]
-    still, calm = (np.maximum(STILL + 0.05 * pace, USUAL * own) * sensitivity for own in support.skate)
+    still, calm = (np.maximum(STILL + 0.05 * pace, USUAL * skate) * sensitivity for skate in support.skate)
     level = np.abs(slips[:, 2]) < calm
     resting = level & (norm(speed) < still)
     for start, stop in runs(level & (norm(speed) < (SLIDING + 0.2 * pace) * sensitivity)):
-        own = speed[start:stop]
-        resting[start:stop] |= norm(own - np.median(own, 0)) < 0.6 * still[start:stop]
+        speeds = speed[start:stop]
+        resting[start:stop] |= norm(speeds - np.median(speeds, 0)) < 0.6 * still[start:stop]
     return resting
 
 
@@ -72,10 +72,10 @@ def _exact(mask: Array, path: Array, support: SupportFoot, tracks: Tracks) -> Ar
     steps, same = np.diff(path, axis=0), np.zeros(len(path) - 1, bool)
     in_place = norm(support.hips.mean(0)) < 0.25 * norm(support.ground.mean(0))
     for start, stop in runs(mask):
-        own = steps[start : stop - 1]
-        if len(own) > 1:
-            usual = own[norm(own - np.median(own, 0)).argmin()]
-            same[start : stop - 1] = (norm(own - usual) < EXACT) & (in_place or norm(usual) * tracks.fps < EVEN)
+        within = steps[start : stop - 1]
+        if len(within) > 1:
+            usual = within[norm(within - np.median(within, 0)).argmin()]
+            same[start : stop - 1] = (norm(within - usual) < EXACT) & (in_place or norm(usual) * tracks.fps < EVEN)
     return same
 
 
@@ -166,16 +166,16 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
     support = SupportFoot(tracks)
     down = np.stack([_ball_down(tracks, support, index, sensitivity) for index in range(len(tracks.legs))], 1)
     exacts = [_exact(down[:, index], tracks.balls[:, index, :2], support, tracks) for index in range(len(tracks.legs))]
-    cleans = [_is_clean(own, exact) for own, exact in zip(down.T, exacts, strict=True)]
+    cleans = [_is_clean(planted, exact) for planted, exact in zip(down.T, exacts, strict=True)]
     for index in np.flatnonzero(cleans):
         down[:, index] = _trimmed(down[:, index], exacts[index], fps)
     if tracks.feet:
         down = support.completed(down, sensitivity)
     for index, (leg, point, exact) in enumerate(zip(tracks.legs, tracks.points, exacts, strict=True)):
-        ball, ankle, own = tracks.balls[:, index], tracks.ankles[:, index], down[:, index]
+        ball, ankle, planted = tracks.balls[:, index], tracks.ankles[:, index], down[:, index]
         if not cleans[index]:
-            own = _tidied(own, support.slips[:, index], fps, 0, support.skate[0])
-        spans = runs(own[loop.middle] & (leg.hand | ~aloft))
+            planted = _tidied(planted, support.slips[:, index], fps, 0, support.skate[0])
+        spans = runs(planted[loop.middle] & (leg.hand | ~aloft))
         contacts += [
             Contact(leg, point, False, start, stop)
             for start, stop in spans
@@ -183,7 +183,7 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
         ]
         if point is not leg.ankle and not leg.hand:
             slips = middling(velocity(ankle, fps), support.calming) - support.ground
-            heel = _heel_down(slips, _resting(slips, support, sensitivity), own, ankle - ball, fps, sensitivity)
+            heel = _heel_down(slips, _resting(slips, support, sensitivity), planted, ankle - ball, fps, sensitivity)
             if cleans[index]:
                 pace_of_ball = np.median(np.diff(ball[:, :2], axis=0)[exact], 0)
                 alone = norm(np.diff(ankle[:, :2], axis=0) - pace_of_ball) < EXACT

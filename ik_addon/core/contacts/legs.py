@@ -63,7 +63,8 @@ def _points_at(motion: Motion, bone: int, child: int) -> bool:
 def _is_stiff(motion: Motion, leg: Leg) -> bool:
     """Whether a foot never turns though its knee does, as from a camera that only sees ankles."""
     foot, knee = (
-        norm(rot.log(rot.between(own[:1], own))).max() for own in motion.rotation[:, [leg.end, leg.knee]].swapaxes(0, 1)
+        norm(rot.log(rot.between(turns[:1], turns))).max()
+        for turns in motion.rotation[:, [leg.end, leg.knee]].swapaxes(0, 1)
     )
     return bool(foot < 1e-4 and knee > STRIDING)
 
@@ -86,7 +87,7 @@ def ball_of(motion: Motion, leg: Leg) -> Point:
     near = [bone for bone, low in zip(below, lows, strict=True) if leg.hand or low < lows.min() + SOLE * leg.length]
     depth = min(len(skeleton.lineage(bone)) for bone in near)
     near = [bone for bone in near if len(skeleton.lineage(bone)) == depth]
-    bone = max(near, key=lambda own: np.median(norm(motion.head(own) - ankle)))
+    bone = max(near, key=lambda option: np.median(norm(motion.head(option) - ankle)))
     parent = skeleton.bones[bone].parent
     return Point(parent, np.median(place(inverse(motion.world[:, parent]), motion.head(bone)), 0))
 
@@ -98,8 +99,8 @@ def tip_of(motion: Motion, leg: Leg, ball: Point) -> Point:
     options = [Point(bone, np.zeros(3)) for bone in toes]
     if len(toes) == 1 and _points_at(motion, ball.bone, toes[0]):
         options.append(tail(motion, toes[0]))
-    reaches = [float(np.median(norm(motion.point(own.bone, own.local) - start))) / leg.length for own in options]
-    fitting = [(reach, own) for reach, own in zip(reaches, options, strict=True) if 0.02 < reach < LONGEST_FOOT / 2]
+    reaches = [float(np.median(norm(motion.point(point.bone, point.local) - start))) / leg.length for point in options]
+    fitting = [(reach, point) for reach, point in zip(reaches, options, strict=True) if 0.02 < reach < LONGEST_FOOT / 2]
     return ball if ball is leg.ankle else max(fitting, key=lambda pair: pair[0], default=(0, ball))[1]
 
 

@@ -39,8 +39,8 @@ class Tracks:
             return loop.points(holds.on_ones(places, held)) / size
 
         paths = (
-            np.stack([path(motion.point(point.bone, point.local)) for point in own], 1)
-            for own in (points, [leg.ankle for leg in legs], tips)
+            np.stack([path(motion.point(point.bone, point.local)) for point in chosen], 1)
+            for chosen in (points, [leg.ankle for leg in legs], tips)
         )
         hips = path(np.mean([motion.head(leg.thigh) for leg in feet], 0))
         return cls(legs, points, loop, fps, size, hips, *paths)

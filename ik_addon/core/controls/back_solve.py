@@ -48,7 +48,7 @@ def _swivel(
 ) -> Array:
     """The angle (T,) about the wanted limb's line from where the rig would put the knee to where `aim` has it."""
     (hip, knee, ankle), (new_hip, _, new_ankle) = (
-        [own.head(bone) for bone in mapping.joints] for own in (source, wanted)
+        [motion.head(bone) for bone in mapping.joints] for motion in (source, wanted)
     )
     axis, line = unit(ankle - hip), unit(new_ankle - new_hip)
     aimed_hip, aimed_knee, aimed_ankle = map(aim.head, mapping.joints)
@@ -87,15 +87,15 @@ def carried(
             lead = rot.to_matrix(rot.exp(share * move.turn)) @ lead if share else lead
             head = rot.rotate(rot.exp(move.turn), head - move.start) + move.end if carries else head
         if mapping.rides is not None and not any(
-            own.bone == mapping.rides and own.kind == ControlKind.DIRECT for own in mappings
+            other.bone == mapping.rides and other.kind == ControlKind.DIRECT for other in mappings
         ):
             lead = _change(source, wanted, mapping.rides)
         change, end = lead, head
         if mapping.kind in (ControlKind.POLE, ControlKind.SWIVEL):
             pole = head if mapping.kind == ControlKind.POLE else None
             angle = _swivel(mapping, source, wanted, aim or wanted, pole, mapping.joints[1] in exact)
-            own, hip = source if pole is None else wanted, wanted.head(mapping.joints[0])
-            turn = rot.about(unit(own.head(mapping.joints[2]) - own.head(mapping.joints[0])), angle)
+            basis, hip = source if pole is None else wanted, wanted.head(mapping.joints[0])
+            turn = rot.about(unit(basis.head(mapping.joints[2]) - basis.head(mapping.joints[0])), angle)
             change, end = (rot.to_matrix(turn), head) if pole is None else (lead, hip + rot.rotate(turn, head - hip))
         else:
             change = _change(source, wanted, mapping.bone) if mapping.turns else lead

@@ -91,15 +91,17 @@ class ControlMapper:
         return column[column.index(bone) + 1] if bone in column[:-1] else None
 
     def _above(self, bone: int) -> list[int]:
-        return [own for own in self.body.skeleton.lineage(bone)[1:] if self.body.roles[own] != Role.TWIST]
+        return [above for above in self.body.skeleton.lineage(bone)[1:] if self.body.roles[above] != Role.TWIST]
 
     def carrier(self, bone: int) -> None:
         """The control that carries the whole body by its pelvis or its root."""
         body, size = self.body, max(limb.length for limb in self.body.limbs)
         riders = [bone, *(limb.upper for limb in body.limbs)]
-        found = [own for own in self._free() if all(own[1].follows_move(rider) > FULLY for rider in riders)]
-        rests = [body.skeleton.bones[own].rest[:3, 3] for own in (bone, *(control for control, _ in found))]
-        near = [own for own, rest in zip(found, rests[1:], strict=True) if norm(rest - rests[0]) < NEAR_HIPS * size]
+        found = [option for option in self._free() if all(option[1].follows_move(rider) > FULLY for rider in riders)]
+        rests = [body.skeleton.bones[part].rest[:3, 3] for part in (bone, *(control for control, _ in found))]
+        near = [
+            option for option, rest in zip(found, rests[1:], strict=True) if norm(rest - rests[0]) < NEAR_HIPS * size
+        ]
         for control, probe in (near or found * (bone == body.pelvis))[:1]:
             self.mappings[control] = ControlMapping(
                 ControlKind.DIRECT, control, bone, probe.follows_turn(bone) > FULLY, slides=True
@@ -162,22 +164,24 @@ class ControlMapper:
         """The control that turns a bone about its own joint. It may take those above along in part, as a chest does."""
         body, tip, above = self.body, self._tip(bone), self._above(bone)
         for control, probe in self._free():
-            share, shares = probe.points(bone, tip), [probe.points(own, self._tip(own)) for own in above]
+            share, shares = probe.points(bone, tip), [probe.points(part, self._tip(part)) for part in above]
             in_column = body.roles[bone] in (Role.SPINE, Role.NECK, Role.TAIL)
             stays = norm(probe.turned.moves[bone]) < 0.15 * norm(probe.turned.nudge) * body.skeleton.bones[bone].length
             turns = (
                 share > (SOMEWHAT if control == bone else least)
-                and all(own < 0.75 * share for own in shares[:1])
+                and all(first < 0.75 * share for first in shares[:1])
                 and (stays or in_column)
             )
             slides = bone in self.sliding and (control == bone or body.roles[bone] == Role.END)
             slid = (
                 slides
                 and probe.follows_move(bone) > FULLY
-                and all(probe.follows_move(own) < STILL for own in above[:1])
+                and all(probe.follows_move(part) < STILL for part in above[:1])
             )
             if turns or (slid and control == bone):
-                serves = {own for own, part in zip(above, shares, strict=True) if part > 1.5 * SOMEWHAT and in_column}
+                serves = {
+                    upper for upper, part in zip(above, shares, strict=True) if part > 1.5 * SOMEWHAT and in_column
+                }
                 self.mappings[control] = ControlMapping(
                     ControlKind.DIRECT, control, bone, bool(turns), slid, serves=serves
                 )
@@ -186,7 +190,7 @@ class ControlMapper:
     def ordered(self) -> list[ControlMapping]:
         """All mappings, each after those that lead it."""
         for mapping in self.mappings.values():
-            for other in (own for own in self.mappings.values() if own is not mapping):
+            for other in (other for other in self.mappings.values() if other is not mapping):
                 probe = self.probes[other.control]
                 share = probe.follows_turn(mapping.control) * other.turns
                 if probe.moved.nudge.any() and other.slides:
@@ -195,8 +199,8 @@ class ControlMapper:
                     lever = cross(probe.turned.nudge, probe.heads[mapping.control] - probe.heads[other.control])
                     carries = _share(probe.turned.moves[mapping.control], lever) > FULLY
                 if other.kind == ControlKind.HANDLE and other.limb and mapping.kind == ControlKind.DIRECT:
-                    own, shin = probe.moved.turns[[mapping.control, other.limb.lower]]
-                    if norm(shin) > 0.01 and _share(own, shin) > FULLY:
+                    turned, shin = probe.moved.turns[[mapping.control, other.limb.lower]]
+                    if norm(shin) > 0.01 and _share(turned, shin) > FULLY:
                         mapping.rides = other.limb.lower
                 if (
                     other.kind in (ControlKind.DIRECT, ControlKind.HANDLE)
@@ -206,7 +210,10 @@ class ControlMapper:
                     mapping.moved_by[other.control] = 1.0 if share > 1 - STILL else share * (share > STILL), carries
         depths = dict.fromkeys(self.mappings, 0)
         for _ in self.mappings:
-            depths = {own: 1 + max((depths[lead] for lead in self.mappings[own].moved_by), default=0) for own in depths}
+            depths = {
+                control: 1 + max((depths[lead] for lead in self.mappings[control].moved_by), default=0)
+                for control in depths
+            }
         return sorted(self.mappings.values(), key=lambda mapping: (depths[mapping.control], mapping.control))
 
 
@@ -219,9 +226,13 @@ def mappings(body: Body, probes: dict[int, Probe], wanted: list[int], sliding: s
     in_ik = {limb: mapper.handle(limb) for limb in body.limbs}
     for bone in sorted(wanted, key=lambda bone: -len(body.skeleton.lineage(bone))):
         limb = body.limb_of.get(bone)
-        owners = [own for own in mapper.mappings.values() if (own.bone == bone and own.turns) or bone in own.serves]
+        owners = [
+            mapping
+            for mapping in mapper.mappings.values()
+            if (mapping.bone == bone and mapping.turns) or bone in mapping.serves
+        ]
         # In a blend the FK controls have their share too.
-        blended = limb is not None and 0 < in_ik[limb] < 1 - STILL and all(own.limb for own in owners)
+        blended = limb is not None and 0 < in_ik[limb] < 1 - STILL and all(owner.limb for owner in owners)
         if body.roles[bone] != Role.TWIST and (blended or not owners) and bone not in carriers[1:]:
             mapper.direct(bone, (1 - in_ik[limb]) / 2 if limb and blended else FULLY)
     return mapper.ordered()

@@ -33,8 +33,10 @@ def following(
         return None
     shift = wanted.head(end) + gap - wanted.head(marker)
     location = wanted.location[:, marker] + np.linalg.solve(wanted.location_axes(marker), shift[..., None])[..., 0]
-    own, its, new_own, new_its = (rot.orientation(m.world[:, bone]) for m in (source, wanted) for bone in (marker, end))
-    held = transposed(its) @ own
+    marker_axes, its, new_own, new_its = (
+        rot.orientation(m.world[:, bone]) for m in (source, wanted) for bone in (marker, end)
+    )
+    held = transposed(its) @ marker_axes
     if norm(rot.log(rot.from_matrix(transposed(held[:1]) @ held))).max() > WITH_IT:
         return None, location
     return rot.multiply(wanted.rotation[:, marker], rot.from_matrix(transposed(new_own) @ new_its @ held)), location

@@ -38,11 +38,12 @@ def is_loose(tree: Tree, skeleton: Skeleton, bone: int) -> bool:
 def joined(body: Body) -> Body:
     """The same body, with each bone the child of the one that it belongs to, and free of all else."""
     parents = [
-        own if own >= 0 else bone.parent for own, bone in zip(body.tree.parents, body.skeleton.bones, strict=True)
+        parent if parent >= 0 else bone.parent
+        for parent, bone in zip(body.tree.parents, body.skeleton.bones, strict=True)
     ]
     for bone in body.tree.roots:  # What a body hangs from cannot hang from that body.
         line = body.skeleton.lineage(bone)[1:]
-        parents[bone] = -1 if any(body.tree.parents[own] >= -1 for own in line) else parents[bone]
+        parents[bone] = -1 if any(body.tree.parents[part] >= -1 for part in line) else parents[bone]
     plain = {"mode": "QUATERNION", "connected": False, "inherit_rotation": True, "local_location": True}
     bones = [
         replace(bone, parent=parent, inherit_scale="NONE", **plain)  # type: ignore[arg-type]
@@ -57,8 +58,8 @@ def stands_for(body: Body, control: int, moved: list[int]) -> int:
     if not moved or body.pelvis is None or control in body.skeleton.lineage(body.pelvis):
         return control
     rests = np.array([body.skeleton.bones[bone].rest for bone in moved])
-    own = body.skeleton.bones[control].rest
-    gaps, along = norm(rests[:, :3, 3] - own[:3, 3]), rests[:, :3, 1] @ own[:3, 1]
+    rest = body.skeleton.bones[control].rest
+    gaps, along = norm(rests[:, :3, 3] - rest[:3, 3]), rests[:, :3, 1] @ rest[:3, 1]
     if body.pelvis in moved:
         return min(
             (bone for bone in moved if body.roles[bone] in (Role.ROOT, Role.PELVIS)),
@@ -68,7 +69,7 @@ def stands_for(body: Body, control: int, moved: list[int]) -> int:
             ),
         )
     tails = rests[:, :3, 3] + rests[:, :3, 1] * [[body.skeleton.bones[bone].length] for bone in moved]
-    best = int(distance_to_segments(own[:3, 3], rests[:, :3, 3], tails).argmin())
+    best = int(distance_to_segments(rest[:3, 3], rests[:, :3, 3], tails).argmin())
     ends = [
         moved.index(limb.end)
         for limb in body.limbs
@@ -105,8 +106,8 @@ def with_channels(motion: Motion, bones: list[int]) -> Motion:
 def unstretched(motion: Motion, source: Motion, limbs: list[list[int]]) -> Motion:
     """With no limb (its bones from hip to ankle) longer than in the source: stretching is no way to reach."""
 
-    def length(own: Motion, line: list[int]) -> Array:
-        return norm(np.diff(own.world[..., :3, 3][:, line], axis=1)).sum(1)
+    def length(motion: Motion, line: list[int]) -> Array:
+        return norm(np.diff(motion.world[..., :3, 3][:, line], axis=1)).sum(1)
 
     scale, locations = motion.scale.copy(), dict[int, Array]()
     for line in limbs:

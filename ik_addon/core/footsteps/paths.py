@@ -62,13 +62,13 @@ def _turned(vectors: Array, yaw: Array) -> Array:
 
 def _unhurried(foot: Foot, tied: Array, slips: Array, rows: float, fps: float) -> Array:
     """An offset that undoes `slips` where it is `tied`, and lets go in the air, or else too slowly to be a dart."""
-    height, own = foot.ball[:, 2], np.diff(foot.ball[:, : slips.shape[1]], axis=0)
+    height, travel = foot.ball[:, 2], np.diff(foot.ball[:, : slips.shape[1]], axis=0)
     low = height - lowest(height, 0.5 * fps) < LOW * foot.length
-    allowed = np.where(low[1:] & low[:-1] & ~tied, np.maximum(FASTER * norm(own), CREEP * foot.length / fps), np.inf)
+    allowed = np.where(low[1:] & low[:-1] & ~tied, np.maximum(FASTER * norm(travel), CREEP * foot.length / fps), np.inf)
     drag = np.zeros(len(tied))
     for _ in range(12):
         offset = holding(tied, -slips, foot.free, rows, drag)
-        haste = norm(own + np.diff(offset, axis=0)) / allowed
+        haste = norm(travel + np.diff(offset, axis=0)) / allowed
         if haste.max() < 1.1:
             break
         drag = np.minimum(np.where(haste > 1, 2 * haste * (drag + rows**2), drag), 0.01 * FIRM * (1 + rows**4))
@@ -83,8 +83,8 @@ def _let_go(tied: Array, yields: Array, slips: Array, over: Array, fps: float) -
         near = spans[gaps <= min(gaps.min(), BRIEF * fps)]
         if len(near):
             first, last = max(near.tolist(), key=lambda span: norm(slips[span[0] : span[1]].sum(0)))
-            own = speed[first:last]
-            chosen[first:last] = (last - first < BRIEF * fps) | (own >= np.percentile(own, 80))
+            speeds = speed[first:last]
+            chosen[first:last] = (last - first < BRIEF * fps) | (speeds >= np.percentile(speeds, 80))
     return chosen
 
 

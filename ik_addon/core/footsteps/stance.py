@@ -55,10 +55,10 @@ def rows_of_contacts(contacts: list[Contact], count: int) -> Array:
 def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: Loop) -> Foot:
     paths_, masks = [], []
     for heel in (False, True):
-        own = [contact for contact in contacts if contact.leg is leg and contact.heel == heel]
-        point = own[0].point if own else leg.ankle
+        matching = [contact for contact in contacts if contact.leg is leg and contact.heel == heel]
+        point = matching[0].point if matching else leg.ankle
         paths_.append(loop.points(motion.point(point.bone, point.local)))
-        masks.append(loop.mask(rows_of_contacts(own, len(motion))))
+        masks.append(loop.mask(rows_of_contacts(matching, len(motion))))
     ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local))
     insisted = loop.mask(rows_of_contacts([c for c in contacts if c.leg is leg and not c.yields], len(motion)))
     return Foot(ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted)
@@ -107,7 +107,7 @@ class _Planner:
         self.belt = _belt(self.feet, np.mean([loop.points(motion.head(leg.thigh)) for leg in self.legs], 0), self.fps)
         self.moved = np.any([foot.free for foot in self.feet], 0)
 
-    def _own(self, values: Array) -> Array:
+    def _cropped(self, values: Array) -> Array:
         """The clip's own rows. The two ends of a loop get the very same correction."""
         values = values[self.loop.middle].copy()
         if self.loop.period == len(values) - 1:
@@ -151,10 +151,12 @@ class _Planner:
         ]
         shift, placed = yield from reach.solve(motion.take(loop.rows), plans, setting.hips, home, fps)
         for leg, foot, hold, (ankle, lift) in zip(self.legs, self.feet, holds, placed, strict=True):
-            wanted = motion.point(leg.ankle.bone, leg.ankle.local) + self._own(ankle - foot.ankle)
+            wanted = motion.point(leg.ankle.bone, leg.ankle.local) + self._cropped(ankle - foot.ankle)
             released = np.append(hold.released, False)[loop.middle][:-1]
-            steps[leg] = Placement(wanted, self._own(hold.yaw), self._own(lift), released, self._own(hold.needed))
-        return Stance(steps, self._own(shift), self._own(self.moved), self.belt)
+            steps[leg] = Placement(
+                wanted, self._cropped(hold.yaw), self._cropped(lift), released, self._cropped(hold.needed)
+            )
+        return Stance(steps, self._cropped(shift), self._cropped(self.moved), self.belt)
 
 
 def slide(points: Array) -> float:

@@ -118,8 +118,10 @@ class ClearOfBody(Barrier):
 
     def _measured(self, posed: Posed) -> tuple[Cloud, Array, Array, Array]:
         """All points, and per sphere and capsule (B, P, C): the gap, and how far along the capsule it is least."""
-        own, shapes, count = self.spheres, self.shapes, self.count
-        cloud = Cloud(shapes.cloud.bones + own.cloud.bones, np.concatenate([shapes.cloud.local, own.cloud.local]))
+        spheres, shapes, count = self.spheres, self.shapes, self.count
+        cloud = Cloud(
+            shapes.cloud.bones + spheres.cloud.bones, np.concatenate([shapes.cloud.local, spheres.cloud.local])
+        )
         points = posed.points(cloud)
         near = points - points[:, :1]  # Far from the origin, the squares below would lose their precision.
         starts, axes, centres = near[:, :count], near[:, count : 2 * count] - near[:, :count], near[:, 2 * count :]
@@ -130,11 +132,11 @@ class ClearOfBody(Barrier):
         slope = np.clip(taper / lengths, -0.999, 0.999)
         share = np.clip((along + aside * slope / np.sqrt(1 - slope**2)) / lengths, 0, 1)
         gaps = np.sqrt((along - share * lengths) ** 2 + aside**2) - share * taper
-        apart = shapes.radii[:count] + own.radii[:, None] + self.slack
+        apart = shapes.radii[:count] + spheres.radii[:, None] + self.slack
         return (
             cloud,
             points,
-            gaps - np.where(own.parts[:, None] == shapes.parts[:count], -1e3 * self.reach, apart),
+            gaps - np.where(spheres.parts[:, None] == shapes.parts[:count], -1e3 * self.reach, apart),
             share,
         )
 
@@ -152,7 +154,7 @@ class ClearOfBody(Barrier):
         if not posed.columns:
             return gaps, np.zeros((*gaps.shape, 0))
         picks = [rows_of(2 * self.count + spheres[None], len(points)), nearest, nearest + self.count]
-        centres, starts, ends = (points[rows, own] for own in picks)
+        centres, starts, ends = (points[rows, pick] for pick in picks)
         ways = unit(centres - starts - share * (ends - starts))
         rates = posed.speeds(
             cloud, points, np.concatenate(picks, 1), np.concatenate([ways, (share - 1) * ways, -share * ways], 1)

@@ -61,8 +61,8 @@ def chain_length(motion: Motion, joints: list[int], point: Point) -> float:
     line = sorted(set(motion.skeleton.lineage(point.bone)).intersection(joints), reverse=True)
     stops = np.stack([sample.point(point.bone, point.local), *map(sample.head, line)], 1)
     length = float(np.median(norm(np.diff(stops, axis=1)).sum(1)))
-    own = float(np.median(norm(sample.world[:, point.bone, :3, 1]))) * motion.skeleton.bones[point.bone].length
-    return length if length > 1e-3 * own else own or 1.0
+    bone_length = float(np.median(norm(sample.world[:, point.bone, :3, 1]))) * motion.skeleton.bones[point.bone].length
+    return length if length > 1e-3 * bone_length else bone_length or 1.0
 
 
 def merged_joints(joints: list[Joint]) -> list[Joint]:
@@ -100,7 +100,7 @@ def independent(skeleton: Skeleton, goals: list[Goal]) -> list[list[Goal]]:
         linked = [group for group in groups if group[0] & used]
         groups = [group for group in groups if not group[0] & used]
         bones, members = linked[0] if linked else (set(), [])
-        bones.update(used, *(own for own, _ in linked[1:]))
+        bones.update(used, *(shared for shared, _ in linked[1:]))
         members += [index, *(other for _, old in linked[1:] for other in old)]
         groups.append((bones, members))
     return [[goals[index] for index in members] for members in sorted(sorted(members) for _, members in groups)]

@@ -11,11 +11,11 @@ USUAL = 0.3  # the share of all frames that are such repeats, in a clip that is 
 def repeats(*arrays: Array) -> Array:
     """(T,): the rows that are the same as the one before, in all of some arrays (T, ...)."""
     rows = np.arange(1, len(arrays[0]))
-    for values in (own for own in arrays if len(rows) and own.strides[0]):
+    for values in (array for array in arrays if len(rows) and array.strides[0]):
         columns = values.swapaxes(0, 1) if values.ndim > 3 else [values]  # The first bones rule out most rows.
-        for own in columns:
-            now, before = own[rows], own[rows - 1]
-            rows = rows[(np.abs(now - before) <= 1e-7 * (1 + np.abs(now))).all(tuple(range(1, own.ndim)))]
+        for column in columns:
+            now, before = column[rows], column[rows - 1]
+            rows = rows[(np.abs(now - before) <= 1e-7 * (1 + np.abs(now))).all(tuple(range(1, column.ndim)))]
     return np.isin(np.arange(len(arrays[0])), rows)
 
 
@@ -44,4 +44,4 @@ def on_ones(values: Array, held: Array) -> Array:
     if not held.any():
         return values
     rows, flat = np.arange(len(values)), values.reshape(len(values), -1)
-    return np.stack([np.interp(rows, rows[~held], own) for own in flat[~held].T], 1).reshape(values.shape)
+    return np.stack([np.interp(rows, rows[~held], column) for column in flat[~held].T], 1).reshape(values.shape)

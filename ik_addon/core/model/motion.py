@@ -33,7 +33,7 @@ class Motion(Batched):
     ) -> "Motion":
         """`pose` holds evaluated matrices in armature space, and is used up; without it they are computed."""
         parts = location, values, scale, objects
-        if pose is None and len(values) > 1 and all(len(squeezed(own)) == 1 for own in parts):
+        if pose is None and len(values) > 1 and all(len(squeezed(part)) == 1 for part in parts):
             still = cls.from_channels(skeleton, location[:1].copy(), values[:1].copy(), scale[:1].copy(), objects[:1])
             return still.replaced(**{name: rows_of(getattr(still, name), len(values)) for name in cls.batched})
         rotation = np.empty_like(values)

@@ -36,7 +36,7 @@ def is_rigid(motion: Motion, joints: list[int], tracked: list[int]) -> bool:
         if (is_turned & skeleton.below(loose)[[*joints, *tracked]].any(0)).any():
             return False
     # Skew comes from scale. Where that never changes, a few frames stand for all.
-    steady = all(len(squeezed(own)) == 1 for own in (motion.scale, motion.objects[..., :3, :3]))
+    steady = all(len(squeezed(values)) == 1 for values in (motion.scale, motion.objects[..., :3, :3]))
     is_plain = steady and not any(bone.constrained for bone in skeleton.bones)
     axes = joint_axes(motion.take(slice(None, None, 1 + len(motion) // 16)) if is_plain else motion, joints)
     return bool(np.abs(transposed(axes) @ axes - rot.EYE).max() < 2 * SKEW_ALLOWED)

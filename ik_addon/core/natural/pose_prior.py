@@ -72,8 +72,13 @@ class NaturalPrior:
     def bones(self) -> list[int]:
         bones = [bone for part in self.parts for link in part.links.values() for bone in link[:2] if bone != WORLD]
         bones += [bone for part in self.parts for bone, _ in part.segments]
-        if own := self.upright:
-            bones += [own.pelvis, own.chest[0], *own.centre.bones, *(own.head[:1] if own.head else ())]
+        if upright := self.upright:
+            bones += [
+                upright.pelvis,
+                upright.chest[0],
+                *upright.centre.bones,
+                *(upright.head[:1] if upright.head else ()),
+            ]
         return bones
 
     def prior_terms(self, motion: Motion, goals: list[Goal], joints: list[Joint]) -> PriorTerms:
@@ -124,9 +129,9 @@ class _PriorObjectives:
                 stance,
                 mean[None],
             )
-            self.own = self.prior_term.angles(self.source)[0]
+            self.source_angles = self.prior_term.angles(self.source)[0]
             self.owners = [pose_prior.parts.index(part) for part, _, link in chosen for _ in link.axes]
-            self.to_mean = mean - self.own
+            self.to_mean = mean - self.source_angles
         self.misses: dict[Term, tuple[list[Array], Array]] = {}
         self.standing: list[tuple[Handle, Array]] = []
         self.pointing: Pointing | None = None
@@ -158,15 +163,15 @@ class _PriorObjectives:
             crouch = self.pose_prior.amount * smoothstep(self._below_reach() / CROUCH / parts[0].length)
             letting_go[:, self.legs] = np.maximum(letting_go[:, self.legs], crouch[:, None])
         if self.prior_term:
-            secondary.append(self.prior_term.wanting(self.own + letting_go[:, self.owners] * self.to_mean))
+            secondary.append(self.prior_term.wanting(self.source_angles + letting_go[:, self.owners] * self.to_mean))
         if self.standing:
             planted = 1 - smoothstep(asked[:, self.legs].min(1) / STEP)
             stands = reduce(np.maximum, (self.busy[parts[leg]] for leg in self.legs))
             firmness = stands * planted / WEIGHT_SPREAD, stands * (1 - planted) / HIPS_SPREAD
             secondary += [
-                Over(*place, self.strength / parts[0].length * own)
-                for place, own in zip(self.standing, firmness, strict=True)
-                if own.any()
+                Over(*place, self.strength / parts[0].length * firm)
+                for place, firm in zip(self.standing, firmness, strict=True)
+                if firm.any()
             ]
         if self.pointing:
             share = self.pose_prior.amount * smoothstep(asked.max(1) / IDLE_LETS_GO)
@@ -184,7 +189,7 @@ class _PriorObjectives:
         self.legs = [at for at, part in enumerate(self.pose_prior.parts) if part.is_leg and self.demands[part]]
         if self.legs and turning.intersection(self.motion.skeleton.lineage(upright.pelvis)):
             handles = upright.centre, Point(upright.pelvis, np.zeros(3))
-            self.standing = [(own, own.evaluate(self.source)[0]) for own in handles]
+            self.standing = [(handle, handle.evaluate(self.source)[0]) for handle in handles]
         self.hands = []  # a hand's target, where it is held, and the lowest that the hand gets by itself
         for part in (part for part in self.pose_prior.parts if part.outward is not None):
             hanging = self.motion.head(part.segments[0][0]) - part.length * UP

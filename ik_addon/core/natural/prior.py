@@ -25,9 +25,9 @@ class Prior:
 
     def of(self, links: list[str]) -> tuple[Array, Array]:
         """For some links alone, whatever the others do: their mean, and the matrix that whitens them."""
-        own = [index for link in links for index, name in enumerate(self.names) if name == link]
-        covariance = self.modes[:, own].T @ self.modes[:, own] + np.diag(self.spread[own] ** 2)
-        return self.mean[own], np.linalg.inv(np.linalg.cholesky(covariance))
+        columns = [index for link in links for index, name in enumerate(self.names) if name == link]
+        covariance = self.modes[:, columns].T @ self.modes[:, columns] + np.diag(self.spread[columns] ** 2)
+        return self.mean[columns], np.linalg.inv(np.linalg.cholesky(covariance))
 
     def table(self) -> dict[str, object]:
         numbers = {name: np.round(getattr(self, name), 4).tolist() for name in ("mean", "modes", "spread")}

@@ -44,9 +44,9 @@ def learn(body: Body, poses: Array) -> str:
     )
     columns = {name: found[name][1] for name in names}
     if pelvis := pelvis_link(body):  # Only its lean says anything: a heading is no part of a pose.
-        own = axes[:, pelvis.below] @ pelvis.end
+        pelvis_axes = axes[:, pelvis.below] @ pelvis.end
         upright = body.tree.pose[pelvis.below, :3, :3] @ pelvis.end
-        heading = rot.about(body.up, rot.signed_angle(upright[:, 0], own[..., 0], body.up))
+        heading = rot.about(body.up, rot.signed_angle(upright[:, 0], pelvis_axes[..., 0], body.up))
         columns[body.name(pelvis.below)] = pelvis.angles(rot.to_matrix(heading) @ upright, axes[:, pelvis.below])
     prior = fit([name for name in columns for _ in range(3)], np.concatenate(list(columns.values()), 1), LEAST_SPREAD)
     return json.dumps({"middles": {name: found[name][0].tolist() for name in names}, **prior.table()})
@@ -56,7 +56,9 @@ def learn(body: Body, poses: Array) -> str:
 def _parsed(text: str) -> tuple[Prior, dict[str, Array]]:
     try:
         table = json.loads(text)
-        middles = {name: rot.to_matrix(np.array(own) / np.linalg.norm(own)) for name, own in table["middles"].items()}
+        middles = {
+            name: rot.to_matrix(np.array(middle) / np.linalg.norm(middle)) for name, middle in table["middles"].items()
+        }
         return Prior.from_table(table), middles
     except (ValueError, KeyError, TypeError, AttributeError):
         raise IKError("The learned style is damaged. Click Learn Style again, or Forget.") from None

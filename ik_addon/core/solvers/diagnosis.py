@@ -38,7 +38,7 @@ class Miss(Batched):
 def _depth(motion: Motion, term: Term) -> Array:
     batches = [slice(start, start + BATCH) for start in range(0, len(motion), BATCH)]
     return 0 - np.concatenate(
-        [term.take(own).evaluate(Observed(motion.take(own), 1))[0].min(1, initial=0) for own in batches]
+        [term.take(batch).evaluate(Observed(motion.take(batch), 1))[0].min(1, initial=0) for batch in batches]
     )
 
 
@@ -78,8 +78,8 @@ def strain(source: Motion, motion: Motion, joints: list[Joint]) -> dict[int, Arr
         return {}
     space = JointSpace(source, joints, 1.0)
 
-    def beyond(own: Motion) -> Array:
-        rotations = own.rotation[:, space.bones]
+    def beyond(shown: Motion) -> Array:
+        rotations = shown.rotation[:, space.bones]
         legal = space.rotations(space.limits.project(space.coordinates(rotations)))
         return norm(rot.log(rot.between(legal, rotations)))
 
@@ -96,14 +96,16 @@ def _alone(motion: Motion, goal: Goal, joints: list[Joint]) -> tuple[float, list
 
 def _conflict(motion: Motion, goal: Goal, others: list[Goal]) -> str:
     """Name the one or two goals that cannot be met with this one, trying those that share most joints first."""
-    joints = [joint.opened(OPENINGS[-1]) for joint in merged_joints([j for own in (goal, *others) for j in own.joints])]
-    own = {joint.bone for joint in goal.joints}
+    joints = [
+        joint.opened(OPENINGS[-1]) for joint in merged_joints([j for member in (goal, *others) for j in member.joints])
+    ]
+    moved = {joint.bone for joint in goal.joints}
 
     def agree(some: list[Goal]) -> bool:
         problem = Problem(motion, [each.replaced(pose_priors=(), hard=False) for each in (goal, *some)], joints)
         return bool(solve_pose(Method(problem, Options())).error[0] <= 1)
 
-    others = sorted(others, key=lambda other: -len(own.intersection(joint.bone for joint in other.joints)))
+    others = sorted(others, key=lambda other: -len(moved.intersection(joint.bone for joint in other.joints)))
     tried = others[:SUSPECTS]
     found = others if len(others) == 1 else list(islice((other for other in tried if not agree([other])), 2))
     if found:

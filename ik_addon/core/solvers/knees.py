@@ -59,11 +59,11 @@ class Knee(Batched):
 
     def axis(self) -> Array:
         """(T, 3): the present bend's axis, giving way smoothly to the knee's own as the limb straightens."""
-        own, angle = unit(across(self.own_axis(), self.lower)), norm(self.bend)
+        hinted, angle = unit(across(self.own_axis(), self.lower)), norm(self.bend)
         if self.joint.keeps_bend:
-            return unit(self.bend + LEAST_BEND * own)
-        trust = np.where(dot(self.bend, own) > 0, smoothstep((angle - STRAIGHT) / (BENT - STRAIGHT)), angle > BENT)
-        return unit(own + trust[:, None] * (unit(self.bend) - own))
+            return unit(self.bend + LEAST_BEND * hinted)
+        trust = np.where(dot(self.bend, hinted) > 0, smoothstep((angle - STRAIGHT) / (BENT - STRAIGHT)), angle > BENT)
+        return unit(hinted + trust[:, None] * (unit(self.bend) - hinted))
 
 
 def _bend(upper: Array, lower: Array) -> Array:
@@ -202,12 +202,14 @@ class Folding:
         # Pins that hold exactly keep straight legs from giving way, so those have to see where the hips are going.
         hips = {joint.bone for joint in problem.space.joints if joint.role == Role.PELVIS and eager}
         moves = [isinstance(task.term, Position) and hips.intersection(task.term.bones[:1]) for task in problem.tasks]
-        self.hips = next((index for index, own in enumerate(moves) if own), None)
+        self.hips = next((index for index, moves_hips in enumerate(moves) if moves_hips), None)
 
     def start(self, problem: Problem, q: Array, posed: Posed | None = None) -> Array:
         """`q`, with each knee bent at least nearly as far as its goal asks. `problem` may have fewer rows."""
         rows = problem.frames
-        limbs = [own for own in self.limbs if (own.way * q[:, own.coordinate] - own.straight[rows] < STARTED).any()]
+        limbs = [
+            limb for limb in self.limbs if (limb.way * q[:, limb.coordinate] - limb.straight[rows] < STARTED).any()
+        ]
         if not limbs:
             return q
         posed, q = posed or problem.chain.pose(q, jacobians=False), q.copy()

@@ -86,7 +86,7 @@ class Problem(Batched):
         """After the targets of a whole problem have moved. A pose prior is weighed against a shoulder."""
         gain = np.full(1, self.space.freest**0.5)
         self.secondary = self._goal_secondary + [
-            Task(self.goals[0], term, gain) for own in self.prior_terms for term in own()
+            Task(self.goals[0], term, gain) for build in self.prior_terms for term in build()
         ]
 
     @property

@@ -32,11 +32,11 @@ def _changes(edit: Edit, columns: dict[str, int], data: Array) -> list[tuple[Arr
     shift = apply(axes, after.location - before.location)
     slack = 1e-5 * edit.bone.length
     found = []
-    for own, values, mask, least in (
+    for block, values, mask, least in (
         (turning, angles, turned, NEGLIGIBLE),
         (sliding, old[:, sliding] + shift, moved, slack),
     ):
-        for column, new in zip(own, values[mask].T, strict=True):
+        for column, new in zip(block, values[mask].T, strict=True):
             if column >= 0:
                 found.append((rows[mask], column, new))
             elif np.abs(new).max(initial=0) > least:

@@ -79,9 +79,9 @@ class _Hierarchy:
         # The importer needs all three rotations, and knows no scale.
         wanted = [name for name in given if "scale" not in name] + [name for name in CHANNELS[3:6] if name not in given]
         self.out.append(f"CHANNELS {len(wanted)} {' '.join(wanted)}")
-        own = [self.width + given.index(name) if name in given else -1 for name in wanted]
-        self.columns += own
-        self.joints.append(dict(zip(wanted, own, strict=True)))
+        columns = [self.width + given.index(name) if name in given else -1 for name in wanted]
+        self.columns += columns
+        self.joints.append(dict(zip(wanted, columns, strict=True)))
         self.width += len(given)
 
     def read(self) -> None:

@@ -58,9 +58,9 @@ def rewrite(curve: Element, ticks: Array, values: Array, changed: Array, gap: fl
         np.diff(starts, append=len(ticks)).astype(np.int32),
     )
     for (name, kind), array in zip(ARRAYS.items(), arrays, strict=True):
-        if (own := child(curve, name)) is None:
-            curve.elems.append(own := element(name, kind, None))
-        own.props[0], own.props_type[0] = array, ord(kind)
+        if (node := child(curve, name)) is None:
+            curve.elems.append(node := element(name, kind, None))
+        node.props[0], node.props_type[0] = array, ord(kind)
 
 
 class Channel:
@@ -77,10 +77,10 @@ class Channel:
 
     def _keys(self) -> list[tuple[Array, Array]]:
         found = [keys_of(curve) if (curve := self._curve(axis)) else (np.zeros(0), np.zeros(0)) for axis in range(3)]
-        return [own if len(own[0]) else (np.zeros(1), self.still[[axis]]) for axis, own in enumerate(found)]
+        return [keys if len(keys[0]) else (np.zeros(1), self.still[[axis]]) for axis, keys in enumerate(found)]
 
     def at(self, ticks: Array) -> Array:
-        return np.stack([np.interp(ticks, *own) for own in self._keys()], 1)
+        return np.stack([np.interp(ticks, *keys) for keys in self._keys()], 1)
 
     def moving_times(self) -> Array:
         """The times of its keys, if it moves at all."""

@@ -32,14 +32,14 @@ def _from_zero(tree: Tree, name: bytes) -> None:
     start = min((int(keys_of(curve)[0][0]) for curve in curves), default=0)
     for curve in curves:
         child(curve, b"KeyTime").props[0] = keys_of(curve)[0] - start
-    for own in tree.every(*ANIMATION[:2]).values():
-        own.props[1] = name + own.props[1][own.props[1].rindex(b"\0\1") :]
-        for time in properties(own).values():
+    for entry in tree.every(*ANIMATION[:2]).values():
+        entry.props[1] = name + entry.props[1][entry.props[1].rindex(b"\0\1") :]
+        for time in properties(entry).values():
             time.props[4] = max(time.props[4] - start, 0)
-    for take in (own for own in child(tree.root, b"Takes").elems if own.id == b"Take"):
+    for take in (take for take in child(tree.root, b"Takes").elems if take.id == b"Take"):
         take.props[0], child(take, b"FileName").props[0] = name, name + b".tak"
-        for own in (child(take, b"LocalTime"), child(take, b"ReferenceTime")):
-            own.props[:] = [max(time - start, 0) for time in own.props]
+        for entry in (child(take, b"LocalTime"), child(take, b"ReferenceTime")):
+            entry.props[:] = [max(time - start, 0) for time in entry.props]
 
 
 def write(path: Path, scratch: Path, clips: Iterator[str]) -> None:
@@ -49,9 +49,11 @@ def write(path: Path, scratch: Path, clips: Iterator[str]) -> None:
         other = _export(scratch / "clip.fbx", animated=True)
         _from_zero(other, name.encode())
         # The exporter gives the same thing the same id each time, so only the take's own objects need new ones.
-        ids = {uid: tree.add(own) for uid, own in other.every(*ANIMATION).items()}
+        ids = {uid: tree.add(entry) for uid, entry in other.every(*ANIMATION).items()}
         for _, lower, upper, *channel in (link.props for link in other.links):
             if lower in ids and (upper in ids or upper in tree.objects):
                 tree.link(ids[lower], ids.get(upper, upper), *channel)
-        child(tree.root, b"Takes").elems.extend(own for own in child(other.root, b"Takes").elems if own.id == b"Take")
+        child(tree.root, b"Takes").elems.extend(
+            take for take in child(other.root, b"Takes").elems if take.id == b"Take"
+        )
     tree.save(path)

@@ -27,7 +27,7 @@ def _turn(degrees: Array, order: str = "XYZ") -> Array:
 
 class _Node:
     def __init__(self, tree: Tree, model: Element) -> None:
-        self.values = {name: own.props[4:] for name, own in (tree.template(b"Model") | properties(model)).items()}
+        self.values = {name: entry.props[4:] for name, entry in (tree.template(b"Model") | properties(model)).items()}
         active = self.values.get(b"RotationActive", [0])[0]
         self.order = ORDERS[self.values.get(b"RotationOrder", [0])[0]] if active else "XYZ"
         self.pre, self.post = (_turn(self.vector(name) * bool(active)) for name in (b"PreRotation", b"PostRotation"))
@@ -57,11 +57,11 @@ class _Node:
 
 def _write(tree: Tree, layer: int, model: int, edit: Edit, still: Basis, ticks: Array, gap: float) -> None:
     node = _Node(tree, tree.objects[model])
-    place, turn, scale = (Channel(tree, layer, model, *own) for own in zip(CHANNELS, node.still, strict=True))
+    place, turn, scale = (Channel(tree, layer, model, *given) for given in zip(CHANNELS, node.still, strict=True))
     # A bone's channels are its node's, seen from the bind pose. One pose that is known in both gives the rest.
     bind = node.still_matrix() @ np.linalg.inv(still.matrices()[0])
     (before, _), (after, rotation) = (
-        node.split(bind @ own.matrices(), scale.at(ticks)) for own in (edit.before, edit.after)
+        node.split(bind @ state.matrices(), scale.at(ticks)) for state in (edit.before, edit.after)
     )
     moved = edit.moved | (norm(after - before) > 1e-5 * (edit.bone.length * norm(bind[:3, 1]) + norm(before)))
     # Blender reads angles on the times of all a node's keys, so new times would bend the turn between the old ones.
@@ -74,13 +74,13 @@ def _write(tree: Tree, layer: int, model: int, edit: Edit, still: Basis, ticks: 
 def _new_take(tree: Tree, name: str, span: Array) -> int:
     title, (start, stop) = name.encode(), span.tolist()
     times = {b"LocalStart": start, b"LocalStop": stop, b"ReferenceStart": start, b"ReferenceStop": stop}
-    table = [element(b"P", "SSSSL", own, b"KTime", b"Time", b"", value) for own, value in times.items()]
+    table = [element(b"P", "SSSSL", label, b"KTime", b"Time", b"", value) for label, value in times.items()]
     inside = [element(b"Properties70", inside=table)]
     stack = tree.add(element(b"AnimationStack", "LSS", 0, title + b"\0\1AnimStack", b"", inside=inside))
     layer = tree.add(element(b"AnimationLayer", "LSS", 0, title + b"\0\1AnimLayer", b""))
     tree.link(layer, stack)
     if takes := child(tree.root, b"Takes"):
-        inside = [element(own, "LL", start, stop) for own in (b"LocalTime", b"ReferenceTime")]
+        inside = [element(label, "LL", start, stop) for label in (b"LocalTime", b"ReferenceTime")]
         takes.elems.append(element(b"Take", "S", title, inside=[element(b"FileName", "S", title + b".tak"), *inside]))
     return layer
 
@@ -96,8 +96,8 @@ def write(
     def ticks(frames: Array) -> Array:
         return np.round((frames - 1) * frame).astype(np.int64)
 
-    for clip, own in edits.items():
-        for edit in map(Edit.thinned, own):
+    for clip, changes in edits.items():
+        for edit in map(Edit.thinned, changes):
             if clip.place is None:
                 clip.place = _new_take(tree, clip.name, ticks(np.array(clip.span)))
             model = node_for(edit, found)

@@ -28,12 +28,12 @@ def element(name: bytes, kinds: str = "", *values: Any, inside: list[Element] | 
 
 
 def child(parent: Element, name: bytes) -> Element:
-    return next((own for own in parent.elems if own.id == name), None) if parent else None
+    return next((entry for entry in parent.elems if entry.id == name), None) if parent else None
 
 
 def properties(parent: Element) -> dict[bytes, Element]:
     table = child(parent, b"Properties70")
-    return {own.props[0]: own for own in table.elems} if table else {}
+    return {entry.props[0]: entry for entry in table.elems} if table else {}
 
 
 def name_of(item: Element) -> str:
@@ -43,7 +43,7 @@ def name_of(item: Element) -> str:
 class Tree:
     def __init__(self, path: Path) -> None:
         self.root, self.version = _module("parse_fbx").parse(str(path))
-        self.objects = {own.props[0]: own for own in child(self.root, b"Objects").elems}
+        self.objects = {entry.props[0]: entry for entry in child(self.root, b"Objects").elems}
         self.links: list[Element] = child(self.root, b"Connections").elems
         self._below: dict[int, list[Element]] = defaultdict(list)
         for link in self.links:
@@ -60,12 +60,14 @@ class Tree:
         return NEW_TICKS if self.version >= 8000 else OLD_TICKS
 
     def every(self, *kinds: bytes) -> dict[int, Element]:
-        return {uid: own for uid, own in self.objects.items() if own.id in kinds}
+        return {uid: entry for uid, entry in self.objects.items() if entry.id in kinds}
 
     def below(self, uid: int, kind: bytes, channel: bytes | None = None) -> list[int]:
         """The objects of a kind that are linked to one, or to one of its properties."""
-        links = [own for own in self._below[uid] if channel is None or own.props[3:] == [channel]]
-        return [own.props[1] for own in links if own.props[1] in self.objects and self.objects[own.props[1]].id == kind]
+        links = [link for link in self._below[uid] if channel is None or link.props[3:] == [channel]]
+        return [
+            link.props[1] for link in links if link.props[1] in self.objects and self.objects[link.props[1]].id == kind
+        ]
 
     def layers(self) -> Iterator[tuple[str, str, int]]:
         """The name of each take, with the name and id of each of its layers."""
@@ -76,7 +78,7 @@ class Tree:
     def template(self, kind: bytes) -> dict[bytes, Element]:
         """The properties of an object that does not state them."""
         definitions = child(self.root, b"Definitions")
-        found = [own for own in definitions.elems if own.props == [kind]] if definitions else []
+        found = [entry for entry in definitions.elems if entry.props == [kind]] if definitions else []
         return properties(child(found[0], b"PropertyTemplate")) if found else {}
 
     def add(self, item: Element) -> int:
@@ -87,9 +89,9 @@ class Tree:
         self.objects[self._free] = item
         child(self.root, b"Objects").elems.append(item)
         if definitions := child(self.root, b"Definitions"):
-            if not any(own.props == [item.id] for own in definitions.elems):
+            if not any(entry.props == [item.id] for entry in definitions.elems):
                 definitions.elems.append(element(b"ObjectType", "S", item.id, inside=[element(b"Count", "I", 0)]))
-            for owner in (definitions, next(own for own in definitions.elems if own.props == [item.id])):
+            for owner in (definitions, next(entry for entry in definitions.elems if entry.props == [item.id])):
                 if count := child(owner, b"Count"):
                     count.props[0] += 1
         return self._free
@@ -102,11 +104,11 @@ class Tree:
     def save(self, path: Path) -> None:
         encoder = _module("encode_bin")
 
-        def encoded(own: Element) -> Any:
-            made = encoder.FBXElem(own.id)
-            for kind, value in zip(own.props_type, own.props, strict=True):
+        def encoded(entry: Element) -> Any:
+            made = encoder.FBXElem(entry.id)
+            for kind, value in zip(entry.props_type, entry.props, strict=True):
                 getattr(made, f"add_{KINDS[chr(kind)]}")(value.item() if isinstance(value, np.generic) else value)
-            made.elems = [encoded(inner) for inner in own.elems]
+            made.elems = [encoded(inner) for inner in entry.elems]
             return made
 
         encoder.write(str(path), encoded(self.root), self.version)

@@ -86,7 +86,7 @@ class Document:
         return len(accessors) - 1
 
     def _take_in_files(self) -> None:
-        for entry in (own for name in ("buffers", "images") for own in self.json.get(name, []) if _is_file(own)):
+        for entry in (entry for name in ("buffers", "images") for entry in self.json.get(name, []) if _is_file(entry)):
             if (file := self.folder / unquote(entry["uri"])).is_file():
                 kind = entry.get("mimeType") or mimetypes.guess_type(file.name)[0]
                 is_image = "byteLength" not in entry

@@ -40,9 +40,9 @@ def _join(document: Document, other: Document, name: str, scaled: dict[int, floa
         raise IKError(f"the output cannot be written: the clip '{name}' changes which objects there are.")
     joints = {joint for skin in document.json.get("skins", []) for joint in skin["joints"]}
     pairs = [
-        (own["target"], part["samplers"][own["sampler"]])
+        (channel["target"], part["samplers"][channel["sampler"]])
         for part in other.json.get("animations", [])
-        for own in part["channels"]
+        for channel in part["channels"]
     ]
     start = min((other.json["accessors"][sampler["input"]]["min"][0] for _, sampler in pairs), default=0)
     animation: dict[str, Any] = {"name": name, "channels": [], "samplers": []}
@@ -62,12 +62,12 @@ def _join(document: Document, other: Document, name: str, scaled: dict[int, floa
 
 def write(path: Path, scratch: Path, clips: Iterator[str]) -> None:
     """`clips` makes each clip play in turn, over the scene's frames, and gives its name."""
-    for bone in (own for item in bpy.data.objects if item.pose and not item.data.library for own in item.pose.bones):
+    for bone in (bone for item in bpy.data.objects if item.pose and not item.data.library for bone in item.pose.bones):
         for name in set(user_properties(bone)).difference(bone.bone.keys()):  # The exporter passes over a pose's.
             bone.bone[name] = bone[name]
     document, units = _export(scratch / "still.glb", WHOLE), scene.current().unit_settings
     metres = units.scale_length if units.system != "NONE" else 1.0
-    tops = [node for own in document.json.get("scenes", []) for node in own.get("nodes", [])]
+    tops = [node for scene in document.json.get("scenes", []) for node in scene.get("nodes", [])]
     scaled = dict.fromkeys(tops, metres) if abs(metres - 1) > 1e-6 else {}
     for node in (document.json["nodes"][index] for index in scaled):
         node |= {name: [metres * value for value in node.get(name, STILL[name])] for name in ("translation", "scale")}

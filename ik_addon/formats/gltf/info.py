@@ -42,7 +42,7 @@ def inspect(path: Path) -> tuple[float | None, list[Path]]:
     bounds.check("frames", max((steps for steps, _ in spans), default=0))
     for steps, seconds in sorted(spans, reverse=True):
         if steps > 1 and seconds > 0:
-            rate = min(RATES, key=lambda own: abs(own - steps / seconds))
+            rate = min(RATES, key=lambda option: abs(option - steps / seconds))
             if abs(rate * seconds / steps - 1) < 2e-3:
                 return rate, files
             if 10 <= (rate := round(steps / seconds)) <= RATES[-1] and abs(rate * seconds / steps - 1) < 1e-4:

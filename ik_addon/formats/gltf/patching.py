@@ -26,8 +26,8 @@ def _loosen(node: dict[str, Any]) -> None:
 
 def _local(node: dict[str, Any], still: Basis, basis: Basis) -> dict[str, Array]:
     """A bone's channels are its node's, seen from the bind pose. One pose that is known in both gives the rest."""
-    own = np.array(node.get("rotation", (0, 0, 0, 1)), float)[FROM_XYZW]
-    bind = rot.multiply(own / np.linalg.norm(own), rot.conjugate(still.rotation[0]))
+    rest_turn = np.array(node.get("rotation", (0, 0, 0, 1)), float)[FROM_XYZW]
+    bind = rot.multiply(rest_turn / np.linalg.norm(rest_turn), rot.conjugate(still.rotation[0]))
     place = np.array(node.get("translation", (0, 0, 0))) + rot.rotate(bind, basis.location - still.location)
     return {"translation": place, "rotation": rot.continuous(rot.multiply(bind, basis.rotation))[:, TO_XYZW]}
 
@@ -36,12 +36,13 @@ def _sampler(animation: dict[str, Any], node: int, path: str) -> dict[str, Any]:
     """One that serves this channel alone. It is empty if the channel is new."""
     channels, samplers = animation["channels"], animation["samplers"]
     channel = next(
-        (own for own in channels if (own["target"].get("node"), own["target"]["path"]) == (node, path)), None
+        (channel for channel in channels if (channel["target"].get("node"), channel["target"]["path"]) == (node, path)),
+        None,
     )
     if channel is None:
         channels.append(channel := {"sampler": len(samplers), "target": {"node": node, "path": path}})
         samplers.append({})
-    elif sum(own["sampler"] == channel["sampler"] for own in channels) > 1:
+    elif sum(other["sampler"] == channel["sampler"] for other in channels) > 1:
         samplers.append(dict(samplers[channel["sampler"]]))
         channel["sampler"] = len(samplers) - 1
     return samplers[channel["sampler"]]
@@ -80,11 +81,11 @@ def write(
     nodes = document.json["nodes"]
     parents = {child: index for index, node in enumerate(nodes) for child in node.get("children", ())}
     found = nodes_of(rig, {index: node.get("name") or f"Node_{index}" for index, node in enumerate(nodes)}, parents)
-    for clip, own in edits.items():
-        if own and clip.place is None:
+    for clip, changes in edits.items():
+        if changes and clip.place is None:
             clip.place = len(document.json.setdefault("animations", []))
             document.json["animations"].append({"name": clip.name, "channels": [], "samplers": []})
-        for edit in map(Edit.thinned, own):
+        for edit in map(Edit.thinned, changes):
             index = node_for(edit, found)
             _loosen(nodes[index])
             values = _local(nodes[index], still[edit.bone.name], edit.after)

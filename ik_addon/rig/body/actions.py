@@ -30,7 +30,8 @@ def _channel(playing: curves.Curves, path: str, neutral: tuple[int, ...], times:
     """What has no curve counts as at rest, whatever the present pose."""
     keyed = (playing.get((path, index)) for index in range(len(neutral)))
     columns = [
-        curves.sample(own, times) if own else np.full(len(times), at) for own, at in zip(keyed, neutral, strict=True)
+        curves.sample(curve, times) if curve else np.full(len(times), at)
+        for curve, at in zip(keyed, neutral, strict=True)
     ]
     return np.stack(columns, 1).astype(float)
 
@@ -39,11 +40,11 @@ def own_actions(rig: Object, most: int, is_control_rig: bool = False) -> list[An
     """Those that show how this rig moves."""
     # Another character may have bones of the same names.
     others = {item.animation_data.action for item in bpy.data.objects if item.animation_data and item != rig}
-    own = rig.animation_data.action if rig.animation_data else None
+    active = rig.animation_data.action if rig.animation_data else None
     # An action for a few bones, or for other rotation modes, says little about how the rig stands.
     turning = {bone.path_from_id(rotation_property(bone.rotation_mode)[0]) for bone in rig.pose.bones}
     turning |= {bone.path_from_id("location") for bone in rig.pose.bones if is_control_rig}
-    counts = {a: compat.slot_animating(a, turning)[0] for a in actions_of(rig) if a == own or a not in others}
+    counts = {a: compat.slot_animating(a, turning)[0] for a in actions_of(rig) if a == active or a not in others}
     actions = [action for action, curve_count in counts.items() if curve_count > max(counts.values()) / 2]
     return actions[:: 1 + len(actions) // most]
 

@@ -132,7 +132,7 @@ class Anatomy:
         body, bone = self.body, self.body.index[name]
         if not self.is_control_rig or body.tree.parents[bone] != OUT:
             return name, np.eye(4)
-        moved = sorted(body.index[own] for own in dependence.closure(self._reading.outputs, [name]))
+        moved = sorted(body.index[found] for found in dependence.closure(self._reading.outputs, [name]))
         shown, bones = visible.stands_for(body, bone, moved), body.skeleton.bones
         return body.name(shown), inverse(bones[shown].rest) @ bones[bone].rest
 
@@ -161,7 +161,7 @@ class Anatomy:
         body, bone = self.body, self.body.index[self.visible(name)[0]]
         if mode == "BASE":
             base = self.visible(base)[0] if base in body.index else base
-            names = [body.name(own) for own in body.skeleton.lineage(bone)]
+            names = [body.name(above) for above in body.skeleton.lineage(bone)]
             if base not in names:
                 raise IKError(f"the base '{base}' is not '{name}' or above it. Choose from: {', '.join(names[:16])}.")
             return names[: names.index(base) + 1]
@@ -171,7 +171,7 @@ class Anatomy:
             line = [bone]
         else:
             line = chains.own_chain(body, bone, carried) if self.enabled else chains.up_to_branch(body.skeleton, bone)
-        return [body.name(own) for own in line]
+        return [body.name(part) for part in line]
 
     def is_hips(self, name: str) -> bool:
         """Whether a bone carries a whole body, so that it can only go somewhere by travelling."""
@@ -189,10 +189,10 @@ class Anatomy:
             return capsules(self.body, *(skin.surface(self.rig, self.body.skeleton, SHAPING) or none))
 
         found = [
-            (own, self.rig.pose.bones[self.body.name(own.bone)].pinned_ik.girth)
-            for own in self.of_skin("capsules", fit)
+            (capsule, self.rig.pose.bones[self.body.name(capsule.bone)].pinned_ik.girth)
+            for capsule in self.of_skin("capsules", fit)
         ]
-        return [own._replace(radii=girth * own.radii) for own, girth in found if girth > 0]
+        return [capsule._replace(radii=girth * capsule.radii) for capsule, girth in found if girth > 0]
 
     def masses(self) -> tuple[list[str], MassDistribution]:
         """The bones that weigh something, with their masses in kilograms and where those lie."""
@@ -207,8 +207,8 @@ class Anatomy:
             distribution.centres.copy(),
         )
         for index, bone in enumerate(skeleton.bones):
-            if (own := self.rig.pose.bones[bone.name].pinned_ik).use_mass:
+            if (settings := self.rig.pose.bones[bone.name].pinned_ik).use_mass:
                 centres[index] = centres[index] if amounts[index] else (0, bone.length / 2, 0)
-                amounts[index] = own.mass
+                amounts[index] = settings.mass
         heavy = np.flatnonzero(amounts > 0)
         return [body.name(bone) for bone in heavy], MassDistribution(amounts[heavy], centres[heavy])

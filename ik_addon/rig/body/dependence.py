@@ -16,7 +16,7 @@ def bone_of(path: str) -> str | None:
 
 def _targets(rig: Any, constraint: Any) -> list[str]:
     holders = [constraint, *getattr(constraint, "targets", ())]
-    pairs = [(getattr(own, "target", None), getattr(own, "subtarget", "")) for own in holders]
+    pairs = [(getattr(holder, "target", None), getattr(holder, "subtarget", "")) for holder in holders]
     pairs += [(constraint.pole_target, constraint.pole_subtarget)] if constraint.type == "IK" else []
     return [name for owner, name in pairs if owner == rig and name in rig.pose.bones]
 
@@ -26,14 +26,14 @@ def signature(rig: Any) -> tuple[Any, ...]:
     return tuple(
         (
             bone.name,
-            own.type,
-            own.mute,
-            getattr(own, "subtarget", ""),
-            getattr(own, "pole_subtarget", ""),
-            getattr(own, "chain_count", 0),
+            constraint.type,
+            constraint.mute,
+            getattr(constraint, "subtarget", ""),
+            getattr(constraint, "pole_subtarget", ""),
+            getattr(constraint, "chain_count", 0),
         )
         for bone in rig.pose.bones
-        for own in bone.constraints
+        for constraint in bone.constraints
     )
 
 
@@ -47,9 +47,14 @@ def inputs(rig: Any) -> dict[str, set[str]]:
     for curve in rig.animation_data.drivers if rig.animation_data else ():
         if (name := bone_of(curve.data_path)) in found and ".bbone_" not in curve.data_path:
             targets = [
-                own for variable in curve.driver.variables if variable.type != "SINGLE_PROP" for own in variable.targets
+                target
+                for variable in curve.driver.variables
+                if variable.type != "SINGLE_PROP"
+                for target in variable.targets
             ]
-            found[name].update(own.bone_target for own in targets if own.id == rig and own.bone_target in found)
+            found[name].update(
+                target.bone_target for target in targets if target.id == rig and target.bone_target in found
+            )
     return found
 
 

@@ -37,7 +37,7 @@ def meshes(rig: Object) -> list[Any]:
         and len(item.data.vertices)
         and (
             (item.parent == rig and (item.parent_type == "ARMATURE" or _carrier(item, rig)))
-            or any(own.type == "ARMATURE" and own.object == rig for own in item.modifiers)  # type: ignore[attr-defined]
+            or any(modifier.type == "ARMATURE" and modifier.object == rig for modifier in item.modifiers)  # type: ignore[attr-defined]
         )
     ]
 
@@ -50,11 +50,11 @@ def _placement(item: Any, rig: Object) -> Array:
     """From a mesh's space to the armature's, at rest."""
     if item.parent != rig:
         return inverse(np.array(rig.matrix_world, float)) @ np.array(item.matrix_world, float)
-    own = np.array(item.matrix_parent_inverse @ item.matrix_basis, float)
+    local = np.array(item.matrix_parent_inverse @ item.matrix_basis, float)
     if bone := _carrier(item, rig):
-        own[1, 3] += bone.bone.length
-        return np.array(bone.bone.matrix_local, float) @ own
-    return own
+        local[1, 3] += bone.bone.length
+        return np.array(bone.bone.matrix_local, float) @ local
+    return local
 
 
 def stamp(rig: Object) -> tuple[Any, ...]:
@@ -62,7 +62,7 @@ def stamp(rig: Object) -> tuple[Any, ...]:
 
     def few(vertices: Any) -> list[Any]:
         picked = (vertices[index] for index in range(0, len(vertices), 1 + len(vertices) // 24))
-        return [(*vertex.co, *((own.group, own.weight) for own in vertex.groups)) for vertex in picked]
+        return [(*vertex.co, *((member.group, member.weight) for member in vertex.groups)) for vertex in picked]
 
     return tuple(
         (
@@ -81,7 +81,8 @@ class _Mesh:
         self.points = place(self.placement, scene.read(item.data.vertices, "co", 3).astype(float))
         bones: Any = rig.data
         self.groups = [
-            index[own] if own in index and bones.bones[own].use_deform else -1 for own in item.vertex_groups.keys()
+            index[group] if group in index and bones.bones[group].use_deform else -1
+            for group in item.vertex_groups.keys()
         ]
         self.carrier = index[item.parent_bone] if _carrier(item, rig) else -1
 
@@ -92,12 +93,12 @@ class _Mesh:
         return corners.reshape(-1, 3)[:, :: -1 if np.linalg.det(self.placement) < 0 else 1]
 
     def weights(self, vertex: int) -> list[tuple[int, float]]:
-        own = [
+        weights = [
             (self.groups[g.group], g.weight) for g in self.data.vertices[vertex].groups if g.group < len(self.groups)
         ]
-        own = [(bone, weight) for bone, weight in own if bone >= 0 and weight > 0]
-        total = sum(weight for _, weight in own)
-        return [(bone, weight / total) for bone, weight in own] or [(self.carrier, 1.0)] * (self.carrier >= 0)
+        weights = [(bone, weight) for bone, weight in weights if bone >= 0 and weight > 0]
+        total = sum(weight for _, weight in weights)
+        return [(bone, weight / total) for bone, weight in weights] or [(self.carrier, 1.0)] * (self.carrier >= 0)
 
 
 def _read(rig: Object, skeleton: Skeleton) -> list[_Mesh]:

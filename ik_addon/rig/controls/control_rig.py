@@ -27,7 +27,7 @@ def _anchor(anatomy: Anatomy, control: Control, mapping: ControlMapping, blended
     ankle, found = skeleton.bones[mapping.bone].rest[:3, 3], [mapping.control]
     for bone in found:
         for child in skeleton.children(bone):
-            kinds = {own.type for _, own in control.acting.get(body.name(child), ())}
+            kinds = {constraint.type for _, constraint in control.acting.get(body.name(child), ())}
             found += [child] if all(kind.endswith("ROTATION") or kind == "COPY_SCALE" for kind in kinds) else []
     upstream = anatomy.upstream([body.name(mapping.limb.lower)])
     at_ankle = [
@@ -65,9 +65,9 @@ def state_mappings(
     for state, frames, time in seen:
         known = anatomy.probes[state] = anatomy.probes.pop(state, {})
         missing = [
-            (bone, index, own)
-            for bone, index, own in zip(bones, indices, free, strict=True)
-            if (index, own) not in known
+            (bone, index, axes)
+            for bone, index, axes in zip(bones, indices, free, strict=True)
+            if (index, axes) not in known
         ]
         if missing and not may_nudge:
             return []
@@ -76,13 +76,13 @@ def state_mappings(
                 if time is not None:
                     scene.go_to(time)
                 prober = probing.Prober(anatomy, control)
-                known |= {(index, own): prober.probe(bone) for bone, index, own in missing}
+                known |= {(index, axes): prober.probe(bone) for bone, index, axes in missing}
             scene.update()
         mappings = control_mapping.mappings(
-            body, {index: known[index, own] for index, own in zip(indices, free, strict=True)}, wanted, sliding
+            body, {index: known[index, axes] for index, axes in zip(indices, free, strict=True)}, wanted, sliding
         )
-        for mapping in (own for own in mappings if own.kind == ControlKind.HANDLE and own.limb):
-            blended = any(own.kind == ControlKind.DIRECT and own.bone in mapping.serves for own in mappings)
+        for mapping in (mapping for mapping in mappings if mapping.kind == ControlKind.HANDLE and mapping.limb):
+            blended = any(other.kind == ControlKind.DIRECT and other.bone in mapping.serves for other in mappings)
             mapping.anchor = _anchor(anatomy, control, mapping, blended)
         found.append(StateMappings(frames, mappings))
     while len(anatomy.probes) > KEPT:

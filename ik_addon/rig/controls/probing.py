@@ -81,17 +81,17 @@ class Prober:
         (name, width), mode = rotation_property(bone.rotation_mode), bone.rotation_mode
         values = np.zeros((1, 4))
         values[0, :width] = getattr(bone, name)
-        own = channels.to_quaternion(values, mode)
+        start = channels.to_quaternion(values, mode)
         if any(turns):  # Across the bone that it stands for, so that it swings.
             axis = unit(across(self.axes[index] @ ASKEW, self.axes[shown, :, 1]) + 1e-3) @ self.axes[index]
             axis = unit(ASKEW * turns) if not all(turns) else axis
             locked = tuple(not free for free in turns) if mode in rot.EULER_ORDERS else ()
-            new = channels.from_quaternion(rot.multiply(own, rot.exp(TURN * axis)), mode, values, locked)
+            new = channels.from_quaternion(rot.multiply(start, rot.exp(TURN * axis)), mode, values, locked)
             turned = self._answer(bone, name, new[0, :width])
         if any(slides):  # Partly toward the hip, so that a straight limb can follow.
             inward = unit(self.heads[limb.upper] - self.heads[limb.last]) if limb else np.zeros(3)
             way = inward + 0.7 * unit(across(ASKEW, inward))
-            space = self.linear[index] @ rot.to_matrix(own[0]).T
+            space = self.linear[index] @ rot.to_matrix(start[0]).T
             size = (limb or body.limbs[0]).length * float(norm(self.linear[shown, :, 1]))
             step = np.linalg.lstsq(space, MOVE * size * way, rcond=None)[0] * slides
             moved = self._answer(bone, "location", np.array(bone.location, float) + step)

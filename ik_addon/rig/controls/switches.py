@@ -13,7 +13,7 @@ OFF = 0.002  # An influence this near to 0 or 1 is that.
 
 def _holders(rig: Any, names: set[str]) -> list[tuple[Any, str]]:
     found: list[tuple[Any, str]] = []
-    for constraint in (own for name in sorted(names) for own in rig.pose.bones[name].constraints):
+    for constraint in (constraint for name in sorted(names) for constraint in rig.pose.bones[name].constraints):
         found += [(constraint, "influence"), (constraint, "mute")]
         found += [(target, "weight") for target in (constraint.targets if constraint.type == "ARMATURE" else ())]
     return found
@@ -30,10 +30,12 @@ def _may_change(rig: Any) -> bool:
             )
             if not path.startswith("pinned_ik") and (len(set(values)) != 1 or (user != animation and len(values) > 1)):
                 return True
-    for curve in (own for own in (animation.drivers if animation else ()) if ".constraints[" in own.data_path):
+    for curve in (driver for driver in (animation.drivers if animation else ()) if ".constraints[" in driver.data_path):
         variables = curve.driver.variables
-        plain = all(own.type == "SINGLE_PROP" and own.targets[0].id in (rig, rig.data) for own in variables)
-        if not (plain and variables) or any(not own.targets[0].data_path.endswith('"]') for own in variables):
+        plain = all(
+            variable.type == "SINGLE_PROP" and variable.targets[0].id in (rig, rig.data) for variable in variables
+        )
+        if not (plain and variables) or any(not variable.targets[0].data_path.endswith('"]') for variable in variables):
             return True
     return False
 
@@ -56,7 +58,7 @@ def states(anatomy: Anatomy, names: list[str], times: Array | None) -> list[tupl
     kinds = (values > OFF).astype(np.int8) + (values > 1 - OFF)
     _, which = np.unique(np.pad(kinds, ((0, 0), (1, 0))), axis=0, return_inverse=True)
     found = []
-    for rows in (which.ravel() == own for own in range(which.max() + 1)):
+    for rows in (which.ravel() == state for state in range(which.max() + 1)):
         best = np.flatnonzero(rows)[np.abs(values[rows] - 0.5).sum(1).argmin()]
         found.append(((values[best] * 10).round().tobytes(), rows, moments[best]))
     return found

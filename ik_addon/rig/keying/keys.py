@@ -182,8 +182,8 @@ def _key_between(before: Array, after: Array, time: float) -> Array:
     """A key that leaves the curve as it is. It may change the handles of the two others."""
     if before["interpolation"] == BEZIER:
         key = _split_bezier(before, after, time)
-        for own in (before, after, key[0]):
-            own["handle_left_type"] = own["handle_right_type"] = FREE
+        for neighbour in (before, after, key[0]):
+            neighbour["handle_left_type"] = neighbour["handle_right_type"] = FREE
         return key
     ends = np.array([before["co"], after["co"]]).T
     value = ends[1, 0] if before["interpolation"] == CONSTANT else np.interp(time, *ends)

@@ -104,8 +104,8 @@ class Layer:
         """Full Stack tweak mode plays what lies above the strip too. Python can only tell by switching that off."""
         animation: Any = self.rig.animation_data
         tracks = list(animation.nla_tracks)
-        own = next(index for index, track in enumerate(tracks) if strip in track.strips.values())
-        upper = [track for track in tracks[own + 1 :] if not track.mute]
+        position = next(index for index, track in enumerate(tracks) if strip in track.strips.values())
+        upper = [track for track in tracks[position + 1 :] if not track.mute]
         middles = [(other.frame_start + other.frame_end) / 2 for track in upper for other in track.strips]
         if not (middles or animation.action_tweak_storage):
             return False
@@ -165,7 +165,9 @@ class Layer:
     def poses(self) -> Array:
         """One key for each time at which a bone has any, from the busiest curve that has one there."""
         found = [curve_keys.read(c) for c in compat.fcurves(self.rig.animation_data) if c.data_path.startswith("pose.")]
-        found = sorted((own for own in found if len(own)), key=lambda own: (not np.ptp(own["co"][:, 1]), -len(own)))
+        found = sorted(
+            (keys for keys in found if len(keys)), key=lambda keys: (not np.ptp(keys["co"][:, 1]), -len(keys))
+        )
         every = np.concatenate([np.zeros(0, curve_keys.KEY), *found])
         poses = every[np.unique(np.round(every["co"][:, 0], 3), return_index=True)[1]]
         poses["handle_left_type"] = poses["handle_right_type"] = curve_keys.AUTO_CLAMPED
@@ -298,12 +300,14 @@ class Layer:
         """The values (T, n) that this layer needs for the stack to show `wanted` where it now shows `shown`."""
         if self.blend == "REPLACE" and self.influence == 1:
             return wanted
-        own, playing = self.resting(path, shown).copy(), curves.playing(self.rig.animation_data)
-        for index in range(own.shape[1]):
+        channel_values, playing = self.resting(path, shown).copy(), curves.playing(self.rig.animation_data)
+        for index in range(channel_values.shape[1]):
             if curve := playing.get((path, index)):
-                own[:, index] = curves.sample(curve, self.action_time(times))
+                channel_values[:, index] = curves.sample(curve, self.action_time(times))
         if self.blend == "COMBINE" and path.endswith("quaternion"):
-            turn = rot.multiply(rot.exp(self.influence * rot.log(unit(own))), rot.between(unit(shown), unit(wanted)))
+            turn = rot.multiply(
+                rot.exp(self.influence * rot.log(unit(channel_values))), rot.between(unit(shown), unit(wanted))
+            )
             values = rot.continuous(rot.exp(rot.log(turn) / self.influence))
-            return values if values[0] @ own[0] >= 0 else -values
-        return own + (wanted - shown) / self.influence * (-1 if self.blend == "SUBTRACT" else 1)
+            return values if values[0] @ channel_values[0] >= 0 else -values
+        return channel_values + (wanted - shown) / self.influence * (-1 if self.blend == "SUBTRACT" else 1)

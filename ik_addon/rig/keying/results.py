@@ -15,8 +15,11 @@ from .layers import MADE_OF, RECORD, play, tweaked
 def _digest(action: Any) -> str:
     """It changes with any edit that shows in the motion."""
     digest = sha256()
-    for curve in sorted(compat.all_fcurves(action), key=lambda own: (own.data_path, own.array_index)):
-        keys, modifiers = curve.keyframe_points, [(own.type, own.mute, own.influence) for own in curve.modifiers]
+    for curve in sorted(compat.all_fcurves(action), key=lambda each: (each.data_path, each.array_index)):
+        keys, modifiers = (
+            curve.keyframe_points,
+            [(modifier.type, modifier.mute, modifier.influence) for modifier in curve.modifiers],
+        )
         digest.update(repr((curve.data_path, curves.is_muted(curve), curve.extrapolation, modifiers)).encode())
         for name, width in (("co", 2), ("handle_left", 2), ("handle_right", 2)):
             digest.update(scene.read(keys, name, width).tobytes())

@@ -32,9 +32,11 @@ def _stepped(layer: Layer, times: Array) -> Array:
     """By the vote of the curves with most keys. One that never changes says nothing."""
     animation = layer.rig.animation_data
     users = [animation] if compat.fcurves(animation) else curves.live_strips(animation)[-1:]
-    playing = [own for user in users for (path, _), own in curves.playing(user).items() if path.startswith("pose.")]
-    playing = sorted((own for own in playing if own.keyframe_points), key=lambda own: -len(own.keyframe_points))
-    points = ((own, scene.read(own.keyframe_points, "co", 2)) for own in playing)
+    playing = [curve for user in users for (path, _), curve in curves.playing(user).items() if path.startswith("pose.")]
+    playing = sorted(
+        (curve for curve in playing if curve.keyframe_points), key=lambda curve: -len(curve.keyframe_points)
+    )
+    points = ((curve, scene.read(curve.keyframe_points, "co", 2)) for curve in playing)
     at, votes = layer.action_time(times) + keys.SAME_TIME, []
     for curve, places in islice((pair for pair in points if np.ptp(pair[1][:, 1]) > 1e-6), WITNESSES):
         kinds = keys.field(curve.keyframe_points, "interpolation")

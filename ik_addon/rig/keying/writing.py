@@ -117,18 +117,18 @@ def _reduced(tracks: list[Track], goals: list[Goal], times: Array, solved: Motio
 
     def posed(values: list[Array]) -> Motion:
         pairs = list(zip(tracks, values, strict=True))
-        rotations = {track.bone: channels.to_quaternion(own, track.mode) for track, own in pairs if track.mode}
-        return solved.changed(rotations, {track.bone: own for track, own in pairs if not track.mode})
+        rotations = {track.bone: channels.to_quaternion(values, track.mode) for track, values in pairs if track.mode}
+        return solved.changed(rotations, {track.bone: values for track, values in pairs if not track.mode})
 
     # What locked channels cannot show is no fault of the thinning, and more keys would not mend it.
     keyed = posed([track.values for track in tracks])
 
     def errors(rows: Array) -> Array:
         values = [track.values.copy() for track in tracks]
-        for track, slope, own in zip(tracks, slopes, values, strict=True):
+        for track, slope, channel_values in zip(tracks, slopes, values, strict=True):
             smooth = key_reduction.hermite(times, track.values, slope, rows)
             for start, stop in track.spans:
-                own[start:stop] = smooth[start:stop]
+                channel_values[start:stop] = smooth[start:stop]
         return key_reduction.deviation(goals, keyed, posed(values))
 
     ends = [row for track in tracks for start, stop in track.spans for row in (start, stop - 1)]

@@ -40,11 +40,14 @@ def limits(bone: Any, axis: str) -> tuple[float, float]:
 
 def read_joint(bone: Any, index: int, free: bool = False, locks: Locks | None = None) -> Joint:
     """With `free` the bone travels along every axis whose location is not locked. `locks` replace the bone's own."""
-    own, (no_turn, no_slide) = bone.pinned_ik, locks or (bone.lock_rotation, bone.lock_location)
-    if any(own.slide) and bone.bone.use_connect and bone.parent:
+    settings, (no_turn, no_slide) = bone.pinned_ik, locks or (bone.lock_rotation, bone.lock_location)
+    if any(settings.slide) and bone.bone.use_connect and bone.parent:
         raise IKError(f"'{bone.name}' is set to slide, but it is connected to its parent. Untick Connected or Slide.")
-    bounded = [own.use_slide_limit and slides for slides in own.slide]
-    if any(limited and low > high for limited, low, high in zip(bounded, own.slide_min, own.slide_max, strict=True)):
+    bounded = [settings.use_slide_limit and slides for slides in settings.slide]
+    if any(
+        limited and low > high
+        for limited, low, high in zip(bounded, settings.slide_min, settings.slide_max, strict=True)
+    ):
         raise IKError(f"The sliding limits of '{bone.name}' have a minimum above their maximum.")
     lower, upper = zip(*(limits(bone, axis) for axis in "xyz"), strict=True)
     return Joint(
@@ -53,10 +56,10 @@ def read_joint(bone: Any, index: int, free: bool = False, locks: Locks | None = 
         lower=lower,
         upper=upper,
         stiffness=tuple(getattr(bone, f"ik_stiffness_{axis}") for axis in "xyz"),
-        preferred=tuple(own.preferred),
-        slides=tuple((free or own.slide[i]) and not no_slide[i] for i in range(3)),
-        slide_lower=tuple(own.slide_min[i] if bounded[i] else -inf for i in range(3)),
-        slide_upper=tuple(own.slide_max[i] if bounded[i] else inf for i in range(3)),
+        preferred=tuple(settings.preferred),
+        slides=tuple((free or settings.slide[i]) and not no_slide[i] for i in range(3)),
+        slide_lower=tuple(settings.slide_min[i] if bounded[i] else -inf for i in range(3)),
+        slide_upper=tuple(settings.slide_max[i] if bounded[i] else inf for i in range(3)),
         travel=ROOT_TRAVEL if free else 1.0,
         euler=has_euler_locks(bone) and not locks,
         held=list(no_turn).index(True) if sum(no_turn) == 1 else -1,

@@ -39,13 +39,13 @@ class ControlBinding:
 
         def lead(mapping: ControlMapping) -> BoundMapping:
             limb, bone = mapping.limb, visible(name(mapping.bone))
-            joints = () if limb is None else tuple(visible(name(own)) for own in (limb.upper, limb.lower, limb.last))
+            joints = () if limb is None else tuple(visible(name(part)) for part in (limb.upper, limb.lower, limb.last))
             serves, rides = (
-                frozenset(visible(name(own)) for own in mapping.serves),
+                frozenset(visible(name(served)) for served in mapping.serves),
                 mapping.rides and visible(name(mapping.rides)),
             )
             anchor = bone if mapping.anchor is None else real(name(mapping.anchor))
-            moved_by = {real(name(own)): how for own, how in mapping.moved_by.items()}
+            moved_by = {real(name(control)): how for control, how in mapping.moved_by.items()}
             return BoundMapping(
                 mapping.kind,
                 real(name(mapping.control)),
@@ -86,22 +86,22 @@ class ControlBinding:
     def joint(self, name: str, index: int, free: bool) -> Joint | None:
         """None for a bone that no control moves. An FK control's settings count where its bone has none."""
         body, bone = self.anatomy.body, self.rig.pose.bones[name]
-        own = [
+        mapped = [
             mapping
             for mapping in self.mappings
             if mapping.bone == body.index[name] and mapping.kind in (ControlKind.DIRECT, ControlKind.HANDLE)
         ]
-        if not own and not any(body.index[name] in mapping.serves for mapping in self.mappings):
+        if not mapped and not any(body.index[name] in mapping.serves for mapping in self.mappings):
             return None
         locks: armature.Locks = NOTHING, (True,) * 3
-        if own:
-            each = [self._locks(mapping) for mapping in own]
+        if mapped:
+            each = [self._locks(mapping) for mapping in mapped]
             locks = (
                 tuple(np.all([found[0] for found, _ in each], 0).tolist()),
                 tuple(np.all([found[1] for found, _ in each], 0).tolist()),
             )
-            if own[0].kind == ControlKind.DIRECT and each[0][1] and not _is_set_up(bone):
-                bone = self.rig.pose.bones[body.name(own[0].control)]
+            if mapped[0].kind == ControlKind.DIRECT and each[0][1] and not _is_set_up(bone):
+                bone = self.rig.pose.bones[body.name(mapped[0].control)]
         joint = armature.read_joint(bone, index, free, locks)
         usual = self.anatomy.usual_joint(name)
         joint = joint if usual is None else ranges.filled_in(joint, usual, armature.has_own_range(bone, locks))
@@ -114,7 +114,7 @@ class ControlBinding:
         ]
         top = carried[-1] if free_root and carried else None
         joints = [
-            own for name, index in zip(names, indices, strict=True) if (own := self.joint(name, index, name == top))
+            joint for name, index in zip(names, indices, strict=True) if (joint := self.joint(name, index, name == top))
         ]
         if not joints:
             raise IKError(

@@ -51,9 +51,9 @@ class Window:
         return self.first <= frame <= self.last
 
     def fade(self, times: Array, frames: tuple[int, int] | None = None) -> Array:
-        own = [frames is not None and self.holds(frames[end]) for end in (0, 1)]
+        ends_inside = [frames is not None and self.holds(frames[end]) for end in (0, 1)]
         fade = ease(times, (self.first, self.last), (self.blend, self.blend))
-        fade[((times < self.first) & own[0]) | ((times > self.last) & own[1])] = 1
+        fade[((times < self.first) & ends_inside[0]) | ((times > self.last) & ends_inside[1])] = 1
         return fade
 
 
@@ -125,9 +125,9 @@ class GoalBuilder:
             curve = curves.playing(spec.rig.animation_data).get((spec.weight_path, 0))
             peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
             fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
-        for own, rows in packed_goals.turns(spec, times):
-            fade[rows] *= ease(times[rows], own.frames, own.blend) if own.frames else 1
-            fade[rows] *= self.window.fade(times[rows], own.frames) if self.window else 1
+        for member, rows in packed_goals.turns(spec, times):
+            fade[rows] *= ease(times[rows], member.frames, member.blend) if member.frames else 1
+            fade[rows] *= self.window.fade(times[rows], member.frames) if self.window else 1
         if self.window:
             fade[[0, -1]] = 0  # These rows only show what lies outside.
         return weight, fade
@@ -147,9 +147,11 @@ class GoalBuilder:
         """The target's frames (T, 4, 4), or one frame for a pin."""
         if spec.members:
             frames = np.empty((len(self.sampled.times), 4, 4))
-            for own, rows in packed_goals.turns(spec, self.sampled.times):
+            for member, rows in packed_goals.turns(spec, self.sampled.times):
                 frames[rows] = (
-                    own.offset if own.target is None else self.sampled.matrices[own.target][rows] @ own.offset
+                    member.offset
+                    if member.target is None
+                    else self.sampled.matrices[member.target][rows] @ member.offset
                 )
             return frames
         if spec.target is None:

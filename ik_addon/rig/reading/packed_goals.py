@@ -36,7 +36,7 @@ def packed(specs: list[PlannedGoal], animated: Container[PlannedGoal]) -> list[P
         if spec.frames and spec.kind in KINDS and not spec.target_bone and spec not in animated:
             sorts.setdefault(_sort(spec), []).append(spec)
     packs: list[list[PlannedGoal]] = []
-    for alike in (own for own in sorts.values() if len(own) > FEW):
+    for alike in (members for members in sorts.values() if len(members) > FEW):
         ends: list[tuple[int, int]] = []  # a heap: the frame from which a pack is free, and the pack
         for spec in sorted(alike, key=_reach):
             first, last = _reach(spec)
@@ -48,12 +48,12 @@ def packed(specs: list[PlannedGoal], animated: Container[PlannedGoal]) -> list[P
             packs[pack].append(spec)
             heapq.heappush(ends, (last, pack))
     taken = {spec for pack in packs for spec in pack}
-    return [spec for spec in specs if spec not in taken] + [replace(own[0], members=own) for own in packs]
+    return [spec for spec in specs if spec not in taken] + [replace(pack[0], members=pack) for pack in packs]
 
 
 def turns(spec: PlannedGoal, times: Array) -> list[tuple[PlannedGoal, slice]]:
     """The goals of a pack, each with its share of the rows. Any other goal has them all."""
     if not spec.members:
         return [(spec, slice(0, len(times)))]
-    edges = [0, *np.searchsorted(times, [_reach(own)[0] for own in spec.members[1:]]).tolist(), len(times)]
-    return [(own, slice(a, b)) for own, a, b in zip(spec.members, edges, edges[1:], strict=False) if a < b]
+    edges = [0, *np.searchsorted(times, [_reach(member)[0] for member in spec.members[1:]]).tolist(), len(times)]
+    return [(member, slice(a, b)) for member, a, b in zip(spec.members, edges, edges[1:], strict=False) if a < b]

@@ -97,7 +97,7 @@ class Plan:
         self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
         self.bindings: dict[Object, ControlBinding] = {}
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
-            self._prepare(rig, [name for own, name in more[:1] if own == rig], times)
+            self._prepare(rig, [name for owner, name in more[:1] if owner == rig], times)
         self.skeleton = Skeleton(self._read)
         self.objects = list(dict.fromkeys(s.target for s in specs if s.target is not None and not s.target_bone))
         known: dict[tuple[Any, ...], list[Joint]] = {}
@@ -148,7 +148,9 @@ class Plan:
             return []
         body = self.anatomy(spec.rig).body
         return [
-            body.name(own) for own in body.skeleton.children(body.index[spec.bone]) if body.roles[own] == Role.DIGIT
+            body.name(child)
+            for child in body.skeleton.children(body.index[spec.bone])
+            if body.roles[child] == Role.DIGIT
         ]
 
     def watch(self, objects: list[Object], meshes: list[Object]) -> None:
@@ -173,19 +175,19 @@ class Plan:
             line = [body.name(bone) for bone in body.skeleton.lineage(body.index[name])]
         else:
             line = [bone.name for bone in armature.lineage(rig.pose.bones[name])]
-        for own in reversed(line):
-            if (rig, own) not in self.index:
-                self.index[rig, own] = len(self._read)
-                self.bones.append((rig, own))
+        for part in reversed(line):
+            if (rig, part) not in self.index:
+                self.index[rig, part] = len(self._read)
+                self.bones.append((rig, part))
                 if body:
                     self.derived.append(len(self._read))
-                    bone = replace(body.skeleton.bones[body.index[own]], parent=parent, armature=self.rigs.index(rig))
+                    bone = replace(body.skeleton.bones[body.index[part]], parent=parent, armature=self.rigs.index(rig))
                 else:
                     bone = read_bone(
-                        rig.pose.bones[own], parent, self.rigs.index(rig), own in self.controls[rig].acting
+                        rig.pose.bones[part], parent, self.rigs.index(rig), part in self.controls[rig].acting
                     )
                 self._read.append(bone)
-            parent = self.index[rig, own]
+            parent = self.index[rig, part]
         return parent
 
     def _add_real(self, rig: Object, name: str) -> int:
@@ -215,7 +217,7 @@ class Plan:
         if self.is_control_rig(rig):
             if rig.data.pose_position == "REST":
                 raise IKError(RESTING.format(rig.name))
-            names = [*self._whole_body(rig), *(name for own in dragged for name in anatomy.chain(own, "BODY"))]
+            names = [*self._whole_body(rig), *(name for bone in dragged for name in anatomy.chain(bone, "BODY"))]
             for spec in self.specs:
                 names += (spec.chain + self.toes(spec)) * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
             for name in names:

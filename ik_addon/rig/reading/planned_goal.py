@@ -118,8 +118,8 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None, index: int | None = 
         spec.target_bone, held = (anatomy if owner == rig else Anatomy(owner)).visible(goal.target_bone)
         spec.target_frame = held @ compose(np.eye(3), pins.local_point(owner, goal.target_bone, goal.target_point))
         if goal.kind == "ATTACH" and goal.mutual:
-            own = set(chain) if owner == rig else set()
-            spec.target_chain = [name for name in Anatomy(owner).chain(goal.target_bone, "BRANCH") if name not in own]
+            taken = set(chain) if owner == rig else set()
+            spec.target_chain = [name for name in Anatomy(owner).chain(goal.target_bone, "BRANCH") if name not in taken]
     return spec
 
 

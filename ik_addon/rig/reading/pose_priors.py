@@ -26,8 +26,10 @@ class RigPosePrior:
     @property
     def bones(self) -> list[str]:
         """Those that have to be read."""
-        own = [bone for link in self.learned[1].values() for bone in link[:2] if bone != WORLD] if self.learned else []
-        return [self.body.name(bone) for bone in (*fitting.main_bones(self.body), *own)]
+        linked = (
+            [bone for link in self.learned[1].values() for bone in link[:2] if bone != WORLD] if self.learned else []
+        )
+        return [self.body.name(bone) for bone in (*fitting.main_bones(self.body), *linked)]
 
     @property
     def notes(self) -> list[str]:

@@ -38,17 +38,19 @@ class SampledScene:
 
     def at(self, rows: Array | slice) -> "SampledScene":
         matrices, weights = ({key: value[rows] for key, value in d.items()} for d in (self.matrices, self.weights))
-        surfaces = {item: own if len(own) == 1 else own[rows] for item, own in self.surfaces.items()}
+        surfaces = {
+            item: surfaces if len(surfaces) == 1 else surfaces[rows] for item, surfaces in self.surfaces.items()
+        }
         return SampledScene(self.times[rows], self.motion.take(rows), matrices, weights, self.was_played, surfaces)  # type: ignore[arg-type]
 
     def with_rows(self, rows: Array, other: "SampledScene") -> "SampledScene":
         """A copy whose bones and targets are as in another on some rows."""
         arrays = {name: getattr(self.motion, name).copy() for name in Motion.batched}
-        matrices = {item: own.copy() for item, own in self.matrices.items()}
-        for name, own in arrays.items():
-            own[rows] = getattr(other.motion, name)
-        for item, own in matrices.items():
-            own[rows] = other.matrices[item]
+        matrices = {item: matrix.copy() for item, matrix in self.matrices.items()}
+        for name, values in arrays.items():
+            values[rows] = getattr(other.motion, name)
+        for item, values in matrices.items():
+            values[rows] = other.matrices[item]
         return replace(self, motion=self.motion.replaced(**arrays), matrices=matrices)
 
     def agrees(self, other: "SampledScene") -> bool:
@@ -76,7 +78,7 @@ def _finite(plan: Plan, sampled: SampledScene) -> SampledScene:
     things = [(item.name, matrix) for item, matrix in sampled.matrices.items()]
     things += [(name, sampled.motion.world[:, index]) for index, (_, name) in enumerate(plan.bones)]
     for name, matrix in things:
-        if not -1e18 < (own := squeezed(matrix)).min() <= own.max() < 1e18:
+        if not -1e18 < (values := squeezed(matrix)).min() <= values.max() < 1e18:
             frame = sampled.times[(np.abs(matrix) < 1e18).all((1, 2)).argmin()]
             raise IKError(f"The transform of '{name}' is not finite on frame {frame:g}. Correct its values.")
     return sampled
@@ -116,10 +118,10 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
             matrix[row] = _rows(item.matrix_world)
         for spec, weight in weights.items():
             weight[row] = spec.rig.path_resolve(spec.weight_path)
-        for item, own in surfaces.items():
-            if row < len(own):
-                own[row] = solids.read_surface(item, own[row - 1])
-                stored += len(own[row].points) * (own[row] is not own[row - 1])
+        for item, surface in surfaces.items():
+            if row < len(surface):
+                surface[row] = solids.read_surface(item, surface[row - 1])
+                stored += len(surface[row].points) * (surface[row] is not surface[row - 1])
                 bounds.check("obstacle vertices", stored)
         if row % 20 == 19:
             yield row / count

@@ -83,7 +83,7 @@ class MeshSolid(Solid):
     def distance(self, points: Array, near: float) -> tuple[Array, Array]:
         local, count = (points - self.origin[:, None]) @ self.axes, len(points)
         distance, ways = np.full(points.shape[:2], near), np.zeros(points.shape)
-        each = (rows_of(own, count) for own in (self.surfaces, self.stretch, self.axes[:, 2]))
+        each = (rows_of(values, count) for values in (self.surfaces, self.stretch, self.axes[:, 2]))
         for row, (surface, stretch, up) in enumerate(zip(*each, strict=True)):
             if not len(surface.faces):
                 continue

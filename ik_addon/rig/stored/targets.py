@@ -22,7 +22,9 @@ SHAPES = {"POSE": "CUBE", "ORIENTATION": "ARROWS", "PLANE": "PLAIN_AXES", "LINE"
 def new_empty(rig: Object, name: str, matrix: Array, kind: str = "POSITION") -> Object:
     """An empty beside the rig, in a size that suits it."""
     empty: Any = bpy.data.objects.new(name, None)
-    editable = [own for own in rig.users_collection if not (own.library or own.override_library)]
+    editable = [
+        collection for collection in rig.users_collection if not (collection.library or collection.override_library)
+    ]
     (editable[0] if editable else bpy.context.scene.collection).objects.link(empty)
     empty.empty_display_type, empty.empty_display_size = SHAPES.get(kind, "SPHERE"), 0.025 * size_of(rig)
     empty.matrix_world, empty.show_in_front = Matrix(matrix.tolist()), True
@@ -77,11 +79,11 @@ def bring_to_bone(goal: Any) -> None:
 def restorer(goal: Any) -> Callable[[], None]:
     """What puts a movable goal's place back, bit for bit."""
     rig, name, target = goal.id_data, goal.name, goal.target if moves_target(goal) else None
-    values = {own: tuple(getattr(target or goal, own)) for own in (scene.CHANNELS if target else ("matrix",))}
+    values = {prop: tuple(getattr(target or goal, prop)) for prop in (scene.CHANNELS if target else ("matrix",))}
 
     def restore() -> None:
-        for own, value in values.items():
-            setattr(target or rig.pinned_ik.goals[name], own, value)
+        for prop, value in values.items():
+            setattr(target or rig.pinned_ik.goals[name], prop, value)
 
     return restore
 

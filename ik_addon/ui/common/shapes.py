@@ -144,9 +144,9 @@ def _capsules(lines: Lines, anatomy: Anatomy) -> None:
         for side in sides:
             cap = np.cos(turn) * side + np.sin(turn) * along
             pairs.append(_path(np.concatenate([ends[1] + radii[1] * cap, ends[0] - radii[0] * cap])))
-        own = rig.pose.bones[anatomy.body.name(bone)]
-        colour = (*SHAPE[:3], 1.0) if own == active_bone(rig) else SHAPE
-        lines.add(place(np.array(rig.matrix_world @ own.matrix, float), np.concatenate(pairs)), colour, 1)
+        pose_bone = rig.pose.bones[anatomy.body.name(bone)]
+        colour = (*SHAPE[:3], 1.0) if pose_bone == active_bone(rig) else SHAPE
+        lines.add(place(np.array(rig.matrix_world @ pose_bone.matrix, float), np.concatenate(pairs)), colour, 1)
 
 
 def viewport(rig: Any) -> Lines:

@@ -49,8 +49,10 @@ class PINNED_IK_OT_demo_walk(RigOperator):
             goal.enabled = False
         way = walking.give(rig)
         _frame(context, (rig.location.x, rig.location.y - way / 2 + 0.5, rig.location.z + 0.8), 1.3 * way, 1.4)
-        for area in (own for own in (context.screen.areas if context.screen else ()) if own.ui_type == "TIMELINE"):
-            with context.temp_override(area=area, region=next(own for own in area.regions if own.type == "WINDOW")):
+        for area in (area for area in (context.screen.areas if context.screen else ()) if area.ui_type == "TIMELINE"):
+            with context.temp_override(
+                area=area, region=next(region for region in area.regions if region.type == "WINDOW")
+            ):
                 bpy.ops.action.view_all()
         return "Press Space to see the feet slide, then click Fix Feet"
 

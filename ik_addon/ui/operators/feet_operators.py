@@ -72,7 +72,7 @@ class PINNED_IK_OT_clean_up(RangeOperator):
     use_current_action: overwrite_property()
 
     def steps(self, context: Any, rig: Any) -> Steps[api.Report]:
-        switches = {own.name: getattr(self, own.name) for own in fields(Recipe)}
+        switches = {field.name: getattr(self, field.name) for field in fields(Recipe)}
         frames = self.frame_start, self.frame_end
         return requests.fix_feet(rig, *frames, self.sensitivity, overwrite=self.use_current_action, switches=switches)
 

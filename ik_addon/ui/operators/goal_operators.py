@@ -39,7 +39,7 @@ class PINNED_IK_OT_add_goal(RigOperator):
             extra["frames"] = (frame, frame + round(scene.fps() / 2))
         if self.kind == "ATTACH":
             rigs = [rig, *(item for item in context.selected_objects if item.type == "ARMATURE" and item != rig)]
-            other = next((own for item in rigs for own in selected_bones(item) if own != bone), None)
+            other = next((other for item in rigs for other in selected_bones(item) if other != bone), None)
             if other is None:
                 raise api.IKError("Select the bone to attach to first, then Shift-select the bone that holds on to it.")
             extra |= {"target": other.id_data, "target_bone": other.name, "target_point": "CENTER"}

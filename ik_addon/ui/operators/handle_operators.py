@@ -32,7 +32,7 @@ class PINNED_IK_OT_handle(GestureOperator):
         try:
             if self.action == "ACTIVE":
                 name = active_goal(rig) and active_goal(rig).name
-                handle = next((own for own in handles.handles(rig) if name and own.goal == name), None)
+                handle = next((handle for handle in handles.handles(rig) if name and handle.goal == name), None)
                 if handle is None:
                     raise IKError("Highlight a goal with a target or a pin first.")
             if handle is None:

@@ -57,7 +57,7 @@ def _controls(layout: Any, context: Any, anatomy: Anatomy, report: api.BodyRepor
         return
     layout.label(text="Controls on this frame")
     parts = [
-        (title, list(dict.fromkeys(own for bone in bones for own in known.get(bone, []))))
+        (title, list(dict.fromkeys(text for bone in bones for text in known.get(bone, []))))
         for title, bones in _named(report)
     ]
     _parts(layout, context, [(title, bones or ["none"]) for title, bones in parts], longest=8)

@@ -31,13 +31,13 @@ class PINNED_IK_PT_joint(Subpanel):
                     row.prop(bone, f"ik_max_{axis}", text="Max")
             if free or bone.pinned_ik.slide["xyz".index(axis)]:
                 column.prop(bone, f"ik_stiffness_{axis}", text="Stiffness", slider=True)
-        column, own = self.form(), bone.pinned_ik
-        column.row(align=True).prop(own, "slide", toggle=True)
-        sliding = ["use_slide_limit", *["slide_min", "slide_max"] * own.use_slide_limit] * any(own.slide)
-        for name in [*sliding, "own_range", "use_mass", *["mass"] * own.use_mass]:
-            column.prop(own, name)
+        column, settings = self.form(), bone.pinned_ik
+        column.row(align=True).prop(settings, "slide", toggle=True)
+        sliding = ["use_slide_limit", *["slide_min", "slide_max"] * settings.use_slide_limit] * any(settings.slide)
+        for name in [*sliding, "own_range", "use_mass", *["mass"] * settings.use_mass]:
+            column.prop(settings, name)
         column.label(text="Preferred Bend")
-        column.prop(own, "preferred", text=" ")
+        column.prop(settings, "preferred", text=" ")
 
 
 class PINNED_IK_PT_feet(Subpanel):

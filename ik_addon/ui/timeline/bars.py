@@ -77,7 +77,7 @@ class Strip:
     def under(self, x: float, y: float) -> tuple[Bar, tuple[bool, bool]] | None:
         """A bar, and which of its two ends a pull there moves."""
         boxes = [(bar, *self.box(bar)[:2]) for bar in self.in_row(y)]
-        bar, left, right = min(boxes, key=lambda own: max(own[1] - x, x - own[2], 0), default=(None, 0, 0))
+        bar, left, right = min(boxes, key=lambda box: max(box[1] - x, x - box[2], 0), default=(None, 0, 0))
         edge = EDGE * self.scale
         if bar is None or not left - edge <= x <= right + edge:
             return None
@@ -96,7 +96,9 @@ def strip_in(context: Any, rig: Any) -> Strip:
 def is_too_low(area: Any, context: Any) -> bool:
     """For a Timeline that has no room for two feet, each with a heel and a ball."""
     least = (NUMBERS + SCROLLER + 4 * LOWEST) * context.preferences.system.ui_scale
-    return area.ui_type == "TIMELINE" and any(own.type == "WINDOW" and own.height < least for own in area.regions)
+    return area.ui_type == "TIMELINE" and any(
+        region.type == "WINDOW" and region.height < least for region in area.regions
+    )
 
 
 def pulled(frames: tuple[int, int], ends: tuple[bool, bool], by: int) -> tuple[int, int]:

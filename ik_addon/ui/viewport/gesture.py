@@ -61,7 +61,7 @@ def pick(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> tuple[str, f
 
 def pick_handle(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> ViewportHandle | None:
     found = handles(rig)
-    places, depth = view.project(np.reshape([own.place for own in found], (-1, 3)))
+    places, depth = view.project(np.reshape([handle.place for handle in found], (-1, 3)))
     distance = np.where(depth > 0, norm(places - pixel), np.inf)
     return found[int(distance.argmin())] if found and distance.min() <= GRAB * scale else None
 

@@ -37,7 +37,7 @@ class GestureOperator(RigOperator):
 
     def view(self, context: Any) -> View:
         regions = [context.region, *context.area.regions]
-        region = next(own for own in regions if own.type == "WINDOW")
+        region = next(region for region in regions if region.type == "WINDOW")
         self.corner = np.array([region.x, region.y])
         return View(np.array(region.data.perspective_matrix, float), np.array([region.width, region.height]))
 

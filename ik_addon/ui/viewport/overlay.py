@@ -52,9 +52,9 @@ def draw_dots(dots: list[tuple[Any, shapes.Colour]], scale: float = 1.0) -> None
     points, colours = [], []
     for place, colour in dots:
         if (clip := matrix @ (*place, 1))[3] > 0:
-            for radius, own in ((DOT + 1.5, INK), (DOT, colour)):
+            for radius, shade in ((DOT + 1.5, INK), (DOT, colour)):
                 points += list(radius * fan + (*clip[:2] / clip[3], 0))
-                colours += [own] * len(fan)
+                colours += [shade] * len(fan)
     with gpu.matrix.push_pop(), gpu.matrix.push_pop_projection():  # type: ignore[attr-defined]
         gpu.matrix.load_identity()
         gpu.matrix.load_projection_matrix(Matrix.Identity(4))
@@ -78,7 +78,7 @@ def draw_bars(strip: Strip, width: float) -> None:
         for bar, (left, right, low, _) in shown:
             start = max(left, 0) + 3 * strip.scale
             options = (bar.label, bar.label.rpartition(" ")[2])
-            if text := next((own for own in options if blf.dimensions(0, own)[0] < right - start), ""):
+            if text := next((label for label in options if blf.dimensions(0, label)[0] < right - start), ""):
                 blf.position(0, start, low + 0.25 * strip.pitch, 0)
                 blf.draw(0, text)
 

@@ -84,7 +84,7 @@ class _Bake:
         self.more = request.more_goals(plan, self.window)
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
         wanted = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
-        self.layers = {member: Layer(member, own, (first, last), undo) for member, own in wanted.items()}
+        self.layers = {member: Layer(member, channels, (first, last), undo) for member, channels in wanted.items()}
         self.keyed: Array = np.zeros(len(self.times), bool)
         if request.keying.only_keyed:
             existing = np.concatenate([[], *(layer.key_times() for layer in self.layers.values())])
@@ -136,7 +136,7 @@ class _Bake:
         writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
         self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
         for member in dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
-            if not any(member == own for own, _ in self.written):
+            if not any(member == written for written, _ in self.written):
                 self.layers[member].open(self.request.overwrite)
         for done, track in enumerate(tracks):
             member = self.plan.bones[track.bone][0]
@@ -193,7 +193,9 @@ class _Bake:
                 self.redone = np.any([diagnosis.measure(actual.motion, goal).error > 0.9 for goal in goals.values()], 0)
             previous, sampled = left if aim is None else np.inf, actual
         efforts = {goal: first.solution.efforts.get(first.goals[spec]) for spec, goal in attempt.goals.items()}
-        attempt.solution.efforts = {goal: own for goal, own in efforts.items() if own} | attempt.solution.efforts
+        attempt.solution.efforts = {
+            goal: effort for goal, effort in efforts.items() if effort
+        } | attempt.solution.efforts
         report = assess(self.plan, attempt, source.motion, actual, goals, thinned)
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]

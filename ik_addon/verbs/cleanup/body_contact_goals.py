@@ -84,7 +84,7 @@ class BodyContactGoals:
         self.belt = belt * (analysis.times - analysis.times[0])[:, None] / scene.fps()
         self.travel = -self.belt * (analysis.terrain.settings.in_place == "ROOT_MOTION")
         hands = {contact.part.limb: contact for contact in found if contact.part.kind == "HAND"}
-        feet = {leg.thigh: own for leg, own in planned.stance.feet.items()} if planned else {}
+        feet = {leg.thigh: placement for leg, placement in planned.stance.feet.items()} if planned else {}
         legs = {leg.thigh: (leg, ball) for leg, ball in zip(analysis.legs, analysis.tracks.points, strict=True)}
         for contact in (contact for contact in found if contact.part.kind in ("ELBOW", "KNEE")):
             if hand := hands.get(contact.part.limb):
@@ -112,7 +112,9 @@ class BodyContactGoals:
         rows, count, analysis = self._rows(source), len(source.times), self.analysis
         if self.contacts is None:
             yield from within(self.feet.plan_stances(source), 0, 0.9)
-            self.contacts = self._find(next((own for own in self.feet.planned.values() if own.rows == rows), None))
+            self.contacts = self._find(
+                next((planned for planned in self.feet.planned.values() if planned.rows == rows), None)
+            )
         moved, goals = yield from within(self.feet.prepare(sampled, source), 0.9, 1)
         for spec, contact in self.contacts.items():
             bone, fade = self._slot(contact.part.point.bone), np.zeros(count)
@@ -127,7 +129,7 @@ class BodyContactGoals:
     def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
         self.feet.add_to(report, before, after)
         analysis = self.analysis
-        motions = [analysis.frame.seen(own.motion.take(self._rows(before))) for own in (before, after)]
+        motions = [analysis.frame.seen(sampled.motion.take(self._rows(before))) for sampled in (before, after)]
         for spec, contact in (self.contacts or {}).items():
             part = replace(contact.part, point=Point(self._slot(contact.part.point.bone), contact.part.point.local))
             paths = part.path(motions[0]) - self.belt, part.path(motions[1]) - self.belt - self.travel

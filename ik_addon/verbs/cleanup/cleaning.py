@@ -44,7 +44,7 @@ class Recipe:
     @classmethod
     def stored(cls, values: Any) -> "Recipe":
         """For Fix Feet on a result that was made with some `values`."""
-        names = [own.name for own in fields(cls) if own.name != "plant_feet"]
+        names = [entry.name for entry in fields(cls) if entry.name != "plant_feet"]
         return cls(**{name: bool(values.get(name)) for name in names}) if isinstance(values, dict) else cls()
 
     @property
@@ -104,7 +104,9 @@ class Cleaning:
         still = [travel.pinned(analysis.motion.head(bone) / tracks.size) for bone in shared]
         # The hips are the highest bone that turns; a root above them may well stand still.
         turning = [np.ptp(analysis.motion.world[:, bone, :3], axis=0).max() > 1e-6 for bone in shared]
-        flat, level = next((own for own, moves in zip(still[::-1], turning[::-1], strict=True) if moves), (True, True))
+        flat, level = next(
+            (bone for bone, moves in zip(still[::-1], turning[::-1], strict=True) if moves), (True, True)
+        )
         if not (self.recipe.rebuild_travel and shared and flat) or any(analysis.goes_on) or analysis.aloft.any():
             return none
         shift = travel.rebuilt(tracks, level) if level or not tracks.loop.period else None
@@ -131,14 +133,14 @@ class Cleaning:
         if named is not None:
             self.under = np.transpose([named(size * path) for path in stands.balls.swapaxes(0, 1)]) / size
         else:
-            own = floor.find(stands, rest_floor(analysis))
-            self.under = own.under
+            found_floor = floor.find(stands, rest_floor(analysis))
+            self.under = found_floor.under
             if self.recipe.find_floor:
-                steps = f", with steps: it has {own.levels} levels in all" * (own.levels > 1)
+                steps = f", with steps: it has {found_floor.levels} levels in all" * (found_floor.levels > 1)
                 shape = (
-                    f"a ramp of {np.degrees(own.ramp):.0f}°"
-                    if own.ramp
-                    else f"at height {units.length(own.height * size)}"
+                    f"a ramp of {np.degrees(found_floor.ramp):.0f}°"
+                    if found_floor.ramp
+                    else f"at height {units.length(found_floor.height * size)}"
                 )
                 self.notes.append(f"The floor is {shape}{steps}.")
         if self.recipe.find_floor:

@@ -73,7 +73,7 @@ def filter_jitter(
         return clean
     period, taper, solution = analysis.tracks.loop.period, analysis.taper[:, None], Solution()
     for at, bone in enumerate(bones):
-        own = armature.read_joint(plan.pose_bone(bone), bone, free=True)
+        joint = armature.read_joint(plan.pose_bone(bone), bone, free=True)
         driven = {path.rpartition(".")[2] for path, _ in plan.controls[rig].driven if bone_of(path) == names[at]}
         for values, size, store, whole, name in (
             (turns, shakes, solution.rotations, motion.rotation, "rotation"),
@@ -88,9 +88,9 @@ def filter_jitter(
         if bone in solution.rotations or bone in solution.locations:
             slides = tuple(bool(bone in solution.locations and spread) for spread in np.ptp(places[:, at], axis=0) > 0)
             free = tuple(
-                bone in solution.rotations and not (own.euler and lock) for lock in plan.pose_bone(bone).lock_rotation
+                bone in solution.rotations and not (joint.euler and lock) for lock in plan.pose_bone(bone).lock_rotation
             )
-            solution.joints[bone] = Joint(bone, free, slides=slides, euler=own.euler)
+            solution.joints[bone] = Joint(bone, free, slides=slides, euler=joint.euler)
             solution.touched[bone] = np.pad(np.ones(len(analysis.times), bool), 1)
         yield 0.4 + 0.3 * at / len(bones)
     wanted = writing.channels_of(plan, list(solution.joints.values()))[rig]

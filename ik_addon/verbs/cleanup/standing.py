@@ -26,7 +26,7 @@ def _skin_sole(analysis: ClipAnalysis, leg: Leg, ball: Point) -> float:
     found = anatomy.of_skin("surface", lambda: skin.surface(analysis.rig, body.skeleton))
     if found is None:
         return 0.0
-    points, owners = (own[found[2] >= found[2].max() / 4] for own in found[:2])
+    points, owners = (values[found[2] >= found[2].max() / 4] for values in found[:2])
     foot = [bone for bone in np.unique(owners).tolist() if body.index[name] in body.skeleton.lineage(bone)]
     heights = points[np.isin(owners, foot)] @ body.up
     joint = place(analysis.plan.skeleton.bones[ball.bone].rest, ball.local) @ body.up
@@ -59,7 +59,7 @@ def standing(analysis: ClipAnalysis) -> Standing:
     for foot, leg in enumerate(analysis.legs):
         if leg.up is not None:
             normals[:, foot] = apply(rot.orientation(motion.world[:, leg.end]), leg.up)
-    for contact in (own for own in found if not own.heel):
+    for contact in (contact for contact in found if not contact.heel):
         planted[contact.start : contact.stop, analysis.legs.index(contact.leg)] = True
     planted &= normals[..., 2] > 0.8
     soles = [

@@ -54,9 +54,9 @@ LEFT = [
 
 def _lumps() -> list[Lump]:
     return TRUNK + [
-        Lump(f"{own.bone}.{side}", (x * own.start[0], *own.start[1:]), (x * own.end[0], *own.end[1:]), *own[3:])
+        Lump(f"{lump.bone}.{side}", (x * lump.start[0], *lump.start[1:]), (x * lump.end[0], *lump.end[1:]), *lump[3:])
         for side, x in (("L", 1), ("R", -1))
-        for own in LEFT
+        for lump in LEFT
     ]
 
 
@@ -66,7 +66,7 @@ def _field(lumps: list[Lump], grid: Array) -> Array:
     for lump in lumps:
         reach = (max(lump.radii) + 10 * BLEND) * np.array(lump.stretch)
         low, high = np.minimum(lump.start, lump.end) - reach, np.maximum(lump.start, lump.end) + reach
-        first, last = (((own - grid[0, 0, 0]) / CELL).astype(int).clip(0) for own in (low, high))
+        first, last = (((corner - grid[0, 0, 0]) / CELL).astype(int).clip(0) for corner in (low, high))
         box = tuple(map(slice, first, last + 1))
         total[box] += np.exp(-lump.distance(grid[box]) / BLEND)
     return -BLEND * np.log(total)

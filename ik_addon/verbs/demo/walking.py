@@ -95,9 +95,9 @@ def give(rig: Any) -> float:
     for bone in rig.pose.bones:
         bone.matrix_basis.identity()
     for (name, kind), values in channels.items():
-        for index, own in enumerate(values.T):
+        for index, column in enumerate(values.T):
             curve = compat.new_fcurve(holder, rig.pose.bones[name].path_from_id(kind), index, name)
-            keys.write(curve, keys.make(frames, own))
+            keys.write(curve, keys.make(frames, column))
     current.frame_start, current.frame_end = 1, len(frames)
     scene.go_to(1)
     return CYCLES * STRIDE * TOO_FAR

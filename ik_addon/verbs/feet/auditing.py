@@ -45,18 +45,19 @@ def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Mea
     body, skeleton, motion = analysis.plan.anatomy(analysis.rig).body, analysis.plan.skeleton, analysis.motion
     legs = [bone for leg in analysis.legs for bone in (leg.thigh, leg.knee, leg.end)]
     bones = sorted({*legs, *(analysis.plan.index[analysis.rig, body.name(bone)] for bone in main_bones(body))})
-    above = [next((own for own in skeleton.lineage(bone)[1:] if own in bones), bone) for bone in bones]
+    above = [next((above for above in skeleton.lineage(bone)[1:] if above in bones), bone) for bone in bones]
     strokes = [(at, bones.index(parent)) for at, parent in enumerate(above)]
     strokes += [(bones.index(leg.end), len(bones) + at) for at, leg in enumerate(analysis.legs)]
     feet = [
-        motion.point(own.bone, own.local) for own in [*analysis.tracks.points, *(leg.ankle for leg in analysis.legs)]
+        motion.point(point.bone, point.local)
+        for point in [*analysis.tracks.points, *(leg.ankle for leg in analysis.legs)]
     ]
     paths = (
         feet,
         [motion.head(leg.thigh) for leg in analysis.legs],
         [*map(motion.head, bones), *feet[: len(analysis.legs)]],
     )
-    ends, hips, joints = (np.stack(own, 1) for own in paths)
+    ends, hips, joints = (np.stack(path, 1) for path in paths)
     return Measured(_audit(analysis, aloft, ground), ends, hips, joints, strokes)
 
 
@@ -70,14 +71,16 @@ def _sketch(analysis: ClipAnalysis, old: Measured, new: Measured, row: int) -> d
     along = np.linalg.eigh(np.cov(flat.T))[1][:, -1]  # The widest view shows the most.
     seen = np.stack([points[..., :2] @ along, -points[..., 2]], -1) * 100 / analysis.tracks.size
     before, after = np.round(seen - seen.reshape(-1, 2).min(0)).astype(int).tolist()
-    frames = [int(analysis.times[own]) for own in rows[[0, -1]]]
+    frames = [int(analysis.times[row]) for row in rows[[0, -1]]]
     return {"strokes": strokes, "before": before, "after": after, "seconds": len(rows) * step / fps, "frames": frames}
 
 
 def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -> None:
     size, times = before.tracks.size, before.times.astype(int).tolist()
     feet, hips = float(norm(new.feet - old.feet).max()), float(norm(new.hips - old.hips).max())
-    lengths = [size * getattr(own.audit, name) for name in ("slide", "total", "hover", "sink") for own in (old, new)]
+    lengths = [
+        size * getattr(figures.audit, name) for name in ("slide", "total", "hover", "sink") for figures in (old, new)
+    ]
     skating = [(times[first], times[last]) for first, last in new.audit.skating]
     report.motion = MotionReport(*lengths, feet, hips, skating, size)  # type: ignore[call-arg]
     report._sketch = _sketch(before, old, new, (new if skating else old).audit.worst)

@@ -123,7 +123,9 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
     ends += [leg.last for leg in left_out]
     for end in ends:  # and all below them
         ends += [
-            own for own in body.skeleton.children(end) if not anatomy.is_control_rig or body.tree.parents[own] >= 0
+            child
+            for child in body.skeleton.children(end)
+            if not anatomy.is_control_rig or body.tree.parents[child] >= 0
         ]
     if not limbs:
         return None

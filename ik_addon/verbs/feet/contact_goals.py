@@ -61,10 +61,12 @@ class _RigContacts:
             on_toe = plan.index[self.rig, spec.bone] != leg.end
             self.farthest[leg] = max(self.farthest[leg], np.inf if on_toe else float(norm(spec.local)))
         self.limbs = {leg: self._joints(leg) for leg in self.farthest}
-        sliders = [only_sliding(own) for own in hip_joints.sliders(plan, self.rig, [leg.thigh for leg in self.limbs])]
+        sliders = [
+            only_sliding(joint) for joint in hip_joints.sliders(plan, self.rig, [leg.thigh for leg in self.limbs])
+        ]
         self.hips: Joint | None = sliders[0] if sliders else None
         self.root: Joint | None = sliders[-1] if sliders else None
-        self.toes = {leg: own for leg in self.limbs if (own := self._toes(leg)) is not None}
+        self.toes = {leg: toes for leg in self.limbs if (toes := self._toes(leg)) is not None}
         self.terrain = Terrain(plan, self.rig)
         goals = self.settings.goals
         self.yielding = {goal.name for goal in goals if not is_edited(goal)} - {g.name for g in goals if is_edited(g)}
@@ -84,7 +86,7 @@ class _RigContacts:
 
     def _toes(self, leg: Leg) -> list[Joint] | None:
         """The joints that stay flat when a leg's heel lifts; None if it has no ball to roll over, or they cannot."""
-        balls = [spec for spec, own in self.legs.items() if own is leg and not self._is_heel(spec)]
+        balls = [spec for spec, holder in self.legs.items() if holder is leg and not self._is_heel(spec)]
         if leg.hand or leg.foot is None or not balls or not self.farthest[leg] or self._paws(leg):
             return None
         names = self.plan.toes(balls[0])
@@ -128,7 +130,10 @@ class _RigContacts:
         heights = self.terrain.heights(sampled, frame, 0.5 * next(iter(self.limbs)).length)
         if heights is None:
             return None
-        motion, balls = frame.seen(sampled.motion), {own.leg: own.point for own in contacts if not own.heel}
+        motion, balls = (
+            frame.seen(sampled.motion),
+            {contact.leg: contact.point for contact in contacts if not contact.heel},
+        )
         return lambda leg, points: heights(points) + sole_height(motion, leg, balls.get(leg, leg.ankle))
 
     def planned(self, source: SampledScene, found: FoundGround | None) -> "Steps[Planned | None]":
@@ -139,9 +144,9 @@ class _RigContacts:
         frame, times = self.terrain.frame(sampled, list(self.limbs)), sampled.times
         motion, contacts = frame.seen(sampled.motion), [self.contact(spec, times) for spec in self.legs]
         held = holds.on_twos(holds.repeats(sampled.motion.world))
-        for index, own in enumerate(contacts if held.any() else ()):
-            start, stop = holds.whole(held, own.start, own.stop)
-            contacts[index] = replace(own, start=start, stop=stop)
+        for index, contact in enumerate(contacts if held.any() else ()):
+            start, stop = holds.whole(held, contact.start, contact.stop)
+            contacts[index] = replace(contact, start=start, stop=stop)
         ground = found(self.plan, times) if found else self._ground(sampled, frame, contacts)
         free = {leg: np.full(len(times), ground is not None) for leg in self.limbs}
         for spec, leg in self.legs.items():
@@ -176,7 +181,8 @@ def _kept_flat(
     solution = Solution()
     for joint in toes:
         (foot, toe), (foot_now, toe_now) = (
-            (rot.orientation(own.motion.world[:, bone]) for bone in (leg.end, joint.bone)) for own in (source, sampled)
+            (rot.orientation(state.motion.world[:, bone]) for bone in (leg.end, joint.bone))
+            for state in (source, sampled)
         )
         change = rot.from_matrix(transposed(toe_now) @ foot_now @ transposed(foot) @ back @ toe)
         solution.joints[joint.bone], solution.touched[joint.bone] = joint, fade > 0
@@ -210,12 +216,12 @@ class ContactGoals:
         yield from within(self.plan_stances(source), 0, 0.9)
         for standing, planned in self.planned.items():
             yield 0.9
-            rows, frame, own = planned.rows, planned.frame, planned.stance
-            travel = self._travel(standing, own, source.times[rows])
+            rows, frame, placed = planned.rows, planned.frame, planned.stance
+            travel = self._travel(standing, placed, source.times[rows])
             fade = np.zeros(count)
-            fade[rows] = own.moved | travel.any()
+            fade[rows] = placed.moved | travel.any()
             size = next(iter(standing.limbs)).length
-            for joint, shift in {standing.root: travel, standing.hips: travel + own.hips}.items():
+            for joint, shift in {standing.root: travel, standing.hips: travel + placed.hips}.items():
                 if joint and np.abs(shift).max() > 1e-5 * size:
                     wanted = Fixed(source.motion.head(joint.bone) + spread(frame.vectors(shift), rows, count))
                     terms: list[Term] = [Position(Point(joint.bone, np.zeros(3)), wanted)]
@@ -223,7 +229,7 @@ class ContactGoals:
                     motion = moved.applied(sampled.motion) if moved.joints else sampled.motion
                     moved = moved.followed_by((yield from solve_goals(motion, [goal], Options(), scene.fps())))
             for leg, joints in standing.limbs.items():
-                foot = own.feet[leg]
+                foot = placed.feet[leg]
                 turn, flat = (spread(frame.turns(foot.turn(toes)), rows, count) for toes in (False, True))
                 if foot.lift.any() and standing.toes.get(leg):
                     toes = _kept_flat(standing.toes[leg], leg, transposed(turn) @ flat, sampled, source, fade)

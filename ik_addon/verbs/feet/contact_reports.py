@@ -19,7 +19,9 @@ def slides(
     """`motions` are the source and the result, and `belts` (T, 3) how far the ground moves under each."""
     count, reports = len(motions[0]), []
     balls = {
-        leg: stance.rows_of_contacts([own for own in contacts.values() if own.leg is leg and not own.heel], count)
+        leg: stance.rows_of_contacts(
+            [contact for contact in contacts.values() if contact.leg is leg and not contact.heel], count
+        )
         for leg in {contact.leg for contact in contacts.values()}
     }
     for spec, contact in contacts.items():

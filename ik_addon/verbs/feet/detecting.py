@@ -55,15 +55,17 @@ def add_limb(rig: Object, foot: str, thigh: str | None, hand: bool) -> None:
 def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_frames: tuple[int, int]) -> None:
     """Replace the detected contacts, except where the user has edited, added or deleted one."""
     stored, clip = properties.edited(rig), clip_of(rig)
-    own = [(index, goal) for index, goal in enumerate(stored.goals) if goal.kind == "CONTACT" and belongs(goal)]
+    contacts = [(index, goal) for index, goal in enumerate(stored.goals) if goal.kind == "CONTACT" and belongs(goal)]
     stale = [
-        i for i, g in own if not is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
+        i
+        for i, g in contacts
+        if not is_edited(g) and within_frames[0] <= g.frame_start and g.frame_end <= within_frames[1]
     ]
     taken: list[tuple[Any, ...]] = [
         (links.resolve(e.bone_link, rig), e.heel, *e.frames) for e in stored.dismissed if e.clip == clip
     ]
     dropped = set(stale)
-    for goal in (goal for index, goal in own if index not in dropped):
+    for goal in (goal for index, goal in contacts if index not in dropped):
         spans = [(goal.frame_start, goal.frame_end)] + [tuple(goal.detected_frames)] * goal.detected
         taken += [(goal.bone, pins.is_heel(goal), *span) for span in spans]
     bounds.check("goals", len(stored.goals) - len(stale) + len(found))

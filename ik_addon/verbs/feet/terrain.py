@@ -56,11 +56,11 @@ def _carriers(rig: Any) -> list[Any]:
     found = [getattr(constraint, "target", None) for constraint in rig.constraints] + [rig.parent]
     while found[-1] is not None:
         found.append(found[-1].parent)
-    own = set(rig.children_recursive)
+    carried = set(rig.children_recursive)
 
     def is_scenery(item: Any) -> bool:
         skinned = any(getattr(modifier, "object", None) == rig for modifier in item.modifiers)
-        return item.type == "MESH" and item not in own and not skinned
+        return item.type == "MESH" and item not in carried and not skinned
 
     return [item for item in found if item and any(map(is_scenery, [item, *item.children_recursive]))]
 

@@ -38,11 +38,13 @@ def _used(joint: Joint, mapping: BoundMapping) -> Joint:
 def keyed_joints(plan: Plan, joints: list[Joint]) -> list[Joint]:
     """The channels that solving some joints may key."""
     moved = {joint.bone for joint in joints}
-    joints = joints + [own for own, (end, _) in plan.markers.items() if moved.intersection(plan.skeleton.lineage(end))]
+    joints = joints + [
+        marker for marker, (end, _) in plan.markers.items() if moved.intersection(plan.skeleton.lineage(end))
+    ]
     moved, derived = {joint.bone for joint in joints}, set(plan.derived)
     found = [joint for joint in joints if joint.bone not in derived]
     for bindings in plan.bindings.values():
-        mappings = [mapping for _, own in bindings.states for mapping in own if _movers(plan, mapping, moved)]
+        mappings = [mapping for _, mappings in bindings.states for mapping in mappings if _movers(plan, mapping, moved)]
         found += [_used(bindings.keyed[mapping.control], mapping) for mapping in mappings]
     return found
 
@@ -62,10 +64,13 @@ def with_markers(plan: Plan, source: Motion, solution: Solution) -> Solution:
             > UNCHANGED * length * scale
         ):
             rotation = found[0] if any(joint.turns) else None
-            own = Solution({joint.bone: joint if rotation is not None else replace(joint, turns=STILL)})
-            own.rotations, own.locations = {} if rotation is None else {joint.bone: rotation}, {joint.bone: found[1]}
-            own.touched[joint.bone] = np.any([solution.touched[bone] for bone in line], 0)
-            solution = replace(solution.followed_by(own), staged=solution.staged)
+            single = Solution({joint.bone: joint if rotation is not None else replace(joint, turns=STILL)})
+            single.rotations, single.locations = (
+                {} if rotation is None else {joint.bone: rotation},
+                {joint.bone: found[1]},
+            )
+            single.touched[joint.bone] = np.any([solution.touched[bone] for bone in line], 0)
+            solution = replace(solution.followed_by(single), staged=solution.staged)
     return solution
 
 
@@ -73,8 +78,8 @@ def exact_knees(plan: Plan, solution: Solution) -> set[int]:
     """The knees and elbows that matter: a goal, a pose prior or a barrier has a say in where they point."""
     knees = {
         mapping.joints[1]
-        for own in plan.bindings.values()
-        for _, mappings in own.states
+        for binding in plan.bindings.values()
+        for _, mappings in binding.states
         for mapping in mappings
         if mapping.joints
     }
@@ -90,7 +95,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
     derived, moved, exact = set(plan.derived), set(solution.joints), exact_knees(plan, solution)
     out = Solution(groups=list(solution.groups), staged=solution.staged)
     for name in ("joints", "rotations", "locations", "touched"):
-        setattr(out, name, {bone: own for bone, own in getattr(solution, name).items() if bone not in derived})
+        setattr(out, name, {bone: values for bone, values in getattr(solution, name).items() if bone not in derived})
     for bindings in plan.bindings.values():
         size = bindings.anatomy.body.limbs[0].length
         for frames, mappings in bindings.states:
@@ -101,8 +106,12 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
                 _take(out, source, _used(bindings.keyed[mapping.control], mapping), rows, rotations, locations, size)
     controls = [joint for bone, joint in out.joints.items() if bone not in solution.joints]
     if controls:  # Keys are thinned out by how far the controls themselves stray, with a limb's length as the lever.
-        terms = [Position(Point(own.bone, np.zeros(3)), Fixed(np.zeros((1, 3)))) for own in controls if any(own.slides)]
-        turns = [Orientation(Axes(own.bone), Fixed(rot.EYE[None])) for own in controls if any(own.turns)]
+        terms = [
+            Position(Point(control.bone, np.zeros(3)), Fixed(np.zeros((1, 3))))
+            for control in controls
+            if any(control.slides)
+        ]
+        turns = [Orientation(Axes(control.bone), Fixed(rot.EYE[None])) for control in controls if any(control.turns)]
         length = max(goal.length for group in solution.groups for goal in group)
         out.groups.append([Goal("controls", [*terms, *turns], controls, 8 * length)])
         out.staged = True
@@ -120,12 +129,12 @@ def _take(
 ) -> None:
     """Add a control's new channels on some rows, but for those that hardly change."""
     bone = joint.bone
-    own, place = source.rotation[:, bone], source.location[:, bone]
-    turns = any(joint.turns) and norm(rot.log(rot.between(own, rotations[bone])))[rows].max(initial=0) > UNCHANGED
+    rotation, place = source.rotation[:, bone], source.location[:, bone]
+    turns = any(joint.turns) and norm(rot.log(rot.between(rotation, rotations[bone])))[rows].max(initial=0) > UNCHANGED
     shift = (locations[bone] - place) * joint.slides if any(joint.slides) else 0 * place
     slides = norm(shift)[rows].max(initial=0) > UNCHANGED * size
     if turns:
-        out.rotations[bone] = np.where(rows[:, None], rotations[bone], out.rotations.get(bone, own))
+        out.rotations[bone] = np.where(rows[:, None], rotations[bone], out.rotations.get(bone, rotation))
     if slides:
         out.locations[bone] = np.where(rows[:, None], place + shift, out.locations.get(bone, place))
     if turns or slides:
@@ -136,7 +145,7 @@ def _take(
 
 def swivels(plan: Plan, solution: Solution) -> bool:
     """Whether a knee that matters is turned by a control whose effect can only be seen afterward."""
-    mappings = [mapping for own in plan.bindings.values() for _, each in own.states for mapping in each]
+    mappings = [mapping for binding in plan.bindings.values() for _, each in binding.states for mapping in each]
     return any(
         mapping.kind == ControlKind.SWIVEL and mapping.joints[1] in exact_knees(plan, solution) for mapping in mappings
     )
@@ -146,7 +155,7 @@ def unstretched(plan: Plan, sampled: SampledScene, source: Motion) -> SampledSce
     lines = []
     for rig, bindings in plan.bindings.items():
         body = bindings.anatomy.body
-        for limb in (own for own in body.limbs if own.end is not None):
+        for limb in (limb for limb in body.limbs if limb.end is not None):
             line = limb.line[limb.line.index(limb.upper) : limb.line.index(limb.last) + 1]
             lines.append([plan.index[rig, body.name(bone)] for bone in line])
     return replace(sampled, motion=visible.unstretched(sampled.motion, source, lines)) if lines else sampled

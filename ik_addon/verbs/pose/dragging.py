@@ -138,7 +138,10 @@ class Drag:
         terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
         dragged = Goal(f"drag {self.name}", terms, joints, length, pose_priors=self.pose_priors)
-        barriers, others = [own for own in others if own.is_barrier], [own for own in others if not own.is_barrier]
+        barriers, others = (
+            [goal for goal in others if goal.is_barrier],
+            [goal for goal in others if not goal.is_barrier],
+        )
         goals = next(group for group in independent(self.plan.skeleton, [dragged, *others]) if dragged in group)
         joints = two_bone.joints_for(goals, self.options) or _unbound(goals)
         barriers = narrowed(self.plan.skeleton, barriers, joints)
@@ -238,7 +241,7 @@ class Drag:
         """The steps foresaw what the controls would do. Now put right whatever they did otherwise."""
         meant = Observed(self.posed.applied(self.source), 1.0)
         goals = {}
-        for goal in (own for own in self.posed.groups[0] if not own.is_barrier):
+        for goal in (goal for goal in self.posed.groups[0] if not goal.is_barrier):
             if not goal.hard and self.target in goal.terms[0].handles:  # It stays where the drag could bring it.
                 goal = goal.replaced(
                     terms=[

@@ -43,19 +43,21 @@ def _bend(anatomy: Anatomy, limb: Any) -> Array | None:
 
 def handles(rig: Object) -> list[ViewportHandle]:
     """An elbow or a knee has one once a goal holds its hand or foot."""
-    goals = [own for own in properties.settings(rig).goals if own.enabled and own.kind in KINDS]
-    goals = [own for own in goals if not problem_with(own)]
+    goals = [goal for goal in properties.settings(rig).goals if goal.enabled and goal.kind in KINDS]
+    goals = [goal for goal in goals if not problem_with(goal)]
     found = [
         ViewportHandle(
-            (pins.handle_frame(own) if own.kind == "ORIENTATION" else targets.wanted(own))[:3, 3], own.name, own.bone
+            (pins.handle_frame(goal) if goal.kind == "ORIENTATION" else targets.wanted(goal))[:3, 3],
+            goal.name,
+            goal.bone,
         )
-        for own in goals
-        if targets.is_movable(own)
+        for goal in goals
+        if targets.is_movable(goal)
     ]
     anatomy = Anatomy(rig) if goals else None
     if anatomy and anatomy.in_use:
-        body, poled = anatomy.body, {anatomy.visible(own.bone)[0] for own in goals if own.kind == "POLE"}
-        chains = [planned_goal(own, anatomy).chain for own in goals if own.kind in ("POSITION", "POSE")]
+        body, poled = anatomy.body, {anatomy.visible(goal.bone)[0] for goal in goals if goal.kind == "POLE"}
+        chains = [planned_goal(goal, anatomy).chain for goal in goals if goal.kind in ("POSITION", "POSE")]
         for limb in body.limbs:
             upper, lower = body.name(limb.upper), body.name(limb.lower)
             is_held = lower not in poled and any(upper in chain and lower in chain for chain in chains)

@@ -45,16 +45,16 @@ def _setup(plan: Plan, options: Options) -> tuple[Any, ...]:
 
 def _seen(plan: Plan, sampled: SampledScene) -> bytes:
     """When this changes, there is something to solve."""
-    shapes = [own[0].points for own in sampled.surfaces.values()]
-    shapes += [capsule.radii for own in plan.capsules.values() for capsule in own]
+    shapes = [surfaces[0].points for surfaces in sampled.surfaces.values()]
+    shapes += [capsule.radii for capsules in plan.capsules.values() for capsule in capsules]
     scale = np.delete(sampled.motion.scale, plan.derived, 1)
-    return b"".join(own.tobytes() for own in [sampled.motion.objects, scale, *sampled.matrices.values(), *shapes])
+    return b"".join(values.tobytes() for values in [sampled.motion.objects, scale, *sampled.matrices.values(), *shapes])
 
 
 def _without(plan: Plan, frozen: set[int], sampled: SampledScene, source: Motion) -> dict[PlannedGoal, Goal]:
     goals = GoalBuilder(plan, sampled, source=source).goals()
     return {
-        spec: goal.replaced(joints=[own for own in goal.joints if own.bone not in frozen])
+        spec: goal.replaced(joints=[joint for joint in goal.joints if joint.bone not in frozen])
         for spec, goal in goals.items()
     }
 
@@ -81,18 +81,18 @@ class LiveSolver:
         now = np.concatenate([sampled.motion.values, sampled.motion.location], -1)[0]
         setup, seen = _setup(plan, options), _seen(plan, sampled)
         if setup != self.setup:
-            self.setup, self.seen, self.own, self.left = setup, b"", now.copy(), now.copy()
+            self.setup, self.seen, self.posed_by_hand, self.left = setup, b"", now.copy(), now.copy()
             self.grabbed = np.zeros(len(now), bool)
         changed = (now != self.left).any(1)
         if seen == self.seen and not changed.any():
             return False
-        self.own[changed], self.seen = now[changed], seen
+        self.posed_by_hand[changed], self.seen = now[changed], seen
         self.grabbed = changed
         sampled = replace(sampled, motion=self._animators(sampled.motion, now))
         solved = list(GoalBuilder(plan, sampled).goals().values())
         solution = self._solve(sampled.motion, solved, options)
         known = [*(joint for spec in plan.specs for joint in spec.joints), *plan.markers]
-        for bone in np.flatnonzero((now != self.own).any(1)).tolist():
+        for bone in np.flatnonzero((now != self.posed_by_hand).any(1)).tolist():
             joint = next((j for j in known if j.bone == bone), None)
             if joint and bone not in solution.joints:
                 posing.write_bone(
@@ -109,17 +109,21 @@ class LiveSolver:
         now = [scene.Pose(rig) for rig in plan.rigs]
         if setup != self.setup:
             self.setup, self.seen = setup, b""
-            self.poses = [{name: [own.copy(), own.copy()] for name, own in pose.values.items()} for pose in now]
+            self.poses = [
+                {name: [values.copy(), values.copy()] for name, values in pose.values.items()} for pose in now
+            ]
         grabbed = set()
         for pose, kept in zip(now, self.poses, strict=True):
-            for name, (own, left) in kept.items():
+            for name, (given, left) in kept.items():
                 changed = (pose.values[name] != left).any(1)
-                own[changed] = pose.values[name][changed]
+                given[changed] = pose.values[name][changed]
                 grabbed |= {(pose.rig, pose.rig.pose.bones[int(row)].name) for row in np.flatnonzero(changed)}
         if seen == self.seen and not grabbed:
             return False
         self.seen = seen
-        bound = [mapping for own in plan.bindings.values() for _, mappings in own.states for mapping in mappings]
+        bound = [
+            mapping for binding in plan.bindings.values() for _, mappings in binding.states for mapping in mappings
+        ]
         held = {
             mapping.bone
             for mapping in bound
@@ -128,7 +132,7 @@ class LiveSolver:
         with scene.evaluated([]):
             for frozen in (held, set()) if held else (held,):
                 for pose, kept in zip(now, self.poses, strict=True):
-                    pose.values = {name: own for name, (own, _) in kept.items()}
+                    pose.values = {name: given for name, (given, _) in kept.items()}
                     pose.restore()
                 scene.update()
                 _, _, result, goals = posing.converge(plan, options, partial(_without, plan, frozen), restarts=False)
@@ -141,10 +145,12 @@ class LiveSolver:
 
     def _animators(self, motion: Motion, now: Any) -> Motion:
         """The motion without what earlier solves did to it."""
-        solved, bones = np.flatnonzero((now != self.own).any(1)).tolist(), motion.skeleton.bones
-        rotations = {bone: channels.to_quaternion(self.own[None, bone, :4], bones[bone].mode) for bone in solved}
-        return motion.changed(rotations, {bone: self.own[None, bone, 4:] for bone in solved}).replaced(
-            values=self.own[None, :, :4].copy()
+        solved, bones = np.flatnonzero((now != self.posed_by_hand).any(1)).tolist(), motion.skeleton.bones
+        rotations = {
+            bone: channels.to_quaternion(self.posed_by_hand[None, bone, :4], bones[bone].mode) for bone in solved
+        }
+        return motion.changed(rotations, {bone: self.posed_by_hand[None, bone, 4:] for bone in solved}).replaced(
+            values=self.posed_by_hand[None, :, :4].copy()
         )
 
     def _solve(self, motion: Motion, goals: list[Goal], options: Any) -> Solution:

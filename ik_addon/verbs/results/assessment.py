@@ -59,7 +59,7 @@ def _interference(plan: Plan, spec: PlannedGoal) -> tuple[str, str]:
 
 def _strain(plan: Plan, report: GoalReport, goal: Goal, source: Motion, actual: Motion, times: Array) -> str:
     """Note the joints that a goal took beyond their usual ranges, and put the worst into words."""
-    strains = {bone: own * (goal.fade > 0) for bone, own in diagnosis.strain(source, actual, goal.joints).items()}
+    strains = {bone: angles * (goal.fade > 0) for bone, angles in diagnosis.strain(source, actual, goal.joints).items()}
     worst = sorted((bone for bone in strains if strains[bone].max() > NOTICED), key=lambda bone: -strains[bone].max())
     report.strained = [plan.bones[bone][1] for bone in worst]
     if not worst:
@@ -82,8 +82,8 @@ def _cause(
     if effort and effort.blocker and (words := effort.blocker(row)):
         return "BLOCKED", words
     named = {
-        own: each.replaced(name=packed_goals.turns(own, actual.times[rows])[0][0].name) if own.members else each
-        for own, each in attempt.goals.items()
+        other: each.replaced(name=packed_goals.turns(other, actual.times[rows])[0][0].name) if other.members else each
+        for other, each in attempt.goals.items()
     }
     return diagnosis.cause(attempt.expected, list(named.values()), named[spec], row)
 
@@ -103,13 +103,13 @@ def assess(
         if spec not in attempt.goals or not goal.fade.any():
             continue
         miss, effort = diagnosis.measure(actual.motion, goal), attempt.solution.efforts.get(attempt.goals[spec])
-        for own, rows in packed_goals.turns(spec, actual.times):
-            part, name = attempt.goals[spec].take(rows), own.name if spec.members else goal.name
+        for member, rows in packed_goals.turns(spec, actual.times):
+            part, name = attempt.goals[spec].take(rows), member.name if spec.members else goal.name
             report = goal_report(name, spec.rig, actual.times[rows], miss.take(rows), effort)
             # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
             if (spec.members and not part.fade.any()) or (spec.is_implicit and report.reached and not spec.joints):
                 continue
-            reports[own], worst = report, rows.start + int(miss.error[rows].argmax())
+            reports[member], worst = report, rows.start + int(miss.error[rows].argmax())
             if not report.reached:
                 misses.append((float(miss.error[worst]), spec, worst, report))
             elif spec.members:  # How the solver fared is only known for the pack as a whole.
@@ -117,7 +117,7 @@ def assess(
             if effort and effort.strained:
                 motions = source.take(rows), actual.motion.take(rows)
                 strains.append((report, _strain(plan, report, part, *motions, actual.times[rows])))
-    for rank, (error, spec, row, report) in enumerate(sorted(misses, key=lambda own: -own[0])):
+    for rank, (error, spec, row, report) in enumerate(sorted(misses, key=lambda miss: -miss[0])):
         found = _cause(plan, attempt, actual, spec, row, error, thinned) if rank < EXPLAINED else UNEXPLAINED
         report.cause, report.detail = found
     for report, words in strains:

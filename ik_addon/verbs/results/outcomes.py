@@ -35,7 +35,7 @@ def _keys(user: Any, facts: list[Any]) -> set[str]:
     for curve in found:
         keys = curve.keyframe_points
         places = [scene.read(keys, name, 2) for name in ["co", *["handle_right"] * (len(keys) < DENSE)]]
-        facts += [curve.mute, len(curve.modifiers), *(zlib.crc32(own.data) for own in places)]
+        facts += [curve.mute, len(curve.modifiers), *(zlib.crc32(place.data) for place in places)]
     return {curve.data_path for curve in found}
 
 

@@ -83,7 +83,7 @@ def trunk_of(report: BodyReport) -> list[tuple[str, list[str]]]:
 
 
 def _named(direction: tuple[float, ...]) -> str:
-    axis = max(range(3), key=lambda own: abs(direction[own]))
+    axis = max(range(3), key=lambda index: abs(direction[index]))
     if abs(direction[axis]) > SQUARE:
         return "+-"[direction[axis] < 0] + "XYZ"[axis]
     return f"({', '.join(f'{part:.2f}' for part in direction)})"
@@ -139,13 +139,15 @@ def unmet_corrections(anatomy: Anatomy) -> list[str]:
     """Words for each bone whose role or limb, as the animator set it, fits no limb."""
     body, found = anatomy.body, []
     for bone in anatomy.rig.pose.bones:
-        own, index = bone.pinned_ik, body.index[bone.name]
+        settings, index = bone.pinned_ik, body.index[bone.name]
         limb = body.limb_of.get(index)
-        if own.role in MAIN and (limb is None or (limb.upper, limb.lower, limb.end)[MAIN.index(own.role)] != index):
-            label = choices.label(choices.ROLES, own.role)
+        if settings.role in MAIN and (
+            limb is None or (limb.upper, limb.lower, limb.end)[MAIN.index(settings.role)] != index
+        ):
+            label = choices.label(choices.ROLES, settings.role)
             found.append(f"'{bone.name}' cannot be a {label}: no limb has it in that place.")
-        elif own.limb in ("LEG", "ARM", "WING") and (limb is None or limb.kind != own.limb):
-            found.append(f"'{bone.name}' is in no line of bones that can be a {own.limb.lower()}.")
+        elif settings.limb in ("LEG", "ARM", "WING") and (limb is None or limb.kind != settings.limb):
+            found.append(f"'{bone.name}' is in no line of bones that can be a {settings.limb.lower()}.")
     return found
 
 
@@ -159,14 +161,14 @@ def set_role(rig: Object, name: str, role: str | None, limb: str | None, control
         ("control", control, choices.CONTROL_USES),
     )
     changes = {key: choose(key, value, choices.names(items)) for key, value, items in given if value is not None}
-    own = lookup.bone(rig, name).pinned_ik
+    settings = lookup.bone(rig, name).pinned_ik
     for key, value in changes.items():
-        scene.set_for_now(undo, own, key, value)
+        scene.set_for_now(undo, settings, key, value)
 
 
 def check_corrections(rig: Object, known: list[str]) -> None:
     """Refuse any that fit no limb, but for the `known` ones."""
-    for words in (own for own in unmet_corrections(Anatomy(rig)) if own not in known):
+    for words in (unmet for unmet in unmet_corrections(Anatomy(rig)) if unmet not in known):
         raise IKError(words)
 
 
@@ -178,7 +180,7 @@ def correct(rig: Object, name: str, role: str | None, limb: str | None, control:
         known, bone = unmet_corrections(anatomy), lookup.bone(rig, name)
         set_role(rig, name, role, limb, control, undo)
         owner = anatomy.body.limb_of.get(anatomy.body.index[name])
-        for other in (anatomy.body.name(index) for index, own in anatomy.body.limb_of.items() if own is owner):
+        for other in (anatomy.body.name(index) for index, holder in anatomy.body.limb_of.items() if holder is owner):
             theirs = rig.pose.bones[other].pinned_ik
             if other != name and role is not None and theirs.role == bone.pinned_ik.role and theirs.role in MAIN:
                 scene.set_for_now(undo, theirs, "role", "AUTO")
@@ -211,13 +213,15 @@ def set_body(rig: Object, changes: dict[str, Any], undo: ExitStack) -> None:
 def _blender_settings(joint: Joint, bone: Any) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     if joint.frame is not None:
-        own = in_bone_axes(joint)
-        if own is None:  # It stays anatomy's, which can hold it.
+        local = in_bone_axes(joint)
+        if local is None:  # It stays anatomy's, which can hold it.
             return {}
         for index, axis in enumerate("xyz"):
-            settings |= {f"lock_ik_{axis}": not own.turns[index], f"use_ik_limit_{axis}": own.turns[index]}
+            settings |= {f"lock_ik_{axis}": not local.turns[index], f"use_ik_limit_{axis}": local.turns[index]}
             settings |= (
-                {f"ik_min_{axis}": own.lower[index], f"ik_max_{axis}": own.upper[index]} if own.turns[index] else {}
+                {f"ik_min_{axis}": local.lower[index], f"ik_max_{axis}": local.upper[index]}
+                if local.turns[index]
+                else {}
             )
     stiffness = (joint.plain or joint).stiffness
     settings |= {f"ik_stiffness_{axis}": min(max(value, 0), 0.99) for axis, value in zip("xyz", stiffness, strict=True)}

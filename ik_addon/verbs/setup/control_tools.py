@@ -19,10 +19,10 @@ def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | N
         anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge
     )
     for mapping in sorted(
-        (own for state_mapping in state_mappings for own in state_mapping.mappings),
-        key=lambda own: own.kind != ControlKind.DIRECT,
+        (mapping for state_mapping in state_mappings for mapping in state_mapping.mappings),
+        key=lambda mapping: mapping.kind != ControlKind.DIRECT,
     ):
-        for bone in (own for own in bones if own == mapping.bone or own in mapping.serves):
+        for bone in (bone for bone in bones if bone == mapping.bone or bone in mapping.serves):
             found.setdefault(body.name(bone), []).append(body.name(mapping.control))
     return found if state_mappings else None
 

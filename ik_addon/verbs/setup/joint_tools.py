@@ -103,7 +103,7 @@ def twin(bone: Any) -> Any:
 
 def mirror_joint(bone: Any, other: Any) -> None:
     """The rest pose says how the axes of the two bones correspond, so any roll convention works."""
-    mine, twins = (np.array(own.bone.matrix_local, float) for own in (bone, other))
+    mine, twins = (np.array(each.bone.matrix_local, float) for each in (bone, other))
     across = np.abs(mine[:3, 3] - twins[:3, 3]).argmax()
     mapping = twins[:3, :3].T @ (np.where(np.arange(3) == across, -1, 1)[:, None] * mine[:3, :3])
     order = np.abs(mapping).argmax(1)

@@ -24,12 +24,12 @@ def _keyed(anatomy: Anatomy) -> Array | None:
 def _played(anatomy: Anatomy) -> Array | None:
     """A control rig's keys say nothing of its visible bones, so each action is played."""
     rig, found = anatomy.rig, []
-    own, rows = (
+    kept, rows = (
         actions.own_actions(rig, PLAYED, is_control_rig=True),
         {name: row for row, name in enumerate(rig.pose.bones.keys())},
     )
     order = [rows[bone.name] for bone in anatomy.body.skeleton.bones]
-    if not own:
+    if not kept:
         return None
     if rig.animation_data and rig.animation_data.use_tweak_mode:
         raise IKError(f"'{rig.name}' is in Tweak Mode, so its other actions cannot be played. Leave that first.")
@@ -43,10 +43,10 @@ def _played(anatomy: Anatomy) -> Array | None:
                 undo.callback(bone.__setitem__, name, bone[name])
         undo.callback(compat.assign, animation, animation.action, compat.slot_of(animation))
         scene.set_for_now(undo, animation, "use_nla", False)
-        for action in own:
+        for action in kept:
             pose.restore()
             compat.assign(animation, action, compat.slot_animating(action, scene.channel_paths(rig))[1])
-            for time in actions.moments(action, PLAYED // len(own)).tolist():
+            for time in actions.moments(action, PLAYED // len(kept)).tolist():
                 scene.go_to(time)
                 found.append(scene.read(rig.pose.bones, "matrix", 16).reshape(-1, 4, 4)[order])
     return transposed(np.array(found, float))

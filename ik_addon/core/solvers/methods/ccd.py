@@ -81,8 +81,8 @@ def _sweep(problem: Problem, q: Array, shares: Array) -> Array:
     pulls, step = _Pulls(problem, posed), np.zeros_like(q)
     low, high = limits.lower - q, limits.upper - q
     for joint in sorted(range(len(space.bones)), key=lambda j: -space.bones[j]):
-        own = np.flatnonzero(space.owner == joint)
-        turning, pivot = own[own < space.turning], posed.matrix(space.bones[joint])[:, :3, 3]
+        columns = np.flatnonzero(space.owner == joint)
+        turning, pivot = columns[columns < space.turning], posed.matrix(space.bones[joint])[:, :3, 3]
         if len(turning):
             mine, theirs, weights = pulls.sides(turning[0], pivot)
             moments = transposed(theirs * weights[..., None]) @ mine
@@ -92,7 +92,7 @@ def _sweep(problem: Problem, q: Array, shares: Array) -> Array:
                 step[:, turning] = (limits.project(q + step) - q)[:, turning]
             turn = rot.to_matrix(rot.exp((step[:, None, turning] @ spins)[:, 0]))
             pulls.move(turning[0], pivot, turn, np.zeros((rows, 3)))
-        for d in own[own >= space.turning]:
+        for d in columns[columns >= space.turning]:
             mine, theirs, weights = pulls.sides(d, pivot)
             weights = weights * pulls.points[:, 0]
             axis = posed.point(space.bones[joint], np.zeros(3))[1][..., d]

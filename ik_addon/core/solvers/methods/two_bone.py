@@ -148,8 +148,8 @@ class _Solution(Batched):
     def _fold_hinge(self, other_way: bool) -> Array:
         """The squared distance is a sinusoid of the hinge's angle."""
         joint = self.knee.joint
-        own = self.space.coordinate(self.limb.joints[1], next((a for a in joint.axes if a != 1), 1))
-        pin = rot.rotate(self.frames[:, 1], self.space.rates(self.problem.zeros())[:, own])
+        swing = self.space.coordinate(self.limb.joints[1], next((a for a in joint.axes if a != 1), 1))
+        pin = rot.rotate(self.frames[:, 1], self.space.rates(self.problem.zeros())[:, swing])
         pin = pin * np.where((dot(pin, self.axis) < 0) != other_way, -1, 1)[:, None]
         upper, lower = across(self.upper, pin), across(self.lower, pin)
         offset = dot(self.upper + self.lower, pin)
