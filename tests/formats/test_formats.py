@@ -97,7 +97,7 @@ def test_all_actions_and_one_action(kind, tmp_path):
         rig = reopened(tmp_path / f"{name}.{kind}")
         ik_addon.register()
         assert len(actions_of(rig)) == (count if kind == "blend" else 3)
-    rigs.play(rig, next(action for action in actions_of(rig) if "ClipAnalysis" in action.name))
+    rigs.play(rig, next(action for action in actions_of(rig) if "Survey" in action.name))
     heads = watch.poses(rig, np.arange(20) + (kind == "fbx"))[..., :3, 3]
     assert np.abs(np.sort(heads, 1) - np.sort(analyse, 1)).max() < 0.02
 

@@ -14,6 +14,7 @@ from ..steps import Steps, within
 from .objective import Objective
 from .temporal_terms import bone_ends
 
+GRAIN = 2.0**-24  # radians, finer than a key holds. numpy's last bits vary from run to run, and keys must not.
 CUT = 0.3  # of a fade: goals that all come on or go off by more in one frame make a cut
 
 
@@ -40,6 +41,7 @@ class Window:
 
     def write(self, space: JointSpace, q: Array, rows: Array) -> None:
         """`space` and `q` are on those rows."""
+        q = np.round(q / GRAIN) * GRAIN
         wanted, slots = ~self.settled[rows], np.searchsorted(self.bones, space.bones)
         self.rotations[rows[wanted, None], slots] = space.rotations(q)[wanted]
         self.locations[rows[wanted, None], slots] = space.locations(q)[wanted]

@@ -45,8 +45,9 @@ def rig(library):
     return bpy.data.objects["rig"]
 
 
-def slide(rig, down, name="DEF-toe.{}"):
-    paths = watch.over(FRAMES, lambda: [watch.head(rig, name.format(side)) for side in "LR"])
+def slide(rig, down, name="DEF-toe.{}", point="head"):
+    bones = [rig.pose.bones[name.format(side)] for side in "LR"]
+    paths = watch.over(FRAMES, lambda: [rig.matrix_world @ getattr(bone, point) for bone in bones])
     spans = [paths[a:b, k, :2] for k, side in enumerate("LR") for a, b in runs(down[side]) if b - a > 5]
     return max(np.linalg.norm(np.ptp(span, axis=0)) for span in spans)
 
@@ -346,8 +347,8 @@ def test_a_handmade_rig(influence):
             for constraint in rig.pose.bones[name].constraints:
                 for frame, constraint.influence in influence.items():
                     constraint.keyframe_insert("influence", frame=frame)
-    assert slide(rig, down, "foot.{}") > 0.08
-    assert api.fix_feet(rig).reached and slide(rig, down, "foot.{}") < 5e-4
+    assert slide(rig, down, "foot.{}", "tail") > 0.08
+    assert api.fix_feet(rig).reached and slide(rig, down, "foot.{}", "tail") < 5e-4
 
 
 @pytest.mark.once
