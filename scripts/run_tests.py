@@ -13,4 +13,5 @@ import environment
 if __name__ == "__main__":
     # A later -n of the user's own wins over this one.
     command = [str(environment.python()), "-m", "pytest", "-n", str(min(os.cpu_count() or 1, 4)), *sys.argv[1:]]
-    sys.exit(subprocess.run(command, cwd=Path(__file__).resolve().parents[1]).returncode)
+    one_thread = {"OPENBLAS_NUM_THREADS": "1"}  # Each worker has a core to itself.
+    sys.exit(subprocess.run(command, cwd=Path(__file__).resolve().parents[1], env=one_thread | os.environ).returncode)

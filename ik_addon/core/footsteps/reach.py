@@ -99,7 +99,7 @@ class _Reaching:
         ]
 
     def placed(self, solved: Motion) -> tuple[Array, Array]:
-        """How far the ankle is moved (T, 3), and the heel's lift as a turn. Neither ever goes down."""
+        """Where the ankle goes (T, 3), and the heel's lift as a turn. Neither ever goes down."""
         leg, lift = self.plan.leg, np.zeros_like(self.lever)
         if leg.foot is not None and self.axes is not None:
             turn = rot.log_of_matrix(rot.orientation(solved.world[:, leg.foot]) @ transposed(self.axes))
@@ -116,10 +116,8 @@ def solve(
 ) -> Steps[tuple[Array, list[tuple[Array, Array]]]]:
     """The offset (T, 3) of the hips, which keep near `home`; and each leg's ankle and heel lift."""
     moved, size = np.any([plan.foot.free for plan in plans], 0), plans[0].leg.length
-    legs, sliding = (
-        [_Reaching(plan, motion, home, fps) for plan in plans],
-        [replace(hips, travel=TRAVEL)] if hips else [],
-    )
+    legs = [_Reaching(plan, motion, home, fps) for plan in plans]
+    sliding = [replace(hips, travel=TRAVEL)] if hips else []
     goals = [goal for leg in legs for goal in leg.goals(sliding)]
     if hips:
         place = Position(Point(hips.bone, np.zeros(3)), Fixed(motion.head(hips.bone) + home))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..goals.goal import Goal
+from ..numerics.threads import one_core
 from . import collisions, knees
 from .descent import Schedule
 from .method import Method
@@ -54,6 +55,7 @@ class Follower:
         start, schedule = self.folding.start(self.free, self.led), Schedule(iterations, dls.AIM)
         return hold_goals(self.free, self.method.descend(self.free, start, schedule).q, 0).q
 
+    @one_core()
     def step(self, away: float, moved: float) -> Array:
         """Call it after changing the targets. They are now `away` from where they began, having just `moved`."""
         problem, steps = self.problem, 1 + int(min(moved / SMALL_MOVE, 30))
@@ -78,6 +80,7 @@ class Follower:
             self.q = hold_goals(problem, q, np.inf if self.sqp.misses[0, SOFT] < NEARLY else 0).q
         return self.q
 
+    @one_core()
     def catch_up(self) -> Array:
         """On release: a target that was left behind is met, if it can be from here."""
         problem = self.problem
