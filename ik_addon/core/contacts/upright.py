@@ -13,19 +13,23 @@ ALONG = np.cos(np.radians(35))  # A direction this near to an axis counts as tha
 STILLER = 0.7  # how much the feet have to slide in a parent's space, beside the world's, for it to be a deck
 
 
-def up_of(motion: Motion, legs: list[Leg], rest_up: Array) -> Array:
-    """Z, unless both the clip and its rest pose, whose up is `rest_up` in the armature, stand along another axis.
-
-    A figure that only lies down, or swims, still has an upright rest pose.
-    """
+def up_of_legs(motion: Motion, legs: list[Leg]) -> Array:
+    """Z, unless the legs stand along another axis on most frames, and next to never along Z."""
     feet = [leg for leg in legs if not leg.hand]
     if not feet:
         return rot.EYE[2]
     ways = unit(np.sum([motion.head(leg.thigh) - motion.point(leg.ankle.bone, leg.ankle.local) for leg in feet], 0))
     shares = (ways @ AXES.T > ALONG).mean(0)
-    rest, best = unit(apply(motion.armature(feet[0].thigh)[:, :3, :3], rest_up)), AXES[shares.argmax()]
-    lies = shares.max() > 0.5 and shares[2] < 0.1 and (rest @ best > ALONG).mean() > 0.9
-    return best if lies else rot.EYE[2]
+    return AXES[shares.argmax()] if shares.max() > 0.5 and shares[2] < 0.1 else rot.EYE[2]
+
+
+def up_of(motion: Motion, legs: list[Leg], rest_up: Array) -> Array:
+    """Z, unless both the clip and its rest pose, whose up is `rest_up` in the armature, stand along another axis.
+
+    A figure that only lies down, or swims, still has an upright rest pose.
+    """
+    best, rest = up_of_legs(motion, legs), unit(apply(motion.armature(legs[0].thigh)[:, :3, :3], rest_up))
+    return best if (rest @ best > ALONG).mean() > 0.9 else rot.EYE[2]
 
 
 def rides_on(motion: Motion, legs: list[Leg], up: Array, carrier: Array) -> bool:

@@ -72,7 +72,7 @@ class _Fix:
         baked, bones = None, analysis.bones if analysis and (cleaning.holds_body or analysis.plan.derived) else ()
         if before:
             grounds = cleaning.grounds(before)
-            old = auditing.measured(before, before.aloft, grounds[0])
+            old = auditing.measured(before, before.surely_aloft, grounds[0])
             if plants and not cleaning.holds_body:
                 before.release()
         if plants or cleaning.holds_body:
@@ -85,7 +85,7 @@ class _Fix:
             report.notes.insert(0, f"No contacts from frame {first} to {last}; {fate}.")
         if before:
             after = (yield from within(before.again(baked), 0.9, 1)) if self.keyed or plants else before
-            auditing.add_to(report, before, old, auditing.measured(after, before.aloft, grounds[1]))
+            auditing.add_to(report, before, old, auditing.measured(after, before.surely_aloft, grounds[1]))
         return report
 
 

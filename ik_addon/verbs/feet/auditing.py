@@ -12,6 +12,7 @@ from ...core.natural.fitting import main_bones
 from ...rig import scene
 from ..results.report import MotionReport, Report, listed
 from .clip_analysis import INSISTING, ClipAnalysis
+from .terrain import axis_name
 
 SKETCHED = 3.0  # seconds round the worst slide
 SKETCH_RATE = 15  # poses a second
@@ -85,9 +86,13 @@ def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -
     report.motion = MotionReport(*lengths, feet, hips, skating, size)  # type: ignore[call-arg]
     report._sketch = _sketch(before, old, new, (new if skating else old).audit.worst)
     report.notes += [note for note in before.terrain.notes if note not in report.notes]
+    if (skating or before.aloft.any()) and before.legs_up[2] < 1 and before.frame.matrices[0, 2, 2] > 0.99:
+        lies = "upside down" if before.legs_up[2] < 0 else "on its side"
+        report.notes.append(f"The figure is {lies}. If it should be standing, set Up to {axis_name(before.legs_up)}.")
     if before.aloft.any():
         frames = listed([(times[start], times[stop - 1]) for start, stop in runs(before.aloft)])
+        doubt = " That was a close call." * bool((before.aloft & ~before.surely_aloft).any())
         report.notes.append(
             f"Nothing bears the figure on frames {frames}: it seems to swim, fly or hover, so no contacts were "
-            f"looked for there. If it does stand, set Sensitivity to {INSISTING:g}."
+            f"looked for there.{doubt} If it does stand, set Sensitivity to {INSISTING:g}."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array, smoothstep
-from ...core.contacts import air
+from ...core.contacts import air, upright
 from ...core.contacts.legs import Leg, leg_of, sampled, sole_height
 from ...core.contacts.parts import Part, parts_of
 from ...core.contacts.tracks import Tracks
@@ -62,8 +62,21 @@ class ClipAnalysis:
         return Tracks.of(self.motion, self.legs, scene.fps(), self.points)
 
     @cached_property
+    def standing_odds(self) -> Array:
+        return air.standing_odds(self.motion, self.tracks) + (np.inf if self.sensitivity >= INSISTING else 0)
+
+    @cached_property
+    def legs_up(self) -> Array:
+        return upright.up_of_legs(self.motion, self.legs)
+
+    @property
     def aloft(self) -> Array:
-        return air.aloft(self.motion, self.tracks) & (self.sensitivity < INSISTING)
+        return self.standing_odds < 0
+
+    @property
+    def surely_aloft(self) -> Array:
+        """Only these frames are not measured for sliding, so a walk that was left alone by mistake is a miss."""
+        return self.standing_odds < -air.CLOSE
 
     @property
     def taper(self) -> Array:
@@ -87,7 +100,7 @@ class ClipAnalysis:
 
     def release(self) -> None:
         """Let go of the motion, which is most of a long clip's memory. The tracks stay, and so does `again`."""
-        self.aloft  # noqa: B018
+        self.standing_odds, self.legs_up  # noqa: B018
         ends = {name: getattr(self.seen.motion, name)[:1].copy() for name in Motion.batched if name != "objects"}
         self.seen = replace(self.seen, motion=self.seen.motion.replaced(**ends))
         del self.motion

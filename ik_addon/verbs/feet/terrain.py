@@ -24,6 +24,10 @@ from ...rig.stored import properties
 Heights = Callable[[Array], Array]  # from points (T, 3) to the height under each; NaN where there is none
 
 
+def axis_name(axis: Array) -> str:
+    return next(name for name, way in DIRECTIONS.items() if (axis == way).all())
+
+
 def _moving_rows(rig: Any, times: Array) -> Array:
     """The rows that lie within a rig's keys. Beyond them it only holds a pose."""
     if any(not curves.is_plain(item) or item.constraints for item in filter(None, (rig, rig.parent))):
@@ -80,8 +84,9 @@ class Terrain:
         told, self.notes = DIRECTIONS.get(self.settings.clip_up), []
         up = upright.up_of(sampled.motion, legs, self.body.up) if told is None else np.array(told)
         if told is None and up[2] < 1:
-            axis = next(name for name, way in DIRECTIONS.items() if (up == way).all())
-            self.notes.append(f"The clip is lying on its side, with Blender's {axis} up. It was fixed that way up.")
+            self.notes.append(
+                f"The clip is lying on its side, with Blender's {axis_name(up)} up. It was fixed that way up."
+            )
         frame, deck = GroundFrame.of(up, sampled.matrices.get(self.mesh)), self.mesh
         for item in () if frame.moves else self.carriers:
             if upright.rides_on(sampled.motion, legs, up, sampled.matrices[item]):
