@@ -14,8 +14,9 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from ik_addon.core import rotations as rot
-from ik_addon.core.anatomy import links, reading
+from ik_addon.core.anatomy import links
 from ik_addon.core.anatomy.evidence import Evidence
+from ik_addon.core.anatomy.inference import reading
 from ik_addon.core.arrays import compose, unit
 from ik_addon.core.model.motion import Motion
 from ik_addon.core.model.skeleton import Bone, Skeleton

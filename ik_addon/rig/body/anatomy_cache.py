@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 import numpy as np
 from bpy.types import Object
 
-from ...core.anatomy import chains, masses, ranges, reading
+from ...core.anatomy import chains, masses, ranges
 from ...core.anatomy.body import Body, Role
 from ...core.anatomy.capsules import Capsule, capsules
 from ...core.anatomy.evidence import Corrections, Evidence, MassDistribution
+from ...core.anatomy.inference import reading
 from ...core.anatomy.tree import OUT
 from ...core.arrays import Array, inverse
 from ...core.controls import visible

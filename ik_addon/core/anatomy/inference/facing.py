@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, across, apply, cross, norm, place, unit
-from .body import Kind, Limb
-from .evidence import Evidence
+from ... import rotations as rot
+from ...arrays import Array, across, apply, cross, norm, place, unit
+from ..body import Kind, Limb
+from ..evidence import Evidence
+from ..tree import Tree
 from .limbs import Layout
-from .tree import Tree
 
 SURE = 2.0  # votes; with fewer, the skin and then the motion are asked
 SQUARE = np.radians(6)  # A body whose sides are this near to an axis of its armature was built square to the axes,

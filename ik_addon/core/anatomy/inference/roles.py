@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
-from ..arrays import norm
-from .body import Body, Limb, Role
-from .evidence import Evidence
-from .tree import distance_to_segments
+from ...arrays import norm
+from ..body import Body, Limb, Role
+from ..evidence import Evidence
+from ..tree import distance_to_segments
 
 ON_SEGMENT = 0.08  # of a segment's length: a side bone this near to its line is a twist bone
 AT_HIPS = 0.25  # of a leg's length: a bone above the pelvis that is this near to the hips is part of it

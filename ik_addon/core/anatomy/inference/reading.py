@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, across, norm, unit
-from .body import Body, Kind, Limb, Role
-from .evidence import Evidence
+from ... import rotations as rot
+from ...arrays import Array, across, norm, unit
+from ..body import Body, Kind, Limb, Role
+from ..evidence import Evidence
+from ..segments import MAIN, Hints, split
+from ..tree import OUT, Tree, body_tree
 from .facing import directions
 from .limbs import Layout, find_limbs
 from .pairs import MIRRORED, Pair, find_pairs
 from .roles import assign_roles
-from .segments import MAIN, Hints, split
-from .tree import OUT, Tree, body_tree
 from .trunk import find_trunk
 
 HEAP = 0.05  # of a usual bone's length: a skeleton whose joints all lie this near together has no shape

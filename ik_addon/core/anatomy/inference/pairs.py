@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, norm, unit
-from .tree import MOST_BRANCHES, SAME, Tree
+from ... import rotations as rot
+from ...arrays import Array, norm, unit
+from ..tree import MOST_BRANCHES, SAME, Tree
 
 ALIKE = 0.7  # The shorter of a pair reaches at least this share as far as the longer.
 MIRRORED = 0.15  # of its reach: how far a branch may lie from the mirror image of its twin

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import rotations as rot
-from ..arrays import Array, across, cross, norm, unit
-from .body import Kind, Limb
-from .evidence import Evidence
+from ... import rotations as rot
+from ...arrays import Array, across, cross, norm, unit
+from ..body import Kind, Limb
+from ..evidence import Evidence
+from ..segments import Hints, digits_spread_from, is_strand, split
+from ..tree import Tree
 from .pairs import Pair
-from .segments import Hints, digits_spread_from, is_strand, split
-from .tree import Tree
 
 MINOR = 0.22  # of the longest pair: anything shorter is an ear, a breast or a pocket
 UPRIGHT = np.radians(50)  # Legs within this of the trunk's own line stand under it.

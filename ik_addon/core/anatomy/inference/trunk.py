@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, norm, unit
-from .body import Body, Kind, Role
-from .evidence import Evidence
+from ...arrays import Array, norm, unit
+from ..body import Body, Kind, Role
+from ..evidence import Evidence
+from ..tree import Tree
 from .pairs import Pair
-from .tree import Tree
 
 CROWN = 0.58  # of the trunk's length: a joint this far above the shoulders is the top of the head
 SHORTEST_TAIL = 0.2  # of the trunk's length
