@@ -9,8 +9,9 @@ from ...arrays import Array, across, norm, unit
 from ..body import Body, Kind, Limb, Role
 from ..evidence import Evidence
 from ..segments import MAIN, Hints, split
-from ..tree import OUT, Tree, body_tree
+from ..tree import OUT, Tree
 from .facing import directions
+from .joining import body_tree
 from .limbs import Layout, find_limbs
 from .pairs import MIRRORED, Pair, find_pairs
 from .roles import assign_roles
