@@ -8,6 +8,8 @@ from ..arrays import Array, cross, norm
 from ..model.skeleton import Skeleton
 from .tree import Tree
 
+SAME_WAY = 0.87  # the cosine of 30 degrees: readings whose directions are this near together stand the same way
+
 
 class Role(StrEnum):
     NONE = "NONE"  # no part of the body, such as a control: it moves as on any plain chain
@@ -70,6 +72,33 @@ class Limb:
 
 
 @dataclass(eq=False)
+class Doubt:
+    """Another reading that is nearly as likely as the one that was kept."""
+
+    other: "Body"
+    lead: float  # of the kept one, in log-odds
+    parts: list[str]  # what they differ in: any of "up", "facing", "legs", "arms", "wings" and "head"
+    kinds: dict[int, Kind]  # the other's, by the upper bone of each limb that it reads differently
+
+    @classmethod
+    def between(cls, kept: "Body", other: "Body", lead: float) -> "Doubt":
+        ours, theirs = ({limb.line[0]: limb for limb in body.limbs} for body in (kept, other))
+        kinds, parts = {}, set()
+        for top in ours | theirs:
+            both = [limbs[top].kind if top in limbs else Kind.NONE for limbs in (ours, theirs)]
+            if both[0] != both[1]:
+                kinds[(theirs.get(top) or ours[top]).upper] = both[1]
+                parts |= {f"{kind.lower()}s" for kind in both if kind != Kind.NONE}
+        differing = {
+            "up": kept.up @ other.up < SAME_WAY,
+            "facing": kept.forward @ other.forward < SAME_WAY,
+            **dict.fromkeys(sorted(parts), True),
+            "head": kept.head != other.head,
+        }
+        return cls(other, lead, [part for part, differs in differing.items() if differs], kinds)
+
+
+@dataclass(eq=False)
 class Body:
     """With no limbs it is a plain skeleton, such as a robot arm or a rope, and every role is NONE."""
 
@@ -85,6 +114,7 @@ class Body:
     neck: list[int] = field(default_factory=list)
     head: int | None = None
     tails: list[list[int]] = field(default_factory=list)
+    doubt: Doubt | None = None
 
     @property
     def left(self) -> Array:

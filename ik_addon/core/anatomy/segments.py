@@ -38,6 +38,9 @@ class Hints:
     wing: bool = False  # Its fingers outgrow its arm, so the first long bones count, not the longest.
     roles: dict[int, str] = field(default_factory=dict)  # the animator's
     needs_end: bool = False
+    depth: float = 0.0  # A joint that is nearer than this to the mirror plane is deep inside the trunk's skin.
+    tip: Array | None = None  # where the skin of the last bone ends
+    marked: bool = False  # The last bone has no skin, and only marks a tip.
 
 
 def points_at_children(tree: Tree, skeleton: Skeleton, bone: int) -> bool:
@@ -65,14 +68,16 @@ def _stops(tree: Tree, line: list[int]) -> list[list[int]]:
     return stops[:MOST_JOINTS]
 
 
-def _merging_cost(points: Array) -> float:
-    """Of taking some joints in a row for one rigid segment."""
-    if len(points) < 3:
-        return 0.0
+def _merging_costs(points: Array) -> dict[tuple[int, int], float]:
+    """Of taking the joints from one to another for one rigid segment."""
     steps = np.diff(points, axis=0)
-    kink = float(rot.angle_between(steps[:-1], steps[1:]).max())
-    sliver = norm(steps).min() < 0.5 * norm(steps).mean()
-    return MERGED * (1 + 0.25 * (len(points) - 3) + sliver) + 0.6 * (kink / IN_LINE) ** 2 + 100 * (kink > IN_LINE)
+    kinks, lengths = rot.angle_between(steps[:-1], steps[1:]).tolist(), norm(steps).tolist()
+
+    def cost(a: int, b: int) -> float:
+        kink, sliver = max(kinks[a : b - 1]), min(lengths[a:b]) < 0.5 * sum(lengths[a:b]) / (b - a)
+        return MERGED * (1 + 0.25 * (b - a - 2) + sliver) + 0.6 * (kink / IN_LINE) ** 2 + 100 * (kink > IN_LINE)
+
+    return {(a, b): cost(a, b) if b > a + 1 else 0.0 for a, b in combinations(range(len(points)), 2)}
 
 
 def digits_spread_from(tree: Tree, bone: int) -> bool:
@@ -94,10 +99,7 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
     sideways = np.zeros(count) if hints.middle is None else (points - hints.middle) @ hints.outward
     forks = [at for at, stop in enumerate(stops) if any(digits_spread_from(tree, bone) for bone in stop)]
     busy = [len(stop) > 1 or len(tree.children[stop[0]]) > 1 for stop in stops]  # as a wrist is, and no twist bone
-    merging = {
-        (a, b): _merging_cost(points[a : b + 1]) + MERGED * sum(busy[a + 1 : b])
-        for a, b in combinations(range(count), 2)
-    }
+    merging = {(a, b): cost + MERGED * sum(busy[a + 1 : b]) for (a, b), cost in _merging_costs(points).items()}
     demanded = {bone for bone in line if hints.roles.get(bone) in MAIN}
     best: tuple[float, list[int | None], Array] | None = None
     for a, b, c in combinations(range(count + 1), 3):
@@ -111,11 +113,14 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
         ):
             continue
         first = float(norm(points[b] - points[a]))
-        second = first if c == count else float(norm(points[c] - points[b]))
+        far = points[c] if c < count else hints.tip
+        second = first if far is None else float(norm(far - points[b]))
         length = first + second
         score = log(max(min(first, second), 1e-300)) - merging[a, b] - merging.get((b, c), NO_END)
+        score -= NO_END * (hints.marked and c == count - 1)
         if hints.middle is not None:
             score -= float(np.clip(1 - sideways[a] / (CENTRAL * length), 0, 1))
+            score -= float(np.clip(1 - sideways[a] / hints.depth, 0, 1)) if hints.depth else 0
             # A girdle leads out from the middle; a bone that starts out there is already part of the limb.
             score -= (along[a] - along[(sideways[: a + 1] >= min(0.75 * sideways[a], sideways[a])).argmax()]) / length
         if hints.wing:
@@ -134,7 +139,7 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
     _, (upper, lower, end), joints = best
     assert upper is not None and lower is not None
     if end is None:
-        joints[2] = _far_end(tree, skeleton, upper, lower)
+        joints[2] = hints.tip if hints.tip is not None and lower == line[-1] else _far_end(tree, skeleton, upper, lower)
     elif end not in demanded and not hints.needs_end and _is_one_of_the_digits(tree, end):
         end = None
     return Limb(line, upper, lower, end, joints, hints.outward, Kind.NONE)

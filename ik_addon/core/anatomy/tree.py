@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, dot, norm
+from ..arrays import Array, dot, norm, unit
 
 OUT = -2  # the parent of a bone that is not in the tree
 SAME = 2e-3  # of the skeleton's size: heads nearer than this are one joint
@@ -18,6 +18,7 @@ class Tree:
         for bone, parent in enumerate(parents):
             if parent >= 0:
                 self.children[parent].append(bone)
+        self._next: dict[int, int] = {}  # where `line` goes on from each bone
         self.roots = [bone for bone, parent in enumerate(parents) if parent == -1]
         self.bones = [bone for root in self.roots for bone in self.branch(root)]
         self.size = float(np.ptp(self.heads[self.bones], axis=0).max()) if self.bones else 0.0
@@ -38,14 +39,28 @@ class Tree:
             found += self.children[member]
         return found
 
+    def leads(self, bone: int) -> list[int]:
+        """A bone's children, but for those that leave it part-way along and run across it, as feathers do."""
+        below = self.children[bone]
+        if not 1 < len(below) <= MOST_BRANCHES:
+            return below
+        steps = self.heads[below] - self.heads[bone]
+        runs = unit(self.heads[[(self.children[child] or [child])[0] for child in below]] - self.heads[below])
+        along = steps @ steps.T / np.maximum(dot(steps, steps), 1e-300)  # of each child, on the way to each other one
+        on_the_way = (abs(along - 0.5) < 0.35) & (unit(steps) @ unit(steps).T > 0.99)
+        on_the_way &= ~runs.any(1) | (dot(runs, unit(steps)) > 0.5)  # That one must go on as it came.
+        crossing = runs.any(1) & (on_the_way & (abs(runs @ unit(steps).T) < 0.7)).any(1)
+        return [child for child, aside in zip(below, crossing, strict=True) if not aside]
+
     def line(self, bone: int) -> list[int]:
         """From a bone down to the farthest one, passing over lone bones that stick out, such as props."""
         found = [bone]
-        while below := self.children[found[-1]]:
-            going_on = [
-                child for child in below if self.children[child] and self.reach(child) > self.reach(below[0]) / 4
-            ]
-            found.append((going_on or below)[0])
+        while self.children[last := found[-1]]:
+            if last not in self._next:
+                below = self.leads(last)
+                going_on = (c for c in below if self.children[c] and self.reach(c) > self.reach(below[0]) / 4)
+                self._next[last] = next(going_on, below[0])
+            found.append(self._next[last])
         return found
 
     def lineage(self, bone: int) -> list[int]:

@@ -55,13 +55,13 @@ def moments(action: Any, count: int) -> Array:
     return first + (np.arange(many) + 0.5) / many * (last - first)
 
 
-def poses(rig: Object, skeleton: Skeleton, count: int) -> Poses | None:
-    """About `count` in all, spread evenly over the actions."""
+def poses(rig: Object, skeleton: Skeleton, count: int, delay: float = 0.0) -> Poses | None:
+    """About `count` in all, spread evenly over the actions, and each `delay` frames late."""
     actions, paths, found = own_actions(rig, count), scene.channel_paths(rig), [list[Array]() for _ in skeleton.bones]
     for action in actions:
         played = compat.slot_fcurves(action, compat.slot_animating(action, paths)[1])
         playing = {(curve.data_path, curve.array_index): curve for curve in played if not curves.is_empty(curve)}
-        times = moments(action, count // len(actions))
+        times = moments(action, count // len(actions)) + delay
         for index, bone in enumerate(skeleton.bones):
             pose_bone = rig.pose.bones[bone.name]
             mode, (name, _) = pose_bone.rotation_mode, rotation_property(pose_bone.rotation_mode)

@@ -27,6 +27,7 @@ from . import actions, dependence, skin
 T = TypeVar("T")
 KEPT = 16  # readings
 POSES = 48  # enough to show which way knees bend
+MOMENT = 0.5  # frames over which a velocity is taken
 SHAPING = 20_000  # vertices of each mesh that capsules are fitted to
 WEIGHT = 70.0  # kilograms
 DIRECTIONS = {
@@ -42,6 +43,13 @@ def forget() -> None:
     _known.clear()
 
 
+def _world_up(rig: Any) -> tuple[float, ...]:
+    """The armature's axis that points most nearly upward."""
+    heights = np.nan_to_num(np.array(rig.matrix_world, float)[2, :3])
+    axis = int(np.abs(heights).argmax())
+    return DIRECTIONS["-" * bool(heights[axis] < 0) + "XYZ"[axis]]
+
+
 def _key(rig: Any) -> tuple[Any, ...]:
     """All that a reading depends on, but for the skin and the actions."""
     bones, stored = rig.data.bones, rig.pinned_ik
@@ -50,7 +58,8 @@ def _key(rig: Any) -> tuple[Any, ...]:
         bones.foreach_get(name, row)
     rests = (scene.read(bones, name, width).tobytes() for name, width in (("matrix_local", 16), ("tail_local", 3)))
     each = tuple((b.name, b.parent and b.parent.name, b.pinned_ik.role, b.pinned_ik.limb) for b in rig.pose.bones)
-    return (rig.name_full, *rests, flags.tobytes(), each, stored.facing, stored.up, dependence.signature(rig))
+    directions = stored.facing, stored.up, _world_up(rig)
+    return (rig.name_full, *rests, flags.tobytes(), each, directions, dependence.signature(rig))
 
 
 class _Reading:
@@ -75,11 +84,11 @@ class _Reading:
             for name in ("role", "limb")
         )
         told = Corrections(roles, kinds, DIRECTIONS.get(rig.pinned_ik.facing), DIRECTIONS.get(rig.pinned_ik.up))
-        distribution = self._asked(
-            rig, skin.stamp, lambda: skin.by_bone(skin.surface(rig, self.skeleton), self.skeleton)
-        )
-        poses = self._asked(rig, actions.stamp, lambda: actions.poses(rig, self.skeleton, POSES))
-        self.body = reading.read(Evidence(self.skeleton, self.deforms, distribution, poses, told))
+        skeleton = self.skeleton
+        weights = self._asked(rig, skin.stamp, lambda: skin.as_evidence(skin.surface(rig, skeleton), skeleton))
+        poses = self._asked(rig, actions.stamp, lambda: actions.poses(rig, skeleton, POSES))
+        later = self._asked(rig, actions.stamp, lambda: actions.poses(rig, skeleton, POSES, MOMENT))
+        self.body = reading.read(Evidence(skeleton, self.deforms, weights, poses, later, _world_up(rig), told))
         body = self.body
         control, main = Control(rig), main_bones(body)
         steered = [bone for bone in main if body.roles[bone] not in (Role.NECK, Role.HEAD, Role.HELPER, Role.TWIST)]

@@ -9,7 +9,7 @@ from bpy.types import Object
 from mathutils import Vector
 from mathutils.bvhtree import BVHTree
 
-from ...core.anatomy.evidence import MassDistribution
+from ...core.anatomy.evidence import MassDistribution, Skin
 from ...core.arrays import Array, inverse, place
 from ...core.model.skeleton import Skeleton
 from .. import scene
@@ -174,3 +174,15 @@ def by_bone(samples: Samples | None, skeleton: Skeleton) -> MassDistribution | N
     sums = np.stack([np.bincount(samples.bones, samples.amounts * axis, count) for axis in samples.points.T], 1)
     centres = place(inverse(rests), sums / np.maximum(amounts, 1e-300)[:, None])
     return MassDistribution(amounts, centres * (amounts > 0)[:, None])
+
+
+def as_evidence(samples: Samples | None, skeleton: Skeleton) -> Skin | None:
+    distribution = by_bone(samples, skeleton)
+    if samples is None or distribution is None:
+        return None
+    amounts, centres = distribution
+    offsets = samples.points - place(np.array([bone.rest for bone in skeleton.bones]), centres)[samples.bones]
+    moments = np.zeros((len(amounts), 3, 3))
+    np.add.at(moments, samples.bones, samples.amounts[:, None, None] * offsets[:, :, None] * offsets[:, None])
+    least = np.linalg.eigvalsh(np.nan_to_num(moments))[:, 0].clip(0)
+    return Skin(amounts, centres, np.sqrt(least / np.maximum(amounts, 1e-300)))

@@ -7,6 +7,8 @@ import numpy as np
 from ...arrays import Array, norm, place
 from ..evidence import Evidence
 from ..tree import MOST_BRANCHES, OUT, SAME, Tree, distance_to_segments
+from .loose_ends import with_loose_ends
+from .pairs import find_pairs
 
 GAP = 0.13  # of the skeleton's size: the farthest that a loose limb starts from the bone that it belongs to
 COPIED = 0.6  # A branch with this share of its joints on another's only shadows it.
@@ -62,7 +64,8 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     while top >= 0 and len(tree.children[top]) == 1:
         top = tree.children[top][0]
     pieces = list(tree.roots if top < 0 else tree.children[top])[:MOST_BRANCHES]
-    if len(pieces) < 3:
+    pieces = [piece for piece in pieces if not evidence.has_skin or evidence.skinned[tree.branch(piece)].any()]
+    if len(pieces) < 3 or (top >= 0 and evidence.skinned[top]):
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))
     ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(tree.children)])
@@ -75,10 +78,14 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
             distance_to_segments(starts, tree.heads[tree.branch(branch)], ends[tree.branch(branch)]).min(1).sum()
         ),
     )
-    joined, changes = tree.branch(trunk), {}
+    twins = {bone for pair in find_pairs(tree) for twin in pair.tops for bone in tree.branch(twin)}
+    joined, changes = [bone for bone in tree.branch(trunk) if bone not in twins or trunk in twins], {}
     pieces.remove(trunk)
     while pieces:
         gaps = distance_to_segments(tree.heads[pieces][:, None], tree.heads[joined], ends[joined])
+        # A limb goes on from the tip of a collarbone, and does not hang from the side of another limb.
+        at_tip = norm(tree.heads[pieces][:, None] - ends[joined]) < 10 * SAME * tree.size
+        gaps[~at_tip & np.array([bone in twins and trunk not in twins for bone in joined])] = np.inf
         row, column = np.unravel_index(gaps.argmin(), gaps.shape)
         piece = pieces.pop(row)
         if gaps[row, column] < GAP * tree.size and (top < 0 or tree.link[piece] > 2 * GAP * tree.size):
@@ -89,4 +96,5 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
 
 
 def body_tree(evidence: Evidence, pose: Array) -> Tree:
-    return _grafted(_without_shadows(_deforming(evidence, pose), evidence), evidence)
+    tree = _without_shadows(_deforming(evidence, pose), evidence)
+    return _grafted(with_loose_ends(tree, evidence), evidence)

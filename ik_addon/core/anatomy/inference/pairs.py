@@ -1,6 +1,6 @@
 """Finding the branches that come in pairs, a left and a right one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +12,9 @@ from ..tree import MOST_BRANCHES, SAME, Tree
 ALIKE = 0.7  # The shorter of a pair reaches at least this share as far as the longer.
 MIRRORED = 0.15  # of its reach: how far a branch may lie from the mirror image of its twin
 SAME_BUILD = 0.08  # of its reach: how much the bones of a pair may differ in length, if it is posed unevenly
+EXACT = 0.005  # of its reach: a twin this near to the mirror image was made by mirroring
+STUB = 0.35  # of the branches beyond it: a shorter start is a hub for those, and no limb of its own
+MOST_PLANES = 48  # of the widest pairs, each of which proposes its own mirror plane
 STATIONS = np.linspace(0.2, 1, 5)  # where along two branches they are compared
 
 
@@ -22,6 +25,7 @@ class Pair:
     middle: Array  # a point on the mirror plane
     across: Array  # its normal, toward the first
     unevenness: float  # how far the two are from mirroring each other, as a share of their reach
+    parts: list["Pair"] = field(default_factory=list)  # the pairs that it carries, if it is only a hub for several
 
 
 def _stations(tree: Tree, top: int) -> Array:
@@ -53,6 +57,27 @@ def _own_plane(tree: Tree, a: int, b: int) -> tuple[Array, Array]:
     return (heads[0][first] + heads[1][first]) / 2, unit(heads[0][first] - heads[1][first])
 
 
+def _carried(tree: Tree, top: int) -> list[int]:
+    """The long branches that a short side bone forks into."""
+    for bone in tree.line(top):
+        long = [
+            child for child in tree.leads(bone) if tree.reach(child) > 0.55 * tree.span[bone] and tree.children[child]
+        ]
+        if len(long) > 1:
+            return long if tree.span[top] - tree.span[bone] < STUB * tree.span[bone] else []
+    return []
+
+
+def _parts(tree: Tree, pair: Pair) -> list[Pair]:
+    near, far = (_carried(tree, top) for top in pair.tops)
+    found = []
+    for top in near[:MOST_BRANCHES] if len(near) == len(far) else ():
+        twins = np.array([_stations(tree, twin) for twin in far])
+        gaps = _mirror_gap(_stations(tree, top)[None], twins, pair.middle, pair.across) / tree.reach(top)
+        found.append(Pair(pair.hub, (top, far.pop(gaps.argmin())), pair.middle, pair.across, float(gaps.min())))
+    return found
+
+
 def find_pairs(tree: Tree) -> list[Pair]:
     """Those that hang from the middle of the body, parents first; fingers and feathers are left out."""
     proxy = tree.link.copy()  # the length of all the bones in each branch
@@ -74,19 +99,24 @@ def find_pairs(tree: Tree) -> list[Pair]:
     unlike = builds > SAME_BUILD  # Any two lines of one length mirror each other in some plane.
     widths = norm(points - twins).mean(1) * np.where(unlike, 0.3, 1)
     best = (-1.0, np.zeros(3), rot.EYE[0])
-    for index in np.argsort(-widths, kind="stable")[:200]:
+    for index in np.argsort(-widths, kind="stable")[:MOST_PLANES]:
         middle, across = (points[index] + twins[index]).mean(0) / 2, unit((points[index] - twins[index]).mean(0))
-        agreeing = widths / (1 + (_mirror_gap(points, twins, middle, across) / (0.5 * MIRRORED * reaches)) ** 2)
+        gaps = _mirror_gap(points, twins, middle, across) / reaches
+        agreeing = widths * (1 / (1 + (2 * gaps / MIRRORED) ** 2) + 1 / (1 + (gaps / EXACT) ** 2))
         best = max(best, (agreeing.sum() * (1 + 0.01 * abs(across[0])), middle, across), key=lambda vote: vote[0])
     gaps = _mirror_gap(points, twins, *best[1:]) / reaches
     taken: set[int] = set()
     found = []
     for index in np.argsort(np.minimum(gaps + MIRRORED * unlike, MIRRORED / 2 + builds + 0.01 * gaps), kind="stable"):
         a, b = options[index]
+        if taken & {a, b} or (gaps[index] >= MIRRORED and unlike[index]):
+            continue
         middle, across = _own_plane(tree, a, b)
         posed_unevenly = builds[index] < SAME_BUILD and len(tree.line(a)) > 2
-        if (gaps[index] < MIRRORED or posed_unevenly) and across.any() and not taken & {a, b}:
+        if (gaps[index] < MIRRORED or posed_unevenly) and across.any():
             taken |= {a, b}
             found.append(Pair(tree.parents[a], (a, b), middle, across, float(gaps[index])))
     central = [pair for pair in found if not taken.intersection(tree.lineage(pair.hub))]
+    for pair in central:
+        pair.parts = _parts(tree, pair)
     return sorted(central, key=lambda pair: (len(tree.lineage(pair.hub)), -tree.reach(pair.tops[0])))

@@ -5,18 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from ... import rotations as rot
-from ...arrays import Array, across, norm, unit
-from ..body import Body, Kind, Limb, Role
-from ..evidence import Evidence
-from ..segments import MAIN, Hints, split
+from ...arrays import Array, across, unit
+from ..body import Body, Doubt, Kind, Limb, Role
+from ..evidence import Corrections, Evidence
+from ..segments import split
 from ..tree import OUT, Tree
-from .facing import directions
+from .candidates import Figure, figure_of
+from .corrections import corrected, line_through
+from .hypotheses import Hypothesis, body_odds, ranked
 from .joining import body_tree
-from .limbs import Layout, find_limbs
-from .pairs import MIRRORED, Pair, find_pairs
+from .odds import SURE
+from .pairs import MIRRORED
 from .roles import assign_roles
+from .stances import Stance
 from .trunk import find_trunk
 
+PLAINLY_STANDING = 12.0  # log-odds: a rest pose that scores less may be no pose of a body
+SPRAWLED = 0.4  # of its span: a leg that stands this far to the side has its knee up, not forward or back
+USUAL = Stance(rot.EYE[2], -rot.EYE[1])  # for what is no body
 HEAP = 0.05  # of a usual bone's length: a skeleton whose joints all lie this near together has no shape
 
 
@@ -30,123 +36,72 @@ def _mean_pose(evidence: Evidence) -> Array | None:
     return skeleton.pose(locations, rotations[None], np.ones_like(locations))[0]
 
 
-def _oddness(layout: Layout) -> float:
-    """How little a reading looks like a body that stands. Above 1, another pose is worth a try."""
-    if not layout.groups:
-        return 10.0
-    hind = layout.groups[0]
-    folded = hind.limbs[0].kind == Kind.LEG and bool(unit(hind.tip - hind.root) @ layout.axis > 0.7)
-    uneven = max(group.unevenness for group in layout.groups) / MIRRORED
-    return uneven + 2 * (len(layout.groups) < 2) + 5 * (folded and not layout.unsure_of_front)
+def _read_in(evidence: Evidence, pose: Array) -> tuple[Figure, list[Hypothesis]]:
+    tree = body_tree(evidence, pose)
+    if tree.size < HEAP * np.median([bone.length for bone in evidence.skeleton.bones]):
+        return Figure(tree, evidence, [], [], rot.EYE[0], np.zeros(3)), []
+    figure = figure_of(tree, evidence)
+    readings = ranked(figure)
+    return figure, readings if readings and body_odds(figure, readings[0]) > 0 else []
 
 
-def _analysed(evidence: Evidence) -> tuple[Tree, list[Pair], Layout]:
+def _weighed(evidence: Evidence) -> tuple[Figure, list[Hypothesis]]:
     """Capture skeletons often rest with every bone along one axis, or in a heap; their motion shows how they stand."""
 
-    def read_in(pose: Array) -> tuple[Tree, list[Pair], Layout]:
-        tree = body_tree(evidence, pose)
-        if tree.size < HEAP * np.median([bone.length for bone in evidence.skeleton.bones]):
-            return tree, [], Layout()
-        pairs = find_pairs(tree)
-        return tree, pairs, find_limbs(tree, evidence, pairs)
+    def odds(found: tuple[Figure, list[Hypothesis]]) -> float:
+        uneven = any(candidate.unevenness > MIRRORED for candidate in found[0].candidates[:2])
+        return found[1][0].odds - 4 * uneven if found[1] else -np.inf
 
-    skeleton = evidence.skeleton
-    first = read_in(np.array([bone.rest for bone in skeleton.bones]))
-    parents = [bone.parent for bone in skeleton.bones]
-    if _oddness(first[2]) <= 1 or len(set(parents)) == len(parents) or (pose := _mean_pose(evidence)) is None:
+    bones = evidence.skeleton.bones
+    first, forks = _read_in(evidence, np.array([bone.rest for bone in bones])), {bone.parent for bone in bones}
+    if odds(first) >= PLAINLY_STANDING or len(forks) == len(bones) or (pose := _mean_pose(evidence)) is None:
         return first
-    second = read_in(pose)
-    return second if _oddness(second[2]) < _oddness(first[2]) - 0.5 else first
+    second = _read_in(evidence, pose)
+    return second if odds(second) > odds(first) + SURE else first
 
 
-def _with_loose_ends(tree: Tree, evidence: Evidence, limbs: list[Limb]) -> Tree:
-    """Some rigs hang their feet from the root. Such a foot lies about a shin's length on from the knee."""
-    used = {bone for limb in limbs for bone in tree.lineage(limb.upper)}
-    hubs = {tree.parents[limb.line[0]] for limb in limbs}
-    above = {bone for bone in used if all(bone in tree.lineage(hub)[1:] for hub in hubs)}
-    loose = [bone for bone in tree.bones if bone not in used and tree.parents[bone] in (-1, *above)]
-    changes = {}
-    for limb in (limb for limb in limbs if limb.line[-1] == limb.lower and loose):
-        thigh, shins = limb.joints[1] - limb.joints[0], tree.heads[loose] - limb.joints[1]
-        turns, ratios = rot.angle_between(thigh, shins), norm(shins) / norm(thigh)
-        best = int(np.where((ratios > 0.5) & (ratios < 2), turns, np.pi).argmin())
-        if turns[best] < np.radians(40) and 0.5 < ratios[best] < 2 and loose[best] not in changes:
-            limb.end, limb.joints[2], changes[loose[best]] = loose[best], tree.heads[loose[best]], limb.lower
-            limb.line = limb.line + tree.line(loose[best])
-    return tree.with_parents(changes)
+def _limbs(figure: Figure, reading: Hypothesis, humanoid: bool) -> dict[Limb, Array]:
+    """Split again, now that their kinds are known: a hind knee points forward and an elbow back, unlike a hock."""
+    forward, found = reading.stance.forward, {}
+    chosen = [pair for pair in zip(figure.candidates, reading.kinds, strict=True) if pair[1] != Kind.NONE]
+    chosen.sort(key=lambda pair: (pair[1] != Kind.LEG, round(pair[0].root @ forward / figure.tree.size, 6)))
+    legs = [candidate for candidate, kind in chosen if kind == Kind.LEG]
+    for candidate, kind in chosen:
+        front = len(legs) == 2 and candidate is legs[1]
+        known = kind == Kind.LEG and len(legs) < 3 and not humanoid and candidate.splay < SPRAWLED
+        knee = forward * (-1 if front else 1) if known else None
+        for limb in candidate.limbs:
+            hints = replace(candidate.hints(limb), knee=knee, wing=kind == Kind.WING)
+            again = split(figure.tree, figure.evidence.skeleton, limb.line, hints) if known or hints.wing else None
+            found[replace(again or limb, kind=kind, front=front)] = candidate.middle
+    return found
 
 
-def _line_through(tree: Tree, bones: list[int], known: Limb | None) -> list[int]:
-    """The line of the limb that some bones are in. A new limb starts at the nearest fork that leaves it whole."""
-    lowest = max(bones, key=lambda bone: len(tree.lineage(bone)))
-    above = tree.lineage(lowest)
-    if known is not None:
-        top = above.index(known.line[0])
-    else:
-        highest = max(above.index(bone) for bone in bones if bone in above)
-        branching = [at for at in range(highest + 1, len(above)) if len(tree.children[above[at]]) > 1]
-        large = [
-            at
-            for at in branching
-            if any(tree.children[child] for child in tree.children[above[at]] if child not in above)
-        ]
-        alone = not tree.children[lowest] and branching[:1] == [1]  # such as an eye
-        top = 0 if alone else (large or branching or [len(above)])[0] - 1
-    return above[top:0:-1] + tree.line(lowest)
+def _directions(stance: Stance, told: Corrections) -> tuple[Array, Array]:
+    """Up and forward, at right angles, and exactly as the animator has said."""
+    up = stance.up if told.up is None else np.array(told.up)
+    forward = stance.forward if told.forward is None else np.array(told.forward)
+    if abs(up @ forward) > 0.99:
+        return (up, rot.perpendicular(up)) if told.forward is None else (rot.perpendicular(forward), forward)
+    return (up, unit(across(forward, up))) if told.forward is None else (unit(across(up, forward)), forward)
 
 
-def _corrected(tree: Tree, evidence: Evidence, layout: Layout) -> list[Limb]:
-    """The limbs that were found, changed, dropped or added to as the animator says."""
-    told, limbs = evidence.corrections, [limb for group in layout.groups for limb in group.limbs]
-    middles = {limb: group.middle for group in layout.groups for limb in group.limbs}
-    named = [bone for bone, role in told.roles.items() if role in MAIN]
-    named += [bone for bone, kind in told.kinds.items() if kind not in (Kind.NONE, Kind.TAIL)]
-    named = [bone for bone in named if tree.parents[bone] != OUT]
-    lines: list[tuple[list[int], Limb | None]] = []
-    for limb in limbs:
-        within = [bone for bone in named if limb.line[0] in tree.lineage(bone)]
-        lines.append((_line_through(tree, within, limb) if within else limb.line, limb))
-        named = [bone for bone in named if bone not in within]
-    while named:
-        lowest = max(named, key=lambda bone: len(tree.lineage(bone)))
-        line = _line_through(tree, [lowest], None)
-        lines.append((line, None))
-        named = [bone for bone in named if bone not in line]
-    result = []
-    for line, known in lines:
-        kind = next((Kind(told.kinds[bone]) for bone in tree.branch(line[0]) if bone in told.kinds), None)
-        found = known
-        if known is None or any(bone in told.roles for bone in line):
-            offset = tree.heads[line].mean(0) - tree.heads[tree.lineage(line[0])[:2][-1]]
-            outward = known.outward if known else layout.across * np.copysign(1, offset @ layout.across)
-            hints = Hints(middles[known] if known else None, outward, None, kind == Kind.WING, told.roles)
-            found = split(tree, evidence.skeleton, line, hints)
-        if found is not None and kind not in (Kind.NONE, Kind.TAIL):
-            hangs = unit(found.joints[2] - found.joints[0]) @ layout.down > 0.8
-            kind = kind or (known.kind if known else Kind.LEG if hangs else Kind.ARM)
-            result.append(replace(found, kind=kind, front=bool(known and known.front and kind == Kind.LEG)))
-    return result
-
-
-def read(evidence: Evidence) -> Body:
-    skeleton, told = evidence.skeleton, evidence.corrections
-    roles = [Role.NONE] * len(skeleton.bones)
-    if not roles:
-        return Body(skeleton, Tree([], np.zeros((0, 4, 4))), rot.EYE[2], -rot.EYE[1], roles)
-    tree, pairs, layout = _analysed(evidence)
-    limbs = _corrected(tree, evidence, layout)
-    tree = _with_loose_ends(tree, evidence, limbs)
-    up, forward = directions(tree, evidence, layout, limbs)
-    body = Body(skeleton, tree, up, forward, roles, limbs, humanoid=bool(limbs) and layout.upright)
+def _body(figure: Figure, reading: Hypothesis | None) -> Body:
+    tree, evidence, told = figure.tree, figure.evidence, figure.evidence.corrections
+    humanoid = reading is None or reading.is_humanoid
+    up, forward = _directions(reading.stance if reading else USUAL, told)
+    limbs = corrected(figure, _limbs(figure, reading, humanoid) if reading else {}, up)
+    roles = [Role.NONE] * len(evidence.deforms)
+    body = Body(evidence.skeleton, tree, up, forward, roles, limbs, humanoid=bool(limbs) and humanoid)
     if limbs:
         for limb in limbs:
             limb.outward = unit(across(across(limb.outward, up), forward)) if body.humanoid else limb.outward
             limb.outward = limb.outward if limb.outward.any() else body.left
-        find_trunk(body, evidence, pairs)
+        find_trunk(body, figure, reading.head if reading else None)
     for bone, kind in told.kinds.items():
         body.tails = [tail for tail in body.tails if bone not in tail]
         if kind == Kind.TAIL and tree.parents[bone] != OUT:
-            body.tails.append(_line_through(tree, [bone], None))
+            body.tails.append(line_through(tree, [bone], None))
     if limbs:
         assign_roles(body, evidence)
     for bone, role in told.roles.items():
@@ -155,4 +110,17 @@ def read(evidence: Evidence) -> Body:
         bones = [bone for bone, given in enumerate(roles) if given == role]
         setattr(body, name, sorted(bones, key=lambda bone: len(tree.lineage(bone))))
     body.head = next((bone for bone in [body.head, *told.roles] if bone is not None and roles[bone] == Role.HEAD), None)
+    return body
+
+
+def read(evidence: Evidence) -> Body:
+    if not evidence.skeleton.bones:
+        return Body(evidence.skeleton, Tree([], np.zeros((0, 4, 4))), *USUAL, [])
+    figure, readings = _weighed(evidence)
+    body = _body(figure, readings[0] if readings else None)
+    for rival in (rival for rival in readings[1:] if rival.odds > readings[0].odds - SURE):
+        # The animator's corrections may have made the two the same.
+        if (doubt := Doubt.between(body, _body(figure, rival), readings[0].odds - rival.odds)).parts:
+            body.doubt = doubt
+            break
     return body

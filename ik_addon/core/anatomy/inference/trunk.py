@@ -2,60 +2,18 @@
 
 import numpy as np
 
-from ...arrays import Array, norm, unit
+from ...arrays import norm
 from ..body import Body, Kind, Role
 from ..evidence import Evidence
 from ..tree import Tree
-from .pairs import Pair
+from .candidates import Figure
 
-CROWN = 0.58  # of the trunk's length: a joint this far above the shoulders is the top of the head
 SHORTEST_TAIL = 0.2  # of the trunk's length
+APART = 0.25  # of a leg's length: limbs that start this far from the hips have a chest of their own
 
 
 def _said(evidence: Evidence, role: Role) -> int | None:
     return next((bone for bone, given in evidence.corrections.roles.items() if given == role), None)
-
-
-def _line_along(tree: Tree, hub: int, way: Array, taken: set[int]) -> list[int]:
-    """The bones beyond a hub that get farthest one way."""
-    line: list[int] = []
-    while options := [child for child in tree.children[line[-1] if line else hub] if child not in taken]:
-        progress = {option: float((tree.heads[tree.branch(option)] @ way).max()) for option in options}
-        best = max(options, key=progress.__getitem__)
-        if progress[best] < tree.heads[line[-1] if line else hub] @ way - 1e-3 * tree.size:
-            break
-        line.append(best)
-    return line
-
-
-def _ends_with_marker(body: Body, evidence: Evidence, line: list[int]) -> bool:
-    """Whether the last bone of a neck only marks the top of the head."""
-    tree = body.tree
-    if len(line) < 2 or tree.children[line[-1]]:
-        return False
-    skin = evidence.skin_on(line[-1:]), evidence.skin_on(line[-2:-1])
-    arms = [limb for limb in body.limbs if limb.kind == Kind.ARM]
-    if skin[0] < 0.1 * skin[1] or not (body.humanoid and arms and body.legs and len(line) > 2):
-        return skin[0] < 0.1 * skin[1]
-    hips, shoulders = (np.mean([limb.joints[0] for limb in limbs], 0) for limbs in (body.legs, arms))
-    too_high = (tree.heads[line[-1]] - shoulders) @ body.up > CROWN * norm(shoulders - hips)
-    # A rig that marks the tips of its toes marks the top of its head too, even if some skin has strayed onto that.
-    toes = [leg.line[leg.line.index(leg.last) + 1 :] for leg in body.legs]
-    marks_tips = all(len(toe) > 1 and evidence.skin_on(toe[-1:]) <= 0.1 * evidence.skin_on(toe) for toe in toes)
-    return bool(too_high or marks_tips)
-
-
-def _head(body: Body, evidence: Evidence, line: list[int], pairs: list[Pair]) -> int:
-    """The bone that eyes, ears or horns start at; else one that forks, such as for a jaw; else the last."""
-    tree = body.tree
-    for pair in (pair for pair in pairs if pair.hub in line[len(line) > 1 :]):
-        at, start = line.index(pair.hub), tree.heads[list(pair.tops)].mean(0)
-        if at + 1 < len(line) and all(tree.together(top, line[at + 1]) for top in pair.tops):
-            return line[at + 1]
-        nearer_parent = norm(start - tree.heads[line[at - 1]]) < 0.8 * norm(start - tree.heads[pair.hub])
-        return line[at - 1] if at > 1 and nearer_parent else pair.hub
-    fork = next((bone for bone in line[1:] if len(tree.children[bone]) > 1), None)
-    return line[-1 - _ends_with_marker(body, evidence, line)] if fork is None else fork
 
 
 def _between(tree: Tree, low: int, high: int) -> list[int]:
@@ -64,51 +22,79 @@ def _between(tree: Tree, low: int, high: int) -> list[int]:
     return line[: line.index(tree.meeting(low, high))][::-1]
 
 
-def find_trunk(body: Body, evidence: Evidence, pairs: list[Pair]) -> None:
+def _chest(body: Body, line: list[int], hubs: list[int]) -> int:
+    """How many bones of the line from the pelvis to the head are spine: those up to where the last limbs start."""
+    tree = body.tree
+    carrying = {above for hub in hubs for above in tree.lineage(hub)}
+    count = sum(bone in carrying for bone in line)
+    if count or not body.legs or not line:
+        return count
+    # Where all limbs hang from one bone, their places still show the chest.
+    hips = body.legs[0]
+    roots = [(limb.joints[0] - body.left * (limb.joints[0] @ body.left)) for limb in body.limbs]
+    farthest = max(roots, key=lambda root: norm(root - roots[0]))
+    if norm(farthest - roots[0]) < APART * hips.length:
+        return 0
+    way = farthest - roots[0]
+    return int(np.sum((tree.heads[line] - farthest) @ way <= 0))
+
+
+def find_trunk(body: Body, figure: Figure, head: int | None) -> None:
     """Fill in the trunk of a body whose limbs and directions are known."""
-    tree, way = body.tree, body.up if body.humanoid else unit(body.forward + 0.5 * body.up)
-    top = tree.lineage(body.limbs[0].line[0])[-1]
-    hubs = [(tree.parents[limb.line[0]], limb) for limb in body.limbs if top in tree.lineage(limb.line[0])[1:]]
+    tree, evidence, way = body.tree, figure.evidence, body.up if body.humanoid else body.forward
+    top, central = tree.lineage(body.limbs[0].line[0])[-1], set(figure.central)
+    hubs = {
+        limb: next((bone for bone in above if bone in central), above[0])
+        for limb in body.limbs
+        if top in (above := tree.lineage(limb.line[0])[1:])
+    }
     if not hubs:
         return
-    taken = {top for pair in pairs for top in pair.tops} | {limb.line[0] for limb in body.limbs}
-    legs = [(hub, limb) for hub, limb in hubs if limb.kind == Kind.LEG]
-    rear = min(legs, key=lambda leg: leg[1].joints[0] @ way)[0] if legs else None
-    front = max(hubs, key=lambda hub: tree.heads[hub[0]] @ way)[0]
-    said = _said(evidence, Role.PELVIS)
+    legs, said = [limb for limb in hubs if limb.kind == Kind.LEG], _said(evidence, Role.PELVIS)
+    rear = hubs[min(legs, key=lambda leg: leg.joints[0] @ way)] if legs else None
     body.pelvis = said if said is not None and top in tree.lineage(said) else rear
-    base = top if body.pelvis is None else body.pelvis
-    body.spine = [top] * (body.pelvis is None) + _between(tree, base, front)
-    taken |= set(tree.lineage(base) + tree.lineage(front))
-    line = _line_along(tree, front, way, taken)
-    if not line and front == base and tree.parents[base] >= 0:  # The spine starts beside the pelvis.
-        line = _line_along(tree, tree.parents[base], way, taken)
-    said = _said(evidence, Role.HEAD)
+    base, said = top if body.pelvis is None else body.pelvis, _said(evidence, Role.HEAD)
     if said is not None and top in tree.lineage(said):
-        body.head, line = said, _between(tree, base, said)
-        body.spine = [bone for bone in body.spine if bone != said and said not in tree.lineage(bone)]
-        line = [bone for bone in line if bone not in body.spine]
-    elif line and (body.spine or len(line) > 2 or not body.humanoid):
-        found = _head(body, evidence, line, pairs)
-        body.head = next(bone for bone in line if bone == found or (bone != line[0] and tree.together(bone, found)))
-    line = line[: line.index(body.head)] if body.head in line else line
-    if body.spine or not body.humanoid:
-        body.neck = line
-    else:  # With no arms to mark the chest, only the last bone before the head counts as the neck.
+        head = said
+    elif head is not None and (top not in tree.lineage(head) or head in tree.lineage(base)):
+        head = None
+    front = max(hubs.values(), key=lambda hub: tree.heads[hub] @ way)
+    line = [top] * (body.pelvis is None) + _between(tree, base, front if head is None else head)
+    if head is not None and head != said:  # Of bones that share its joint, the first carries all of the head.
+        while len(line) > 2 and tree.together(line[-2], head) and not {line[-2], line[-3]} & set(hubs.values()):
+            line.pop()
+    body.head = None if head is None else (line.pop() if line else head)
+    cut = _chest(body, line, list(hubs.values()))
+    if not cut and body.humanoid:  # With no arms to mark the chest, only the last bone before the head is the neck.
         cut = len(line) - (body.head is not None and len(line) > 1)
-        body.spine, body.neck = line[:cut], line[cut:]
-    _find_tails(body, taken | {*body.spine, *body.neck, -1 if body.head is None else body.head})
+    body.spine, body.neck = line[:cut], line[cut:]
+    _find_tails(
+        body,
+        figure,
+        base,
+        {above for bone in (*hubs.values(), *line, body.head or base) for above in tree.lineage(bone)},
+    )
 
 
-def _find_tails(body: Body, taken: set[int]) -> None:
-    if body.pelvis is None:
-        return
-    tree, start = body.tree, body.tree.heads[body.pelvis]
+def _find_tails(body: Body, figure: Figure, base: int, taken: set[int]) -> None:
+    """Lines in the middle that lead from the hips away from the head."""
+    tree, evidence = body.tree, figure.evidence
+    start = tree.heads[[leg.line[0] for leg in body.legs[:2]]].mean(0) if body.legs else tree.heads[base]
     trunk = float(norm(tree.heads[body.spine[-1]] - start)) if body.spine else body.limbs[0].length / 2
-    hubs = dict.fromkeys([body.pelvis, tree.meeting(body.pelvis, (body.spine or [body.pelvis])[0]), *body.spine[:1]])
-    for top in (child for hub in hubs for child in tree.children[hub] if child not in taken):
+    away = -body.forward if body.legs or not body.humanoid else -body.up - body.forward
+    taken = taken | {limb.line[0] for limb in body.limbs}
+    hubs = dict.fromkeys([*tree.lineage(base), *body.spine[: 1 if body.legs else -1]])
+    for top in (
+        child for hub in hubs for child in tree.children[hub] if child not in taken and child in figure.central
+    ):
         line = tree.line(top)
-        way = tree.heads[line[-1]] - start
-        behind = way @ body.forward < -0.3 * norm(way) and tree.link[top] < max(trunk, tree.span[top])
-        if behind and (tree.reach(top) > SHORTEST_TAIL * trunk or not body.humanoid):
+        way = figure.centres[line[-1]] - start
+        near = norm(tree.heads[top] - start) < max(trunk, tree.span[top], 0.6 * body.limbs[0].length)
+        long = norm(way) > SHORTEST_TAIL * trunk or not body.humanoid
+        if (
+            way @ away > 0.3 * norm(way)
+            and near
+            and long
+            and (evidence.skinned[line].any() if evidence.has_skin else len(line) > 1)
+        ):
             body.tails.append(line)
