@@ -50,6 +50,7 @@ __all__ = [
     "set_joint",
     "set_role",
     "solve",
+    "use_other_reading",
 ]
 Limit = Sequence[float] | Literal[False] | None
 
@@ -138,6 +139,12 @@ def find_controls(rig: Object) -> dict[str, list[str]]:
 def set_body(rig: Object, *, enabled: bool | None = None, facing: str | None = None, up: str | None = None) -> None:
     """Switch anatomy on or off, or correct the body's directions."""
     body_tools.set_body(rig, body_tools.body_settings(enabled, facing, up), ExitStack())
+
+
+def use_other_reading(rig: Object) -> BodyReport:
+    """Where the reading of a body is in doubt, take its rival. That is stored as corrections."""
+    body_tools.use_other_reading(rig)
+    return body_tools.describe(rig)
 
 
 def apply_body(rig: Object, bones: Sequence[str] | None = None) -> int:

@@ -8,6 +8,7 @@ from ..arrays import Array, cross, norm
 from ..model.skeleton import Skeleton
 from .tree import Tree
 
+SURE = 1.5  # log-odds, or about four to one: a reading that leads by less is in doubt
 SAME_WAY = 0.87  # the cosine of 30 degrees: readings whose directions are this near together stand the same way
 
 
@@ -72,8 +73,8 @@ class Limb:
 
 
 @dataclass(eq=False)
-class Doubt:
-    """Another reading that is nearly as likely as the one that was kept."""
+class Rival:
+    """The likeliest reading after the one that was kept."""
 
     other: "Body"
     lead: float  # of the kept one, in log-odds
@@ -81,7 +82,7 @@ class Doubt:
     kinds: dict[int, Kind]  # the other's, by the upper bone of each limb that it reads differently
 
     @classmethod
-    def between(cls, kept: "Body", other: "Body", lead: float) -> "Doubt":
+    def between(cls, kept: "Body", other: "Body", lead: float) -> "Rival":
         ours, theirs = ({limb.line[0]: limb for limb in body.limbs} for body in (kept, other))
         kinds, parts = {}, set()
         for top in ours | theirs:
@@ -114,7 +115,12 @@ class Body:
     neck: list[int] = field(default_factory=list)
     head: int | None = None
     tails: list[list[int]] = field(default_factory=list)
-    doubt: Doubt | None = None
+    rival: Rival | None = None
+
+    @property
+    def doubt(self) -> Rival | None:
+        """The rival, if it is nearly as likely."""
+        return self.rival if self.rival and self.rival.lead < SURE else None
 
     @property
     def left(self) -> Array:

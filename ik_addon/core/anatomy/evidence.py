@@ -75,6 +75,12 @@ class Evidence:
     def has_skin(self) -> bool:
         return bool(self.skinned.any())
 
+    @cached_property
+    def girths(self) -> Array:
+        """(N,), and zero where there is no skin."""
+        skin = self.skin()
+        return np.zeros(len(self.deforms)) if skin is None else skin.girths * self.skinned
+
     def centres(self, pose: Array) -> Array:
         """(N, 3): the middle of each bone's skin in a pose, or its head where it has none."""
         skin = self.skin()

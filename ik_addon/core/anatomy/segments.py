@@ -19,6 +19,7 @@ from .tree import Tree
 IN_LINE = np.radians(8)  # A joint that bends more than this at rest is no twist bone.
 MERGED = 0.2  # the cost of taking bones in line for one segment
 NO_END = 0.35  # the cost of a limb that stops with its lower bone
+GIRDLE_LIKE = 0.6  # the cost of an upper bone that leads out from the middle, where the lower does not go on outward
 DIGITS = 0.4  # the gain where the end is the bone that the digits spread from
 RIGHT_WAY = 0.5  # the gain where the knee points the way that such a knee should
 CENTRAL = 0.1  # of the limb's length: a joint this near to the middle of the body is no hip or shoulder
@@ -35,6 +36,7 @@ class Hints:
     middle: Array | None = None  # a point on the body's mirror plane
     outward: Array = field(default_factory=lambda: rot.EYE[0])
     knee: Array | None = None  # the way that its knee should point
+    down: Array | None = None  # the way that a leg under the body runs, as far as its foot
     wing: bool = False  # Its fingers outgrow its arm, so the first long bones count, not the longest.
     roles: dict[int, str] = field(default_factory=dict)  # the animator's
     needs_end: bool = False
@@ -117,10 +119,14 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
         second = first if far is None else float(norm(far - points[b]))
         length = first + second
         score = log(max(min(first, second), 1e-300)) - merging[a, b] - merging.get((b, c), NO_END)
-        score -= NO_END * (hints.marked and c == count - 1)
+        score -= hints.marked * (NO_END * (c == count - 1) + (c == count))
         if hints.middle is not None:
             score -= float(np.clip(1 - sideways[a] / (CENTRAL * length), 0, 1))
             score -= float(np.clip(1 - sideways[a] / hints.depth, 0, 1)) if hints.depth else 0
+            leads_out = (
+                sideways[a] < sideways[b] / 4 and far is not None and (far - points[b]) @ hints.outward < 0.6 * second
+            )
+            score -= GIRDLE_LIKE * leads_out
             # A girdle leads out from the middle; a bone that starts out there is already part of the limb.
             score -= (along[a] - along[(sideways[: a + 1] >= min(0.75 * sideways[a], sideways[a])).argmax()]) / length
         if hints.wing:
@@ -132,6 +138,8 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
         if hints.knee is not None and c < count:
             bulge = across(points[b] - points[a], unit(points[c] - points[a])) @ hints.knee
             score += RIGHT_WAY * float(np.clip(bulge / (0.08 * length), -1, 1))
+        if hints.down is not None and far is not None:
+            score -= float(np.clip(1 - 2 * unit(far - points[b]) @ hints.down, 0, 1))
         if best is None or score > best[0]:
             best = score, [*bones, None][:3], points[[a, b, min(c, count - 1)]]
     if best is None:

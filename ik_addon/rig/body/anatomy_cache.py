@@ -92,8 +92,10 @@ class _Reading:
         body = self.body
         control, main = Control(rig), main_bones(body)
         steered = [bone for bone in main if body.roles[bone] not in (Role.NECK, Role.HEAD, Role.HELPER, Role.TWIST)]
+        self.loose = [bone for limb in body.limbs for bone in limb.line if visible.is_loose(body.tree, skeleton, bone)]
         self.is_control_rig = bool(body.limbs) and (
-            any(visible.is_loose(body.tree, body.skeleton, bone) for bone in main)
+            bool(self.loose)
+            or any(visible.is_loose(body.tree, body.skeleton, bone) for bone in main)
             or any(control.steers(body.name(bone)) for bone in steered)
         )
         self.inputs = dependence.inputs(rig) if control.acting or self.is_control_rig else {}
@@ -130,6 +132,7 @@ class Anatomy:
             del _known[next(iter(_known))]
         self.rig, self.body, self.is_control_rig, self.inputs = rig, known.body, known.is_control_rig, known.inputs
         self.real_skeleton, self.probes = known.skeleton, known.probes
+        self.loose = known.loose  # the bones of limbs that hang from another bone than the one that they belong to
         self.enabled = bool(rig.pinned_ik.use_anatomy)
 
     @property

@@ -17,6 +17,7 @@ from ...core.model.skeleton import Bone, Skeleton
 from ...core.natural.fitting import idle_bones, main_bones
 from ...core.solvers import Options
 from .. import bounds
+from ..body import doubts
 from ..body.anatomy_cache import Anatomy
 from ..bones import read_bone
 from ..constraints import Control
@@ -87,6 +88,9 @@ class Plan:
         for rig in dict.fromkeys(posed) if options else ():
             assert options
             self._follow(rig, options.partners.get(rig.name, options))
+        for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
+            bones = [bone for spec in specs if spec.rig == rig for bone in spec.chain]
+            self.notes += doubts.notes(self.anatomy(rig), bones + [name for owner, name in more[:1] if owner == rig])
         self.capsules = {rig: self.anatomy(rig).capsules() for rig in {spec.rig for spec in specs if spec.is_barrier}}
         for rig in (rig for rig in self.rigs if rig in self.capsules):
             for capsule in self.capsules[rig]:
@@ -161,7 +165,7 @@ class Plan:
     def _whole_body(self, rig: Object) -> list[str]:
         body = self.anatomy(rig).body
         bones = [*main_bones(body), *(bone for tail in body.tails for bone in tail)] if body.limbs else body.tree.bones
-        return [body.name(bone) for bone in bones]
+        return [body.name(bone) for bone in dict.fromkeys([*bones, *self.anatomy(rig).loose])]
 
     def _add(self, rig: Object, name: str) -> int:
         if rig not in self.controls:

@@ -39,6 +39,15 @@ class PINNED_IK_OT_reset_body(RigOperator):
             bone.pinned_ik.role = bone.pinned_ik.limb = bone.pinned_ik.control = "AUTO"
 
 
+class PINNED_IK_OT_use_other_reading(RigOperator):
+    """Take the other reading of this body, which is nearly as likely. It is stored as corrections"""
+
+    bl_idname, bl_label = "pinned_ik.use_other_reading", "Use Other Reading"
+
+    def run(self, context: Any, rig: Any) -> str:
+        return api.use_other_reading(rig).summary
+
+
 class PINNED_IK_OT_find_controls(RigOperator):
     """Nudge the rig's controls to see which of them move the body on this frame. The pose is put back"""
 
@@ -99,6 +108,10 @@ class PINNED_IK_PT_body(Subpanel):
             return
         report, bone = body_tools.report_of(anatomy), active_bone(rig)
         paragraph(layout, context, report.summary, "OUTLINER_OB_ARMATURE")
+        if report.doubt:
+            box = layout.box()
+            paragraph(box, context, report.doubt, "QUESTION")
+            box.operator("pinned_ik.use_other_reading")
         if report.limbs and not report.enabled:
             paragraph(layout, context, "Anatomy is off: joints have only the settings that you gave them.", "INFO")
         if report.limbs:
@@ -130,4 +143,10 @@ class PINNED_IK_PT_body(Subpanel):
         row.operator("pinned_ik.reset_body", text="Reset")
 
 
-CLASSES = (PINNED_IK_OT_apply_body, PINNED_IK_OT_reset_body, PINNED_IK_OT_find_controls, PINNED_IK_PT_body)
+CLASSES = (
+    PINNED_IK_OT_apply_body,
+    PINNED_IK_OT_reset_body,
+    PINNED_IK_OT_use_other_reading,
+    PINNED_IK_OT_find_controls,
+    PINNED_IK_PT_body,
+)

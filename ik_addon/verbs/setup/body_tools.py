@@ -2,8 +2,10 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
+from math import exp
 from typing import Any
 
+import numpy as np
 from bpy.types import Object
 
 from ...core.anatomy import ranges
@@ -14,12 +16,11 @@ from ...core.errors import IKError, choose
 from ...core.model.joints import Joint
 from ...core.model.widening import in_bone_axes
 from ...rig import lookup, scene, values
+from ...rig.body import doubts
 from ...rig.body.anatomy_cache import Anatomy
 from ...rig.reading import armature
 from ...rig.stored import choices, properties
 from . import joint_tools
-
-SQUARE = 0.97  # the cosine within which a direction is named after an axis
 
 
 @dataclass
@@ -51,6 +52,8 @@ class BodyReport:
     tails: list[list[str]]
     facing: tuple[float, ...]
     up: tuple[float, ...]
+    confidence: float = 1.0  # the chance that this reading is the right one, and not its likeliest rival
+    doubt: str = ""  # what the body may be instead, if that is nearly as likely
 
     @property
     def summary(self) -> str:
@@ -64,10 +67,12 @@ class BodyReport:
         ]
         listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
         what = "humanoid" if self.humanoid else "creature"
-        return f"A {what} with {listed}, facing {_named(self.facing)} with {_named(self.up)} up."
+        facing, up = (doubts.direction_name(np.array(direction)) for direction in (self.facing, self.up))
+        return f"A {what} with {listed}, facing {facing} with {up} up."
 
     def _lines(self) -> list[str]:
-        return [f"{title}: {', '.join(bones)}" for title, bones in trunk_of(self)] + [str(limb) for limb in self.limbs]
+        parts = [f"{title}: {', '.join(bones)}" for title, bones in trunk_of(self)] + [str(limb) for limb in self.limbs]
+        return [*filter(None, [self.doubt]), *parts]
 
     def __str__(self) -> str:
         return "\n".join(
@@ -80,13 +85,6 @@ def trunk_of(report: BodyReport) -> list[tuple[str, list[str]]]:
     pelvis, head = ([bone] if bone else [] for bone in (report.pelvis, report.head))
     parts = [("Pelvis", pelvis), ("Spine", report.spine), ("Neck", report.neck), ("Head", head)]
     return [(title, bones) for title, bones in parts + [("Tail", tail) for tail in report.tails] if bones]
-
-
-def _named(direction: tuple[float, ...]) -> str:
-    axis = max(range(3), key=lambda index: abs(direction[index]))
-    if abs(direction[axis]) > SQUARE:
-        return "+-"[direction[axis] < 0] + "XYZ"[axis]
-    return f"({', '.join(f'{part:.2f}' for part in direction)})"
 
 
 def _plain(direction: Array) -> tuple[float, ...]:
@@ -126,6 +124,8 @@ def report_of(anatomy: Anatomy) -> BodyReport:
         [names(tail) for tail in body.tails],
         _plain(body.forward),
         _plain(body.up),
+        1.0 if body.rival is None else round(1 / (1 + exp(-body.rival.lead)), 2),
+        doubts.in_words(body),
     )
 
 
@@ -189,6 +189,25 @@ def correct(rig: Object, name: str, role: str | None, limb: str | None, control:
         check_corrections(rig, known)
         undo.pop_all()
     properties.edited(rig)
+
+
+def use_other_reading(rig: Object) -> None:
+    """Store the corrections that turn the reading into its close rival."""
+    properties.checked(rig)
+    with scene.evaluated([rig]), ExitStack() as undo:
+        anatomy = Anatomy(rig)
+        body, known = anatomy.body, unmet_corrections(anatomy)
+        if (doubt := body.doubt) is None:
+            raise IKError(f"The reading of '{rig.name}' has no close rival. Correct it with Role, Limb, Facing or Up.")
+        other = doubt.other
+        for bone, kind in doubt.kinds.items():
+            set_role(rig, body.name(bone), None, kind, None, undo)
+        if "head" in doubt.parts and (head := body.head if other.head is None else other.head) is not None:
+            set_role(rig, body.name(head), other.roles[head], None, None, undo)
+        ways = {"facing": other.forward, "up": other.up}
+        set_body(rig, {part: doubts.nearest_axis(way) for part, way in ways.items() if part in doubt.parts}, undo)
+        check_corrections(rig, known)
+        undo.pop_all()
 
 
 def body_settings(enabled: bool | None, facing: str | None, up: str | None) -> dict[str, Any]:

@@ -21,6 +21,11 @@ TOES = 0.07  # of a limb's length: an end that turns aside this far plainly poin
 SQUARE = np.radians(6)  # A body whose sides are this near to an axis of its armature was built square to the axes.
 
 
+def _along(path: Array, distance: float) -> Array:
+    stops = np.concatenate([[0], np.cumsum(norm(np.diff(path, axis=0)))])
+    return np.array([np.interp(distance, stops, axis) for axis in path.T])
+
+
 @dataclass(eq=False)
 class Candidate:
     """One branch or a pair of them, split as a limb would be. Its places are means over both sides."""
@@ -60,11 +65,7 @@ class Candidate:
     @cached_property
     def ankle(self) -> Array:
         """Where a foot would start: the split may not show that, since some legs have four or five segments."""
-        found = []
-        for path in self.paths:
-            along = np.concatenate([[0], np.cumsum(norm(np.diff(path, axis=0)))])
-            found.append([np.interp((1 - FOOT) * along[-1], along, axis) for axis in path.T])
-        return np.mean(found, 0)
+        return np.mean([_along(path, (1 - FOOT) * self.span) for path in self.paths], 0)
 
     @cached_property
     def splay(self) -> float:
@@ -99,15 +100,20 @@ class Candidate:
 
     @cached_property
     def knee(self) -> Array:
-        """Which way its middle joint bulges, as a share of its length."""
-        joints = np.array([limb.joints for limb in self.limbs])
-        return across(joints[:, 1] - joints[:, 0], unit(joints[:, 2] - joints[:, 0])).mean(0) / self.limbs[0].length
+        """Which way its first joint bulges, as a share of its length."""
+        bulges = []
+        for path, limb in zip(self.paths, self.limbs, strict=True):
+            third = _along(path, float(norm(limb.joints[0] - path[0]) + limb.length) / 3)
+            bulges.append(1.5 * across(third - path[0], unit(limb.joints[2] - path[0])) / limb.length)
+        return np.mean(bulges, 0)
 
     @cached_property
     def toes(self) -> Array:
         """Which way its end turns from the line of the rest: a unit vector if bones show that plainly, or less."""
         limb, turned = self.limbs[0], across(self.tip - self.ankle, unit(self.ankle - self.root)) / (TOES * self.span)
-        return turned / max(1, norm(turned)) * (0 if limb.end is None else 0.35 if limb.line[-1] == limb.end else 1)
+        return (
+            turned / np.maximum(1, norm(turned)) * (0 if limb.end is None else 0.35 if limb.line[-1] == limb.end else 1)
+        )
 
     def hints(self, limb: Limb) -> Hints:
         return _hints(self.tree, self.evidence, self.hub, limb.line, self.middle, limb.outward)
@@ -126,7 +132,7 @@ class Figure:
     candidates: list[Candidate]  # the longest first
     side: Array  # the normal of the mirror plane
     middle: Array  # a point on it
-    _columns: dict[str, Array] = field(default_factory=dict)
+    _columns: dict[str, Array] = field(default_factory=dict, init=False)
 
     def each(self, name: str) -> Array:
         """An attribute of every candidate."""
@@ -161,7 +167,7 @@ def _hints(tree: Tree, evidence: Evidence, hub: int, line: list[int], middle: Ar
     if skin is None or not evidence.has_skin:
         return Hints(middle, outward)
     tip = place(tree.pose[last], 2 * skin.centres[last]) if evidence.skinned[last] else None
-    depth = float(skin.girths[[hub, *tree.children[hub]]].max())
+    depth = 1.4 * float(skin.girths[[hub, *tree.children[hub]]].max())  # the radius of a tube of that girth
     return Hints(middle, outward, depth=depth, tip=tip, marked=tip is None and bool(evidence.skinned[line[-2]]))
 
 

@@ -53,7 +53,7 @@ def corrected(figure: Figure, middles: dict[Limb, Array], up: Array) -> list[Lim
         if known is None or any(bone in told.roles for bone in line):
             offset = tree.heads[line].mean(0) - tree.heads[tree.lineage(line[0])[:2][-1]]
             outward = known.outward if known else figure.side * np.copysign(1, offset @ figure.side)
-            hints = Hints(middles[known] if known else None, outward, None, kind == Kind.WING, told.roles)
+            hints = Hints(middles[known] if known else None, outward, wing=kind == Kind.WING, roles=told.roles)
             found = split(tree, evidence.skeleton, line, hints)
         if found is not None and kind not in (Kind.NONE, Kind.TAIL):
             hangs = unit(found.joints[2] - found.joints[0]) @ up < -0.8

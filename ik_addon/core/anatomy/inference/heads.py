@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...arrays import norm, unit
+from ...arrays import Array, norm, unit
 from ..tree import Tree
 from .candidates import Figure
 from .odds import named, ramp
@@ -23,7 +23,8 @@ def _plain_run(tree: Tree, bone: int) -> int:
 def _features(figure: Figure) -> Counter[int]:
     """How many small pairs each bone has. Riggers hang them from the neck or the nose too, so the nearest gets them."""
     tree, central, found = figure.tree, set(figure.trunk), Counter[int]()
-    limbs = {c.limbs[0].line[0] for c in figure.candidates if c.has_digits or c is figure.candidates[0]}
+    large = 0.6 * max(figure.each("span")[:2].min(), 0.6 * min(figure.candidates[0].span, FEATURE * tree.size))
+    limbs = {c.limbs[0].line[0] for c in figure.candidates if c.has_digits or c.span > large}
     for pair in figure.pairs:
         if tree.span[pair.tops[0]] < FEATURE * tree.size and not limbs & set(pair.tops):
             onward = [bone for bone in tree.children[pair.hub] if bone in central]
@@ -62,14 +63,12 @@ def _by_build(figure: Figure, bone: int, beyond: float, central: set[int]) -> fl
 def _by_skin(figure: Figure, bone: int) -> float:
     """A head is thicker than its neck, and far thicker than a tail, a jaw or a trunk."""
     evidence, skin = figure.evidence, figure.evidence.skin()
-    if skin is None or not evidence.has_skin:
+    if skin is None or not evidence.skinned[bone]:
         return 0.0
     above = next((above for above in figure.tree.lineage(bone)[1:] if evidence.skinned[above]), bone)
-    if not evidence.skinned[bone]:
-        return 0.0
     girth = max(skin.girths[bone], 1e-300)
     return (
-        ramp(girth / max(skin.girths[above], 1e-300), (0.4, -1.5), (1, 0), (1.5, 1.5))
+        ramp(girth / max(skin.girths[above], 1e-300), (0.3, -1.5), (0.6, -0.3), (1, 0), (1.5, 1.5))
         + ramp(girth / max(skin.girths[figure.trunk].max(), 1e-300), (0.15, -3), (0.5, 0.5))
         + ramp(skin.amounts[bone] / skin.amounts[above], (0.03, -4), (0.25, 0))
     )
@@ -85,28 +84,36 @@ def _marks_tips(figure: Figure) -> bool:
     )
 
 
+def _beyond(figure: Figure, counted: set[int], features: Counter[int]) -> Array:
+    """How far the body goes on past each bone. What only tapers away, with no face on it, is not counted."""
+    tree, skin = figure.tree, figure.evidence.skin()
+    girths = skin.girths if skin is not None and figure.evidence.has_skin else np.ones(len(tree.parents))
+    beyond, thickest = np.zeros((2, len(tree.parents)))
+    for bone in reversed(figure.central):
+        parent = tree.parents[bone]
+        if parent >= 0 and (bone in counted or beyond[bone]):
+            swells = features[bone] or girths[bone] > 1.3 * girths[parent] > 0
+            beyond[parent] = max(beyond[parent], beyond[bone] + tree.link[bone])
+            thickest[parent] = max(thickest[parent], thickest[bone], np.inf if swells else girths[bone])
+    return beyond * (thickest >= SLENDER * girths)
+
+
 def head_odds(figure: Figure) -> dict[int, float]:
     """For the likeliest bones only."""
     tree, evidence = figure.tree, figure.evidence
     counted, features = set(figure.trunk), _features(figure)
     if _marks_tips(figure):
         counted -= {bone for bone in counted if not tree.children[bone] and _plain_run(tree, bone) > 2}
-    skin = evidence.skin()
-    girths = skin.girths if skin is not None and evidence.has_skin else np.ones(len(tree.parents))
-    beyond, thickest = np.zeros((2, len(tree.parents)))  # how far the middle of the body goes on past each bone
-    for bone in (bone for bone in reversed(figure.central) if (parent := tree.parents[bone]) >= 0):
-        if bone in counted or beyond[bone]:
-            beyond[parent] = max(beyond[parent], beyond[bone] + tree.link[bone])
-            thickest[parent] = max(thickest[parent], thickest[bone], girths[bone])
-    beyond[thickest < SLENDER * girths] = 0
-    found = {}
+    beyond = _beyond(figure, counted, features)
+    before_a_face, found = {above for bone in +features for above in tree.lineage(bone)}, {}
     for bone in (bone for bone in figure.central if tree.parents[bone] >= 0):
         name = evidence.skeleton.bones[bone].name
         aside = abs((figure.centres[bone] - figure.middle) @ figure.side) / tree.size
         found[bone] = (
             _by_build(figure, bone, beyond[bone], counted)
             + _by_skin(figure, bone)
-            + ramp(features[bone], (0, 0), (1, 2), (6, 5))
+            + ramp(features[bone], (0, 0), (1, 2.5), (6, 5))
+            - 1.5 * (bone in before_a_face and not features[bone])
             - 5 * (bone not in counted)
             + ramp(aside, (0.04, 0), (0.2, -5))
             + 1.5 * (named("head|skull|頭", name) and not named("top|end|tip|nub|fore", name))

@@ -95,7 +95,7 @@ def _standing(figure: Figure, stance: Stance, legs: Array, lows: Array, length: 
     lowest = np.minimum(lows.min(1), np.sort(stance.up @ trunk)[:, trunk.shape[1] // 10])
     return (
         ramp((floor - lowest) / length, (0.1, 0), (0.6, -6))
-        + ramp(np.maximum(middle - front, rear - middle) / length, (0.25, 0), (1, -3))
+        + ramp(np.maximum(middle - front, rear - middle) / length, (0.45, 0), (1.2, -3))
         + (legs.sum(1) > 1) * ramp((front - rear) / length, (0.1, -6), (0.3, 0))
         + (legs.sum(1) == 1) * ramp(legs @ figure.each("splay"), (0.35, 0), (0.6, -4))  # Two legs stand underneath.
         + ramp(abs(floor) / length, (0.1, 1), (0.2, 0))  # Riggers stand a body on the origin.
@@ -116,6 +116,13 @@ class _Family:
         self.figure, self.signs, self.head, self.support = figure, signs, head, support
         line = _trunk_line(figure, support, head)
         self.rise = signs.stances.up @ line + (not line.any() and len(figure.candidates) == 1)
+        if support is not None:  # A trunk that rests on a second pair of legs is level, whatever rises from it.
+            levels, length = (
+                np.array([signs.lows, signs.stances.up @ figure.each("root").T]),
+                figure.candidates[support].span,
+            )
+            beside = (abs(levels - levels[..., [support]]).max(0) < 0.2 * length) & (figure.each("span") > length / 2)
+            self.rise = self.rise * (beside.sum(1) < 2)
         self.upright = ramp(self.rise, (0.55, 0), (0.85, 1))
         self.odds = (
             signs.limbs[head]

@@ -1,5 +1,7 @@
 """The evidence that a candidate is a leg, an arm or a wing, against its being no limb at all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array, across, norm, unit
@@ -11,6 +13,7 @@ from .odds import named, ramp
 from .stances import TOLD, Stance
 
 KINDS = (Kind.NONE, Kind.LEG, Kind.ARM, Kind.WING)  # the order of the columns of odds
+HOPELESS = -3.5  # log-odds
 NAMES = ("hair|ear(?!m)|skirt|cape|antenn|horn|ik|pole|roll|target", "leg|thigh|shin|calf|knee", "arm|elbow", "wing")
 
 
@@ -43,15 +46,16 @@ def by_build(figure: Figure, candidate: Candidate) -> Array:
     limb_like = (
         ramp(lengths.min() / lengths.max(), (0.15, -5), (0.35, 0))
         - 2.5 * is_strand(figure.tree, limb.line)
-        - 5 * _shadows_another(figure, candidate)
+        - 7 * _shadows_another(figure, candidate)
         - 0.7 * (len(candidate.limbs) == 1)
         + ramp(candidate.unevenness, (0.15, 0), (0.5, -1))
     )
     thin = 0.0
     if skin is not None and evidence.has_skin:
-        limb_like -= 7 * (not evidence.skinned[limb.line].any())
+        limb_like -= 5 * (not evidence.skinned[limb.line].any())
         stoutest = max(skin.girths[other.limbs[0].line].max() for other in figure.candidates)
         thin = ramp(skin.girths[limb.line].max() / max(stoutest, 1e-300), (0.1, -1.5), (0.3, 0))
+    longest = max((other.span for other in figure.candidates if other.splay < 0.8), default=candidate.span)  # no wing
     digits, feathers = candidate.has_digits, candidate.has_feathers
     leg = (
         2.5
@@ -59,7 +63,7 @@ def by_build(figure: Figure, candidate: Candidate) -> Array:
         - 9 * (not figure.pairs)
         + thin
         - 4 * feathers
-        + ramp(candidate.span / figure.candidates[0].span, (0.12, -6), (0.35, 0))
+        + ramp(candidate.span / longest, (0.12, -6), (0.35, 0))
     )
     arm = 1 + thin - 4 * feathers + 2 * digits + 0.5 * bool(limb.girdle)
     # The chains of a face wind about, through more joints than an arm has.
@@ -69,6 +73,11 @@ def by_build(figure: Figure, candidate: Candidate) -> Array:
     odds += [0.7 * named(pattern, *candidate.names) for pattern in NAMES]
     told = {kind for each in candidate.limbs for bone in each.line if (kind := evidence.corrections.kinds.get(bone))}
     return odds + [TOLD * (kind in told) for kind in KINDS]
+
+
+def plausible(figure: Figure) -> Figure:
+    """Without the candidates that no way of standing could make into limbs."""
+    return replace(figure, candidates=[c for c in figure.candidates if by_build(figure, c)[1:].max() > HOPELESS])
 
 
 def _columns(leg: Array, arm: Array, wing: Array) -> Array:
@@ -86,14 +95,18 @@ def by_stance(figure: Figure, stance: Stance, head: int | None) -> Array:
     erect = ramp(abs(up @ along), (0.55, 0), (0.85, 1))  # of the trunk at its root
     dorsal = ((1 - erect) * (up @ offset) - erect * (forward @ offset)) / spans
     leg = ramp(-rise, (-0.15, -6), (0.1, -1), (0.3, 0.5), (0.8, 1))
-    leg += ramp(abs(ahead), (0, 0), (0.25, -0.5), (0.7, -2.5)) * ramp(splay, (0.15, 1), (0.35, 0)) * (1 - erect / 2)
+    leg += (
+        ramp(abs(ahead), (0, 0), (0.1, -0.2), (0.3, -1.5), (0.7, -2.5))
+        * ramp(splay, (0.15, 1), (0.35, 0))
+        * (1 - erect / 2)
+    )
     # On a level trunk, arms reach forward or down, and wings sideways or back.
     arm = (1 - erect) * ramp(ahead - rise, (-0.1, -2.5), (0.5, 0.5)) + ramp(dorsal, (0.02, 0), (0.1, -1))
     arm += erect * ramp(figure.each("breadth"), (0.04, -2), (0.17, 0.5))
     wing = ramp(np.hypot(splay, ahead.clip(max=0)), (0.2, -3), (0.6, 0)) + ramp(rise, (-0.6, -1.5), (-0.1, 0), (0.2, 1))
     wing += 1 - 1.5 * erect + ramp(dorsal, (-0.05, -1), (0.02, 0), (0.06, 2))
     on_head = np.array([head in figure.tree.lineage(candidate.hub) for candidate in figure.candidates])
-    return _columns(leg - 3.5 * on_head, arm - 6 * on_head, wing - 6 * on_head)
+    return _columns(leg - 5.5 * on_head, arm - 6 * on_head, wing - 6 * on_head)
 
 
 def by_facing(figure: Figure, stance: Stance, upright: Array) -> Array:

@@ -41,20 +41,26 @@ def _at_rest(tree: Tree, evidence: Evidence, end: int, marker: int | None, piece
     step, gap = tree.heads[end] - tree.heads[tree.parents[end]], tree.heads[piece] - tree.heads[end]
     odds = ramp(norm(gap) / norm(step), (0.15, -8), (0.5, 0), (2, 0), (3.5, -2), (5, -8))
     odds += ramp(np.degrees(rot.angle_between(step, gap)), (10, 2.5), (45, 1.5), (90, -1), (130, -4))
+    odds += ramp(tree.span[piece] / max(norm(gap), 1e-300), (1.5, 0), (4, -4))
     if marker is not None:
         odds += ramp(norm(tree.heads[marker] - tree.heads[piece]) / max(norm(gap), 1e-300), (0.05, 3), (0.6, -2))
     aimed = points_at_children(tree, evidence.skeleton, tree.parents[end])  # Importers often aim bones at random.
     odds += ramp(np.degrees(rot.angle_between(tree.pose[end, :3, 1], gap)), (3, 3), (12, 2 * aimed), (40, -3 * aimed))
     odds -= 5 * (norm(tree.heads[piece]) < SAME * tree.size)  # What stands on the origin is a root.
-    if evidence.has_skin:
-        off_middle = evidence.centres(tree.pose)[end] - tree.heads[end] - gap / 2
-        odds += (
-            ramp(norm(off_middle) / max(norm(gap), 1e-300), (0.15, 3), (0.5, -2), (0.8, -4))
-            if evidence.skinned[end]
-            else -8
-        )
-        odds += 1.5 if evidence.skinned[tree.branch(piece)].any() else -1.5
-    return odds
+    return odds + (_by_skin(tree, evidence, end, piece) if evidence.has_skin and odds > -SETTLED else 0)
+
+
+def _by_skin(tree: Tree, evidence: Evidence, end: int, piece: int) -> float:
+    """A shin's skin lies midway to its foot. What starts inside the skin of the trunk is on the body already."""
+    centres, girths, skinned = evidence.centres(tree.pose), evidence.girths, evidence.skinned
+    gap, trunk = tree.heads[piece] - tree.heads[end], girths > 2 * girths[[end, piece]].max()
+    off_middle = norm(centres[end] - tree.heads[end] - gap / 2) / max(norm(gap), 1e-300)
+    return (
+        (ramp(off_middle, (0.15, 3), (0.5, -2), (0.8, -4)) if skinned[end] else -8)
+        + (1.5 if skinned[tree.branch(piece)].any() else -1.5)
+        + ramp((norm(centres[trunk] - tree.heads[piece]) / girths[trunk]).min(initial=np.inf), (2.5, -6), (4, 0))
+        - 4 * (tree.parents[piece] >= 0 and skinned[tree.parents[piece]])
+    )
 
 
 def _in_motion(tree: Tree, evidence: Evidence, end: int, piece: int) -> float:

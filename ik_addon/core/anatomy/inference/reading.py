@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import rotations as rot
 from ...arrays import Array, across, unit
-from ..body import Body, Doubt, Kind, Limb, Role
+from ..body import SURE, Body, Kind, Limb, Rival, Role
 from ..evidence import Corrections, Evidence
 from ..segments import split
 from ..tree import OUT, Tree
@@ -14,14 +14,15 @@ from .candidates import Figure, figure_of
 from .corrections import corrected, line_through
 from .hypotheses import Hypothesis, body_odds, ranked
 from .joining import body_tree
-from .odds import SURE
+from .limb_signs import plausible
 from .pairs import MIRRORED
 from .roles import assign_roles
 from .stances import Stance
 from .trunk import find_trunk
 
 PLAINLY_STANDING = 12.0  # log-odds: a rest pose that scores less may be no pose of a body
-SPRAWLED = 0.4  # of its span: a leg that stands this far to the side has its knee up, not forward or back
+SPRAWLED = 0.3  # of its span: a leg that stands this far to the side has its knee up, not forward or back
+MOST_RIVALS = 8  # that are looked at for one that differs
 USUAL = Stance(rot.EYE[2], -rot.EYE[1])  # for what is no body
 HEAP = 0.05  # of a usual bone's length: a skeleton whose joints all lie this near together has no shape
 
@@ -40,7 +41,7 @@ def _read_in(evidence: Evidence, pose: Array) -> tuple[Figure, list[Hypothesis]]
     tree = body_tree(evidence, pose)
     if tree.size < HEAP * np.median([bone.length for bone in evidence.skeleton.bones]):
         return Figure(tree, evidence, [], [], rot.EYE[0], np.zeros(3)), []
-    figure = figure_of(tree, evidence)
+    figure = plausible(figure_of(tree, evidence))
     readings = ranked(figure)
     return figure, readings if readings and body_odds(figure, readings[0]) > 0 else []
 
@@ -68,10 +69,12 @@ def _limbs(figure: Figure, reading: Hypothesis, humanoid: bool) -> dict[Limb, Ar
     legs = [candidate for candidate, kind in chosen if kind == Kind.LEG]
     for candidate, kind in chosen:
         front = len(legs) == 2 and candidate is legs[1]
-        known = kind == Kind.LEG and len(legs) < 3 and not humanoid and candidate.splay < SPRAWLED
-        knee = forward * (-1 if front else 1) if known else None
+        known = kind == Kind.LEG and not humanoid and np.mean([leg.splay for leg in legs]) < SPRAWLED
+        knee = forward * (-1 if front else 1) if known and len(legs) < 3 else None
         for limb in candidate.limbs:
-            hints = replace(candidate.hints(limb), knee=knee, wing=kind == Kind.WING)
+            hints = replace(
+                candidate.hints(limb), knee=knee, down=-reading.stance.up if known else None, wing=kind == Kind.WING
+            )
             again = split(figure.tree, figure.evidence.skeleton, limb.line, hints) if known or hints.wing else None
             found[replace(again or limb, kind=kind, front=front)] = candidate.middle
     return found
@@ -118,9 +121,9 @@ def read(evidence: Evidence) -> Body:
         return Body(evidence.skeleton, Tree([], np.zeros((0, 4, 4))), *USUAL, [])
     figure, readings = _weighed(evidence)
     body = _body(figure, readings[0] if readings else None)
-    for rival in (rival for rival in readings[1:] if rival.odds > readings[0].odds - SURE):
+    for rival in readings[1 : 1 + MOST_RIVALS]:
         # The animator's corrections may have made the two the same.
-        if (doubt := Doubt.between(body, _body(figure, rival), readings[0].odds - rival.odds)).parts:
-            body.doubt = doubt
+        if (found := Rival.between(body, _body(figure, rival), readings[0].odds - rival.odds)).parts:
+            body.rival = found
             break
     return body

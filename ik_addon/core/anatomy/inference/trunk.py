@@ -83,7 +83,7 @@ def _find_tails(body: Body, figure: Figure, base: int, taken: set[int]) -> None:
     trunk = float(norm(tree.heads[body.spine[-1]] - start)) if body.spine else body.limbs[0].length / 2
     away = -body.forward if body.legs or not body.humanoid else -body.up - body.forward
     taken = taken | {limb.line[0] for limb in body.limbs}
-    hubs = dict.fromkeys([*tree.lineage(base), *body.spine[: 1 if body.legs else -1]])
+    hubs = dict.fromkeys([*tree.lineage(base), *[*body.spine, *body.neck][: 1 if body.legs else -1]])
     for top in (
         child for hub in hubs for child in tree.children[hub] if child not in taken and child in figure.central
     ):
