@@ -134,7 +134,7 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
         else:
             score -= 0.8 * max(along[a] / length - LONGEST_GIRDLE, 0)
             score -= max((along[-1] - along[min(c, count - 1)]) / length - LONGEST_END, 0)
-            score += DIGITS * (c in forks[-1:])
+            score += DIGITS * ((c in forks[-1:]) - 0.4 * (b in forks[-1:]))
         if hints.knee is not None and c < count:
             bulge = across(points[b] - points[a], unit(points[c] - points[a])) @ hints.knee
             score += RIGHT_WAY * float(np.clip(bulge / (0.08 * length), -1, 1))

@@ -48,8 +48,8 @@ class Tree:
         runs = unit(self.heads[[(self.children[child] or [child])[0] for child in below]] - self.heads[below])
         along = steps @ steps.T / np.maximum(dot(steps, steps), 1e-300)  # of each child, on the way to each other one
         on_the_way = (abs(along - 0.5) < 0.35) & (unit(steps) @ unit(steps).T > 0.99)
-        on_the_way &= ~runs.any(1) | (dot(runs, unit(steps)) > 0.5)  # That one must go on as it came.
-        crossing = runs.any(1) & (on_the_way & (abs(runs @ unit(steps).T) < 0.7)).any(1)
+        on_the_way &= ~runs.any(1) | (dot(runs, unit(steps)) > 0.1)  # That one must go on the way it came.
+        crossing = runs.any(1) & (on_the_way & (abs(runs @ unit(steps).T) < 0.85)).any(1)
         return [child for child, aside in zip(below, crossing, strict=True) if not aside]
 
     def line(self, bone: int) -> list[int]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array, dot, norm, runs, unit, widened
 from ..goals.handles import Point
-from ..numerics.filters import middling, velocity
+from ..numerics.filters import lowest, middling, velocity
 from .legs import Leg
-from .support_foot import FLAT, LEVEL, STILL, SupportFoot
+from .support_foot import BEHIND, FLAT, LEVEL, STILL, SupportFoot
 from .tracks import Tracks
 
 SLIDING = 0.5  # leg lengths per second: the fastest steady slide that the fit did not explain; more for a fast body
@@ -138,8 +138,10 @@ def _ball_down(tracks: Tracks, support: SupportFoot, index: int, sensitivity: fl
         return _tidied(norm(slips) < 0.6 * STILL * sensitivity, slips, fps, BRIEFEST_HAND)
     down = _resting(slips, support, sensitivity)
     if support.is_loose:  # Low, and falling behind the body.
-        behind = dot(slips[:, :2], unit(support.hips - support.ground[:, :2])) < 0.85 * support.pace
-        down |= (support.trough[:, index] < LEVEL * sensitivity) & behind
+        behind = dot(slips[:, :2], unit(support.hips - support.ground[:, :2])) < BEHIND * support.pace
+        ankle = tracks.ankles[:, index, 2]
+        on_heel = ankle - lowest(ankle, 0.5 * fps) < FLAT * sensitivity
+        down |= ((support.trough[:, index] < LEVEL * sensitivity) | on_heel) & behind
     down = _tidied(down, slips, fps, BRIEFEST, support.skate[0])
     if support.wobble:
         path = tracks.balls[:, index] - np.cumsum(support.ground, 0) / fps

@@ -6,7 +6,7 @@ So the ground's apparent velocity is fitted first, as a share of the hips' plus 
 
 import numpy as np
 
-from ..arrays import Array, dot, norm, runs, smoothstep
+from ..arrays import Array, dot, norm, runs, smoothstep, unit
 from ..numerics.filters import highest, lowest, middling, velocity
 from ..numerics.viterbi import cheapest_path
 from .air import UPRIGHT
@@ -23,6 +23,9 @@ GRAVITY = 11.5  # per second squared
 SHAKY = 0.08  # per second: low feet that jitter this much are looked at through a median,
 CALMING = 0.14  # which reaches up to this many seconds to either side
 WOBBLE = 0.35  # seconds of such jitter that add up to the furthest it goes
+GOING = 0.6  # per second, of a body over the ground
+BEHIND = 0.85  # of that pace: a slower foot is falling behind the body
+UNEVEN = 0.18  # of that pace: feet that slip faster on average were keyed by hand, with ease in and out
 SWITCH = 0.06  # what a change of the bearing foot costs, as a distance slid
 
 
@@ -82,16 +85,16 @@ class SupportFoot:
 
         That is so in cycles keyed by hand, whose planted feet speed up and slow down.
         """
-        above, trough, hips = self.above[:, self.feet], self.trough[:, self.feet], self.hips
+        above, hips = self.above[:, self.feet], self.hips
         level = np.abs(speeds[..., 2]) < STILL
         ground = _ground_velocity(speeds[..., :2], hips, (above < LEVEL / 4) & level)
-        left = (speeds[..., :2] - ground[:, None])[(trough < FLAT) & (above < LEVEL)]
-        if len(left) < 3 or np.median(norm(left)) < STILL:
-            return ground, False
         # The body must be going somewhere for direction to tell stance from swing.
-        loose = ground + np.median(left, 0)
-        going = np.median(norm(hips - loose)) > 1.5 * np.median(norm(left - np.median(left, 0)))
-        return (loose, True) if going else (ground, False)
+        slips, pace = speeds[..., :2] - ground[:, None], (hips - ground)[:, None]
+        going = (norm(pace) > GOING) & (self.rise < RISEN)[:, None]
+        stance = going & (above < LEVEL / 4) & (dot(slips, unit(pace)) < BEHIND * norm(pace))
+        if stance.any(1).mean() < 0.5 or (norm(slips) / norm(pace).clip(GOING))[stance].mean() < UNEVEN:
+            return ground, False
+        return ground + slips[stance].mean(0), True
 
     def completed(self, down: Array, sensitivity: float) -> Array:
         """`down` (T, F), with a foot on the ground wherever the body is not in flight."""

@@ -113,8 +113,8 @@ class ControlMapper:
             return 0.0
         for control, probe in self._free():
             moves, size = probe.moved.moves, norm(probe.moved.nudge)
-            # A tweak moves the foot too, but the knee does not answer.
-            answers = norm(moves[limb.lower]) > STILL * size > norm(moves[limb.upper])
+            # A tweak moves the foot too, but the knee does not answer. A shin that slides only comes off its thigh.
+            answers = norm(moves[limb.lower]) > STILL * size > norm(moves[limb.upper]) and control not in limb.line
             if answers and probe.follows_move(limb.end) > SOMEWHAT:
                 # On a paw the long foot is part of the IK, and the handle carries the toe.
                 line = limb.line[limb.line.index(limb.end) :]

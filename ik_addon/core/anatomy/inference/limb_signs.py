@@ -31,12 +31,13 @@ def _seat(figure: Figure, candidate: Candidate, head: int | None) -> tuple[Array
 
 def _shadows_another(figure: Figure, candidate: Candidate) -> bool:
     """Foot-roll controls lie on the joints of the foot that they roll."""
-    tree = figure.tree
-    joints = np.concatenate(candidate.paths)
-    larger = [
-        path for other in figure.candidates if other.limbs[0].length > candidate.limbs[0].length for path in other.paths
-    ]
-    return bool(larger) and (norm(joints[:, None] - np.concatenate(larger)).min(1) < SAME * tree.size).mean() > 0.3
+
+    def bulk(each: Candidate) -> tuple[bool, float]:
+        return bool(figure.evidence.skinned[each.bones].any()), float(norm(np.ptp(each.paths[0], axis=0)))
+
+    larger = [path for other in figure.candidates if bulk(other) > bulk(candidate) for path in other.paths]
+    gaps = norm(np.concatenate(candidate.paths)[:, None] - np.concatenate(larger)).min(1) if larger else np.inf
+    return bool(np.mean(gaps < SAME * figure.tree.size) > 0.3)
 
 
 def by_build(figure: Figure, candidate: Candidate) -> Array:

@@ -42,6 +42,7 @@ def _at_rest(tree: Tree, evidence: Evidence, end: int, marker: int | None, piece
     odds = ramp(norm(gap) / norm(step), (0.15, -8), (0.5, 0), (2, 0), (3.5, -2), (5, -8))
     odds += ramp(np.degrees(rot.angle_between(step, gap)), (10, 2.5), (45, 1.5), (90, -1), (130, -4))
     odds += ramp(tree.span[piece] / max(norm(gap), 1e-300), (1.5, 0), (4, -4))
+    odds += ramp(tree.span[piece] / tree.link[tree.lineage(end)[:2]].sum(), (0.8, 0), (1.6, -6))
     if marker is not None:
         odds += ramp(norm(tree.heads[marker] - tree.heads[piece]) / max(norm(gap), 1e-300), (0.05, 3), (0.6, -2))
     aimed = points_at_children(tree, evidence.skeleton, tree.parents[end])  # Importers often aim bones at random.
@@ -58,8 +59,8 @@ def _by_skin(tree: Tree, evidence: Evidence, end: int, piece: int) -> float:
     return (
         (ramp(off_middle, (0.15, 3), (0.5, -2), (0.8, -4)) if skinned[end] else -8)
         + (1.5 if skinned[tree.branch(piece)].any() else -1.5)
-        + ramp((norm(centres[trunk] - tree.heads[piece]) / girths[trunk]).min(initial=np.inf), (2.5, -6), (4, 0))
-        - 4 * (tree.parents[piece] >= 0 and skinned[tree.parents[piece]])
+        + ramp((norm(centres[trunk] - tree.heads[piece]) / girths[trunk]).min(initial=np.inf), (1.8, -6), (3, 0))
+        - 7 * (tree.parents[piece] >= 0 and skinned[tree.parents[piece]])
     )
 
 

@@ -61,7 +61,7 @@ def _carried(tree: Tree, top: int) -> list[int]:
     """The long branches that a short side bone forks into."""
     for bone in tree.line(top):
         long = [
-            child for child in tree.leads(bone) if tree.reach(child) > 0.55 * tree.span[bone] and tree.children[child]
+            child for child in tree.leads(bone) if tree.reach(child) > 0.45 * tree.span[bone] and tree.children[child]
         ]
         if len(long) > 1:
             return long if tree.span[top] - tree.span[bone] < STUB * tree.span[bone] else []
