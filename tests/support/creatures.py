@@ -209,8 +209,9 @@ def _arms_and_wings(creature, line, arms):
     droop, count = rng.uniform(0, 1.3), rng.choice([2, 2, 2, 3])
     for index in range((arms + 1) // 2):
         centre = chest.tail - (0.05 + 0.18 * index) * along
-        if upright:
-            way = np.cos(droop + 0.2 * index) * X - np.sin(droop + 0.2 * index) * UP
+        if upright:  # However long the arm is, its fingers stay above the floor.
+            angle = min(droop + 0.2 * index, np.arcsin(min(1, centre[2] / (1.5 * length))))
+            way = np.cos(angle) * X - np.sin(angle) * UP
         elif creature.build == "bug":  # claws, which are held up and out in front
             centre, way = centre + 0.22 * along, 0.5 * X + AHEAD + rng.uniform(0, 0.4) * UP
         else:

@@ -6,7 +6,7 @@ cost of 0.7 is as bad as a segment of half the length.
 
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from math import log
+from math import log, sqrt
 
 import numpy as np
 
@@ -102,6 +102,8 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
     forks = [at for at, stop in enumerate(stops) if any(digits_spread_from(tree, bone) for bone in stop)]
     busy = [len(stop) > 1 or len(tree.children[stop[0]]) > 1 for stop in stops]  # as a wrist is, and no twist bone
     merging = {(a, b): cost + MERGED * sum(busy[a + 1 : b]) for (a, b), cost in _merging_costs(points).items()}
+    is_aimed = len(line) > 1 and points_at_children(tree, skeleton, line[-2])
+    drawn = skeleton.bones[line[-1]].length * is_aimed
     demanded = {bone for bone in line if hints.roles.get(bone) in MAIN}
     best: tuple[float, list[int | None], Array] | None = None
     for a, b, c in combinations(range(count + 1), 3):
@@ -116,7 +118,8 @@ def split(tree: Tree, skeleton: Skeleton, line: list[int], hints: Hints) -> Limb
             continue
         first = float(norm(points[b] - points[a]))
         far = points[c] if c < count else hints.tip
-        second = first if far is None else float(norm(far - points[b]))
+        # With no skin to show it, a last bone is taken to be between its own length and that of the one before.
+        second = sqrt(first * (drawn or first)) if far is None else float(norm(far - points[b]))
         length = first + second
         score = log(max(min(first, second), 1e-300)) - merging[a, b] - merging.get((b, c), NO_END)
         score -= hints.marked * (NO_END * (c == count - 1) + (c == count))

@@ -22,7 +22,7 @@ class Tree:
         self.roots = [bone for bone, parent in enumerate(parents) if parent == -1]
         self.bones = [bone for root in self.roots for bone in self.branch(root)]
         self.size = float(np.ptp(self.heads[self.bones], axis=0).max()) if self.bones else 0.0
-        self.link = norm(self.heads - self.heads[parents if len(parents) > 1 else [0]]) * (np.array(parents) >= 0)
+        self.link = norm(self.heads - self.heads[np.maximum(parents, 0).astype(int)]) * (np.array(parents) >= 0)
         self.span = np.zeros(len(parents))  # from a bone's head to the farthest one below it, along the bones
         for bone in reversed(self.bones):
             self.children[bone].sort(key=lambda child: -self.reach(child))

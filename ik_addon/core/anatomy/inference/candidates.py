@@ -208,7 +208,7 @@ def _unpaired(figure: Figure) -> list[Candidate]:
     tree, central, found = figure.tree, set(figure.central), list[Candidate]()
     bearing = {bone for candidate in figure.candidates for bone in tree.lineage(candidate.hub)}
     for hub in (bone for bone in reversed(figure.central) if len(tree.children[bone]) > 1):
-        for top in (child for child in tree.children[hub] if child in central and child not in bearing):
+        for top in (child for child in tree.children[hub] if child not in bearing and central >= set(tree.line(child))):
             outward = _sideways(figure, hub, top) if tree.span[top] > MINOR * tree.size else None
             middle = figure.middle if figure.candidates else tree.heads[hub]
             if outward is not None and (limb := _limb(tree, figure.evidence, hub, top, middle, outward)):

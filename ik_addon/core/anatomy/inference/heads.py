@@ -95,7 +95,9 @@ def _beyond(figure: Figure, counted: set[int], features: Counter[int]) -> Array:
             swells = features[bone] or girths[bone] > 1.3 * girths[parent] > 0
             beyond[parent] = max(beyond[parent], beyond[bone] + tree.link[bone])
             thickest[parent] = max(thickest[parent], thickest[bone], np.inf if swells else girths[bone])
-    return beyond * (thickest >= SLENDER * girths)
+    is_vertebra = abs(girths - girths[tree.parents]) < 0.12 * girths  # It is no thicker or thinner than the last.
+    is_vertebra[list(+features)] = False
+    return beyond * ((thickest >= SLENDER * girths) | is_vertebra)
 
 
 def head_odds(figure: Figure) -> dict[int, float]:

@@ -43,7 +43,7 @@ class Hypothesis(NamedTuple):
     @property
     def is_humanoid(self) -> bool:
         is_bird = Kind.WING in self.kinds and Kind.ARM not in self.kinds
-        return self.upright > UPRIGHT and self.kinds.count(Kind.LEG) < 2 and not is_bird
+        return bool(self.upright > UPRIGHT) and self.kinds.count(Kind.LEG) < 2 and not is_bird
 
     def stands_like(self, other: "Hypothesis") -> bool:
         same_legs = all((a == Kind.LEG) == (b == Kind.LEG) for a, b in zip(self.kinds, other.kinds, strict=True))

@@ -86,6 +86,11 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
         # A limb goes on from the tip of a collarbone, and does not hang from the side of another limb.
         at_tip = norm(tree.heads[pieces][:, None] - ends[joined]) < 10 * SAME * tree.size
         gaps[~at_tip & np.array([bone in twins and trunk not in twins for bone in joined])] = np.inf
+        # A head ends the trunk, and limbs seldom start from it.
+        is_last = [
+            not any(tree.children[child] or evidence.skinned[child] for child in tree.children[b]) for b in joined
+        ]
+        gaps += GAP / 2 * tree.size * (np.outer([piece in twins for piece in pieces], is_last) & ~at_tip)
         row, column = np.unravel_index(gaps.argmin(), gaps.shape)
         piece = pieces.pop(row)
         if gaps[row, column] < GAP * tree.size and (top < 0 or tree.link[piece] > 2 * GAP * tree.size):

@@ -78,7 +78,7 @@ def _in_motion(tree: Tree, evidence: Evidence, end: int, piece: int) -> float:
 def with_loose_ends(tree: Tree, evidence: Evidence) -> Tree:
     ends, joins = _open_ends(tree, evidence), []
     markers = {marker for marker in ends.values() if marker is not None}
-    for piece in _pieces(tree):
+    for piece in (top for top in _pieces(tree) if evidence.corrections.roles.get(top) not in ("NONE", "MARKER")):
         inside = set(tree.branch(piece))
         joints = [bone for bone in tree.bones if bone not in inside and bone not in markers]
         joints = [bone for bone in joints if evidence.skinned[bone] or not evidence.has_skin]
@@ -93,6 +93,8 @@ def with_loose_ends(tree: Tree, evidence: Evidence) -> Tree:
         ]
         odds = {end: _at_rest(tree, evidence, end, ends[end], piece) for end in within_reach}
         best, second = sorted([*odds.values(), LIKELY, -np.inf], reverse=True)[:2]
+        if second > LIKELY and best - second < 1e-3:
+            continue  # It lies in the middle, between a left and a right one.
         if best - second < SETTLED / 2:
             odds = {end: value + _in_motion(tree, evidence, end, piece) for end, value in odds.items()}
         joins += [(value, end, piece) for end, value in odds.items() if value > LIKELY]

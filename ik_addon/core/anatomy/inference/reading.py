@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import rotations as rot
 from ...arrays import Array, across, unit
-from ..body import SURE, Body, Kind, Limb, Rival, Role
+from ..body import Body, Kind, Limb, Rival, Role
 from ..evidence import Corrections, Evidence
 from ..segments import split
 from ..tree import OUT, Tree
@@ -15,6 +15,7 @@ from .corrections import corrected, line_through
 from .hypotheses import Hypothesis, body_odds, ranked
 from .joining import body_tree
 from .limb_signs import plausible
+from .odds import SETTLED
 from .pairs import MIRRORED
 from .roles import assign_roles
 from .stances import Stance
@@ -58,7 +59,7 @@ def _weighed(evidence: Evidence) -> tuple[Figure, list[Hypothesis]]:
     if odds(first) >= PLAINLY_STANDING or len(forks) == len(bones) or (pose := _mean_pose(evidence)) is None:
         return first
     second = _read_in(evidence, pose)
-    return second if odds(second) > odds(first) + SURE else first
+    return second if odds(second) > odds(first) + SETTLED else first
 
 
 def _limbs(figure: Figure, reading: Hypothesis, humanoid: bool) -> dict[Limb, Array]:
