@@ -70,6 +70,10 @@ class Tree:
             bone = self.parents[bone]
         return found
 
+    def unforked(self, bone: int) -> int:
+        """How many bones lead to one from the last fork above it."""
+        return next((at for at, above in enumerate(self.lineage(bone)[1:]) if len(self.children[above]) > 1), 0) + 1
+
     def meeting(self, a: int, b: int) -> int:
         """The lowest bone that is at or above both."""
         above = set(self.lineage(b))

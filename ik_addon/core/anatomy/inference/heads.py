@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 
 from ...arrays import Array, norm, unit
-from ..tree import Tree
 from .candidates import Figure
 from .odds import named, ramp
 
@@ -13,11 +12,6 @@ MOST_HEADS = 5  # that readings are proposed for
 OUTVOTED = 6.0  # log-odds: no evidence of where it lies makes up for a head that trails by more
 SLENDER = 0.55  # of a head's girth: what is thinner is a jaw or a trunk, and no more of the body
 FEATURE = 0.3  # of the body's size: a shorter pair may be eyes, ears or horns
-
-
-def _plain_run(tree: Tree, bone: int) -> int:
-    """How many bones lead to one without a fork."""
-    return next((at for at, above in enumerate(tree.lineage(bone)[1:]) if len(tree.children[above]) > 1), 0) + 1
 
 
 def _features(figure: Figure) -> Counter[int]:
@@ -56,7 +50,7 @@ def _by_build(figure: Figure, bone: int, beyond: float, central: set[int]) -> fl
         - 3 * any(c.hub == bone and (c.has_digits or c is figure.candidates[0]) for c in figure.candidates)
         + ramp(beyond / tree.size, (0, 2), (0.01, 0.5), (0.1, 0), (0.4, -1.5))
         + ramp(((trunk - way) @ unit(way)).max() / tree.size, (0.12, 0), (0.35, -3))
-        + ramp(_plain_run(tree, bone), (4, 0), (8, -1.5))  # as the tip of a tail or of a trunk has
+        + ramp(tree.unforked(bone), (4, 0), (8, -1.5))  # as the tip of a tail or of a trunk has
     )
 
 
@@ -105,7 +99,7 @@ def head_odds(figure: Figure) -> dict[int, float]:
     tree, evidence = figure.tree, figure.evidence
     counted, features = set(figure.trunk), _features(figure)
     if _marks_tips(figure):
-        counted -= {bone for bone in counted if not tree.children[bone] and _plain_run(tree, bone) > 2}
+        counted -= {bone for bone in counted if not tree.children[bone] and tree.unforked(bone) > 2}
     beyond = _beyond(figure, counted, features)
     before_a_face, found = {above for bone in +features for above in tree.lineage(bone)}, {}
     for bone in (bone for bone in figure.central if tree.parents[bone] >= 0):

@@ -41,8 +41,8 @@ def _at_rest(tree: Tree, evidence: Evidence, end: int, marker: int | None, piece
     step, gap = tree.heads[end] - tree.heads[tree.parents[end]], tree.heads[piece] - tree.heads[end]
     odds = ramp(norm(gap) / norm(step), (0.15, -8), (0.5, 0), (2, 0), (3.5, -2), (5, -8))
     odds += ramp(np.degrees(rot.angle_between(step, gap)), (10, 2.5), (45, 1.5), (90, -1), (130, -4))
-    odds += ramp(tree.span[piece] / max(norm(gap), 1e-300), (1.5, 0), (4, -4))
-    odds += ramp(tree.span[piece] / tree.link[tree.lineage(end)[:2]].sum(), (0.8, 0), (1.6, -6))
+    limb = tree.link[tree.lineage(end)[: tree.unforked(end)]].sum() + norm(gap)
+    odds += ramp(tree.span[piece] / limb, (0.45, 0), (0.9, -6))  # A foot is short beside its leg.
     if marker is not None:
         odds += ramp(norm(tree.heads[marker] - tree.heads[piece]) / max(norm(gap), 1e-300), (0.05, 3), (0.6, -2))
     aimed = points_at_children(tree, evidence.skeleton, tree.parents[end])  # Importers often aim bones at random.
