@@ -20,6 +20,9 @@ USUAL = 1.8  # A foot is still if it is at most this many times as fast as the c
 HIGH_HEEL = 0.25  # An ankle that stays higher than this is a hock, which never touches.
 PIVOT = np.radians(20)  # per second
 TWIST = np.radians(8)  # over one contact
+TOE_TURN = np.radians(30)  # Toes that a foot turns less about are only the end of a step.
+PERCHED = 0.5  # seconds that a raised foot has to keep still for, to be resting on a step or a chair
+STEADY = 0.015  # leg lengths per second that it may move at, beyond what the standing foot does
 EXACT = 2e-5  # leg lengths per frame
 EVEN = 0.004  # leg lengths per second: a slower foot has been planted, and does not merely slide evenly
 STIR = 0.025  # leg lengths that a planted foot may jitter by
@@ -89,13 +92,22 @@ def _is_clean(mask: Array, exact: Array) -> bool:
     return bool(exact.sum() > 0.6 * mask.sum())
 
 
-def _grounded(mask: Array, height: Array, above: Array, fps: float, sensitivity: float) -> Array:
+def _is_perched(slips: Array, usual: float, fps: float) -> bool:
+    """Whether a raised foot rests on something. One that is held in the air wavers more than those that stand."""
+    return len(slips) > PERCHED * fps and bool(np.median(norm(slips)) < STEADY + 1.25 * usual)
+
+
+def _grounded(mask: Array, height: Array, support: SupportFoot, index: int, sensitivity: float) -> Array:
     """Without the runs that are held in the air, or that are the top of a jump."""
+    above, slips, fps = support.above[:, index], support.slips[:, index], support.fps
     mask, reach = mask.copy(), max(1, round(0.25 * fps))
     for start, stop in runs(mask):
         around = max(height[max(start - reach, 0) : start + 1].min(), height[stop - 1 : stop + reach].min())
         apex = stop - start < 0.3 * fps and height[start:stop].min() > around + LEVEL / 2
-        mask[start:stop] = above[start:stop].min() < LEVEL * sensitivity and not apex
+        low = above[start:stop].min() < LEVEL * sensitivity
+        standing = norm(support.slips[start:stop, support.feet]).min(1)
+        perched = support.upright[start:stop].all() and _is_perched(slips[start:stop], np.median(standing), fps)
+        mask[start:stop] = (low or perched) and not apex
     return mask
 
 
@@ -146,7 +158,21 @@ def _ball_down(tracks: Tracks, support: SupportFoot, index: int, sensitivity: fl
     if support.wobble:
         path = tracks.balls[:, index] - np.cumsum(support.ground, 0) / fps
         down = _grown(down, path, slips, support.wobble * sensitivity, fps)
-    return _grounded(down, tracks.balls[:, index, 2], support.above[:, index], fps, sensitivity)
+    return _grounded(down, tracks.balls[:, index, 2], support, index, sensitivity)
+
+
+def _on_toes(tracks: Tracks, support: SupportFoot, index: int, sensitivity: float) -> Array:
+    """Where a foot turns about the tips of its toes, so that its ball goes round them."""
+    fps, tip, ball = tracks.fps, tracks.tips[:, index], tracks.balls[:, index]
+    # Hips go round in a turn as the ball does, so the ground's apparent velocity is not to be trusted here.
+    slips = middling(velocity(tip, fps), support.calming)
+    stiller = norm(slips[:, :2]) < 0.5 * norm((support.slips[:, index] + support.ground)[:, :2])
+    low = (tip[:, 2] < ball[:, 2]) & (support.above[:, index] - (ball - tip)[:, 2] < LEVEL * sensitivity)
+    turning = _tidied(_resting(slips, support, sensitivity) & stiller & low, slips, fps, 3 * BRIEFEST)
+    heading = np.unwrap(np.arctan2(*(ball - tip)[:, :2].T))
+    for start, stop in runs(turning):
+        turning[start:stop] = np.ptp(heading[start:stop]) > TOE_TURN
+    return turning
 
 
 def _trimmed(down: Array, exact: Array, fps: float) -> Array:
@@ -177,6 +203,10 @@ def detect(tracks: Tracks, aloft: Array, sensitivity: float = 1.0) -> list[Conta
         ball, ankle, planted = tracks.balls[:, index], tracks.ankles[:, index], down[:, index]
         if not cleans[index]:
             planted = _tidied(planted, support.slips[:, index], fps, 0, support.skate[0])
+        toes = _on_toes(tracks, support, index, sensitivity) & (not leg.hand)
+        for start, stop in runs(toes[loop.middle] & ~aloft):
+            contacts.append(Contact(leg, tracks.tip_in_foot(index, start, stop), False, start, stop))
+        planted = planted & widened(~toes, 1)  # The ball holds the foot up to the row on which the toes take over.
         spans = runs(planted[loop.middle] & (leg.hand | ~aloft))
         contacts += [
             Contact(leg, point, False, start, stop)

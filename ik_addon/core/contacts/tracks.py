@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, inverse, place
 from ..goals.handles import Point
 from ..model import holds
 from ..model.motion import Motion
@@ -13,6 +13,7 @@ from .extent import Loop
 from .legs import Leg, ball_of, sampled, tip_of
 
 LONGEST_JUMP = 1.2  # seconds in the air
+UNLIKE = 0.3  # A foot that always stays higher than this above the others is raised, not merely built otherwise.
 
 
 @dataclass(eq=False)
@@ -26,6 +27,7 @@ class Tracks:
     balls: Array  # (T, F, 3)
     ankles: Array
     tips: Array
+    tips_in_feet: Array  # on the clip's own rows, in the space of each ball's bone
 
     @classmethod
     def of(cls, motion: Motion, legs: list[Leg], fps: float, points: list[Point] | None = None) -> "Tracks":
@@ -38,12 +40,20 @@ class Tracks:
         def path(places: Array) -> Array:
             return loop.points(holds.on_ones(places, held)) / size
 
-        paths = (
+        balls, ankles, ends = (
             np.stack([path(motion.point(point.bone, point.local)) for point in chosen], 1)
             for chosen in (points, [leg.ankle for leg in legs], tips)
         )
         hips = path(np.mean([motion.head(leg.thigh) for leg in feet], 0))
-        return cls(legs, points, loop, fps, size, hips, *paths)
+        seen = [
+            place(inverse(motion.world[:, ball.bone]), motion.point(tip.bone, tip.local))
+            for ball, tip in zip(points, tips, strict=True)
+        ]
+        return cls(legs, points, loop, fps, size, hips, balls, ankles, ends, np.stack(seen, 1))
+
+    def tip_in_foot(self, foot: int, start: int, stop: int) -> Point:
+        """The tip of a foot's toes over some rows, as a point of the bone that has its ball."""
+        return Point(self.points[foot].bone, np.median(self.tips_in_feet[start:stop, foot], 0))
 
     @property
     def feet(self) -> list[int]:
@@ -53,7 +63,7 @@ class Tracks:
         """(T, F): the heights of the balls, less what the joints of front and hind feet differ by."""
         heights = self.balls[..., 2]
         above = heights - heights[:, self.feet or slice(None)].min(1, keepdims=True)
-        levelled: Array = heights - np.percentile(above, 15, axis=0)
+        levelled: Array = heights - np.percentile(above, 15, axis=0).clip(max=UNLIKE)
         return levelled
 
 

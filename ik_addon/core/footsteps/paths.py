@@ -34,6 +34,11 @@ class Foot:
     length: float  # of the leg
     hand: bool = False
     insisted: Array | bool = False  # where the animator has set its contacts, which hold whatever that takes
+    rounding: Array | float = 0.0  # (T - 1, 3): how the ball goes round another point that is held, such as the toes
+
+    def slips(self) -> Array:
+        """The steps (T - 1, 3) of the point that holds the foot while its ball is down."""
+        return np.diff(self.ball, axis=0) - self.rounding
 
     def bearing(self) -> tuple[Array, Array]:
         """For each step (T - 1,): whether the ball holds the foot, and whether the heel does instead."""
@@ -105,7 +110,7 @@ def held(foot: Foot, fps: float) -> Hold:
     if flat.any():
         heading = np.unwrap(np.arctan2(lever[:, 1], lever[:, 0]))
         yaw = holding(flat, -np.diff(heading)[:, None], foot.free, rows)[:, 0]
-    slips = np.where(on_ball[:, None], np.diff(foot.ball, axis=0), np.diff(foot.ball + _turned(lever, yaw), axis=0))
+    slips = np.where(on_ball[:, None], foot.slips(), np.diff(foot.ball + _turned(lever, yaw), axis=0))
     offset, slips = np.zeros_like(foot.ball), slips[:, : 3 if foot.hand else 2]
     tied, yields, needed = on_ball | on_heel, ~np.broadcast_to(foot.insisted, len(yaw))[1:], np.zeros(len(yaw))
     for _ in range(40):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, norm, smoothstep, transposed, unit
+from ..arrays import Array, apply, norm, runs, smoothstep, transposed, unit
 from ..contacts.detection import Contact
 from ..contacts.extent import Loop
 from ..contacts.legs import Leg
@@ -19,6 +19,7 @@ from .paths import Foot, Ground
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
 FOLLOW = 0.25  # seconds in which the body follows its feet
+RAISED = 0.12  # leg lengths: a planted foot that stays this far above another is on what the ground does not show
 LEAN = 0.15  # leg lengths that the feet may be moved from under the body before it follows
 
 
@@ -56,12 +57,20 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
     paths_, masks = [], []
     for heel in (False, True):
         matching = [contact for contact in contacts if contact.leg is leg and contact.heel == heel]
-        point = matching[0].point if matching else leg.ankle
+        point = min((contact.point for contact in matching), key=lambda each: norm(each.local), default=leg.ankle)
         paths_.append(loop.points(motion.point(point.bone, point.local)))
         masks.append(loop.mask(rows_of_contacts(matching, len(motion))))
     ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local))
     insisted = loop.mask(rows_of_contacts([c for c in contacts if c.leg is leg and not c.yields], len(motion)))
-    return Foot(ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted)
+    rounding = np.zeros((len(ankle) - 1, 3))
+    for contact in (contact for contact in contacts if contact.leg is leg and not contact.heel):
+        lever = paths_[0] - loop.points(motion.point(contact.point.bone, contact.point.local))
+        if lever.any():
+            rows = loop.mask(rows_of_contacts([contact], len(motion)))
+            rounding[rows[1:] & rows[:-1]] = np.diff(lever, axis=0)[rows[1:] & rows[:-1]]
+    return Foot(
+        ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted, rounding
+    )
 
 
 def _joining(free: Array, rows: float) -> Array:
@@ -70,9 +79,21 @@ def _joining(free: Array, rows: float) -> Array:
     return smoothstep(np.abs(index[:, None] - fixed).min(1, initial=len(free) + int(2 * rows)) / (2 * rows))
 
 
+def _without_raised(feet: list[Foot], gaps: Array) -> Array:
+    """The gaps (F, T) from balls to the ground, but for those that are on their toes or on something else."""
+    planted = np.array([foot.ball_down for foot in feet]) & np.isfinite(gaps)
+    deepest = np.where(planted, gaps, -np.inf).max(0)
+    for foot, gap in zip(feet, gaps, strict=True):
+        for start, stop in runs(foot.ball_down):
+            if (deepest - gap)[start:stop].min() > RAISED * foot.length:
+                gap[start:stop] = np.nan
+        gap[1:][np.any(foot.rounding, -1)] = np.nan
+    return gaps
+
+
 def _belt(feet: list[Foot], body: Array, fps: float) -> Array:
     """The ground's velocity under a cycle that walks in place; zero for any other clip."""
-    slips = np.concatenate([np.diff(foot.ball, axis=0)[foot.bearing()[0] & (not foot.hand)] for foot in feet])
+    slips = np.concatenate([foot.slips()[foot.bearing()[0] & (not foot.hand)] for foot in feet])
     if not len(slips):
         return np.zeros(3)
     velocity, travel = slips.mean(0) * fps * (1, 1, 0), norm(np.ptp(body[:, :2], axis=0)) * fps / len(body)
@@ -122,12 +143,13 @@ class _Planner:
         beyond = blurred(np.maximum(norm(lean) - LEAN * self.legs[0].length, 0), 0.1 * fps)
         home = unit(lean) * (beyond * self.moved)[:, None]
         if ground is not None:
-            gaps = []
+            found = []
             for leg, foot, offset in zip(self.legs, self.feet, offsets, strict=True):
                 ball = (foot.ball + offset)[loop.middle]
                 gap = ground(leg, ball) - foot.ball[loop.middle, 2]
                 # Toward frames that stay as they are, a foot goes back to the height that it had.
-                gaps.append(np.where(leg.hand, np.nan, gap[loop.rows] * _joining(foot.free, FOLLOW * fps)))
+                found.append(np.where(leg.hand, np.nan, gap[loop.rows] * _joining(foot.free, FOLLOW * fps)))
+            gaps = _without_raised(self.feet, np.array(found))
             known = np.array(planted) & np.isfinite(gaps)
             mean = np.where(known, gaps, 0).sum(0) / np.maximum(known.sum(0), 1)
             home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved
