@@ -10,7 +10,7 @@ from ..contacts.extent import Loop
 from ..contacts.parts import Part
 from ..footsteps.paths import MOST, holding
 from ..footsteps.stance import Placement
-from ..numerics.filters import velocity
+from ..numerics.filters import highest, velocity
 
 NEAR = 0.07  # to the floor, beyond the part's own thickness
 STILL = 0.3  # per second
@@ -20,6 +20,8 @@ BEHIND = 0.28  # Hips this far to the side of the ankles, and
 SUNK = 0.8  # at most this high, would fall if nothing bore them.
 FADE = 0.2  # seconds
 EASE = 0.08
+OUT_OF_PROPORTION = 4  # times the slide that is mended
+UNSEEN = 0.06  # An edit that is no larger than this is never out of proportion.
 
 
 @dataclass(eq=False)
@@ -61,6 +63,20 @@ def held(part: Part, path: Array, down: Array, least: Array, loop: Loop, size: f
         fade, rise = np.maximum(fade, near), np.maximum(rise, near * (least - target[:, 2])[start:stop].max())
     target[:, 2] += rise
     return BodyContact(part, down[loop.middle], size * target[loop.middle], fade[loop.middle])
+
+
+def oversized(edits: Array, faults: Array, fps: float) -> Array:
+    """(T,): where the furthest that any joint is moved is out of all proportion to the slide that this mends."""
+    return edits > OUT_OF_PROPORTION * highest(faults, 2 * FADE * fps) + UNSEEN
+
+
+def dropped(contact: BodyContact, rows: Array) -> list[tuple[int, int]]:
+    """Take out of a contact every plant that acts on some rows. Returns their starts and stops."""
+    acting = [(start, stop) for start, stop in runs(contact.fade > 0) if rows[start:stop].any()]
+    plants = [(start + a, start + b) for start, stop in acting for a, b in runs(contact.down[start:stop])]
+    for start, stop in acting:
+        contact.down[start:stop], contact.fade[start:stop] = False, 0
+    return plants
 
 
 def kept_apart(contact: BodyContact, other: Array, distance: Array, share: Array | float = 1.0) -> None:

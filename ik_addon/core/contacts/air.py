@@ -24,7 +24,7 @@ ORIGIN = (0.05, 0.15), (1.5, 0)  # from the object's origin, if the rest pose sh
 TILT = np.radians((10, 20, 35)), (2, 0, -1)  # of the flattest sole
 STRIDE = (1.0, 2.0), (0, 2.5)  # per second, of a foot against the hips
 STANCE = (0.3, 0.6), (2, 0)  # the speed of the lowest foot, over that of the fastest
-CARRIED = (0.15, 0.5), (0, -8)  # per second, of feet that never move against the hips
+CARRIED = (0.15, 0.5), (0, -11)  # per second, of feet that never move against the hips
 LEVEL = (0.1, 0.3), (2, 0)  # from the height at which the figure surely stands on another stretch
 STIFF = 0.04  # Feet that keep this near to one place under the hips do not move against them.
 

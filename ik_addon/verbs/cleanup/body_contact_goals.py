@@ -9,21 +9,24 @@ from ...core.arrays import Array, apply, norm, runs
 from ...core.cleanup import body_contacts
 from ...core.cleanup.body_contacts import BodyContact
 from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.contacts.parts import Part
 from ...core.footsteps import stance
 from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal, merged_joints
 from ...core.goals.handles import Axes, Fixed, Point
 from ...core.model.joints import OPENINGS, Joint
+from ...core.model.motion import Motion
+from ...core.solvers import Options
 from ...core.steps import Steps, within
-from ...rig import scene
+from ...rig import scene, units
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ..feet import hip_joints
 from ..feet.clip_analysis import ClipAnalysis
 from ..feet.contact_goals import ContactGoals, Planned, spread
-from ..results.report import ContactReport, Report
+from ..results.report import ContactReport, Report, listed
 
 HELD = ("HAND", "ELBOW", "KNEE", "SEAT")
 
@@ -60,6 +63,7 @@ class BodyContactGoals:
         self.hips = hip_joints.sliders(plan, analysis.rig, self.thighs)[:1]
         self.chains = {part: self._chain(part) for part in analysis.parts if part.kind in HELD}
         self.contacts: dict[PlannedGoal, BodyContact] | None = None
+        self.notes: list[str] = []
         self.belt = self.travel = np.zeros((len(analysis.times), 3))
 
     def _slot(self, bone: int) -> int:
@@ -109,14 +113,42 @@ class BodyContactGoals:
         return slice(start, start + len(self.analysis.times))
 
     def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
-        rows, count, analysis = self._rows(source), len(source.times), self.analysis
-        if self.contacts is None:
-            yield from within(self.feet.plan_stances(source), 0, 0.9)
+        rows, is_first = self._rows(source), self.contacts is None
+        if is_first:
+            yield from within(self.feet.plan_stances(source), 0, 0.5)
             self.contacts = self._find(
                 next((planned for planned in self.feet.planned.values() if planned.rows == rows), None)
             )
-        moved, goals = yield from within(self.feet.prepare(sampled, source), 0.9, 1)
-        for spec, contact in self.contacts.items():
+        moved, goals = yield from within(self.feet.prepare(sampled, source), 0.5, 0.6)
+        if is_first and self.contacts:
+            yield from within(self._drop_oversized(moved.applied(sampled.motion), goals, source), 0.6, 1)
+        return moved, goals | self._goals(source)
+
+    def _drop_oversized(self, motion: Motion, feet: dict[PlannedGoal, Goal], source: SampledScene) -> Steps[None]:
+        """Try the contacts out, and give up those that would throw the body about."""
+        analysis, rows, size = self.analysis, self._rows(source), self.analysis.tracks.size
+        goals = [*feet.values(), *self._goals(source).values()]
+        result = (yield from solve_goals(motion, goals, Options(), scene.fps())).applied(motion)
+        edits = norm(result.world[rows, :, :3, 3] - motion.world[rows, :, :3, 3]).max(1)
+        places = [goal.terms[0].handles[0] for goal in goals]
+        paths = [
+            [each.point(p.bone, p.local)[rows] for p in places if isinstance(p, Point)] for each in (motion, result)
+        ]
+        faults = norm(np.subtract(paths[0], paths[1])).max(0)
+        over = body_contacts.oversized(edits / size, faults / size, scene.fps())
+        for spec, contact in list((self.contacts or {}).items()):
+            if plants := body_contacts.dropped(contact, over):
+                frames = listed([(int(analysis.times[start]), int(analysis.times[stop - 1])) for start, stop in plants])
+                self.notes.append(
+                    f"'{spec.name}' was not held on frames {frames}: that would have moved the body by "
+                    f"{units.length(edits[over].max())}, to mend {units.length(faults[over].max())}."
+                )
+
+    def _goals(self, source: SampledScene) -> dict[PlannedGoal, Goal]:
+        rows, count, analysis, goals = self._rows(source), len(source.times), self.analysis, {}
+        for spec, contact in (self.contacts or {}).items():
+            if not contact.fade.any():
+                continue
             bone, fade = self._slot(contact.part.point.bone), np.zeros(count)
             target = spread(analysis.frame.points(contact.target + self.travel), rows, count)
             terms: list[Term] = [Position(Point(bone, contact.part.point.local), Fixed(target))]
@@ -124,10 +156,11 @@ class BodyContactGoals:
                 terms.append(Orientation(Axes(bone), Fixed(rot.orientation(source.motion.world[:, bone]))))
             fade[rows] = contact.fade
             goals[spec] = Goal(spec.name, terms, self.chains[contact.part], analysis.tracks.size, hard=True, fade=fade)
-        return moved, goals
+        return goals
 
     def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
         self.feet.add_to(report, before, after)
+        report.notes += self.notes
         analysis = self.analysis
         motions = [analysis.frame.seen(sampled.motion.take(self._rows(before))) for sampled in (before, after)]
         for spec, contact in (self.contacts or {}).items():

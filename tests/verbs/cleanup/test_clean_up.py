@@ -7,10 +7,12 @@ import rigs
 import studio
 import walks
 import watch
-from mathutils import Matrix
+from mathutils import Matrix, Quaternion
 from walks import legs, slide
 
 from ik_addon import api
+from ik_addon.core.arrays import smoothstep
+from ik_addon.core.cleanup import body_contacts
 
 FRAMES = range(1, 121)
 NOTHING = dict.fromkeys(("filter_jitter", "rebuild_travel", "find_floor", "hold_body", "plant_feet"), False)
@@ -226,3 +228,37 @@ def test_hips_that_cannot_move_are_named(figure):
 def test_bad_input(figure, keywords):
     with pytest.raises(api.IKError, match=next(iter(keywords))):
         api.clean_up(figure, **keywords)
+
+
+def pitch(rig, name, frames, angles):
+    """Key a bone's turn about the armature's X axis."""
+    bone = rig.pose.bones[name]
+    studio.key(bone, "rotation_quaternion", frames, [Quaternion(bone.bone.matrix_local.row[0].xyz, a) for a in angles])
+
+
+def test_a_knee_walk_is_held_without_throwing_the_trunk(figure, scene):
+    scene.frame_end, frames, cycles = 90, range(1, 91), np.arange(90) / 30
+    studio.key(figure.pose.bones["hips"], "location", frames, np.outer(cycles, (0, 0, 0.5)) - (0, 0.47, 0))
+    for side, phase in (("L", cycles % 1), ("R", (cycles + 0.5) % 1)):
+        thigh = phase - 0.3 - smoothstep((phase - 0.6) / 0.4)
+        pitch(figure, f"thigh.{side}", frames, thigh)
+        pitch(figure, f"shin.{side}", frames, 1.8 - thigh)
+    before, report = heads(figure, frames), api.clean_up(figure)
+    old, new = (each[:, figure.pose.bones.find("head")] for each in (before, heads(figure, frames)))
+    assert any(contact.part == "KNEE" for contact in report.contacts), report
+    assert np.linalg.norm(new - old, axis=-1).max() < 0.1 and np.linalg.norm(np.diff(new, axis=0), axis=-1).max() < 0.05
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_contact_whose_edit_is_out_of_proportion_is_dropped_and_named(figure, scene, strict, monkeypatch):
+    scene.frame_end, frames = 48, range(1, 49)
+    pose = {f"{part}.{side}": angle for part, angle in (("thigh", -1.62), ("shin", 1.6), ("foot", 1)) for side in "LR"}
+    for name, angle in (pose | {"hips": 1.62, "upper_arm.L": -1.62}).items():
+        pitch(figure, name, [1], [angle])
+    studio.key(figure.pose.bones["hips"], "location", frames, np.outer(frames, (0, 0, 0.001)) - (0, 0.45, 0))
+    for name in ("OUT_OF_PROPORTION", "UNSEEN") * strict:
+        monkeypatch.setattr(body_contacts, name, 0.001)
+    report = api.clean_up(figure, floor=0.0, sensitivity=2, find_floor=False)
+    hand = watch.over(frames, lambda: watch.head(figure, "hand.L"))
+    assert any("'hand.L hand' was not held on frames 1 to 48" in note for note in report.notes) == strict, report
+    assert (np.ptp(hand, axis=0).max() > 0.01) == strict and any(c.part == "HAND" for c in report.contacts) != strict

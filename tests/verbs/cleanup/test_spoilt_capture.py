@@ -1,5 +1,6 @@
 """Capture that drops out, repeats its poses, shakes, creeps or lies, made from a walk whose truth is known."""
 
+import bpy
 import numpy as np
 import pytest
 import rigs
@@ -69,6 +70,53 @@ def test_a_clip_with_every_fault_ends_nearer_to_the_truth(figure, seed):
     assert slide(legs(figure, FRAMES), captured) < 0.02
 
 
+def double(rig, frames, repeats):
+    """Write every pose several times, at a frame rate that is so many times higher. Returns the new frames."""
+    scene, longer = bpy.context.scene, range(1, len(frames) * repeats + 1)
+    for path in {path for path, _ in watch.curves(rig)}:
+        bone, channel = rig.path_resolve(path.rpartition(".")[0]), path.rpartition(".")[2]
+        values = watch.over(frames, lambda bone=bone, channel=channel: getattr(bone, channel)[:])
+        walks.rekey(bone, channel, longer, np.repeat(values, repeats, 0))
+    scene.render.fps, scene.frame_end = scene.render.fps * repeats, longer[-1]
+    return longer
+
+
+def tilt(rig, turn):
+    """Turn the whole motion about the origin, as a leaning camera does."""
+    hips = rig.pose.bones["hips"]
+    undo = hips.bone.matrix_local.inverted()
+    poses = [Matrix(pose).decompose() for pose in watch.over(FRAMES, lambda: undo @ turn @ hips.matrix)]
+    for index, channel in enumerate(("location", "rotation_quaternion")):
+        walks.rekey(hips, channel, FRAMES, [pose[index] for pose in poses])
+
+
+def spoil(rig, seed):
+    """Give a clip some of the five faults of capture, and at least one. Returns their names, and the frames."""
+    rng, time = np.random.default_rng(seed), np.arange(len(FRAMES))[:, None] / bpy.context.scene.render.fps
+    faults = rng.choice(["noise", "drift", "tilt", "dropouts", "doubling"], rng.integers(1, 6), replace=False).tolist()
+    if "drift" in faults:
+        wander = np.sin(time * rng.uniform(0.5, 2.5, 3) + rng.uniform(0, 6, 3))
+        walks.shift(rig, "hips", FRAMES, wander * rng.uniform(0.01, 0.06, 3))
+    if "tilt" in faults:
+        tilt(rig, Matrix.Rotation(np.radians(rng.uniform(2, 12)), 4, (*rng.normal(size=2), 0)))
+    if "noise" in faults or "doubling" in faults:  # Clean poses that are held are animation on twos.
+        walks.shake(rig, FRAMES, rng.uniform(0.3, 1.5), seed)
+    if "dropouts" in faults:
+        drop_out(rig, seed)
+    return faults, double(rig, FRAMES, 2) if "doubling" in faults else FRAMES
+
+
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))])
+def test_a_spoilt_clip_never_ends_further_from_the_clean_one(figure, scene, seed):
+    scene.render.fps = 30
+    studio.walk(figure, 120)
+    truth, (faults, frames) = heads(figure), spoil(figure, seed)
+    captured = frames[:: len(frames) // len(FRAMES)]
+    before, _, after = heads(figure, captured), api.clean_up(figure), heads(figure, captured)
+    errors = [np.sqrt(((each - truth) ** 2).sum(-1).mean()) for each in (before, after)]
+    assert errors[1] < errors[0], (faults, errors)
+
+
 def test_a_cut_and_a_quick_gesture_are_no_dropouts(figure):
     studio.walk(figure, 120)
     respoil(figure, "hips", "location", lambda values: values + np.outer(np.arange(120) > 60, (1, 0, 0)))
@@ -83,14 +131,9 @@ def test_a_cut_and_a_quick_gesture_are_no_dropouts(figure):
 def test_poses_that_were_written_twice_are_told_from_animation_on_twos(figure, scene, repeats, noisy):
     scene.render.fps = 30
     studio.walk(figure, 120)
-    truth, frames = heads(figure), range(1, 120 * repeats + 1)
+    truth = heads(figure)
     walks.shake(figure, FRAMES, 0.8 * noisy, 1)
-    given = heads(figure)
-    for path in {path for path, _ in watch.curves(figure)}:
-        bone, channel = figure.path_resolve(path.rpartition(".")[0]), path.rpartition(".")[2]
-        values = watch.over(FRAMES, lambda bone=bone, channel=channel: getattr(bone, channel)[:])
-        walks.rekey(bone, channel, frames, np.repeat(values, repeats, 0))
-    scene.render.fps, scene.frame_end = 30 * repeats, frames[-1]
+    given, frames = heads(figure), double(figure, FRAMES, repeats)
     report, got = api.clean_up(figure, **FILTER_ALONE), heads(figure, frames)
     if noisy:
         assert walks.roughness(got[::repeats] - truth) < walks.roughness(given - truth) / 2
@@ -132,11 +175,7 @@ def test_a_walk_that_is_left_alone_on_a_close_call_is_not_reached(figure, monkey
 @pytest.mark.parametrize(("axis", "angle", "up"), [("X", 90, "-Y"), ("Y", 90, "X"), ("X", 180, "-Z")])
 def test_a_motion_that_lies_under_an_upright_rest_pose_names_up(figure, axis, angle, up):
     studio.walk(figure, 120, travel=1.3)
-    hips, turn = figure.pose.bones["hips"], Matrix.Rotation(np.radians(angle), 4, axis)
-    undo = hips.bone.matrix_local.inverted()
-    poses = [Matrix(pose).decompose() for pose in watch.over(FRAMES, lambda: undo @ turn @ hips.matrix)]
-    for index, channel in enumerate(("location", "rotation_quaternion")):
-        walks.rekey(hips, channel, FRAMES, [pose[index] for pose in poses])
+    tilt(figure, Matrix.Rotation(np.radians(angle), 4, axis))
     assert any(f"set Up to {up}." in note for note in api.fix_feet(figure).notes)
     told = api.fix_feet(figure, up=up)
     assert told.reached and told.contacts and not any("set Up" in note for note in told.notes)
