@@ -161,6 +161,10 @@ class Anatomy:
         value: T = kept[name][1]
         return value
 
+    def surface(self) -> skin.Samples:
+        """Some vertices of the skin; none if there is no skin."""
+        return self.of_skin("surface", lambda: skin.surface(self.rig, self.body.skeleton)) or skin.NONE
+
     def usual_joint(self, name: str) -> Joint | None:
         if self.in_use is None:
             return None
@@ -198,8 +202,7 @@ class Anatomy:
         """The body's collision shapes, each as thick as its bone's girth says."""
 
         def fit() -> list[Capsule]:
-            none = skin.Samples(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0))
-            return capsules(self.body, *(skin.surface(self.rig, self.body.skeleton, SHAPING) or none))
+            return capsules(self.body, *(skin.surface(self.rig, self.body.skeleton, SHAPING) or skin.NONE))
 
         found = [
             (capsule, self.rig.pose.bones[self.body.name(capsule.bone)].pinned_ik.girth)

@@ -27,6 +27,9 @@ class Samples(NamedTuple):
     amounts: Array
 
 
+NONE = Samples(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0))
+
+
 def meshes(rig: Object) -> list[Any]:
     """Those that the rig deforms, and those that hang from one of its bones."""
     return [

@@ -9,7 +9,6 @@ from ...core.contacts import detection
 from ...core.contacts.legs import Leg, sole_height
 from ...core.goals.handles import Point
 from ...core.numerics.filters import blurred, highest
-from ...rig.body import skin
 from ..feet.clip_analysis import ClipAnalysis
 
 THICKEST = 0.2  # leg lengths from a ball's joint to its sole
@@ -23,8 +22,8 @@ def _skin_sole(analysis: ClipAnalysis, leg: Leg, ball: Point) -> float:
     """How far the skin reaches below a ball in the rest pose; zero if there is none."""
     anatomy = analysis.plan.anatomy(analysis.rig)
     body, name = anatomy.body, analysis.plan.bones[leg.end][1]
-    found = anatomy.of_skin("surface", lambda: skin.surface(analysis.rig, body.skeleton))
-    if found is None:
+    found = anatomy.surface()
+    if not len(found.points):
         return 0.0
     points, owners = (values[found[2] >= found[2].max() / 4] for values in found[:2])
     foot = [bone for bone in np.unique(owners).tolist() if body.index[name] in body.skeleton.lineage(bone)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, norm, runs
+from ...core.contacts import seams
 from ...core.contacts.audit import Audit, audit
 from ...core.footsteps.paths import Ground
 from ...core.natural.fitting import main_bones
@@ -39,6 +40,7 @@ class Measured:
     hips: Array
     joints: Array  # of a stick figure
     strokes: list[tuple[int, int]]  # between those
+    openings: Array  # (S,): the most that each seam of the legs is open
 
 
 def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Measured:
@@ -59,7 +61,9 @@ def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Mea
         [*map(motion.head, bones), *feet[: len(analysis.legs)]],
     )
     ends, hips, joints = (np.stack(path, 1) for path in paths)
-    return Measured(_audit(analysis, aloft, ground), ends, hips, joints, strokes)
+    return Measured(
+        _audit(analysis, aloft, ground), ends, hips, joints, strokes, seams.openings(motion, analysis.seams).max(0)
+    )
 
 
 def _sketch(analysis: ClipAnalysis, old: Measured, new: Measured, row: int) -> dict[str, Any]:
@@ -83,7 +87,9 @@ def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -
         size * getattr(figures.audit, name) for name in ("slide", "total", "hover", "sink") for figures in (old, new)
     ]
     skating = [(times[first], times[last]) for first, last in new.audit.skating]
-    report.motion = MotionReport(*lengths, feet, hips, skating, size)  # type: ignore[call-arg]
+    tears = zip(before.seams, (new.openings - old.openings).tolist(), strict=True)
+    torn = {before.plan.bones[seam.lower][1]: tear for seam, tear in tears if tear > seams.TORN * size}
+    report.motion = MotionReport(*lengths, feet, hips, skating, size, torn)  # type: ignore[call-arg]
     report._sketch = _sketch(before, old, new, (new if skating else old).audit.worst)
     report.notes += [note for note in before.terrain.notes if note not in report.notes]
     if (skating or before.aloft.any()) and before.legs_up[2] < 1 and before.frame.matrices[0, 2, 2] > 0.99:

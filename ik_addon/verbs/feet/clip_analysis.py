@@ -11,6 +11,7 @@ from ...core.arrays import Array, smoothstep
 from ...core.contacts import air, upright
 from ...core.contacts.legs import Leg, leg_of, sampled, sole_height
 from ...core.contacts.parts import Part, parts_of
+from ...core.contacts.seams import Seam, seams
 from ...core.contacts.tracks import Tracks
 from ...core.errors import IKError
 from ...core.footsteps.paths import Ground
@@ -46,6 +47,7 @@ class ClipAnalysis:
     frame: GroundFrame
     goes_on: tuple[bool, bool]  # whether the clip does, before and after these frames
     sensitivity: float
+    seams: list[Seam]
     points: list[Point] | None = None  # the balls, as an earlier look found them
 
     @property
@@ -142,7 +144,9 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
         ]
     if not limbs:
         return None
-    plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body)]])
+    found = anatomy.of_skin("seams", lambda: seams(body, *anatomy.surface()[:2]))
+    joined = [bone for seam in found for bone in seam[:2]]
+    plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body), *joined]])
     terrain = Terrain(plan, rig)
     seen = yield from sampling.sample(plan, np.arange(first, last + 1, dtype=float))
     slots = {body.index[name]: slot for (_, name), slot in plan.index.items()}
@@ -153,6 +157,6 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
         return None
     parts = parts_of(body, sampled(seen.motion), slots)
     ends_open = goes_on(rig, seen.times, first)
-    return ClipAnalysis(
-        rig, plan, terrain, legs, others, parts, seen, terrain.frame(seen, legs), ends_open, sensitivity
-    )
+    found = [Seam(slots[seam.upper], slots[seam.lower], seam.point) for seam in found]
+    frame = terrain.frame(seen, legs)
+    return ClipAnalysis(rig, plan, terrain, legs, others, parts, seen, frame, ends_open, sensitivity, found)

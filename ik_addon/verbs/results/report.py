@@ -78,6 +78,7 @@ class MotionReport:
     hips_moved: float
     skating: list[tuple[int, int]]  # the frame ranges on which the result still slides visibly
     leg_length: float
+    torn: dict[str, float] = field(default_factory=dict)  # the bones that have come off their legs, and how far
 
     def lines(self, arrow: str = "to") -> list[str]:
         """The figures in words. The panel draws an arrow, which a console may not be able to print."""
@@ -101,8 +102,9 @@ class Report:
 
     @property
     def reached(self) -> bool:
-        """True only if every goal is met on every frame, and the clip no longer skates."""
-        return all(goal.reached for goal in self.goals) and not (self.motion and self.motion.skating)
+        """True only if every goal is met on every frame, and the clip neither skates nor has a torn leg."""
+        spoilt = self.motion and (self.motion.skating or self.motion.torn)
+        return all(goal.reached for goal in self.goals) and not spoilt
 
     @property
     def summary(self) -> str:
@@ -110,6 +112,9 @@ class Report:
 
     def _headline(self, arrow: str) -> str:
         missed = sum(not goal.reached for goal in self.goals)
+        if self.motion and (torn := self.motion.torn):
+            worst = max(torn, key=torn.__getitem__)
+            return f"'{worst}' is torn {units.length(torn[worst])} off its leg"
         if missed:
             return f"{missed} of {len(self.goals)} goals missed" if len(self.goals) > 1 else "The goal was missed"
         if self.motion and self.motion.skating:
