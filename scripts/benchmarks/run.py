@@ -21,6 +21,7 @@ import studio
 import ik_addon
 from ik_addon import api
 from ik_addon.rig import compat
+from ik_addon.rig.body import anatomy_cache
 from ik_addon.verbs.pose.dragging import Drag
 from ik_addon.verbs.setup.solver_options import options_of
 
@@ -297,8 +298,21 @@ def rigify() -> Rows:
     yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
 
 
+def reading() -> Rows:
+    """Reading a body from its bones, skin and actions, with nothing remembered."""
+    yield ["Rig", "Bones", "Seconds"]
+    for title in ("The demo figure, with fingers", "The full Rigify human"):
+        studio.new_scene()
+        rig = control_rigs.rigify("human") if "Rigify" in title else studio.figure(fingers=True)
+        (control_rigs.walk if "Rigify" in title else studio.walk)(rig, 60)
+        seconds = min(timed(lambda rig=rig: (anatomy_cache.forget(), api.describe_body(rig))) for _ in range(REPEATS))
+        yield [title, len(rig.pose.bones), f"{seconds:.2f}"]
+
+
 RELEASE = releases.body, releases.bones, releases.one_solve, releases.goals, releases.folder
-SECTIONS = {section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, *RELEASE, memory)}
+SECTIONS = {
+    section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, reading, *RELEASE, memory)
+}
 
 
 def main(words: list[str]) -> None:
