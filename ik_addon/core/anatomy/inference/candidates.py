@@ -115,6 +115,12 @@ class Candidate:
             turned / np.maximum(1, norm(turned)) * (0 if limb.end is None else 0.35 if limb.line[-1] == limb.end else 1)
         )
 
+    @cached_property
+    def heel(self) -> Array:
+        """Where it would bear weight: the middle of its end, less what the toes lead forward."""
+        middle = (self.ankle + self.tip) / 2
+        return middle - across(self.tip - self.ankle, unit(self.ankle - self.root)) / 2
+
     def hints(self, limb: Limb) -> Hints:
         return _hints(self.tree, self.evidence, self.hub, limb.line, self.middle, limb.outward)
 

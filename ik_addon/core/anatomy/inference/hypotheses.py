@@ -89,13 +89,13 @@ def _head_placing(figure: Figure, stance: Stance, columns: Array, head: int, upr
 
 def _standing(figure: Figure, stance: Stance, legs: Array, lows: Array, length: float) -> Array:
     """Nothing is under the floor, the trunk is over the feet, and the feet of several pairs lie apart."""
-    trunk, feet = figure.centres[figure.trunk].T, stance.forward @ figure.each("ankle").T
+    trunk, feet = figure.centres[figure.trunk].T, stance.forward @ figure.each("heel").T
     floor, rear = (np.where(legs, places, np.inf).min(1) for places in (lows, feet))
     front, middle = np.where(legs, feet, -np.inf).max(1), stance.forward @ np.median(trunk, 1)
     lowest = np.minimum(lows.min(1), np.sort(stance.up @ trunk)[:, trunk.shape[1] // 10])
     return (
         ramp((floor - lowest) / length, (0.1, 0), (0.6, -6))
-        + ramp(np.maximum(middle - front, rear - middle) / length, (0.45, 0), (1.2, -3))
+        + ramp(np.maximum(middle - front, rear - middle) / length, (0, 0), (0.45, -0.6), (1.2, -3))
         + (legs.sum(1) > 1) * ramp((front - rear) / length, (0.1, -6), (0.3, 0))
         + (legs.sum(1) == 1) * ramp(legs @ figure.each("splay"), (0.35, 0), (0.6, -4))  # Two legs stand underneath.
         + ramp(abs(floor) / length, (0.1, 1), (0.2, 0))  # Riggers stand a body on the origin.
@@ -144,7 +144,7 @@ class _Family:
         else:
             total += _standing(figure, stance, legs, signs.lows[rows], figure.candidates[self.support].span)
         # A trunk with arms is level or upright more often than in between.
-        total += (columns == 2).any(1) * ramp(self.rise[rows], (0.55, 0), (0.85, -1.5), (0.97, -0.5), (1, 0))
+        total += (columns == 2).any(1) * ramp(self.rise[rows], (0.55, 0), (0.85, -1.5), (0.96, 0))
         if self.head is None:
             return total + HEADLESS
         return total + signs.heads[self.head] + _head_placing(figure, stance, columns, self.head, upright)

@@ -68,7 +68,9 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     if len(pieces) < 3 or (top >= 0 and evidence.skinned[top]):
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))
-    ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(tree.children)])
+    twins = {bone for pair in find_pairs(tree) for twin in pair.tops for bone in tree.branch(twin)}
+    onward = [[c for c in below if (c in twins) == (bone in twins)] for bone, below in enumerate(tree.children)]
+    ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(onward)])
     lines = [piece for piece in pieces if tree.children[piece]] or pieces
     # The trunk is the piece that the other lines start nearest to.
     starts = tree.heads[lines][:, None]
@@ -78,8 +80,12 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
             distance_to_segments(starts, tree.heads[tree.branch(branch)], ends[tree.branch(branch)]).min(1).sum()
         ),
     )
-    twins = {bone for pair in find_pairs(tree) for twin in pair.tops for bone in tree.branch(twin)}
     joined, changes = [bone for bone in tree.branch(trunk) if bone not in twins or trunk in twins], {}
+    girths = evidence.girths
+    is_last = np.array(
+        [all(not tree.children[c] and 2 * girths[c] <= girths[b] for c in below) for b, below in enumerate(onward)]
+    )
+    is_last[pieces] = False
     pieces.remove(trunk)
     while pieces:
         gaps = distance_to_segments(tree.heads[pieces][:, None], tree.heads[joined], ends[joined])
@@ -87,10 +93,8 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
         at_tip = norm(tree.heads[pieces][:, None] - ends[joined]) < 10 * SAME * tree.size
         gaps[~at_tip & np.array([bone in twins and trunk not in twins for bone in joined])] = np.inf
         # A head ends the trunk, and limbs seldom start from it.
-        is_last = [
-            not any(tree.children[child] or evidence.skinned[child] for child in tree.children[b]) for b in joined
-        ]
-        gaps += GAP / 2 * tree.size * (np.outer([piece in twins for piece in pieces], is_last) & ~at_tip)
+        gaps += GAP / 2 * tree.size * (np.outer([piece in twins for piece in pieces], is_last[joined]) & ~at_tip)
+        gaps += 1e-6 * tree.size * np.arange(len(joined))  # At a joint, both twins take the same one of its two bones.
         row, column = np.unravel_index(gaps.argmin(), gaps.shape)
         piece = pieces.pop(row)
         if gaps[row, column] < GAP * tree.size and (top < 0 or tree.link[piece] > 2 * GAP * tree.size):

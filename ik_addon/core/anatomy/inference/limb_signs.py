@@ -90,7 +90,7 @@ def _columns(leg: Array, arm: Array, wing: Array) -> Array:
 def by_stance(figure: Figure, stance: Stance, head: int | None) -> Array:
     """(S, C, 4): from the way that each candidate points, and where it sits on the trunk that leads to a head."""
     (up, forward), spans, splay = stance, figure.each("span"), figure.each("splay")
-    reach = ((figure.each("tip") + figure.each("ankle")) / 2 - figure.each("root")).T / (0.9 * spans)
+    reach = (figure.each("heel") - figure.each("root")).T / (0.9 * spans)
     rise, ahead = up @ reach, forward @ reach
     along, offset = np.array([_seat(figure, candidate, head) for candidate in figure.candidates]).transpose(1, 2, 0)
     erect = ramp(abs(up @ along), (0.55, 0), (0.85, 1))  # of the trunk at its root

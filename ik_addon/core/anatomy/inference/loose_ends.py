@@ -31,7 +31,10 @@ def _open_ends(tree: Tree, evidence: Evidence) -> dict[int, int | None]:
         parent = tree.parents[leaf]
         marks = len(tree.children[parent]) == 1 and evidence.skinned[parent] and not evidence.skinned[leaf]
         bone = parent if marks else leaf
-        if len(tree.lineage(bone)) > 2 and tree.link[bone] > 10 * SAME * tree.size:
+        line = tree.lineage(bone)
+        top = line[tree.unforked(bone) - 1]
+        is_feather = tree.parents[top] >= 0 and top not in tree.leads(tree.parents[top])
+        if len(line) > 2 and not is_feather and tree.link[bone] > 10 * SAME * tree.size:
             found[bone] = leaf if marks else None
     return found
 

@@ -36,7 +36,8 @@ def stances(figure: Figure, heads: list[int]) -> Stance:
     is_square = squared(side, SQUARE) is not None
     ways = [*rot.EYE] * is_square
     ways += [cross(side, a.tip - b.tip) for a, b in combinations(longest, 2) if norm(a.tip - b.tip) > 0.2 * b.span]
-    ways += [a.root - (b.ankle + b.tip) / 2 for a, b in product(longest[:3], repeat=2)]
+    ways += [a.root - b.heel for a, b in product(longest[:3], repeat=2)]
+    ways += [np.median(figure.centres[figure.trunk], 0) - limb.heel for limb in longest[:3]]
     ways += [figure.centres[head] - limb.root for head, limb in product(heads[:1], longest[:2])]
     ways += [cross(side, way) for way in ways[-1:]]
     ups: list[Array] = []
