@@ -19,7 +19,7 @@ from .tree import Tree
 IN_LINE = np.radians(8)  # A joint that bends more than this at rest is no twist bone.
 MERGED = 0.2  # the cost of taking bones in line for one segment
 NO_END = 0.35  # the cost of a limb that stops with its lower bone
-GIRDLE_LIKE = 0.6  # the cost of an upper bone that leads out from the middle, where the lower does not go on outward
+GIRDLE_LIKE = 0.9  # the cost of an upper bone that leads out from the middle, where the lower does not go on outward
 DIGITS = 0.4  # the gain where the end is the bone that the digits spread from
 RIGHT_WAY = 0.5  # the gain where the knee points the way that such a knee should
 CENTRAL = 0.1  # of the limb's length: a joint this near to the middle of the body is no hip or shoulder

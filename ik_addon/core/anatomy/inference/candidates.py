@@ -11,7 +11,7 @@ from ..body import Limb
 from ..evidence import Evidence
 from ..segments import Hints, digits_spread_from, split
 from ..tree import Tree
-from .pairs import Pair, find_pairs
+from .pairs import Pair, find_pairs, twins_in
 
 MINOR = 0.1  # of the longest candidate: a shorter one is not worth weighing
 MOST_CANDIDATES = 24  # The longest are kept: a skirt or a head of hair can have hundreds.
@@ -149,7 +149,7 @@ class Figure:
     @cached_property
     def central(self) -> list[int]:
         """The bones that have no twin."""
-        twins = {bone for pair in self.pairs for top in pair.tops for bone in self.tree.branch(top)}
+        twins = twins_in(self.tree, self.pairs)
         return [bone for bone in self.tree.bones if bone not in twins]
 
     @cached_property

@@ -1,5 +1,7 @@
 """What the actions say: which ends are planted, and which way the body steps, travels and folds."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...arrays import Array, across, apply, inverse, norm, place, unit
@@ -19,6 +21,10 @@ class Gait:
         self.travel = apply((tree.pose[hub] @ inverse(played[0, :, hub]))[:, :3, :3], steps)
         self.ends = [self._ends(candidate) for candidate in figure.candidates]
 
+    @classmethod
+    def of(cls, figure: Figure) -> "Gait | None":
+        return None if figure.evidence.played is None else cls(figure, figure.evidence.played)
+
     def _ends(self, candidate: Candidate) -> Array:
         """(2, K, sides, 3): its ankles or wrists."""
         rest = self.figure.tree.pose
@@ -27,12 +33,23 @@ class Gait:
         ]
         return np.stack(each, 2)
 
+    @cached_property
+    def stride(self) -> Array:
+        """The line along which the feet go back and forth: a unit vector, or less if they do not plainly do so."""
+        candidates = self.figure.candidates
+        leg = max(range(len(candidates)), key=lambda at: candidates[at].span * (candidates[at].splay < 0.3))
+        places = across(self.ends[leg][0] - self.ends[leg][0].mean(0), self.figure.side).reshape(-1, 3)
+        sizes, axes = np.linalg.eigh(places.T @ places / len(places))
+        plain = ramp(sizes[-1] / max(sizes[-2], 1e-300), (3, 0), (6, 1))
+        return axes[:, -1] * plain * ramp(np.sqrt(abs(sizes[-1])) / candidates[leg].span, (0.02, 0), (0.05, 1))
+
     def stance_odds(self, stance: Stance) -> Array:
         """(S,). A body that travels steadily goes forward more often than back, and neither up nor down."""
         speed = norm(self.travel).mean()
         way = self.travel.mean(0) / max(speed, 1e-300)
         moving = ramp(speed / self.figure.tree.size, (2e-4, 0), (1e-3, 1))
-        return moving * (stance.forward @ way - 2 * abs(stance.up @ way))
+        level = ramp(abs(stance.up @ self.stride), (0.05, 0), (0.25, -1.5))
+        return moving * (stance.forward @ way - 2 * abs(stance.up @ way)) + level
 
     def _folding(self, candidate: Candidate) -> Array:
         """Which way its lower bones swing from the line of its upper ones."""

@@ -9,7 +9,7 @@ from ... import rotations as rot
 from ...arrays import Array, dot, norm, unit
 from ..body import SAME_WAY, Kind
 from . import limb_signs
-from .candidates import Candidate, Figure
+from .candidates import SQUARE, Candidate, Figure, squared
 from .gait import Gait
 from .heads import OUTVOTED, head_odds
 from .limb_signs import KINDS
@@ -181,16 +181,19 @@ def ranked(figure: Figure) -> list[Hypothesis]:
     if not figure.candidates:
         return []
     heads = head_odds(figure)
-    ways = stances(figure, list(heads))
+    is_askew = squared(figure.side, SQUARE) is None  # Then no axis says just where up is, but a stride may.
+    gait = Gait.of(figure) if is_askew else None
+    ways = stances(figure, list(heads), gait.stride if gait else np.zeros(3))
     options = [*heads, *[None] * int(max(heads.values(), default=0) < HEADLESS + OUTVOTED)]
     builds = np.array([limb_signs.by_build(figure, candidate) for candidate in figure.candidates])
     limbs = {head: builds + limb_signs.by_stance(figure, ways, head) for head in options}
     lows = np.transpose([candidate.lowest(ways.up) for candidate in figure.candidates])
     signs = _Signs(ways, stance_odds(figure, ways), lows, heads, limbs, np.zeros(4))
     found = _leaders(figure, signs)
-    if all(rival.stands_like(found[0]) for rival in found[1:]) or figure.evidence.played is None:
+    if not all(rival.stands_like(found[0]) for rival in found[1:]):
+        gait = gait or Gait.of(figure)
+    if gait is None or not found:
         return found
-    gait = Gait(figure, figure.evidence.played)
     steps = gait.by_steps(ways)[..., None] * (0, 1, 0, 0)
     limbs = {head: odds + steps for head, odds in limbs.items()}
     proposed = np.array([np.concatenate(reading.stance) for reading in found])
@@ -220,7 +223,8 @@ def body_odds(figure: Figure, reading: Hypothesis) -> float:
     onward = [top for top in tree.children[first.hub] if tree.children[top]]
     ways = unit(np.array([tree.heads[tree.line(top)[-1]] - tree.heads[top] for top in onward])).reshape(-1, 3)
     spread = np.linalg.svd(tree.heads[tree.branch(first.hub)] - tree.heads[first.hub], compute_uv=False)
-    fingers = len(ways) > 2 and (ways @ unit(ways.sum(0)) > 0.5).all() and spread[-1] < 0.15 * spread[0]
+    abreast = norm(np.ptp([limb.root for limb in limbs], axis=0)) < 0.5 * first.span
+    fingers = len(ways) > 2 and (ways @ unit(ways.sum(0)) > 0.5).all() and spread[-1] < 0.15 * spread[0] and abreast
     return (
         ramp(len(limbs), (1, -1.5), (2, 3))
         + 2.0 * (reading.head is not None)

@@ -8,7 +8,7 @@ from ...arrays import Array, norm, place
 from ..evidence import Evidence
 from ..tree import MOST_BRANCHES, OUT, SAME, Tree, distance_to_segments
 from .loose_ends import with_loose_ends
-from .pairs import find_pairs
+from .pairs import find_pairs, twins_in
 
 GAP = 0.13  # of the skeleton's size: the farthest that a loose limb starts from the bone that it belongs to
 COPIED = 0.6  # A branch with this share of its joints on another's only shadows it.
@@ -68,7 +68,7 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     if len(pieces) < 3 or (top >= 0 and evidence.skinned[top]):
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))
-    twins = {bone for pair in find_pairs(tree) for twin in pair.tops for bone in tree.branch(twin)}
+    twins = twins_in(tree, find_pairs(tree))
     onward = [[c for c in below if (c in twins) == (bone in twins)] for bone, below in enumerate(tree.children)]
     ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(onward)])
     lines = [piece for piece in pieces if tree.children[piece]] or pieces
@@ -81,10 +81,8 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
         ),
     )
     joined, changes = [bone for bone in tree.branch(trunk) if bone not in twins or trunk in twins], {}
-    girths = evidence.girths
-    is_last = np.array(
-        [all(not tree.children[c] and 2 * girths[c] <= girths[b] for c in below) for b, below in enumerate(onward)]
-    )
+    girths = evidence.girths if evidence.has_skin else np.array([bool(below) for below in tree.children])
+    is_last = np.array([all(2 * girths[child] <= girths[bone] for child in below) for bone, below in enumerate(onward)])
     is_last[pieces] = False
     pieces.remove(trunk)
     while pieces:
@@ -92,13 +90,13 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
         # A limb goes on from the tip of a collarbone, and does not hang from the side of another limb.
         at_tip = norm(tree.heads[pieces][:, None] - ends[joined]) < 10 * SAME * tree.size
         gaps[~at_tip & np.array([bone in twins and trunk not in twins for bone in joined])] = np.inf
-        # A head ends the trunk, and limbs seldom start from it.
-        gaps += GAP / 2 * tree.size * (np.outer([piece in twins for piece in pieces], is_last[joined]) & ~at_tip)
         gaps += 1e-6 * tree.size * np.arange(len(joined))  # At a joint, both twins take the same one of its two bones.
         row, column = np.unravel_index(gaps.argmin(), gaps.shape)
         piece = pieces.pop(row)
         if gaps[row, column] < GAP * tree.size and (top < 0 or tree.link[piece] > 2 * GAP * tree.size):
-            changes[piece] = joined[column]
+            # A head ends the trunk, so limbs that start beside it belong to the bone before.
+            beside_head = piece in twins and is_last[joined[column]] and not at_tip[row, column]
+            changes[piece] = tree.parents[joined[column]] if beside_head else joined[column]
             joined += tree.branch(piece)
     # Loose feet and markers alone do not make a skeleton flat.
     return tree.with_parents(changes if sum(tree.span[piece] > GAP * tree.size for piece in changes) > 1 else {})

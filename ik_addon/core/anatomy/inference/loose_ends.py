@@ -8,6 +8,7 @@ from ..evidence import Evidence
 from ..segments import points_at_children
 from ..tree import MOST_BRANCHES, OUT, SAME, Tree
 from .odds import SETTLED, ramp
+from .pairs import find_pairs, twins_in
 
 LONGEST = 0.3  # of the skeleton's size: a longer branch is no foot or hand
 LIKELY = 1.0  # log-odds that a join needs
@@ -31,12 +32,14 @@ def _open_ends(tree: Tree, evidence: Evidence) -> dict[int, int | None]:
         parent = tree.parents[leaf]
         marks = len(tree.children[parent]) == 1 and evidence.skinned[parent] and not evidence.skinned[leaf]
         bone = parent if marks else leaf
-        line = tree.lineage(bone)
-        top = line[tree.unforked(bone) - 1]
-        is_feather = tree.parents[top] >= 0 and top not in tree.leads(tree.parents[top])
-        if len(line) > 2 and not is_feather and tree.link[bone] > 10 * SAME * tree.size:
+        if len(tree.lineage(bone)) > 2 and tree.link[bone] > 10 * SAME * tree.size:
             found[bone] = leaf if marks else None
     return found
+
+
+def _is_a_feather(tree: Tree, end: int, twins: set[int]) -> bool:
+    top, fork = [*tree.lineage(end), -1][tree.unforked(end) - 1 :][:2]
+    return fork in twins and top not in tree.leads(fork)
 
 
 def _at_rest(tree: Tree, evidence: Evidence, end: int, marker: int | None, piece: int) -> float:
@@ -101,6 +104,8 @@ def with_loose_ends(tree: Tree, evidence: Evidence) -> Tree:
         if best - second < SETTLED / 2:
             odds = {end: value + _in_motion(tree, evidence, end, piece) for end, value in odds.items()}
         joins += [(value, end, piece) for end, value in odds.items() if value > LIKELY]
+    twins = twins_in(tree, find_pairs(tree)) if joins else set()
+    joins = [join for join in joins if not _is_a_feather(tree, join[1], twins)]
     changes: dict[int, int] = {}
     for _, end, piece in sorted(joins, reverse=True):
         carried = [top for top in (piece, *changes) if top in tree.lineage(end)]

@@ -78,6 +78,11 @@ def _parts(tree: Tree, pair: Pair) -> list[Pair]:
     return found
 
 
+def twins_in(tree: Tree, pairs: list[Pair]) -> set[int]:
+    """All the bones of some pairs."""
+    return {bone for pair in pairs for top in pair.tops for bone in tree.branch(top)}
+
+
 def find_pairs(tree: Tree) -> list[Pair]:
     """Those that hang from the middle of the body, parents first; fingers and feathers are left out."""
     proxy = tree.link.copy()  # the length of all the bones in each branch

@@ -30,11 +30,11 @@ class Stance(NamedTuple):
         return Stance(self.up[rows], self.forward[rows])
 
 
-def stances(figure: Figure, heads: list[int]) -> Stance:
-    """Up may be an axis, square to the line between two feet, or along a leg or the trunk."""
+def stances(figure: Figure, heads: list[int], stride: Array) -> Stance:
+    """Up may be an axis, square to the stride or to the line between two feet, or along a leg or the trunk."""
     side, longest = figure.side, figure.candidates[:MOST_LIMBS]
     is_square = squared(side, SQUARE) is not None
-    ways = [*rot.EYE] * is_square
+    ways = [*rot.EYE] if is_square else [cross(side, stride)]
     ways += [cross(side, a.tip - b.tip) for a, b in combinations(longest, 2) if norm(a.tip - b.tip) > 0.2 * b.span]
     ways += [a.root - b.heel for a, b in product(longest[:3], repeat=2)]
     ways += [np.median(figure.centres[figure.trunk], 0) - limb.heel for limb in longest[:3]]
