@@ -12,10 +12,11 @@ from ..segments import split
 from ..tree import OUT, Tree
 from .candidates import Figure, figure_of
 from .corrections import corrected, line_through
-from .hypotheses import Hypothesis, body_odds, ranked
+from .hypotheses import Hypothesis, ranked
 from .joining import body_tree
 from .limb_signs import plausible
 from .odds import SETTLED
+from .other_things import body_odds
 from .pairs import MIRRORED
 from .roles import assign_roles
 from .stances import Stance
