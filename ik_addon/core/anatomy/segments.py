@@ -167,4 +167,4 @@ def _is_one_of_the_digits(tree: Tree, bone: int) -> bool:
 def is_strand(tree: Tree, line: list[int]) -> bool:
     """Many links of one length: a rope, hair or a tentacle."""
     links = tree.link[line[1:]]
-    return len(links) > 4 and bool(links.max() < 1.15 * links.min())
+    return len(links) > 4 and bool(links.std() < 0.12 * links.mean())

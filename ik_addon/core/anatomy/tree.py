@@ -1,11 +1,16 @@
 """The bones that make up a body, joined as the body is, which is not always how they are parented."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Array, dot, norm, unit
 
 OUT = -2  # the parent of a bone that is not in the tree
 SAME = 2e-3  # of the skeleton's size: heads nearer than this are one joint
+CROWD = 12  # chains on one bone: more than any creature has legs there
+SHORT = 0.15  # of the skeleton's size: a longer link is a thigh or a shin
+SMOOTH = 0.8  # the cosine of the sharpest turn in a strand of hair; an ankle turns more
 MOST_BRANCHES = 64  # A bone with more children carries hair or a face, and only its largest are compared.
 
 
@@ -69,6 +74,19 @@ class Tree:
             found.append(bone)
             bone = self.parents[bone]
         return found
+
+    @cached_property
+    def strands(self) -> set[int]:
+        """The first bones of smooth chains of short links that hang from one bone in a crowd, as hair or a skirt."""
+
+        def is_smooth(top: int) -> bool:
+            line = self.line(top)
+            ways = unit(np.diff(self.heads[line], axis=0))
+            plain = len(line) == len(self.branch(top)) > 1 and self.link[line[1:]].max() < SHORT * self.size
+            return bool(plain and (dot(ways[1:], ways[:-1]) > SMOOTH).all())
+
+        crowds = ([top for top in below if is_smooth(top)] for below in self.children if len(below) > CROWD)
+        return {top for crowd in crowds if len(crowd) > CROWD for top in crowd}
 
     def unforked(self, bone: int) -> int:
         """How many bones lead to one from the last fork above it."""

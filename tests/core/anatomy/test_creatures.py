@@ -76,6 +76,46 @@ def test_a_crab_with_one_claw_does_not_take_it_for_its_head():
     assert report.head is None and sum(limb.kind == "LEG" for limb in report.limbs) == 8
 
 
+@pytest.mark.parametrize("count", [6, 80])
+@pytest.mark.parametrize("hub", ["head", "hips"])
+def test_long_hair_and_a_long_skirt_are_no_limbs(hub, count):
+    sketch, rng = characters.human("vrm"), np.random.default_rng(count)
+    plain = api.describe_body(characters.build(sketch))
+    for strand, angle in enumerate(rng.uniform(0, 2 * np.pi, count)):
+        out = np.array([np.cos(angle), np.sin(angle), 0])
+        steps = rng.uniform(0.04, 0.09) * (0.2 * out - (0, 0, 1)) + rng.normal(size=(8, 3)) * 0.004
+        stops = sketch.bones[hub][1] + 0.12 * out + np.cumsum(steps, 0)
+        sketch.line(hub, *((f"n{strand}_{k}", stop, "") for k, stop in enumerate(stops)))
+    dressed = api.describe_body(characters.build(sketch))
+    assert (dressed.limbs, dressed.head, dressed.facing, dressed.up) == (plain.limbs, "head", plain.facing, plain.up)
+
+
+def test_a_gown_that_reaches_the_floor_has_no_legs_of_its_own():
+    sketch = characters.human("vrm")
+    for angle in np.radians([25, 70, 115, 160, 200, 245, 290, 335]):
+        out = np.array([np.sin(angle), np.cos(angle), 0])
+        sketch.line(
+            "hips", *((f"n{angle}{k}", (0.14 + 0.03 * k) * out + (0, 0, 0.95 - 0.22 * k), "") for k in range(5))
+        )
+    report = api.describe_body(characters.build(sketch))
+    assert report.humanoid and [limb.upper for limb in report.limbs if limb.kind == "LEG"] == ["thigh.L", "thigh.R"]
+
+
+def test_a_figure_with_no_head_keeps_its_arms():
+    sketch = without(characters.human("smpl"), "neck", "head")
+    sketch.tails = {}
+    characters.disguise(rig := characters.build(sketch), 1)
+    report = api.describe_body(rig)
+    assert report.head is None and [limb.kind for limb in report.limbs] == ["LEG", "LEG", "ARM", "ARM"]
+
+
+def test_a_low_marker_on_a_head_with_no_skin_is_not_the_head():
+    sketch = characters.human("mixamo")
+    sketch.line("head", ("head_top", (0, 0, 1.66), "LEAF"))
+    names = characters.disguise(rig := characters.build(sketch), 1)
+    assert names[api.describe_body(rig).head] == "head"
+
+
 def test_an_armature_with_no_bones_is_no_body(scene):
     scene.collection.objects.link(rig := bpy.data.objects.new("Empty", bpy.data.armatures.new("Empty")))
     assert "No body" in api.describe_body(rig).summary

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Array, dot, norm, unit
 from .candidates import Figure
+from .limb_signs import ARM, LEG, WING
 from .odds import ramp
 from .stances import Stance
 
@@ -21,7 +22,7 @@ def trunk_line(figure: Figure, support: int | None, head: int | None) -> Array:
 
 def head_placing(figure: Figure, stance: Stance, columns: Array, head: int, upright: Array) -> Array:
     """The head is above or ahead of where the legs start, and its joint is not far above an upright body's arms."""
-    roots, legs, arms = figure.each("root"), columns == 1, columns == 2
+    roots, legs, arms = figure.each("root"), columns == LEG, columns == ARM
     stands = legs.any(1)
     middle = np.where(stands[:, None], legs @ roots / legs.sum(1, keepdims=True).clip(1), roots[0])
     above, ahead = (dot(figure.centres[head] - middle, way) / figure.tree.size for way in stance)
@@ -34,7 +35,13 @@ def head_placing(figure: Figure, stance: Stance, columns: Array, head: int, upri
         return odds
     shoulders = roots[arms.argmax(1)]
     height = dot(figure.tree.heads[head] - shoulders, unit(shoulders - middle)) / norm(shoulders - middle).clip(1e-300)
-    return odds + upright * (stands & arms.any(1)) * ramp(height, (CROWN - 0.1, 1.5), (CROWN + 0.1, -4))
+    low = ramp(height, (CROWN - 0.1, 1.5), (CROWN + 0.1, -4))
+    if figure.tree.unforked(head) < 3:  # A neck and a head leave no bone over to mark its top.
+        low = low.clip(0)
+    else:  # A rig that marks the tips of its toes marks the top of its head too.
+        limbs = [candidate.limbs[0] for candidate in figure.candidates]
+        low -= 4 * (legs @ [len(limb.line) - limb.line.index(limb.last) > 2 for limb in limbs])
+    return odds + upright * (stands & arms.any(1)) * low
 
 
 def standing(figure: Figure, stance: Stance, legs: Array, lows: Array, length: float) -> Array:
@@ -54,6 +61,6 @@ def standing(figure: Figure, stance: Stance, legs: Array, lows: Array, length: f
 
 def company(figure: Figure, columns: Array, upright: Array) -> Array:
     """Further arms are like the first pair, wings come once, and an upright body seldom has wings but no arms."""
-    spans, arms, wings = figure.each("span"), columns == 2, (columns == 3).sum(1)
+    spans, arms, wings = figure.each("span"), columns == ARM, (columns == WING).sum(1)
     unlike = ramp(abs(np.log(spans / spans[arms.argmax(1), None])), (0.1, 0), (0.5, -2.5))
     return (arms * unlike).sum(1) - 1.5 * upright * (wings > 0) * ~arms.any(1) - 2.0 * (wings - 1).clip(0)

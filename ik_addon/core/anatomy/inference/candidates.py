@@ -16,6 +16,7 @@ from .pairs import Pair, find_pairs, twins_in
 MINOR = 0.1  # of the longest candidate: a shorter one is not worth weighing
 MOST_CANDIDATES = 24  # The longest are kept: a skirt or a head of hair can have hundreds.
 OFF_MIDDLE = 0.08  # of its length: a branch with no twin that starts this far to one side may be a limb
+EVEN = 0.02  # of its reach: a pair that is nearer than this to mirroring itself shows the mirror plane best
 FOOT = 0.2  # of a limb's span
 TOES = 0.07  # of a limb's length: an end that turns aside this far plainly points that way
 SQUARE = np.radians(6)  # A body whose sides are this near to an axis of its armature was built square to the axes.
@@ -82,6 +83,12 @@ class Candidate:
     def has_digits(self) -> bool:
         limb = self.limbs[0]
         return any(digits_spread_from(self.tree, bone) for bone in limb.line[limb.line.index(limb.last) :])
+
+    @cached_property
+    def has_collar(self) -> bool:
+        """A girdle that leads out to two long segments and an end."""
+        limb = self.limbs[0]
+        return bool(limb.girdle) and limb.end is not None and limb.length > 0.6 * self.span > 0.15 * self.tree.size
 
     @cached_property
     def has_feathers(self) -> bool:
@@ -230,8 +237,8 @@ def figure_of(tree: Tree, evidence: Evidence) -> Figure:
     paired = _paired(tree, evidence, pairs)
     figure = Figure(tree, evidence, pairs, paired, rot.EYE[0], np.zeros(3))
     if paired:
-        weights = np.array([candidate.span**2 for candidate in paired])
-        widths = np.array([candidate.paths[0][0] - candidate.paths[1][0] for candidate in paired])
+        weights = np.array([(candidate.span / (EVEN + candidate.unevenness)) ** 2 for candidate in paired])
+        widths = np.array([c.limbs[0].outward * norm(c.paths[0][0] - c.paths[1][0]) for c in paired])
         side = unit(weights * np.sign(widths @ paired[0].limbs[0].outward) @ widths)
         figure.side = side if side.any() else paired[0].limbs[0].outward
         figure.middle = np.average([candidate.root for candidate in paired], 0, weights)
@@ -242,7 +249,9 @@ def figure_of(tree: Tree, evidence: Evidence) -> Figure:
         aside -= {candidate.hub for candidate in paired if candidate.span > paired[0].span / 3}
         figure.pairs = [pair for pair in pairs if pair.hub not in aside]
         paired = figure.candidates = [candidate for candidate in paired if candidate.hub not in aside]
-    figure.candidates = sorted(paired + _unpaired(figure), key=lambda c: -round(c.span / tree.size, 6))
+    figure.candidates = sorted(paired + _unpaired(figure), key=lambda c: -round(c.span / tree.size, 6))[
+        :MOST_CANDIDATES
+    ]
     if figure.candidates and not paired:
         figure.side, figure.middle = figure.candidates[0].limbs[0].outward, figure.candidates[0].middle
     square = squared(figure.side, SQUARE)

@@ -32,6 +32,7 @@ def _features(figure: Figure) -> Counter[int]:
 def _by_build(figure: Figure, bone: int, beyond: float, central: set[int]) -> float:
     """A head ends the line of the body, though a jaw or a trunk may branch from it."""
     tree, parent = figure.tree, figure.tree.parents[bone]
+    limb_like = [c for c in figure.candidates if c.has_digits or c.has_collar or c is figure.candidates[0]]
     bears_limbs = {c.hub for c in figure.candidates[:2]}
     forks = [
         sum(child in central for child in tree.children[each]) > 1 and each not in bears_limbs
@@ -47,7 +48,7 @@ def _by_build(figure: Figure, bone: int, beyond: float, central: set[int]) -> fl
         - 1.5 * forks[1]  # as a jaw does
         + marked  # as by a bone at its top
         + 1.5 * (len(bears_limbs & set(tree.lineage(bone))) > 1)  # Rigs start at the hips more often than at the chest.
-        - 3 * any(c.hub == bone and (c.has_digits or c is figure.candidates[0]) for c in figure.candidates)
+        - 3 * any(bone in tree.lineage(c.hub) for c in limb_like)
         + ramp(beyond / tree.size, (0, 2), (0.01, 0.5), (0.1, 0), (0.4, -1.5))
         + ramp(((trunk - way) @ unit(way)).max() / tree.size, (0.12, 0), (0.35, -3))
         + ramp(tree.unforked(bone), (4, 0), (8, -1.5))  # as the tip of a tail or of a trunk has
@@ -112,7 +113,7 @@ def head_odds(figure: Figure) -> dict[int, float]:
             - 1.5 * (bone in before_a_face and not features[bone])
             - 5 * (bone not in counted)
             + ramp(aside, (0.04, 0), (0.2, -5))
-            + 1.5 * (named("head|skull|頭", name) and not named("top|end|tip|nub|fore", name))
+            + 1.5 * (named("head|skull|頭", name) and not named("top|end|tip|nub|leaf|fore", name))
             - 1.5 * named("tail|neck|jaw|nose|trunk|tongue", name)
             + 10 * (evidence.corrections.roles.get(bone) == "HEAD")
         )

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, norm
 from ..body import SAME_WAY, Kind
 from . import body_signs, limb_signs
 from .candidates import SQUARE, Figure, squared
 from .gait import Gait
 from .heads import OUTVOTED, head_odds
-from .limb_signs import KINDS
+from .limb_signs import ARM, KINDS, LEG
 from .odds import SETTLED, ramp
 from .stances import Stance, stance_odds, stances
 
@@ -66,12 +66,11 @@ class _Family:
         line = body_signs.trunk_line(figure, support, head)
         self.rise = signs.stances.up @ line + (not line.any() and len(figure.candidates) == 1)
         if support is not None:  # A trunk that rests on a second pair of legs is level, whatever rises from it.
-            levels, length = (
-                np.array([signs.lows, signs.stances.up @ figure.each("root").T]),
-                figure.candidates[support].span,
-            )
+            levels = np.array([signs.lows, signs.stances.up @ figure.each("root").T])
+            length = figure.candidates[support].span
             beside = (abs(levels - levels[..., [support]]).max(0) < 0.2 * length) & (figure.each("span") > length / 2)
-            self.rise = self.rise * (beside.sum(1) < 2)
+            beside &= norm(figure.each("root") - figure.candidates[support].root) > 0.3 * length
+            self.rise = self.rise * ~beside.any(1)
         self.upright = ramp(self.rise, (0.55, 0), (0.85, 1))
         self.odds = (
             signs.limbs[head]
@@ -84,7 +83,7 @@ class _Family:
 
     def score(self, rows: Array, columns: Array) -> Array:
         """Of B readings, each with a stance and a column of `KINDS` for every candidate."""
-        figure, signs, legs = self.figure, self.signs, columns == 1
+        figure, signs, legs = self.figure, self.signs, columns == LEG
         stance, upright = signs.stances.take(rows), self.upright[rows]
         total = signs.priors[rows] + np.take_along_axis(self.odds[rows], columns[..., None], 2).sum((1, 2))
         total += body_signs.company(figure, columns, upright)
@@ -93,7 +92,7 @@ class _Family:
         else:
             total += body_signs.standing(figure, stance, legs, signs.lows[rows], figure.candidates[self.support].span)
         # A trunk with arms is level or upright more often than in between.
-        total += (columns == 2).any(1) * ramp(self.rise[rows], (0.55, 0), (0.85, -1.5), (0.96, 0))
+        total += (columns == ARM).any(1) * ramp(self.rise[rows], (0.55, 0), (0.85, -1.5), (0.96, 0))
         if self.head is None:
             return total + HEADLESS
         return total + signs.heads[self.head] + body_signs.head_placing(figure, stance, columns, self.head, upright)
@@ -117,7 +116,7 @@ class _Family:
 
 
 def _leaders(figure: Figure, signs: _Signs) -> list[Hypothesis]:
-    as_legs = next(iter(signs.limbs.values()))[..., 1].max(0)
+    as_legs = next(iter(signs.limbs.values()))[..., LEG].max(0)
     supports = [*np.flatnonzero(as_legs > -SETTLED / 2)[:MOST_SUPPORTS].tolist(), None]
     families = [_Family(figure, signs, head, support) for head, support in product(signs.limbs, supports)]
     least = max(np.where(family.columns.any(1), family.totals, -np.inf).max() for family in families) - SETTLED
@@ -143,7 +142,7 @@ def ranked(figure: Figure) -> list[Hypothesis]:
         gait = gait or Gait.of(figure)
     if gait is None or not found:
         return found
-    steps = gait.by_steps(ways)[..., None] * (0, 1, 0, 0)
+    steps = gait.by_steps(ways)[..., None] * np.eye(len(KINDS))[LEG]
     limbs = {head: odds + steps for head, odds in limbs.items()}
     proposed = np.array([np.concatenate(reading.stance) for reading in found])
     close = (np.concatenate(ways, 1) @ proposed.T).max(1) > 2 * SAME_WAY

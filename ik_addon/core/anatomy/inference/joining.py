@@ -46,7 +46,8 @@ def _without_shadows(tree: Tree, evidence: Evidence) -> Tree:
     """Without the branches that only repeat another's joints, such as IK markers and spare legs."""
     dropped: dict[int, int] = {}
     for siblings in (tree.roots, *(tree.children[bone] for bone in tree.bones)):
-        branches = {top: tree.branch(top) for top in siblings[:MOST_BRANCHES] if tree.span[top] > 10 * SAME * tree.size}
+        tops = [top for top in siblings if top not in tree.strands]
+        branches = {top: tree.branch(top) for top in tops[:MOST_BRANCHES] if tree.span[top] > 10 * SAME * tree.size}
         for pair in combinations(branches, 2):
             small, large = sorted(pair, key=lambda top: (len(branches[top]), -top))
             heads = tree.heads[branches[small][:MOST_BRANCHES]]
@@ -63,8 +64,10 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     top = -1 if len(tree.roots) > 1 else tree.roots[0]
     while top >= 0 and len(tree.children[top]) == 1:
         top = tree.children[top][0]
-    pieces = list(tree.roots if top < 0 else tree.children[top])[:MOST_BRANCHES]
-    pieces = [piece for piece in pieces if not evidence.has_skin or evidence.skinned[tree.branch(piece)].any()]
+    pieces = [piece for piece in (tree.roots if top < 0 else tree.children[top]) if piece not in tree.strands]
+    pieces = [
+        piece for piece in pieces[:MOST_BRANCHES] if not evidence.has_skin or evidence.skinned[tree.branch(piece)].any()
+    ]
     if len(pieces) < 3 or (top >= 0 and evidence.skinned[top]):
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))

@@ -13,8 +13,9 @@ from .odds import named, ramp
 from .stances import TOLD, Stance
 
 KINDS = (Kind.NONE, Kind.LEG, Kind.ARM, Kind.WING)  # the order of the columns of odds
+NONE, LEG, ARM, WING = range(len(KINDS))
 HOPELESS = -3.5  # log-odds
-NAMES = ("hair|ear(?!m)|skirt|cape|antenn|horn|ik|pole|roll|target", "leg|thigh|shin|calf|knee", "arm|elbow", "wing")
+NAMES = ("hair|(?<![bnr])ear|skirt|cape|antenn|horn|pole|roll|target", "leg|thigh|shin|calf|knee", "arm|elbow", "wing")
 
 
 def _seat(figure: Figure, candidate: Candidate, head: int | None) -> tuple[Array, Array]:
@@ -66,7 +67,7 @@ def by_build(figure: Figure, candidate: Candidate) -> Array:
         - 4 * feathers
         + ramp(candidate.span / longest, (0.12, -6), (0.35, 0))
     )
-    arm = 1 + thin - 4 * feathers + 2 * digits + 0.5 * bool(limb.girdle)
+    arm = 1 + thin - 4 * feathers + 2 * digits + 0.5 * bool(limb.girdle) + candidate.has_collar
     # The chains of a face wind about, through more joints than an arm has.
     path = candidate.paths[0]
     winding = (len(path) > 7) * ramp(norm(path[-1] - path[0]) / candidate.span, (0.3, -5), (0.6, 0))
@@ -83,7 +84,7 @@ def plausible(figure: Figure) -> Figure:
 
 def _columns(leg: Array, arm: Array, wing: Array) -> Array:
     odds = np.zeros((*leg.shape, 4))
-    odds[..., 1], odds[..., 2], odds[..., 3] = leg, arm, wing
+    odds[..., LEG], odds[..., ARM], odds[..., WING] = leg, arm, wing
     return odds
 
 
@@ -116,7 +117,7 @@ def by_facing(figure: Figure, stance: Stance, upright: Array) -> Array:
     toes = stance.forward @ figure.each("toes").T
     underneath = ramp(figure.each("splay"), (0.35, 1), (0.55, 0))
     backward = (2.4 * knees + 4 * upright[:, None] * toes).clip(max=0)
-    return _columns(underneath * (0.7 * toes + backward), -0.6 * knees.clip(0), 0 * knees)
+    return _columns(underneath * (0.7 * toes + 0.7 * abs(toes) + backward), -0.6 * knees.clip(0), 0 * knees)
 
 
 def by_floor(figure: Figure, stance: Stance, lows: Array, support: int | None, upright: Array) -> Array:
@@ -129,17 +130,27 @@ def by_floor(figure: Figure, stance: Stance, lows: Array, support: int | None, u
         return _columns(np.full(lows.shape, -np.inf), arm, wing)
     heights = (lows - lows[:, [support]]) / length
     leg = ramp(abs(heights), (0.05, 2), (0.2, 0), (0.5, -7))
-    leg += ramp(abs(np.log(spans / length)), (0.4, 0), (1.1, -5))
+    sizes = np.array(
+        [spans, norm(figure.each("tip") - roots).clip(1e-3 * length)]
+    )  # A frog's hind leg is long, but folded.
+    leg += ramp(abs(np.log(sizes / sizes[:, [support]])).min(0), (0.4, 0), (1.1, -5))
     # What hangs round the hips of an upright body is a skirt, and no arms or wings start behind all the legs.
     from_hips = (roots - roots[support]) / length
     skirt = ramp(norm(from_hips), (0.15, -6), (0.3, 0)) * ramp(figure.each("splay"), (0.5, 1), (0.8, 0))
     ahead = stance.forward @ from_hips.T
+    # Chains that hang to the floor all round one pair of hips are a gown.
+    hip_height = (stance.up @ roots[support] - lows[:, support]).clip(1e-3 * length) / length
+    huddle = np.ptp(np.where(leg > 0, ahead, 0), axis=1) / hip_height
+    gown = (
+        ramp(huddle, (0.3, -8), (0.5, 0))[:, None] * (figure.each("splay") < 0.25) * (np.arange(len(spans)) != support)
+    )
     behind = ramp(ahead - np.where(leg > 0, ahead, 0).min(1, keepdims=True), (-0.2, -2), (0, 0))
     misplaced = (
         ramp(heights, (0.05, -3), (0.2, 0)) * (1 - 0.8 * upright[:, None])
         + upright[:, None] * skirt
         + (1 - upright[:, None]) * behind
     )
-    odds = _columns(leg, arm + misplaced, wing + misplaced)
-    odds[:, :support, 1] = odds[:, support, [0, 2, 3]] = -np.inf  # It is the longest leg, so no reading comes twice.
+    odds = _columns(leg + gown, arm + misplaced, wing + misplaced)
+    # It is the longest leg, so that no reading comes twice.
+    odds[:, :support, LEG] = odds[:, support, [NONE, ARM, WING]] = -np.inf
     return odds

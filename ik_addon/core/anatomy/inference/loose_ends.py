@@ -19,6 +19,7 @@ def _pieces(tree: Tree) -> list[int]:
     found: list[int] = []
     level = tree.roots
     while level:
+        level = [top for top in level if top not in tree.strands]
         found += [top for top in level[:MOST_BRANCHES] if tree.span[top] < LONGEST * tree.size]
         large = [top for top in level if tree.span[top] >= LONGEST * tree.size]
         level = tree.children[large[0]] if len(large) == 1 else []
@@ -84,18 +85,16 @@ def _in_motion(tree: Tree, evidence: Evidence, end: int, piece: int) -> float:
 def with_loose_ends(tree: Tree, evidence: Evidence) -> Tree:
     ends, joins = _open_ends(tree, evidence), []
     markers = {marker for marker in ends.values() if marker is not None}
-    for piece in (top for top in _pieces(tree) if evidence.corrections.roles.get(top) not in ("NONE", "MARKER")):
+    listed, told = np.array(list(ends), int), evidence.corrections.roles
+    for piece in (top for top in _pieces(tree) if told.get(top) not in ("NONE", "MARKER")):
         inside = set(tree.branch(piece))
         joints = [bone for bone in tree.bones if bone not in inside and bone not in markers]
         joints = [bone for bone in joints if evidence.skinned[bone] or not evidence.has_skin]
         if not joints or norm(tree.heads[joints, None] - tree.heads[list(inside)]).min() <= SAME * tree.size:
             continue  # What sits on a joint that the body already has is a control for that joint.
+        near = listed[norm(tree.heads[listed] - tree.heads[piece]) < 5 * tree.link[listed]].tolist()
         within_reach = [
-            end
-            for end in ends
-            if end not in inside
-            and tree.parents[piece] in (-1, *tree.lineage(end)[2:])
-            and norm(tree.heads[piece] - tree.heads[end]) < 5 * tree.link[end]
+            end for end in near if end not in inside and tree.parents[piece] in (-1, *tree.lineage(end)[2:])
         ]
         odds = {end: _at_rest(tree, evidence, end, ends[end], piece) for end in within_reach}
         best, second = sorted([*odds.values(), LIKELY, -np.inf], reverse=True)[:2]

@@ -79,8 +79,8 @@ def _parts(tree: Tree, pair: Pair) -> list[Pair]:
 
 
 def twins_in(tree: Tree, pairs: list[Pair]) -> set[int]:
-    """All the bones of some pairs."""
-    return {bone for pair in pairs for top in pair.tops for bone in tree.branch(top)}
+    """All the bones of some pairs, and of hair and skirts: those that are not in the middle of the body."""
+    return {bone for top in tree.strands.union(*(pair.tops for pair in pairs)) for bone in tree.branch(top)}
 
 
 def find_pairs(tree: Tree) -> list[Pair]:
@@ -91,7 +91,7 @@ def find_pairs(tree: Tree) -> list[Pair]:
     options = [
         (a, b)
         for hub in tree.bones
-        for a, b in combinations(tree.children[hub][:MOST_BRANCHES], 2)
+        for a, b in combinations([top for top in tree.children[hub] if top not in tree.strands][:MOST_BRANCHES], 2)
         if tree.reach(b) > max(ALIKE * tree.reach(a), 2 * SAME * tree.size) and 0.4 < proxy[a] / proxy[b] < 2.5
     ]
     if not options:

@@ -68,12 +68,8 @@ def find_trunk(body: Body, figure: Figure, head: int | None) -> None:
     if not cut and body.humanoid:  # With no arms to mark the chest, only the last bone before the head is the neck.
         cut = len(line) - (body.head is not None and len(line) > 1)
     body.spine, body.neck = line[:cut], line[cut:]
-    _find_tails(
-        body,
-        figure,
-        base,
-        {above for bone in (*hubs.values(), *line, body.head or base) for above in tree.lineage(bone)},
-    )
+    used = [*hubs.values(), *line, base if body.head is None else body.head]
+    _find_tails(body, figure, base, {above for bone in used for above in tree.lineage(bone)})
 
 
 def _find_tails(body: Body, figure: Figure, base: int, taken: set[int]) -> None:
@@ -84,17 +80,12 @@ def _find_tails(body: Body, figure: Figure, base: int, taken: set[int]) -> None:
     away = -body.forward if body.legs or not body.humanoid else -body.up - body.forward
     taken = taken | {limb.line[0] for limb in body.limbs}
     hubs = dict.fromkeys([*tree.lineage(base), *[*body.spine, *body.neck][: 1 if body.legs else -1]])
-    for top in (
-        child for hub in hubs for child in tree.children[hub] if child not in taken and child in figure.central
-    ):
+    free = set(figure.central) - taken
+    for top in (child for hub in hubs for child in tree.children[hub] if child in free):
         line = tree.line(top)
         way = figure.centres[line[-1]] - start
         near = norm(tree.heads[top] - start) < max(trunk, tree.span[top], 0.6 * body.limbs[0].length)
         long = norm(way) > SHORTEST_TAIL * trunk or not body.humanoid
-        if (
-            way @ away > 0.3 * norm(way)
-            and near
-            and long
-            and (evidence.skinned[line].any() if evidence.has_skin else len(line) > 1)
-        ):
+        shows = evidence.skinned[line].any() if evidence.has_skin else len(line) > 1
+        if way @ away > 0.3 * norm(way) and near and long and shows:
             body.tails.append(line)
