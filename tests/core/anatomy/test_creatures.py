@@ -116,6 +116,27 @@ def test_a_low_marker_on_a_head_with_no_skin_is_not_the_head():
     assert names[api.describe_body(rig).head] == "head"
 
 
+def test_a_spider_that_hangs_low_between_legs_on_two_hubs():
+    sketch = without(characters.spider(), "leg")
+    for x in (1, -1):
+        sketch.line("hips", (f"hub{x}", (0.02 * x, 0, 0.2), ""))
+        for turn in (-0.8, -0.3, 0.3, 0.8):
+            profile = ((0.14, 0.2), (0.7, 0.65), (1.3, 0.45), (1.7, 0))
+            stops = [(x * out * np.cos(turn), out * np.sin(turn), z) for out, z in profile]
+            sketch.line(f"hub{x}", *((f"n{x}{turn}{k}", stop, "") for k, stop in enumerate(stops)))
+    report = api.describe_body(characters.build(sketch))
+    assert [limb.kind for limb in report.limbs] == ["LEG"] * 8 and report.up == (0, 0, 1)
+
+
+def test_a_chest_with_one_arm_is_a_body():
+    legs, right = (
+        ("thigh", "shin", "foot", "toe"),
+        (f"{part}.R" for part in ("collar", "upper", "fore", "hand", "fingers")),
+    )
+    report = api.describe_body(characters.build(without(characters.human("smpl"), *legs, *right)))
+    assert [(limb.kind, limb.upper) for limb in report.limbs] == [("ARM", "upper.L")] and report.up == (0, 0, 1)
+
+
 def test_an_armature_with_no_bones_is_no_body(scene):
     scene.collection.objects.link(rig := bpy.data.objects.new("Empty", bpy.data.armatures.new("Empty")))
     assert "No body" in api.describe_body(rig).summary

@@ -16,7 +16,7 @@ def trunk_line(figure: Figure, support: int | None, head: int | None) -> Array:
     tree, hips = figure.tree, figure.candidates[support or 0]
     others = [c for c in figure.candidates[:3] if head not in tree.lineage(c.hub) and support is not None]
     ways = [tree.heads[c.hub] - tree.heads[hips.hub] for c in others] + [c.root - hips.root for c in others]
-    ways += [] if head is None else [figure.centres[head] - hips.root]
+    ways += [] if head is None else [figure.centres[head] - (tree.heads[hips.hub] if support is None else hips.root)]
     return unit(next((way for way in ways if norm(way) > 0.15 * tree.size), np.zeros(3)))
 
 

@@ -17,6 +17,7 @@ MINOR = 0.1  # of the longest candidate: a shorter one is not worth weighing
 MOST_CANDIDATES = 24  # The longest are kept: a skirt or a head of hair can have hundreds.
 OFF_MIDDLE = 0.08  # of its length: a branch with no twin that starts this far to one side may be a limb
 EVEN = 0.02  # of its reach: a pair that is nearer than this to mirroring itself shows the mirror plane best
+SPRAWLED = 0.3  # of its span: a leg that stands this far to the side has its knee up, not forward or back
 FOOT = 0.2  # of a limb's span
 TOES = 0.07  # of a limb's length: an end that turns aside this far plainly points that way
 SQUARE = np.radians(6)  # A body whose sides are this near to an axis of its armature was built square to the axes.
@@ -46,6 +47,10 @@ class Candidate:
             hints, joints = self.hints(limb), self.tree.heads[limb.line]
             sideways, inside = (joints - self.middle) @ limb.outward, OFF_MIDDLE * self.tree.span[limb.line[0]]
             clear = sideways > min(max(hints.depth, inside), 0.7 * np.median(sideways))
+            long = self.tree.link[limb.line[1:]] > 0.3 * self.tree.span[limb.line[0]]
+            clear[:-1] |= long & (
+                sideways[:-1] > inside / 2
+            )  # Only a girdle that starts in the very middle is so long.
             clear[len(limb.girdle)] = True
             tip = limb.joints[2] if hints.tip is None and limb.line[-1] == limb.lower else hints.tip
             found.append(np.array([*joints[clear.argmax() :], *([] if tip is None else [tip])]))
@@ -124,9 +129,9 @@ class Candidate:
 
     @cached_property
     def heel(self) -> Array:
-        """Where it would bear weight: the middle of its end, less what the toes lead forward."""
-        middle = (self.ankle + self.tip) / 2
-        return middle - across(self.tip - self.ankle, unit(self.ankle - self.root)) / 2
+        """Where it would bear weight: the middle of its end, less what the toes lead forward. Or a sprawled tip."""
+        toes = across(self.tip - self.ankle, unit(self.ankle - self.root))
+        return self.tip if self.splay > SPRAWLED else (self.ankle + self.tip - toes) / 2
 
     def hints(self, limb: Limb) -> Hints:
         return _hints(self.tree, self.evidence, self.hub, limb.line, self.middle, limb.outward)

@@ -71,7 +71,8 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
     if len(pieces) < 3 or (top >= 0 and evidence.skinned[top]):
         return tree
     tails = place(tree.pose, np.array([(0, bone.length, 0) for bone in evidence.skeleton.bones]))
-    twins = twins_in(tree, find_pairs(tree))
+    pairs = find_pairs(tree)
+    twins, twin_of = twins_in(tree, pairs), {a: b for pair in pairs for a, b in (pair.tops, pair.tops[::-1])}
     onward = [[c for c in below if (c in twins) == (bone in twins)] for bone, below in enumerate(tree.children)]
     ends = np.array([tree.heads[below[0]] if below else tails[bone] for bone, below in enumerate(onward)])
     lines = [piece for piece in pieces if tree.children[piece]] or pieces
@@ -83,7 +84,7 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
             distance_to_segments(starts, tree.heads[tree.branch(branch)], ends[tree.branch(branch)]).min(1).sum()
         ),
     )
-    joined, changes = [bone for bone in tree.branch(trunk) if bone not in twins or trunk in twins], {}
+    joined, changes = [bone for bone in tree.branch(trunk) if bone not in twins or trunk in twins], dict[int, int]()
     girths = evidence.girths if evidence.has_skin else np.array([bool(below) for below in tree.children])
     is_last = np.array([all(2 * girths[child] <= girths[bone] for child in below) for bone, below in enumerate(onward)])
     is_last[pieces] = False
@@ -93,13 +94,14 @@ def _grafted(tree: Tree, evidence: Evidence) -> Tree:
         # A limb goes on from the tip of a collarbone, and does not hang from the side of another limb.
         at_tip = norm(tree.heads[pieces][:, None] - ends[joined]) < 10 * SAME * tree.size
         gaps[~at_tip & np.array([bone in twins and trunk not in twins for bone in joined])] = np.inf
-        gaps += 1e-6 * tree.size * np.arange(len(joined))  # At a joint, both twins take the same one of its two bones.
         row, column = np.unravel_index(gaps.argmin(), gaps.shape)
         piece = pieces.pop(row)
         if gaps[row, column] < GAP * tree.size and (top < 0 or tree.link[piece] > 2 * GAP * tree.size):
-            # A head ends the trunk, so limbs that start beside it belong to the bone before.
-            beside_head = piece in twins and is_last[joined[column]] and not at_tip[row, column]
-            changes[piece] = tree.parents[joined[column]] if beside_head else joined[column]
+            host = joined[column]
+            while piece in twins and is_last[host] and not at_tip[row, column]:
+                host = tree.parents[host]  # Limbs that start beside a head belong to the bone before it.
+            mirrored = changes.get(twin_of.get(piece, -1), host)
+            changes[piece] = host if mirrored in twins else mirrored
             joined += tree.branch(piece)
     # Loose feet and markers alone do not make a skeleton flat.
     return tree.with_parents(changes if sum(tree.span[piece] > GAP * tree.size for piece in changes) > 1 else {})

@@ -8,7 +8,7 @@ from ...arrays import Array, across, norm, unit
 from ..body import Kind
 from ..segments import is_strand
 from ..tree import SAME, distance_to_segments
-from .candidates import Candidate, Figure
+from .candidates import SPRAWLED, Candidate, Figure
 from .odds import named, ramp
 from .stances import TOLD, Stance
 
@@ -71,7 +71,10 @@ def by_build(figure: Figure, candidate: Candidate) -> Array:
     # The chains of a face wind about, through more joints than an arm has.
     path = candidate.paths[0]
     winding = (len(path) > 7) * ramp(norm(path[-1] - path[0]) / candidate.span, (0.3, -5), (0.6, 0))
-    odds = np.array([-limb_like, leg, arm + winding, 3.0 * feathers + winding]) + limb_like
+    odds = (
+        np.array([-limb_like, leg, arm + winding, 3.0 * feathers + winding - 3 * (len(candidate.limbs) == 1)])
+        + limb_like
+    )
     odds += [0.7 * named(pattern, *candidate.names) for pattern in NAMES]
     told = {kind for each in candidate.limbs for bone in each.line if (kind := evidence.corrections.kinds.get(bone))}
     return odds + [TOLD * (kind in told) for kind in KINDS]
@@ -96,12 +99,16 @@ def by_stance(figure: Figure, stance: Stance, head: int | None) -> Array:
     along, offset = np.array([_seat(figure, candidate, head) for candidate in figure.candidates]).transpose(1, 2, 0)
     erect = ramp(abs(up @ along), (0.55, 0), (0.85, 1))  # of the trunk at its root
     dorsal = ((1 - erect) * (up @ offset) - erect * (forward @ offset)) / spans
-    leg = ramp(-rise, (-0.15, -6), (0.1, -1), (0.3, 0.5), (0.8, 1))
+    tops = -np.transpose([candidate.lowest(-up) for candidate in figure.candidates])
+    arch = (tops - up @ figure.each("heel").T) / spans * (splay > SPRAWLED)  # A spider's body may hang below its knees.
+    leg = ramp(-rise + np.where(rise < 0, (arch + rise).clip(0), 0), (-0.15, -6), (0.1, -1), (0.3, 0.5), (0.8, 1))
     leg += (
         ramp(abs(ahead), (0, 0), (0.1, -0.2), (0.3, -1.5), (0.7, -2.5))
         * ramp(splay, (0.15, 1), (0.35, 0))
         * (1 - erect / 2)
     )
+    lows = np.transpose([candidate.lowest(up) for candidate in figure.candidates])
+    leg += ramp((up @ figure.each("tip").T - lows) / spans, (0.12, 0), (0.3, -3))  # It stands on its end.
     # On a level trunk, arms reach forward or down, and wings sideways or back.
     arm = (1 - erect) * ramp(ahead - rise, (-0.1, -2.5), (0.5, 0.5)) + ramp(dorsal, (0.02, 0), (0.1, -1))
     arm += erect * ramp(figure.each("breadth"), (0.04, -2), (0.17, 0.5))
@@ -130,9 +137,8 @@ def by_floor(figure: Figure, stance: Stance, lows: Array, support: int | None, u
         return _columns(np.full(lows.shape, -np.inf), arm, wing)
     heights = (lows - lows[:, [support]]) / length
     leg = ramp(abs(heights), (0.05, 2), (0.2, 0), (0.5, -7))
-    sizes = np.array(
-        [spans, norm(figure.each("tip") - roots).clip(1e-3 * length)]
-    )  # A frog's hind leg is long, but folded.
+    chords = norm(figure.each("tip") - roots).clip(1e-3 * length)  # A frog's hind leg is long, but folded.
+    sizes = np.array([spans, chords])
     leg += ramp(abs(np.log(sizes / sizes[:, [support]])).min(0), (0.4, 0), (1.1, -5))
     # What hangs round the hips of an upright body is a skirt, and no arms or wings start behind all the legs.
     from_hips = (roots - roots[support]) / length
@@ -141,9 +147,8 @@ def by_floor(figure: Figure, stance: Stance, lows: Array, support: int | None, u
     # Chains that hang to the floor all round one pair of hips are a gown.
     hip_height = (stance.up @ roots[support] - lows[:, support]).clip(1e-3 * length) / length
     huddle = np.ptp(np.where(leg > 0, ahead, 0), axis=1) / hip_height
-    gown = (
-        ramp(huddle, (0.3, -8), (0.5, 0))[:, None] * (figure.each("splay") < 0.25) * (np.arange(len(spans)) != support)
-    )
+    hanging = (figure.each("splay") < 0.25) & (np.arange(len(spans)) != support)
+    gown = ramp(huddle, (0.3, -8), (0.5, 0))[:, None] * hanging
     behind = ramp(ahead - np.where(leg > 0, ahead, 0).min(1, keepdims=True), (-0.2, -2), (0, 0))
     misplaced = (
         ramp(heights, (0.05, -3), (0.2, 0)) * (1 - 0.8 * upright[:, None])

@@ -13,7 +13,7 @@ from .odds import ramp
 def _half_a_body(limb: Candidate) -> float:
     """With no pair at all, it takes a collarbone that leads out to two like segments."""
     lengths = norm(np.diff(limb.limbs[0].joints, axis=0))
-    collar = norm(limb.root - limb.tree.heads[limb.limbs[0].line[0]]) / lengths[0]
+    collar = norm(limb.limbs[0].joints[0] - limb.tree.heads[limb.limbs[0].line[0]]) / lengths[0]
     alike = ramp(lengths.min() / lengths.max(), (0.55, -4), (0.75, 0))
     return alike + ramp(collar, (0, -4), (0.1, 0), (0.7, 0), (1, -4))
 

@@ -10,7 +10,7 @@ from ..body import Body, Kind, Limb, Rival, Role
 from ..evidence import Corrections, Evidence
 from ..segments import split
 from ..tree import OUT, Tree
-from .candidates import Figure, figure_of
+from .candidates import SPRAWLED, Figure, figure_of
 from .corrections import corrected, line_through
 from .hypotheses import Hypothesis, ranked
 from .joining import body_tree
@@ -23,7 +23,6 @@ from .stances import Stance
 from .trunk import find_trunk
 
 PLAINLY_STANDING = 12.0  # log-odds: a rest pose that scores less may be no pose of a body
-SPRAWLED = 0.3  # of its span: a leg that stands this far to the side has its knee up, not forward or back
 MOST_RIVALS = 8  # that are looked at for one that differs
 USUAL = Stance(rot.EYE[2], -rot.EYE[1])  # for what is no body
 HEAP = 0.05  # of a usual bone's length: a skeleton whose joints all lie this near together has no shape

@@ -39,6 +39,7 @@ def stances(figure: Figure, heads: list[int], stride: Array) -> Stance:
     ways += [a.root - b.heel for a, b in product(longest[:3], repeat=2)]
     ways += [np.median(figure.centres[figure.trunk], 0) - limb.heel for limb in longest[:3]]
     ways += [figure.centres[head] - limb.root for head, limb in product(heads[:1], longest[:2])]
+    ways += [figure.centres[head] - figure.tree.heads[longest[0].hub] for head in heads[:1] if not figure.pairs]
     ways += [cross(side, way) for way in ways[-1:]]
     ups: list[Array] = []
     for way in (unit(across(way, side)) for way in ways if norm(across(way, side)) > 1e-3 * norm(way)):

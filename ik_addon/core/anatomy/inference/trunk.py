@@ -75,14 +75,14 @@ def find_trunk(body: Body, figure: Figure, head: int | None) -> None:
 def _find_tails(body: Body, figure: Figure, base: int, taken: set[int]) -> None:
     """Lines in the middle that lead from the hips away from the head."""
     tree, evidence = body.tree, figure.evidence
-    start = tree.heads[[leg.line[0] for leg in body.legs[:2]]].mean(0) if body.legs else tree.heads[base]
-    trunk = float(norm(tree.heads[body.spine[-1]] - start)) if body.spine else body.limbs[0].length / 2
+    hips = tree.heads[[leg.line[0] for leg in body.legs[:2]] or [base]].mean(0)
+    trunk = float(norm(tree.heads[body.spine[-1]] - hips)) if body.spine else body.limbs[0].length / 2
     away = -body.forward if body.legs or not body.humanoid else -body.up - body.forward
     taken = taken | {limb.line[0] for limb in body.limbs}
     hubs = dict.fromkeys([*tree.lineage(base), *[*body.spine, *body.neck][: 1 if body.legs else -1]])
     free = set(figure.central) - taken
     for top in (child for hub in hubs for child in tree.children[hub] if child in free):
-        line = tree.line(top)
+        line, start = tree.line(top), hips if body.legs else tree.heads[tree.parents[top]]
         way = figure.centres[line[-1]] - start
         near = norm(tree.heads[top] - start) < max(trunk, tree.span[top], 0.6 * body.limbs[0].length)
         long = norm(way) > SHORTEST_TAIL * trunk or not body.humanoid
