@@ -14,7 +14,7 @@ from mathutils import Vector
 from ik_addon import api
 from ik_addon.jobs import job_export, job_file, job_setup
 
-SEED = 77  # The reading was not tuned on this one.
+SEED = 77
 
 
 @pytest.mark.parametrize("count", [12, pytest.param(100, marks=pytest.mark.slow)])

@@ -91,6 +91,7 @@ def _beyond(figure: Figure, counted: set[int], features: Counter[int]) -> Array:
             beyond[parent] = max(beyond[parent], beyond[bone] + tree.link[bone])
             thickest[parent] = max(thickest[parent], thickest[bone], np.inf if swells else girths[bone])
     is_vertebra = abs(girths - girths[tree.parents]) < 0.12 * girths  # It is no thicker or thinner than the last.
+    is_vertebra |= girths < girths[tree.parents] / 2  # or so much thinner that it starts a tail
     is_vertebra[list(+features)] = False
     return beyond * ((thickest >= SLENDER * girths) | is_vertebra)
 
