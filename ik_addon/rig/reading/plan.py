@@ -148,14 +148,11 @@ class Plan:
 
     def toes(self, spec: PlannedGoal) -> list[str]:
         """The bones that have to stay flat while a contact's foot rolls over its ball."""
-        if spec.kind != "CONTACT":
-            return []
-        body = self.anatomy(spec.rig).body
-        return [
-            body.name(child)
-            for child in body.skeleton.children(body.index[spec.bone])
-            if body.roles[child] == Role.DIGIT
-        ]
+        return self.toes_of(spec.rig, spec.bone) if spec.kind == "CONTACT" else []
+
+    def toes_of(self, rig: Object, foot: str) -> list[str]:
+        body = self.anatomy(rig).body
+        return [body.name(toe) for toe in body.skeleton.children(body.index[foot]) if body.roles[toe] == Role.DIGIT]
 
     def watch(self, objects: list[Object], meshes: list[Object]) -> None:
         """Have the matrices of more objects sampled, and the surfaces of more meshes."""

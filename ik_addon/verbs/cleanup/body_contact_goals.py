@@ -25,7 +25,8 @@ from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ..feet import hip_joints
 from ..feet.clip_analysis import ClipAnalysis
-from ..feet.contact_goals import ContactGoals, Planned, spread
+from ..feet.contact_goals import ContactGoals
+from ..feet.leg_goals import Planned, spread
 from ..results.report import ContactReport, Report, listed
 
 HELD = ("HAND", "ELBOW", "KNEE", "SEAT")

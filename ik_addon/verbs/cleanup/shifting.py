@@ -19,7 +19,7 @@ from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ..feet import hip_joints
 from ..feet.clip_analysis import ClipAnalysis
-from ..feet.contact_goals import spread
+from ..feet.leg_goals import spread
 from ..results.report import Report
 
 
