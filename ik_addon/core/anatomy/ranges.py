@@ -64,14 +64,15 @@ PELVIS_EASE = 0.06
 SHOULDER_MIDDLE, HIP_MIDDLE = (0.84, 0.42, -0.34), np.radians(45)
 
 
-def _frame(along: Array, hinge: Array) -> Array:
+def axes_along(along: Array, hinge: Array) -> Array:
+    """A frame whose Y runs along a direction, and whose X is as near to another as that allows."""
     y = unit(along)
     x = across(hinge, y)
     x = unit(x) if norm(x) > 1e-6 else rot.perpendicular(y)
     return np.stack([x, y, cross(x, y)], 1)
 
 
-def _carried(frame: Array, along: Array) -> Array:
+def carried(frame: Array, along: Array) -> Array:
     """A frame turned by the shortest way to run along a direction."""
     return rot.to_matrix(rot.arc(frame[:, 1], along, frame[:, 0])) @ frame
 
@@ -79,16 +80,16 @@ def _carried(frame: Array, along: Array) -> Array:
 def _neutral(body: Body, limb: Limb) -> Array:
     """The upper segment's frame with the arms held out and the legs hanging."""
     if limb.kind != Kind.LEG:
-        return _frame(limb.outward, cross(limb.outward, body.forward))
+        return axes_along(limb.outward, cross(limb.outward, body.forward))
     if len(body.legs) > 4:
-        return _frame(limb.joints[1] - limb.joints[0], cross(limb.joints[1] - limb.joints[0], -body.up))
-    return _frame(-body.up, cross(-body.up, body.forward if limb.front else -body.forward))
+        return axes_along(limb.joints[1] - limb.joints[0], cross(limb.joints[1] - limb.joints[0], -body.up))
+    return axes_along(-body.up, cross(-body.up, body.forward if limb.front else -body.forward))
 
 
 def hinge_axis(body: Body, limb: Limb) -> Array:
     """The axis that a limb folds about, in armature space: that of its bend at rest, if it is clearly bent."""
     upper, lower = np.diff(limb.joints, axis=0)
-    usual, bent = _carried(_neutral(body, limb), upper)[:, 0], unit(cross(upper, lower))
+    usual, bent = carried(_neutral(body, limb), upper)[:, 0], unit(cross(upper, lower))
     least, full = PLAIN_BEND if body.humanoid else CREATURE_BEND
     if bent @ usual < -0.5:  # Slightly bent the wrong way is only overstretched.
         least = full = PLAIN_BEND[1] if body.humanoid else PLAIN_BEND[0]
@@ -109,14 +110,14 @@ def _forearm_roll(body: Body, limb: Limb, bone: int) -> tuple[Span | None, float
 def _in_limb(body: Body, limb: Limb, bone: int) -> tuple[Range, Array, Array] | None:
     """The range, and the segment's frame: in the middle of that range, and in the pose that was read."""
     role, hinge, (upper, lower) = body.roles[bone], hinge_axis(body, limb), np.diff(limb.joints, axis=0)
-    above = _frame(upper, hinge)
-    below = _carried(above, lower)
+    above = axes_along(upper, hinge)
+    below = carried(above, lower)
     if bone == limb.lower:
         roll, ease = _forearm_roll(body, limb, bone)
         return Range((np.degrees(LEAST_BEND), FOLDED + 10 * (not body.humanoid)), roll, None, (1, ease)), above, below
     if role == Role.TWIST and bone in limb.line:
         in_upper = bone in limb.segment(limb.upper)
-        frame = _carried(above if in_upper else below, limb.joints[2 - in_upper] - body.tree.heads[bone])
+        frame = carried(above if in_upper else below, limb.joints[2 - in_upper] - body.tree.heads[bone])
         roll, ease = ((-45, 45), 0.04) if in_upper else _forearm_roll(body, limb, bone)
         return Range(None, roll, None, (ease, ease)), frame, frame
     if role == Role.HELPER and bone in limb.line:
@@ -127,7 +128,7 @@ def _in_limb(body: Body, limb: Limb, bone: int) -> tuple[Range, Array, Array] | 
         return None
     if role == Role.GIRDLE:
         count = sum(body.roles[part] == Role.GIRDLE for part in limb.girdle)
-        frame = _carried(above, limb.joints[0] - body.tree.heads[bone])
+        frame = carried(above, limb.joints[0] - body.tree.heads[bone])
         return _shared(found, 1 / max(count, 1)), frame, frame
     if role != Role.UPPER:
         return found, below, below
@@ -137,7 +138,7 @@ def _in_limb(body: Body, limb: Limb, bone: int) -> tuple[Range, Array, Array] | 
         middle = np.array(SHOULDER_MIDDLE) @ np.stack([limb.outward, body.forward, body.up])
     else:
         middle = np.sin(HIP_MIDDLE) * body.forward - np.cos(HIP_MIDDLE) * body.up
-    return found, _carried(_neutral(body, limb), middle), above
+    return found, carried(_neutral(body, limb), middle), above
 
 
 def _shared(whole: Range, share: float) -> Range:
@@ -163,7 +164,7 @@ def _in_trunk(body: Body, bone: int) -> tuple[Range, Array, Array] | None:
 
 
 def trunk_frame(body: Body) -> Array:
-    return _frame(body.up if body.humanoid else body.forward, body.left)
+    return axes_along(body.up if body.humanoid else body.forward, body.left)
 
 
 def segment_frames(body: Body, limb: Limb, bone: int) -> tuple[Array, Array]:
