@@ -4,12 +4,13 @@ No verb needs a selection, an active object, a mode or a window. Bad input raise
 nothing; a goal that cannot be met is a result, in the `Report`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from os import PathLike
 from typing import Literal
 
 import bpy  # noqa: F401  # Outside Blender, `mathutils` only exists after this.
-from bpy.types import Object
+from bpy.types import Action, Object
 
 from .core.errors import IKError
 from .core.steps import finish
@@ -17,7 +18,8 @@ from .rig import values
 from .verbs import requests
 from .verbs.feet import detecting
 from .verbs.pose import posing
-from .verbs.results.report import ContactReport, GoalReport, MotionReport, Report
+from .verbs.results.report import ContactReport, GoalReport, MotionReport, Report, RetargetReport
+from .verbs.retarget import bone_map
 from .verbs.setup import body_tools, control_tools, editing, joint_tools, styles
 from .verbs.setup.body_tools import BodyReport, LimbReport
 from .verbs.setup.solver_options import options_of
@@ -30,6 +32,7 @@ __all__ = [
     "LimbReport",
     "MotionReport",
     "Report",
+    "RetargetReport",
     "add_goal",
     "add_limb",
     "apply_body",
@@ -44,8 +47,11 @@ __all__ = [
     "key_pose",
     "learn_limits",
     "learn_style",
+    "map_bones",
     "mirror_joints",
     "remove_goal",
+    "retarget",
+    "save_mapping",
     "set_body",
     "set_joint",
     "set_role",
@@ -53,6 +59,7 @@ __all__ = [
     "use_other_reading",
 ]
 Limit = Sequence[float] | Literal[False] | None
+Corrections = Mapping[str, str | None] | str | PathLike[str] | None
 
 
 def add_goal(
@@ -188,6 +195,47 @@ def bake(
     keying = requests.keying(step, only_keyed, max_error)
     chosen = options_of(rig, solver, options)
     return finish(requests.bake(rig, frame_start, frame_end, blend, chosen, keying, use_current_action))
+
+
+def retarget(
+    source: Object | str | PathLike[str],
+    target: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    action: Action | str | None = None,
+    all_actions: bool = False,
+    armature: str | None = None,
+    mapping: Corrections = None,
+    source_reference: int | None = None,
+    target_reference: int | None = None,
+    root_motion: str = "HIPS",
+    plant_feet: bool = True,
+    join_hands: bool = True,
+    keep_touches: bool = True,
+    avoid_body: bool = True,
+    own_facing: bool = False,
+    clean_up: bool = False,
+) -> Report:
+    """Put the motion of an armature or a file on a target, as a new action. The source stays as it is."""
+    return finish(requests.retarget(**locals()))
+
+
+def map_bones(
+    source: Object | str | PathLike[str],
+    target: Object,
+    mapping: Corrections = None,
+    *,
+    mirror: bool = False,
+    armature: str | None = None,
+) -> dict[str, str]:
+    """By the target's bone, the source's that it follows, or "". A given `mapping` is stored as the corrections."""
+    return requests.map_bones(source, target, mapping, mirror, armature)
+
+
+def save_mapping(target: Object, path: str | PathLike[str]) -> None:
+    """Write the mapping that `map_bones` or `retarget` last stored on a target."""
+    bone_map.save(target, values.path("path", path))
 
 
 def find_legs(rig: Object) -> list[tuple[str, str]]:

@@ -3,10 +3,14 @@
 import codecs
 import glob
 import hashlib
+import json
 import os
+import re
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from .core.errors import IKError
@@ -48,6 +52,30 @@ def read_text(path: Path, most: int) -> str:
     """With plain line ends, and without the marks that editors put at either end."""
     text = decoded(path, most)[0]
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
+    number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    hint = "Names go in quotes, and decimals take a point."
+    if re.search("[\u2018-\u201f\u00a0]", line):
+        hint = "Use plain quotes and plain spaces."
+    return f"not valid TOML: {error}{f' in `{line[:60]}`' if line else ''}. {hint}"
+
+
+def read_toml(path: Path, most: int) -> dict[str, Any]:
+    text = read_text(path, most)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise IKError(f"{path}: {_syntax(text, error)}") from None
+    except (RecursionError, ValueError):
+        raise IKError(f"{path}: not valid TOML: a value is too long or nested too deeply.") from None
+
+
+def quoted(text: str) -> str:
+    """As a TOML string."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def digest(path: Path) -> str:

@@ -81,18 +81,18 @@ def _table(motion: dict[str, Any]) -> str:
 
 
 def _figures(sketch: dict[str, Any]) -> str:
-    """The clip before and after as stick figures, over marks on the floor that show any sliding."""
-    points = [point for name in ("before", "after") for pose in sketch[name] for point in pose]
+    """Two stick figures, such as before and after, over marks on the floor that show any sliding."""
+    points = [point for figure in sketch["figures"] for pose in figure["poses"] for point in pose]
     width, height = (max(point[axis] for point in points) for axis in (0, 1))
     marks = "".join(f"M{x} {height + 4}v6" for x in range(-MARGIN, width + MARGIN, 20))
     box, figures = f"{-MARGIN} {-MARGIN} {width + 2 * MARGIN} {height + 2 * MARGIN}", []
-    for name in ("before", "after"):
+    for name, figure in zip(("before", "after"), sketch["figures"], strict=True):
         poses = [
-            "".join("M{} {}L{} {}".format(*pose[a], *pose[b]) for a, b in sketch["strokes"]) for pose in sketch[name]
+            "".join("M{} {}L{} {}".format(*pose[a], *pose[b]) for a, b in figure["strokes"]) for pose in figure["poses"]
         ]
         timing = f'dur="{sketch["seconds"]:.3f}s" repeatCount="indefinite"'
         moving = f'<animate attributeName="d" {timing} values="{";".join(poses)}"/>'
-        caption = "{}, frames {} to {}".format(name.title(), *sketch["frames"])
+        caption = "{}, frames {} to {}".format(figure["title"], *sketch["frames"])
         figures.append(
             f'<figure><svg viewBox="{box}" role="img" aria-label="{caption}"><path class="marks" d="{marks}"/>'
             f'<path class="{name}" d="{poses[0]}">{moving}</path></svg><figcaption>{caption}</figcaption></figure>'

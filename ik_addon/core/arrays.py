@@ -89,6 +89,11 @@ def smoothstep(t: Array) -> Array:
     return t * t * (3 - 2 * t)
 
 
+def eased(values: Array, span: Array | tuple[float, float]) -> Array:
+    """Smoothly from 0 at the first value of a `span` to 1 at the second, which may be the smaller."""
+    return smoothstep((values - span[0]) / (span[1] - span[0]))
+
+
 def wrapped(angle: Array) -> Array:
     return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
 

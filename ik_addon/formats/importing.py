@@ -2,6 +2,8 @@
 
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,9 +19,10 @@ from .bvh import keying as bvh_keying
 from .bvh import reading as bvh_reading
 from .fbx.tree import Tree
 from .gltf import info as gltf_info
+from .gltf.skinless import with_skeleton
 from .library import Clip, Library
 
-Y_UP = (".bvh", ".glb", ".gltf")  # The importers turn these files' axes into Blender's:
+Y_UP = (".bvh", ".glb", ".gltf", ".vrma")  # The importers turn these files' axes into Blender's:
 FROM_Y_UP = {"Y": "Z", "-Y": "-Z", "Z": "-Y", "-Z": "Y"}
 FBX_OFFSET = 1  # Blender's importer puts time zero on frame 1.
 
@@ -34,7 +37,13 @@ class Source:
     fps: float = 0  # by which its times became frames, where that is not the scene's rate
     bvh: tuple[bvh_reading.ParsedBvh, list[str]] | None = None  # with Blender's names for its joints
     version: tuple[int, ...] = ()  # of the Blender that saved it
+    known: set[Any] = field(default_factory=set)  # the data that was there before
+    frames: tuple[int, int] | None = None  # of a borrowed .blend's scene
     library: Library = field(init=False)
+
+    @property
+    def actions(self) -> list[Any]:
+        return [action for action in bpy.data.actions if action not in self.known]
 
     @property
     def suffix(self) -> str:
@@ -78,9 +87,9 @@ def _is_cut_from(name: str, whole: str) -> bool:
 
 def _fbx_clips(source: Source) -> None:
     """The importer makes an action for each thing in each layer, in the file's order, and names it after both."""
-    layers, owners = list(Tree(source.path).layers()), library.animatable()
+    layers, owners = list(Tree(source.path).layers()), [o for o in library.animatable() if o not in source.known]
     parts: dict[int, dict[Any, tuple[Any, Any]]] = {uid: {} for *_, uid in layers}
-    for action in sorted(bpy.data.actions, key=lambda made: made.session_uid):
+    for action in sorted(source.actions, key=lambda made: made.session_uid):
         kind = compat.animated_type(action)
         options = [owner for owner in owners if action.name.startswith(owner.name[:50]) and kind in ("", owner.id_type)]
         fitting = (
@@ -108,7 +117,7 @@ def _fbx(source: Source) -> None:
         bpy.ops.import_scene.fbx(filepath=str(source.path.absolute()), anim_offset=FBX_OFFSET)
     # At rates such as 29.97 the importer times its keys by the rounded rate, so they fall between frames.
     stretch = 1 / scene.current().render.fps_base
-    found = [curve for action in bpy.data.actions for curve in compat.all_fcurves(action)]
+    found = [curve for action in source.actions for curve in compat.all_fcurves(action)]
     if abs(stretch - 1) > 1e-5 and found:
         times = keys.read(max(found, key=lambda curve: len(curve.keyframe_points)))["co"][:, 0] - FBX_OFFSET
         before, after = (np.abs(option - np.round(option)).sum() for option in (times, times * stretch))
@@ -124,40 +133,52 @@ def _gltf(source: Source) -> None:
     rate, render = gltf_info.inspect(source.path)[0], scene.current().render
     render.fps = round(rate or 24)
     render.fps_base = render.fps / (rate or 24)
-    with addons.gltf_clock():
-        bpy.ops.import_scene.gltf(filepath=str(source.path.absolute()), disable_bone_shape=True)
-    if not rate and bpy.data.actions:
+    with addons.gltf_clock(), with_skeleton(source.path) as path:
+        bpy.ops.import_scene.gltf(filepath=str(path.absolute()), disable_bone_shape=True)
+    if not rate and source.actions:
         source.notes.append("glTF has no frame rate, and these keys suggest none: 24 fps was used.")
     # The importer keeps each animation on NLA tracks that are named after it.
     tracks: dict[str, dict[Any, tuple[Any, Any]]] = {}
     for owner, name, strip in sorted(library.stashed(), key=lambda entry: entry[2].action.session_uid):
-        tracks.setdefault(name, {})[owner] = strip.action, compat.slot_of(strip)
+        if owner not in source.known:
+            tracks.setdefault(name, {})[owner] = strip.action, compat.slot_of(strip)
     for index, animation in enumerate(gltf_info.document_of(source.path).get("animations", [])):
         name = animation.get("name") or f"Anim_{index}"
         if track := name if name in tracks else next((track for track in tracks if _is_cut_from(track, name)), None):
             source.clips.append(Clip(name, tracks.pop(track), index))
 
 
-READERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf}
+READERS = {".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf, ".vrma": _gltf}
+
+
+@contextmanager
+def refusals(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise IKError(
+            f"{path}: Blender cannot read it, so it may be truncated, damaged or too new: {addons.reason(error)}."
+        ) from None
+
+
+def read(source: Source) -> None:
+    """Import a clip that is no .blend into the current scene."""
+    with refusals(source.path), library.stillness_caught(len(bpy.data.actions)) as still:
+        READERS[source.suffix](source)
+    source.library, source.fps = Library(source.clips, still[0]), source.fps or scene.fps()
 
 
 def load(path: Path) -> Source:
     """Blender is given whole paths: it reads relative ones against $PWD, which may be stale."""
     source = Source(path)
-    try:
-        if source.suffix == ".blend":
+    if source.suffix == ".blend":
+        with refusals(path):
             _blend(source)
-            still = [library.Stillness()]
-        else:
-            bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-            compat.renew_context()
-            with library.stillness_caught() as still:
-                READERS[source.suffix](source)
-    except RuntimeError as error:
-        raise IKError(
-            f"{path}: Blender cannot read it, so it may be truncated, damaged or too new: {addons.reason(error)}."
-        ) from None
-    source.library, source.fps = Library(source.clips, still[0]), source.fps or scene.fps()
+        source.library, source.fps = Library(source.clips, library.Stillness()), scene.fps()
+    else:
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        compat.renew_context()
+        read(source)
     playing = [item.animation_data.action for item in scene.current().objects if curves.playing(item.animation_data)]
     if source.suffix != ".blend" and playing:
         library.show_frames(*library.whole_frames(library.span_of(playing)))

@@ -63,12 +63,15 @@ class Stillness:
 
 
 @contextmanager
-def stillness_caught() -> Iterator[list[Stillness]]:
-    """An importer poses things as the file has them, and the first update with an action overwrites that."""
+def stillness_caught(actions: int) -> Iterator[list[Stillness]]:
+    """An importer poses things as the file has them, and the first update with an action overwrites that.
+
+    There are so many `actions` before it starts.
+    """
     found: list[Stillness] = []
 
     def catch(*_args: Any) -> None:
-        if not found and bpy.data.actions:
+        if not found and len(bpy.data.actions) > actions:
             found.append(Stillness())
 
     handlers: Any = bpy.app.handlers.depsgraph_update_pre, bpy.app.handlers.frame_change_pre

@@ -16,7 +16,7 @@ from .gltf import patching as gltf
 from .importing import Source
 from .library import Clip
 
-FAMILIES = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF"}
+FAMILIES = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF", ".vrma": "glTF"}
 CHECKS = 9  # frames of each clip
 AGREEMENT = 3e-4  # of the skeleton's size: half a millimetre on a person
 

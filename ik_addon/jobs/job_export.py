@@ -1,12 +1,12 @@
 """Writing a rig's set-up as a job file."""
 
-import json
 from math import degrees
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
+from .. import storage
 from ..core.errors import IKError
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES, SWITCHES
@@ -26,7 +26,7 @@ GOAL_DEFAULTS = {
 
 def _value(value: Any) -> str:
     if isinstance(value, str | bool):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return storage.quoted(value) if isinstance(value, str) else str(value).lower()
     if isinstance(value, int | float):
         return f"{value:.7g}" if value % 1 else str(int(value))
     if isinstance(value, dict):

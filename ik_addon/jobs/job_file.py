@@ -1,7 +1,5 @@
 """The job format: reading a file, and checking all that can be checked without a scene. It needs no `bpy`."""
 
-import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -184,24 +182,9 @@ class Job:
         return {key: value for key, value in self.settings.items() if key in keys}
 
 
-def _syntax(text: str, error: tomllib.TOMLDecodeError) -> str:
-    number = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-    hint = "Names go in quotes, and decimals take a point."
-    if re.search("[\u2018-\u201f\u00a0]", line):
-        hint = "Use plain quotes and plain spaces."
-    return f"not valid TOML: {error}{f' in `{line[:60]}`' if line else ''}. {hint}"
-
-
 def read(path: Path) -> Job:
-    text = storage.read_text(path, MOST_BYTES)
+    table = storage.read_toml(path, MOST_BYTES)
     with about(path):
-        try:
-            table = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise IKError(_syntax(text, error)) from None
-        except (RecursionError, ValueError):
-            raise IKError("not valid TOML: a value is too long or nested too deeply.") from None
         if not table:
             raise IKError("the job is empty.")
         if isinstance(table.get("version"), int) and table["version"] > FORMAT:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from math import isfinite, pi
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,12 @@ def axes(name: str, value: Any) -> list[bool]:
 def names(value: Any) -> list[str]:
     """Bone names, given as a list or as one."""
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
+
+
+def path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | PathLike) or not str(value) or "\0" in str(value):
+        raise IKError(f"'{name}' must be the path of a file, not {value!r}.")
+    return Path(value)
 
 
 def limit(name: str, value: Any) -> tuple[float, float]:

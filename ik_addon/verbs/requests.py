@@ -1,9 +1,10 @@
 """From a caller's arguments to checked requests, as steps that the api runs at once and the panel bit by bit."""
 
 from contextlib import ExitStack
+from os import PathLike
 from typing import Any
 
-from bpy.types import Object
+from bpy.types import Action, Object
 
 from ..core.errors import IKError, choose
 from ..core.solvers import Options
@@ -19,6 +20,9 @@ from .feet import detecting
 from .feet.contact_goals import ContactGoals
 from .feet.ownership import belongs
 from .results.report import Report
+from .retarget import bone_map, retargeting
+from .retarget.settings import SWITCHES, Settings
+from .retarget.sources import Choice, Source
 from .setup import snapshot
 
 
@@ -92,3 +96,53 @@ def fix_feet(
         None if switches is None else Recipe(**{name: values.flag(name, on) for name, on in switches.items()}),
     )
     return (yield from fixing.fix(rig, request))
+
+
+def _source(source: Any, target: Object, armature: Any) -> Source:
+    properties.checked(target)
+    if armature is not None and not isinstance(armature, str):
+        raise IKError(f"'armature' must be a name, not {armature!r}.")
+    if isinstance(source, str | PathLike):
+        return Source(values.path("source", source), armature)
+    if lookup.scene_object("source", source).type != "ARMATURE":
+        raise IKError(f"The source '{source.name}' is not an armature.")
+    if source == target:
+        raise IKError(f"'{target.name}' cannot be retargeted onto itself. Choose another armature as the source.")
+    if not source.users_collection:
+        raise IKError(f"The source '{source.name}' has been deleted. Choose another.")
+    return Source(source)
+
+
+def retarget(
+    source: Any,
+    target: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    action: Any = None,
+    all_actions: bool = False,
+    armature: str | None = None,
+    mapping: Any = None,
+    root_motion: str = "HIPS",
+    **more: Any,
+) -> Steps[Report]:
+    given = _source(source, target, armature)
+    if values.flag("all_actions", all_actions) and action is not None:
+        raise IKError("Choose one of 'action' and 'all_actions'.")
+    if not isinstance(action, str | Action | None):
+        raise IKError(f"'action' must be an action or its name, not {action!r}.")
+    checked: dict[str, Any] = {
+        name: values.flag(name, value) if name in SWITCHES else None if value is None else values.whole(name, value)
+        for name, value in more.items()
+    }
+    settings = Settings(choose("root motion", root_motion, choices.names(choices.ROOT_MOTION)), **checked)
+    span = [
+        None if frame is None else values.whole(name, frame)
+        for name, frame in (("frame_start", frame_start), ("frame_end", frame_end))
+    ]
+    choice = Choice(action if action is None or isinstance(action, str) else action.name, all_actions, span[0], span[1])
+    return (yield from retargeting.retarget(given, choice, target, bone_map.corrections(target, mapping), settings))
+
+
+def map_bones(source: Any, target: Object, mapping: Any, mirror: bool, armature: str | None) -> dict[str, str]:
+    given, corrections = _source(source, target, armature), bone_map.corrections(target, mapping)
+    return retargeting.map_bones(given, target, corrections, values.flag("mirror", mirror))

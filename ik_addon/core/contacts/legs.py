@@ -60,7 +60,7 @@ def _points_at(motion: Motion, bone: int, child: int) -> bool:
     return bool(norm(tip - head) < 0.2 * norm(head - motion.head(bone)[0]))
 
 
-def _is_stiff(motion: Motion, leg: Leg) -> bool:
+def is_stiff(motion: Motion, leg: Leg) -> bool:
     """Whether a foot never turns though its knee does, as from a camera that only sees ankles."""
     foot, knee = (
         norm(rot.log(rot.between(turns[:1], turns))).max()
@@ -82,7 +82,7 @@ def ball_of(motion: Motion, leg: Leg) -> Point:
         drop = np.percentile(ankle[:, 2] - motion.point(tip.bone, tip.local)[:, 2], 50) / leg.length
         fits = norm(motion.point(tip.bone, tip.local) - ankle)[0] < LONGEST_FOOT * leg.length
         aimed = fits and _points_at(motion, skeleton.bones[leg.foot].parent, leg.foot)
-        return tip if aimed and (leg.hand or (drop > -0.03 and not _is_stiff(motion, leg))) else leg.ankle
+        return tip if aimed and (leg.hand or (drop > -0.03 and not is_stiff(motion, leg))) else leg.ankle
     lows = np.array([np.percentile(motion.head(bone)[:, 2], 10) for bone in below])
     near = [bone for bone, low in zip(below, lows, strict=True) if leg.hand or low < lows.min() + SOLE * leg.length]
     depth = min(len(skeleton.lineage(bone)) for bone in near)

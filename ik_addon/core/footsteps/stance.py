@@ -75,8 +75,10 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
 
 def _joining(free: Array, rows: float) -> Array:
     """(T,): from nothing on the rows that are not free up to 1, some `rows` away from them."""
-    fixed, index = np.flatnonzero(~free), np.arange(len(free))
-    return smoothstep(np.abs(index[:, None] - fixed).min(1, initial=len(free) + int(2 * rows)) / (2 * rows))
+    index = np.arange(len(free))
+    fixed = np.concatenate([[-np.inf], index[~free], [np.inf]])
+    after = np.searchsorted(fixed, index)
+    return smoothstep(np.minimum(index - fixed[after - 1], fixed[after] - index) / (2 * rows))
 
 
 def _without_raised(feet: list[Foot], gaps: Array) -> Array:
@@ -112,6 +114,7 @@ class Setting:
     fps: float
     ground: Ground | None = None
     rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
+    borne: Array | None = None  # (T,): how far something else than the feet sets the height of the hips
 
 
 def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Steps[Stance]:
@@ -153,6 +156,7 @@ class _Planner:
             known = np.array(planted) & np.isfinite(gaps)
             mean = np.where(known, gaps, 0).sum(0) / np.maximum(known.sum(0), 1)
             home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved
+            home[:, 2] *= 1 if self.setting.borne is None else 1 - self.setting.borne[loop.rows]
             for foot, offset, gap in zip(self.feet, offsets, gaps, strict=True):
                 offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
         if (hips := self.setting.hips) is None:

@@ -7,7 +7,7 @@ from .comfort import Comfort
 from .level import Level
 from .orientation import Orientation
 from .pole import Pole
-from .position import Floor, Line, Plane, Position
+from .position import Apart, Floor, Line, Plane, Position
 from .posture_terms import Forward, Over, Pointing
 from .prior_term import PriorTerm
 from .soft_limits import SoftLimits
@@ -16,6 +16,7 @@ from .weighted import Weighted
 
 __all__ = [
     "Aim",
+    "Apart",
     "Balance",
     "Barrier",
     "ClearOf",

@@ -26,12 +26,13 @@ class Solid(Batched, ABC):
 
 
 class Ground(Solid):
-    """All that lies below a height."""
+    """All that lies below a height, or below one for each frame."""
 
     name = "the floor"
+    batched = ("height",)
 
-    def __init__(self, height: float) -> None:
-        self.height = height
+    def __init__(self, height: float | Array) -> None:
+        self.height = np.reshape(height, (-1, 1))
 
     def distance(self, points: Array, near: float) -> tuple[Array, Array]:
         return points[..., 2] - self.height, np.broadcast_to((0.0, 0, 1), points.shape)

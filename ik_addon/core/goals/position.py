@@ -29,6 +29,19 @@ class Position(Term):
         return [Pull(point.evaluate(posed)[0], target.evaluate(posed)[0], carrier(point), carrier(target))]
 
 
+class Apart(Term):
+    """One point at a given offset (T, 3) from another."""
+
+    size = 3
+
+    def __init__(self, point: Handle, other: Handle, offset: Array) -> None:
+        self.handles = [point, other, Fixed(offset)]
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        (point, moves), (other, flees), (offset, _) = (handle.evaluate(posed) for handle in self.handles)
+        return point - other - offset, moves - flees
+
+
 class _Restricted(Term):
     """A point held along some of a target's axes, and free along the others."""
 

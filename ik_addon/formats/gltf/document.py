@@ -85,7 +85,7 @@ class Document:
             accessors[-1] |= {"min": [float(floats.min())], "max": [float(floats.max())]}
         return len(accessors) - 1
 
-    def _take_in_files(self) -> None:
+    def take_in_files(self) -> None:
         for entry in (entry for name in ("buffers", "images") for entry in self.json.get(name, []) if _is_file(entry)):
             if (file := self.folder / unquote(entry["uri"])).is_file():
                 kind = entry.get("mimeType") or mimetypes.guess_type(file.name)[0]
@@ -94,7 +94,7 @@ class Document:
 
     def save(self, path: Path) -> None:
         """The result is one file: its first buffer goes inside it, and so do other files if the folder is another."""
-        buffers, binary = self.json.get("buffers", []), path.suffix == ".glb"
+        buffers, binary = self.json.get("buffers", []), path.suffix != ".gltf"
         chunks = [chunk for chunk in self.chunks if chunk[0] != b"BIN\0"]
         if buffers and binary:
             data = bytes(self.buffer(0))
@@ -103,7 +103,7 @@ class Document:
         elif buffers and (self.grown or "uri" not in buffers[0]):
             buffers[0]["uri"] = _embedded(self.buffer(0))
         if path.parent.resolve() != self.folder.resolve():
-            self._take_in_files()
+            self.take_in_files()
         text = json.dumps(self.json, separators=(",", ":") if binary else None, indent=None if binary else 1).encode()
         if binary:
             chunks.insert(0, (b"JSON", text + b" " * (-len(text) % 4)))

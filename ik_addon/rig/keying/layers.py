@@ -23,6 +23,7 @@ SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began wit
 MADE_OF = "pinned_ik_made_of"  # on a result of Fix Feet: the action that it was made of
 RECORD = "pinned_ik_record"  # and how to know that nobody has edited it
 BENEATH = "pinned_ik_beneath"  # on a baked copy: what it takes to show the original again, as JSON
+SOLO = "The NLA track '{}' of '{}' is solo, which hides new keys. Turn Solo off."
 INVERTIBLE = ("REPLACE", "COMBINE", "ADD", "SUBTRACT")
 Channel = tuple[str, int]
 
@@ -79,9 +80,7 @@ class Layer:
                 self.notes.append("Left Tweak Mode: the strip cannot hold the whole bake.")
             solo = [track.name for track in animation.nla_tracks if track.is_solo]
             if solo and not animation.use_tweak_mode:
-                raise IKError(
-                    f"The NLA track '{solo[0]}' of '{rig.name}' is solo, which hides new keys. Turn Solo off."
-                )
+                raise IKError(SOLO.format(solo[0], rig.name))
             self.on_top = not animation.use_tweak_mode and not self._fits(None, frames)
         for curve in [] if self.on_top else compat.fcurves(animation):
             if (bone := wanted.get((curve.data_path, curve.array_index))) and curves.is_muted(curve):

@@ -46,12 +46,14 @@ class Plan:
         times: Array | None = None,
         as_rigged: bool = False,
         guarded: bool = True,
+        posed: Sequence[str] = (),
     ) -> None:
         """With `options` the plan is one to solve by, at `times` or else now, and the first of `more` will be posed.
 
         Making such a plan may nudge a rig's controls and move the current frame. Without, it only looks.
         `as_rigged` takes a control rig's bones with their real parents and channels. Unless it is `guarded`, the floor
-        and the rig's other settings have no say in how `more` is posed.
+        and the rig's other settings have no say in how `more` is posed. `posed` are further bones of that rig
+        whose controls are wanted.
         """
         self.as_rigged = as_rigged
         self.bones: list[tuple[Object, str]] = []
@@ -84,8 +86,8 @@ class Plan:
         for spec in (spec for spec in specs if times is not None and spec.kind != "CONTACT" and spec.chain):
             self._add_carried(spec)
         self.pose_priors: dict[Object, RigPosePrior] = {}
-        posed = [*(rig for rig, _ in more[:guarded]), *moved_rigs([spec for spec in specs if spec.kind != "CONTACT"])]
-        for rig in dict.fromkeys(posed) if options else ():
+        guided = [*(rig for rig, _ in more[:guarded]), *moved_rigs([spec for spec in specs if spec.kind != "CONTACT"])]
+        for rig in dict.fromkeys(guided) if options else ():
             assert options
             self._follow(rig, options.partners.get(rig.name, options))
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
@@ -101,7 +103,7 @@ class Plan:
         self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
         self.bindings: dict[Object, ControlBinding] = {}
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
-            self._prepare(rig, [name for owner, name in more[:1] if owner == rig], times)
+            self._prepare(rig, [name for owner, name in more[:1] if owner == rig], posed, times)
         self.skeleton = Skeleton(self._read)
         self.objects = list(dict.fromkeys(s.target for s in specs if s.target is not None and not s.target_bone))
         known: dict[tuple[Any, ...], list[Joint]] = {}
@@ -203,7 +205,7 @@ class Plan:
     def is_control_rig(self, rig: Object) -> bool:
         return not self.as_rigged and self.anatomy(rig).is_control_rig
 
-    def _prepare(self, rig: Object, dragged: list[str], times: Array | None) -> None:
+    def _prepare(self, rig: Object, dragged: list[str], posed: Sequence[str], times: Array | None) -> None:
         """Take in the markers that have to go along, and a control rig's controls."""
         anatomy = self.anatomy(rig)
         body, control = anatomy.body, self.controls[rig]
@@ -219,6 +221,7 @@ class Plan:
             if rig.data.pose_position == "REST":
                 raise IKError(RESTING.format(rig.name))
             names = [*self._whole_body(rig), *(name for bone in dragged for name in anatomy.chain(bone, "BODY"))]
+            names += posed
             for spec in self.specs:
                 names += (spec.chain + self.toes(spec)) * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
             for name in names:

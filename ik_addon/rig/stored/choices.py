@@ -81,6 +81,11 @@ IN_PLACE: Items = [
     ("STEADY", "Steady Speed", "A cycle stays in place, and its planted feet move at one even ground speed", 0),
     ("ROOT_MOTION", "Root Motion", "A cycle travels at its ground speed, and its planted feet stand still", 1),
 ]
+ROOT_MOTION: Items = [
+    ("HIPS", "On the Hips", "The hips carry the body along its way, and the root stays where it is", 0),
+    ("ROOT", "On the Root", "The root bone carries the body along the ground, as a game engine wants it", 1),
+    ("NONE", "Left Out", "The body stays in place, and the ground moves under its feet", 2),
+]
 PRESETS: Items = [
     ("HINGE", "Hinge", "Turn about one axis, like a knee", 0),
     ("BALL", "Ball", "Turn about all axes, like a shoulder", 1),

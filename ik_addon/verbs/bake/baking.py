@@ -21,7 +21,7 @@ from ...core.steps import Steps, finish, within
 from ...rig import bounds, scene
 from ...rig.keying import writing
 from ...rig.keying.layers import Layer
-from ...rig.keying.timing import timing_of
+from ...rig.keying.timing import Timing, timing_of
 from ...rig.keying.writing import Keying
 from ...rig.reading import sampling
 from ...rig.reading.goal_builder import GoalBuilder, Window
@@ -59,6 +59,7 @@ class Request:
     wanted: Callable[[Any], bool]  # which stored goals take part
     more_goals: Callable[[Plan, Window], GoalSource]
     bones: tuple[str, ...] = ()  # that `more_goals` needs; with any, there is work even without a stored goal
+    posed: tuple[str, ...] = ()  # that it poses from nothing. The keys are then a whole clip, with nothing to join.
 
 
 class Baked(NamedTuple):
@@ -75,7 +76,14 @@ class _Bake:
         bounds.check("frames", last - first + 1)
         self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
         self.plan = plan = (
-            Plan(specs, [(rig, name) for name in request.bones], request.options, self.times, guarded=False)
+            Plan(
+                specs,
+                [(rig, name) for name in request.bones],
+                request.options,
+                self.times,
+                guarded=False,
+                posed=request.posed,
+            )
             if request.bones
             else planned(rig, specs, request.options, self.times)
         )
@@ -85,6 +93,8 @@ class _Bake:
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
         wanted = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
         self.layers = {member: Layer(member, channels, (first, last), undo) for member, channels in wanted.items()}
+        for layer in self.layers.values() if request.posed else ():
+            layer.extent = first, last
         self.keyed: Array = np.zeros(len(self.times), bool)
         if request.keying.only_keyed:
             existing = np.concatenate([[], *(layer.key_times() for layer in self.layers.values())])
@@ -167,7 +177,8 @@ class _Bake:
 
     def run(self) -> Steps[Report]:
         source = sampled = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
-        self.timing = timing_of(list(self.layers.values()), source, self.keyed)
+        layers, is_whole = list(self.layers.values()), bool(self.request.posed)
+        self.timing = Timing.plain(len(self.times)) if is_whole else timing_of(layers, source, self.keyed)
         first: Attempt
         previous, thinned, aim = np.inf, self.request.keying.thinned, None
         for done in range(PASSES):

@@ -89,6 +89,12 @@ class _Fix:
         return report
 
 
+def trial(rig: Object, first: int, last: int, recipe: Recipe, undo: ExitStack) -> Steps[Report]:
+    """A Clean Up that lasts until `undo` unwinds, for a job that has borrowed the scene and only reads the result."""
+    undo.callback(snapshot.ContactSnapshot(rig).restore)
+    return (yield from _Fix(rig, Request(first, last, 1.0, True, False, recipe=recipe), undo).run())
+
+
 def fix(rig: Object, request: Request) -> Steps[Report]:
     """An error, or closing the generator, undoes everything."""
     keyed: set[tuple[Object, str]] = set()

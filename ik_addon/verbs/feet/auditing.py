@@ -1,7 +1,6 @@
 """Comparing a clip before and after, for the report."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,10 @@ from ...core.contacts.audit import Audit, audit
 from ...core.footsteps.paths import Ground
 from ...core.natural.fitting import main_bones
 from ...rig import scene
+from ..results import sketches
 from ..results.report import MotionReport, Report, listed
 from .clip_analysis import INSISTING, ClipAnalysis
 from .terrain import axis_name
-
-SKETCHED = 3.0  # seconds round the worst slide
-SKETCH_RATE = 15  # poses a second
 
 
 def _audit(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Audit:
@@ -66,20 +63,6 @@ def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Mea
     )
 
 
-def _sketch(analysis: ClipAnalysis, old: Measured, new: Measured, row: int) -> dict[str, Any]:
-    """Stick figures from the side, in hundredths of a leg: `strokes` index the points of each pose."""
-    fps, count, strokes = scene.fps(), len(analysis.times), new.strokes
-    start, step = max(0, min(row - round(fps), count - round(SKETCHED * fps))), max(1, round(fps / SKETCH_RATE))
-    rows = np.arange(start, min(count, start + round(SKETCHED * fps)), step)
-    points = np.array([old.joints[rows], new.joints[rows]])
-    flat = points[..., :2].reshape(-1, 2)
-    along = np.linalg.eigh(np.cov(flat.T))[1][:, -1]  # The widest view shows the most.
-    seen = np.stack([points[..., :2] @ along, -points[..., 2]], -1) * 100 / analysis.tracks.size
-    before, after = np.round(seen - seen.reshape(-1, 2).min(0)).astype(int).tolist()
-    frames = [int(analysis.times[row]) for row in rows[[0, -1]]]
-    return {"strokes": strokes, "before": before, "after": after, "seconds": len(rows) * step / fps, "frames": frames}
-
-
 def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -> None:
     size, times = before.tracks.size, before.times.astype(int).tolist()
     feet, hips = float(norm(new.feet - old.feet).max()), float(norm(new.hips - old.hips).max())
@@ -90,7 +73,8 @@ def add_to(report: Report, before: ClipAnalysis, old: Measured, new: Measured) -
     tears = zip(before.seams, (new.openings - old.openings).tolist(), strict=True)
     torn = {before.plan.bones[seam.lower][1]: tear for seam, tear in tears if tear > seams.TORN * size}
     report.motion = MotionReport(*lengths, feet, hips, skating, size, torn)  # type: ignore[call-arg]
-    report._sketch = _sketch(before, old, new, (new if skating else old).audit.worst)
+    figures = {"Before": (old.joints / size, old.strokes), "After": (new.joints / size, new.strokes)}
+    report._sketch = sketches.sketch(figures, before.times, scene.fps(), (new if skating else old).audit.worst)
     report.notes += [note for note in before.terrain.notes if note not in report.notes]
     if (skating or before.aloft.any()) and before.legs_up[2] < 1 and before.frame.matrices[0, 2, 2] > 0.99:
         lies = "upside down" if before.legs_up[2] < 0 else "on its side"

@@ -112,7 +112,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
             if any(control.slides)
         ]
         turns = [Orientation(Axes(control.bone), Fixed(rot.EYE[None])) for control in controls if any(control.turns)]
-        length = max(goal.length for group in solution.groups for goal in group)
+        length = max((goal.length for group in solution.groups for goal in group), default=size)
         out.groups.append([Goal("controls", [*terms, *turns], controls, 8 * length)])
         out.staged = True
     return out

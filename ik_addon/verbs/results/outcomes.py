@@ -74,7 +74,7 @@ def _stamp(rig: Object, whole_clip: bool) -> str:
 
 def store(report: Report, rig: Object, whole_clip: bool = True) -> None:
     worst = sorted((goal for goal in report.goals if not goal.reached), key=lambda goal: -goal.distance)[:SHOWN]
-    skating, figures = (report.motion.skating, report.motion.lines("→")) if report.motion else ([], [])
+    skating, figures = report.motion.skating if report.motion else [], report.figures("→")
     lines: list[Line] = [(report._headline("→"), None), *((str(goal), goal.frame) for goal in worst)]
     lines += [(f"It skates on frames {first} to {last}", first) for first, last in skating[:SHOWN]]
     lines += [(text, None) for text in figures + report.notes]

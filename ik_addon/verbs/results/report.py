@@ -92,25 +92,65 @@ class MotionReport:
 
 
 @dataclass
+class RetargetReport:
+    """A target against its source, as Blender shows the target. Lengths are in scene units."""
+
+    source: str
+    clip: str
+    frames: tuple[int, int]
+    scale: float  # the factor on travel
+    limb_error: float  # the mean angle between its limbs and the source's, in degrees
+    slide: float  # the widest spread of a foot within one plant
+    sole_height: float  # the furthest that the skin of a planted foot is above or under the floor
+    depth: float  # the furthest that the skin of a forearm or a hand is inside the rest of the body
+    touch_gap: float  # the furthest that a hand is from what it should meet or touch
+    leg_length: float
+    unmapped: list[str]  # the target's bones that have no counterpart
+    faults: list[str]  # in words, whatever shows among the things that were asked for
+
+    def lines(self) -> list[str]:
+        sizes = {"Slide": self.slide, "Sole height": self.sole_height, "Depth in the skin": self.depth}
+        sizes |= {"Hands off their places": self.touch_gap} if self.touch_gap else {}
+        lengths = (f"{title}: {units.length(size, NEGLIGIBLE * self.leg_length)}" for title, size in sizes.items())
+        return [f"Limb error: {self.limb_error:.1f}°", *lengths]
+
+
+@dataclass
 class Report:
     goals: list[GoalReport] = field(default_factory=list)
     contacts: list[ContactReport] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     action: str = ""  # the action that holds the keys
     motion: MotionReport | None = None  # from Fix Feet and Clean Up
+    retarget: RetargetReport | None = None
+    clips: list["Report"] = field(default_factory=list)  # one for each action, where a job made several
     _sketch: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # for the HTML report
 
     @property
     def reached(self) -> bool:
         """True only if every goal is met on every frame, and the clip neither skates nor has a torn leg."""
-        spoilt = self.motion and (self.motion.skating or self.motion.torn)
-        return all(goal.reached for goal in self.goals) and not spoilt
+        spoilt = (self.motion and (self.motion.skating or self.motion.torn)) or (self.retarget and self.retarget.faults)
+        return all(goal.reached for goal in self.goals) and all(clip.reached for clip in self.clips) and not spoilt
+
+    def figures(self, arrow: str = "to") -> list[str]:
+        """In words."""
+        clips = [f"{clip.action}: {clip.summary}" for clip in sorted(self.clips, key=lambda clip: clip.reached)]
+        return [
+            *(self.motion.lines(arrow) if self.motion else ()),
+            *(self.retarget.lines() if self.retarget else ()),
+            *clips,
+        ]
 
     @property
     def summary(self) -> str:
         return self._headline("to")
 
     def _headline(self, arrow: str) -> str:
+        if self.clips:
+            flawed = sum(not clip.reached for clip in self.clips)
+            return f"Retargeted {len(self.clips)} actions" + f", {flawed} of them with faults" * bool(flawed)
+        if self.retarget:
+            return f"Retargeted, but {'; '.join(self.retarget.faults)}" if self.retarget.faults else "Retargeted"
         missed = sum(not goal.reached for goal in self.goals)
         if self.motion and (torn := self.motion.torn):
             worst = max(torn, key=torn.__getitem__)
@@ -130,8 +170,7 @@ class Report:
         return f"All {len(self.goals)} goals met" if len(self.goals) > 1 else "The goal is met"
 
     def __str__(self) -> str:
-        figures = self.motion.lines() if self.motion else []
-        return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *figures, *self.notes])])
+        return "\n".join([self.summary, *(f"  {line}" for line in [*self.goals, *self.figures(), *self.notes])])
 
 
 def goal_report(name: str, rig: Object, times: Array, miss: Miss, effort: Effort | None) -> GoalReport:

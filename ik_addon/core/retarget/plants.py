@@ -1,0 +1,89 @@
+"""The source's plants on a target's feet, and the height at which each sole is on the floor."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import rotations as rot
+from ..anatomy.body import Limb
+from ..arrays import Array, eased, norm
+from ..contacts.detection import Contact
+from ..contacts.legs import Leg, ball_of, sampled
+from ..goals.handles import Point
+from .actor import Actor, Performance
+from .mapping import limb_pairs
+from .placement import scale_between
+from .soles import Sole
+
+TIPTOE = (0.015, 0.04)  # leg lengths that a ball is raised by: the first is a capture's noise, and the second is meant
+
+
+def _their_feet(performance: Performance, target: Actor) -> dict[Limb, int]:
+    """For each leg of the target, the place of the source's among its legs."""
+    source = performance.actor.pose.body
+    pairs = limb_pairs(source, target.pose.body)
+    return {ours: source.legs.index(pairs[ours]) for ours in target.pose.body.legs if ours in pairs}
+
+
+def with_toes_bent(performance: Performance, target: Actor, toes: dict[Limb, list[int]]) -> Actor:
+    """Toes, given by their places in the motion, give way to the floor unless the source stands on them."""
+    source, motion, rotations = performance.actor.pose, target.motion, {}
+    bones = {slot: bone for bone, slot in target.slots.items()}
+    for limb, foot in _their_feet(performance, target).items() if target.pose.body.humanoid else ():
+        raised = performance.ball_heights[:, foot]
+        room = scale_between(source, target.pose) * raised * eased(raised / source.size, TIPTOE)
+        for slot in toes[limb]:
+            bend = Sole.of(target.pose, limb).toe_bend(
+                target, bones[slot], room + 1e3 * target.pose.size * performance.aloft
+            )
+            turns = target.turns(bones[slot])
+            rotations[slot] = rot.multiply(motion.rotation[:, slot], rot.between(turns, rot.multiply(bend, turns)))
+    return target.moving(motion.changed(rotations, {})) if rotations else target
+
+
+class Plants:
+    """`floor` gives the height of the target's floor under a path."""
+
+    def __init__(
+        self, performance: Performance, target: Actor, legs: dict[Limb, Leg], floor: Callable[[Array], Array]
+    ) -> None:
+        self.floor, self.contacts = floor, list[Contact]()
+        self.soles = {leg: Sole.of(target.pose, limb) for limb, leg in legs.items()}
+        self.balls = {leg: self._ball(target, leg) for leg in legs.values()}
+        self.steps = dict.fromkeys(legs.values(), np.zeros(len(target.motion)))
+        self.depths = {
+            leg: target.motion.point(ball.bone, ball.local)[:, 2] - self.soles[leg].lowest(target)
+            for leg, ball in self.balls.items()
+        }
+        scale = scale_between(performance.actor.pose, target.pose)
+        for limb, foot in _their_feet(performance, target).items():
+            leg = legs[limb]
+            self.steps[leg] = scale * performance.steps[:, foot]
+            for contact in (contact for contact in performance.contacts if contact.leg is performance.legs[foot]):
+                on_toes = not contact.heel and contact.point is not performance.balls[foot]
+                point = leg.ankle if contact.heel else self._tip(target, leg, contact) if on_toes else self.balls[leg]
+                if not contact.heel or self.balls[leg] is not leg.ankle:
+                    self.contacts.append(Contact(leg, point, contact.heel, contact.start, contact.stop))
+
+    def _ball(self, target: Actor, leg: Leg) -> Point:
+        """The joint at the ball; for a foot that has none, the place on its skin that it rolls over."""
+        sole, ball = self.soles[leg], ball_of(sampled(target.motion), leg)
+        is_rigid = not target.pose.body.tree.children[sole.leg.last] and leg.foot is not None
+        return target.handle(sole.leg.last, sole.tip) if is_rigid and target.pose.is_skinned else ball
+
+    def _tip(self, target: Actor, leg: Leg, contact: Contact) -> Point:
+        """The tip of the toes during a contact, as a point of the bone that has the ball."""
+        sole, ball, rows = self.soles[leg], self.balls[leg], slice(contact.start, contact.stop)
+        tips = target.carried(sole.owners[norm(sole.points - sole.tip).argmin()], sole.tip)[rows]
+        local = np.linalg.solve(
+            target.motion.world[rows, ball.bone], np.pad(tips, ((0, 0), (0, 1)), constant_values=1)[..., None]
+        )
+        return Point(ball.bone, np.median(local[:, :3, 0], 0))
+
+    def level(self, leg: Leg, points: Array) -> Array:
+        """(T,): the height of what a foot stands on, along the path of its ball."""
+        return self.floor(points) + self.steps[leg]
+
+    def ground(self, leg: Leg, points: Array) -> Array:
+        """(T,): the height of a ball while the lowest point of its sole is on that."""
+        return self.level(leg, points) + self.depths[leg]

@@ -1,0 +1,25 @@
+"""A rig's reference pose: its rest pose, or the one that it has on a frame."""
+
+import numpy as np
+
+from ...core.anatomy.capsules import by_strongest_bone
+from ...core.arrays import Array, transposed
+from ...core.retarget.reference_pose import ReferencePose
+from ...rig import scene
+from ...rig.body.anatomy_cache import Anatomy
+
+
+def pose_on(anatomy: Anatomy, frame: float) -> Array:
+    """(N, 4, 4), in the armature's space and the body's order. This moves the current frame."""
+    scene.go_to(frame)
+    bones = anatomy.rig.pose.bones
+    rows = {name: row for row, name in enumerate(bones.keys())}
+    matrices = transposed(scene.read(bones, "matrix", 16).reshape(-1, 4, 4).astype(float))
+    return matrices[[rows[bone.name] for bone in anatomy.body.skeleton.bones]]
+
+
+def reference_pose(anatomy: Anatomy, armature: Array | None = None, pose: Array | None = None) -> ReferencePose:
+    """`armature` is the object's matrix in the ground's frame; without it, the one that it has in the world."""
+    skin = anatomy.of_skin("owners", lambda: by_strongest_bone(anatomy.body, *anatomy.surface()))
+    armature = np.array(anatomy.rig.matrix_world, float) if armature is None else armature
+    return ReferencePose.of(anatomy.body, armature, skin, pose)

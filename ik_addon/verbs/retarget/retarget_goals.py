@@ -1,0 +1,235 @@
+"""A source of goals for a bake that gives a target the whole of a performance."""
+
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Object
+
+from ...core import rotations as rot
+from ...core.anatomy.body import Limb, Role
+from ...core.arrays import Array, apply
+from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
+from ...core.contacts.legs import leg_of
+from ...core.errors import IKError
+from ...core.footsteps import stance
+from ...core.goals import Orientation, Position, Term
+from ...core.goals.clearance import Ground
+from ...core.goals.goal import Goal
+from ...core.goals.handles import Axes, Fixed, Point
+from ...core.ground.ground_frame import GroundFrame
+from ...core.model import holds
+from ...core.model.joints import OPENINGS, Joint
+from ...core.model.kinematics import Observed
+from ...core.model.motion import Motion
+from ...core.model.widening import widened
+from ...core.retarget import arms, placement, plants, transfer
+from ...core.retarget.actor import Actor, Performance
+from ...core.retarget.hulls import Hull, HullSolid, hulls_of
+from ...core.retarget.mapping import Mapping
+from ...core.retarget.reference_pose import ReferencePose
+from ...core.solvers import Options
+from ...core.steps import Steps, within
+from ...rig.reading import sampling
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.reading.sampling import SampledScene
+from ..feet import hip_joints
+from ..feet.leg_goals import LegJoints, Planned
+from ..feet.terrain import Terrain
+from ..results.report import Report
+from .settings import Settings
+
+INNER = slice(1, -1)  # A bake has one more row on each side.
+
+
+class RetargetGoals:
+    """It works in the ground's frame, where `pose` stands. What it makes of the target is kept for the report."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        rig: Object,
+        performance: Performance,
+        pose: ReferencePose,
+        frame: GroundFrame,
+        mapping: Mapping,
+        settings: Settings,
+    ) -> None:
+        self.plan, self.rig, self.performance, self.pose, self.settings = plan, rig, performance, pose, settings
+        self.frame, body, self.terrain = frame, plan.anatomy(rig).body, Terrain(plan, rig)
+        self.slots = slots = {body.index[name]: slot for (_, name), slot in plan.index.items()}
+        # The animator's locks and limits hold. Anatomy's do not, since the source has shown what a body does.
+        self.usual = {joint.bone: joint for joint in plan.willing(rig, [body.name(bone) for bone in mapping])}
+        self.turning = {slot: joint.opened(OPENINGS[-1]) for slot, joint in self.usual.items() if any(joint.turns)}
+        self.mapping = {bone: follow for bone, follow in mapping.items() if slots[bone] in self.turning}
+        still = sampling.present(plan).motion
+        self.legs = {
+            ours: leg_of(body, limb, still, slots) for ours, limb in zip(pose.body.legs, body.legs, strict=True)
+        }
+        carriers = hip_joints.sliders(plan, rig, [slots[limb.upper] for limb in pose.bearers])
+        self.carriers = [hip_joints.only_sliding(joint) for joint in carriers[:1] + carriers[1:][-1:]]
+        if body.legs and not carriers:
+            raise IKError(f"No bone above the legs of '{rig.name}' is free to travel. Unlock the location of its hips.")
+        if settings.root_motion == "ROOT" and len(self.carriers) < 2:
+            raise IKError(
+                f"'{rig.name}' has no root bone above its hips that can travel. Leave root motion on the hips."
+            )
+        self.carriers = self.carriers[: 1 + (settings.root_motion == "ROOT")]
+        self.is_planted = settings.plant_feet and bool(body.legs and performance.legs)
+        legs = list(self.legs.values())
+        self.leg_joints = LegJoints(plan, rig, legs, legs) if self.is_planted else None
+        girths = np.array([rig.pose.bones[bone.name].pinned_ik.girth for bone in body.skeleton.bones])
+        source = performance.actor.pose
+        self.shapes: tuple[list[Hull], list[Hull]] = (
+            hulls_of(source, source.is_skinned and pose.is_skinned),
+            hulls_of(pose, pose.is_skinned, girths if pose.is_skinned else None),
+        )
+        self.plants: plants.Plants | None = None
+        self.touches: list[arms.Touch] = []
+        self.solution: Solution | None = None
+        self.goals: dict[PlannedGoal, Goal] = {}
+        self.left_out = np.zeros((len(performance.aloft), 3))  # the travel that the result does not have
+        self.belt = np.zeros(3)
+        self.floor: Array
+        self.reference: Motion  # before any contact is kept
+
+    def joints(self) -> list[Joint]:
+        legs = self.leg_joints.joints(travels=False) if self.leg_joints else []
+        return [*self.turning.values(), *self.carriers, *legs]
+
+    def _shifted(self, motion: Motion, joint: Joint, shift: Array) -> Motion:
+        ways = motion.location_axes(joint.bone) * joint.slides
+        steps = apply(np.linalg.pinv(ways[:1] if (ways == ways[0]).all() else ways), shift)
+        return motion.changed({}, {joint.bone: motion.location[:, joint.bone] + steps})
+
+    def _transferred(self, rest: Motion, sampled: SampledScene) -> tuple[Actor, Array]:
+        """The reference, and how far the floor under it is from bearing it by other parts than its feet."""
+        performance, pose = self.performance, self.pose
+        wanted = transfer.orientations(performance, Actor(pose, rest, self.slots), self.mapping)
+        rotations = transfer.local_rotations(rest, {self.slots[b]: turns for b, turns in wanted.items()}, self.turning)
+        actor = Actor(pose, rest.changed(rotations, {}), self.slots)
+        self.own_floor, self.heights = placement.own_floor(pose), self.terrain.heights(sampled, self.frame, pose.size)
+        path = placement.hips_path(performance, pose, self.own_floor)
+        self.floor = self.floor_under(path)
+        path[:, 2] += placement.levelled(self.floor - self.own_floor, performance)
+        bearing = placement.bearing(performance, actor, self.shapes, self.floor - (path - actor.hips)[:, 2])
+        path[:, 2] += bearing.rise
+        if self.carriers:
+            actor = actor.moving(self._shifted(actor.motion, self.carriers[0], path - actor.hips))
+        return actor, bearing.borne
+
+    def floor_under(self, points: Array) -> Array:
+        """(T,). Where the named ground is not, the floor is the one that the target stands on at rest."""
+        found = np.full(len(points), np.nan) if self.heights is None else self.heights(points)
+        return np.where(np.isnan(found), self.own_floor, found)
+
+    def _planted(self, actor: Actor, borne: Array) -> Steps[Actor]:
+        assert self.leg_joints
+        joints, fps = self.leg_joints, self.performance.fps
+        toes = {leg: [joint.bone for joint in toes if joint.bone in self.turning] for leg, toes in joints.toes.items()}
+        actor = plants.with_toes_bent(
+            self.performance, actor, {limb: toes.get(leg, []) for limb, leg in self.legs.items()}
+        )
+        self.plants = found = plants.Plants(self.performance, actor, self.legs, self.floor_under)
+        motion, free = actor.motion, ~self.performance.aloft
+        if not free.any():
+            return actor
+        setting = stance.Setting(
+            dict.fromkeys(joints.limbs, free), joints.limbs, joints.hips, fps, found.ground, joints.toes, borne
+        )
+        placed = yield from within(stance.plan(motion, found.contacts, setting), 0, 0.8)
+        planned, self.belt = (
+            Planned(slice(0, len(motion)), GroundFrame(np.eye(4)[None]), motion, placed),
+            placed.ground_velocity,
+        )
+        moved, goals = yield from within(joints.following(planned, 0 * placed.hips, motion, motion), 0.8, 0.8)
+        motion = moved.applied(motion)
+        solved = yield from within(solve_goals(motion, list(goals.values()), Options(), fps), 0.8, 1)
+        return actor.moving(solved.applied(motion))
+
+    def _arm_goal(self, actor: Actor, limb: Limb, barriers: list[Term]) -> Goal | None:
+        """An arm that only has to keep clear uses its shoulder and its elbow. One that touches uses all of itself."""
+        touches = [touch for touch in self.touches if limb in touch.limbs]
+        posed = Observed(actor.motion, 1.0)
+        if not (touches or any(term.evaluate(posed)[0].any() for term in barriers)):
+            return None
+        girdle = [bone for bone in limb.girdle if self.pose.body.roles[bone] == Role.GIRDLE]
+        bones = [limb.upper, limb.lower, *([*girdle, self.pose.hands[limb].bone] if touches else [])]
+        slots = [slot for bone in dict.fromkeys(bones) if (slot := self.slots[bone]) in self.turning]
+        joints = [widened(self.usual[slot], actor.motion.rotation[:, slot]) for slot in slots]
+        terms = [term for touch in touches for term in arms.touch_terms(touch, limb, actor)]
+        return Goal("arm", terms + barriers, joints, limb.length) if joints else None
+
+    def _reached(self, actor: Actor) -> Steps[Actor]:
+        settings, pose, performance, goals = self.settings, self.pose, self.performance, list[Goal]()
+        contacts = arms.Contacts(performance, actor, self.shapes)
+        self.touches = contacts.meetings() if settings.join_hands else []
+        self.touches += contacts.touches(self.floor) if settings.keep_touches else []
+        solid = HullSolid(actor, self.shapes[1]) if settings.avoid_body and pose.is_skinned and self.shapes[1] else None
+        for limb in contacts.pairs:
+            barriers: list[Term] = []
+            if solid and len((spheres := arms.arm_spheres(actor, limb)).radii):
+                barriers.append(arms.barrier_term(spheres, solid, pose.size, np.ones(1)))
+                if actor.joints(limb)[:, 1:, 2].min() < self.floor.max() + limb.length / 2 and performance.legs:
+                    barriers.append(arms.barrier_term(spheres, Ground(self.floor), pose.size, 1.0 * ~performance.aloft))
+            goals += filter(None, [self._arm_goal(actor, limb, barriers)])
+        solved = yield from solve_goals(actor.motion, goals, Options(), performance.fps)
+        return actor.moving(solved.applied(actor.motion)) if solved.joints else actor
+
+    def _travelling(self, actor: Actor) -> Motion:
+        if self.settings.root_motion == "HIPS" or not self.carriers:
+            return actor.motion
+        travel, motion = placement.travel(self.performance, self.pose, actor.hips), actor.motion
+        if self.settings.root_motion == "NONE":
+            self.left_out = travel
+        else:
+            motion = self._shifted(motion, self.carriers[1], travel)
+        return self._shifted(motion, self.carriers[0], -travel)
+
+    def _solved(self, source: SampledScene) -> Steps[Solution]:
+        inner = source.at(INNER)
+        actor, borne = self._transferred(self.frame.seen(inner.motion), inner)
+        self.reference = actor.motion
+        yield 0.1
+        if self.is_planted:
+            actor = yield from within(self._planted(actor, borne), 0.1, 0.6)
+        elif self.legs and self.performance.legs:  # They are still measured.
+            self.plants = plants.Plants(self.performance, actor, self.legs, self.floor_under)
+        motion = self._travelling((yield from within(self._reached(actor), 0.6, 1)))
+        firsts = holds.firsts(holds.on_twos(holds.repeats(self.performance.actor.motion.world)))
+        rows, solution = np.concatenate([[0], firsts, firsts[-1:]]), Solution()
+        for joint in self.joints():
+            single = Solution({joint.bone: joint}, touched={joint.bone: np.pad(np.ones(len(motion), bool), 1)})
+            single.rotations = {joint.bone: motion.rotation[rows, joint.bone]} if any(joint.turns) else {}
+            single.locations = {joint.bone: motion.location[rows, joint.bone]} if any(joint.slides) else {}
+            solution = solution.followed_by(single)
+        return replace(solution, staged=False)
+
+    def _holding(self, wanted: Motion) -> dict[PlannedGoal, Goal]:
+        """Goals that keep hands, feet, elbows and knees where they are wanted, whatever the rig makes of its keys."""
+        body, fade, goals = self.pose.body, np.pad(np.ones(len(wanted) - 2), 1), {}
+        for limb in (limb for limb in body.limbs if limb.end is not None):
+            upper, lower, end = (self.slots[bone] for bone in (limb.upper, limb.lower, limb.last))
+            if not {upper, lower} <= self.turning.keys():
+                continue
+            joints, origin = [self.turning[slot] for slot in (end, lower, upper) if slot in self.turning], np.zeros(3)
+            if self.leg_joints and limb in self.legs:
+                terms = self.leg_joints.terms(self.legs[limb], wanted.head(end), rot.EYE[None], wanted)
+            else:
+                terms = [Position(Point(end, origin), Fixed(wanted.head(end)))]
+                terms += [Orientation(Axes(end), Fixed.axes(wanted.world[:, end]))] * (end in self.turning)
+            name = body.name(limb.last)
+            spec = PlannedGoal(self.rig, name, "CONTACT", name, origin, [name])
+            goals[spec] = Goal(name, terms, joints, limb.length, hard=True, fade=fade)
+        return goals
+
+    def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
+        if self.solution is None:
+            self.solution = yield from self._solved(source)
+            self.goals = self._holding(self.solution.applied(source.motion)) if self.plan.constrained else {}
+        return self.solution, self.goals
+
+    def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
+        """Its goals were only a means. The result is measured against the source instead."""
+        report.goals = []
