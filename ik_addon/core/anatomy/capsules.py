@@ -154,19 +154,13 @@ def _on_sole(body: Body, capsule: Capsule, points: Array) -> Capsule:
     return capsule._replace(ends=capsule.ends + below[:, None] * up)
 
 
-def by_strongest_bone(body: Body, points: Array, bones: Array, amounts: Array) -> tuple[Array, Array]:
-    """Each vertex once, and the owner that moves it most. For skin that has none, that is the number of bones."""
+def capsules(body: Body, points: Array, bones: Array, amounts: Array) -> list[Capsule]:
+    """From the skin at rest: each vertex (N, 3) is listed once for every bone that moves it, with that weight."""
     owners = skin_owners(body)
     places, vertices = np.unique(points, axis=0, return_inverse=True)
     weights = np.zeros((len(places), len(owners) + 1))
     np.add.at(weights, (vertices.ravel(), owners[bones]), amounts)
-    return places, weights.argmax(1)
-
-
-def capsules(body: Body, points: Array, bones: Array, amounts: Array) -> list[Capsule]:
-    """From the skin at rest: each vertex (N, 3) is listed once for every bone that moves it, with that weight."""
-    owners, found = skin_owners(body), []
-    places, strongest = by_strongest_bone(body, points, bones, amounts)
+    strongest, found = weights.argmax(1), []
     for bone in (bone for bone in body.tree.bones if owners[bone] == bone):
         local = place(inverse(body.skeleton.bones[bone].rest), places[strongest == bone])
         role, limb, tip = body.roles[bone], body.limb_of.get(bone), _tip(body, bone)

@@ -29,6 +29,14 @@ class Skin(NamedTuple):
     girths: Array  # (N,): the standard deviation of its vertices in the direction in which that is least
 
 
+class SkinPoints(NamedTuple):
+    """Points of the skin at rest, in armature space."""
+
+    places: Array  # (P, 3)
+    bones: Array  # (P, K), the strongest first
+    weights: Array  # (P, K)
+
+
 class Poses(NamedTuple):
     """The bones' own channels in K poses."""
 

@@ -15,6 +15,7 @@ PHALANGES = 3  # Any further bone of a finger only marks its tip.
 METACARPAL = 0.55  # A bone that starts nearer to the wrist than this share of the way to the next is in the palm.
 THUMB = 0.6  # radians off the hand's line, plus the share of its length that is lacking: less is a little finger
 USUAL_LENGTH = 0.31  # of the arm's, for a hand with no fingers to measure
+MIDDLE, THICK = 0.5, 0.09  # of its length: from the wrist to the middle of the palm, and from there to its skin
 HOLDER = re.compile(r"slot|socket|weapon|prop|item|attach|hold", re.IGNORECASE)
 PALM = re.compile(r"^(?!.*(finger|thumb|index|mid|ring|pinky|little|mitt|claw)).*hand", re.IGNORECASE)
 
@@ -35,6 +36,14 @@ class Hand:
     fingers: list[Finger]  # from the thumb's side
     length: float  # from the wrist to the tips
     holders: set[int]  # the bones that only carry props
+
+    @property
+    def palm(self) -> Array:
+        return self.limb.joints[2] + MIDDLE * self.length * self.axes[:, 1]
+
+    @property
+    def girth(self) -> float:
+        return THICK * self.length
 
     @property
     def digits(self) -> list[Finger]:

@@ -28,7 +28,8 @@ class CoarseToFine:
         problem, state = self.problem, objective.problem.as_it_stands()
         # Poses of the animator's that meet the goals as they are, such as key poses, stay as they are.
         met = (state.error <= method.options.aim(1)) & ~problem.space.limits.project(problem.zeros()).any(1)
-        anchored = met & (problem.anchors or met[objective.free].all()) & (not problem.comforts)
+        is_done = bool(problem.tasks) and met[objective.free].all()
+        anchored = met & (problem.anchors or is_done) & (not problem.comforts)
         self.q, self.objective = q, replace(objective, free=objective.free & ~anchored)
         self.travel, self.unreachable = initial_guess.travel_of(state.residual), problem.beyond_reach()
 

@@ -41,6 +41,11 @@ class Actor:
         """(T, 4): some axes (3, 3) of the reference pose, as a bone carries them."""
         return rot.multiply(self.turns(bone), self.pose.in_bone(bone, axes))
 
+    def turned(self, bone: int, turn: Array) -> dict[int, Array]:
+        """By its slot, the local rotation that gives a bone a further `turn` (T, 4) in the world."""
+        slot, now = self.slots[bone], self.turns(bone)
+        return {slot: rot.multiply(self.motion.rotation[:, slot], rot.between(now, rot.multiply(turn, now)))}
+
     def carriage(self, bone: int) -> Array:
         """(T, 4, 4): from the reference pose to each frame, for what a bone carries."""
         return self.motion.world[:, self.slots[bone]] @ inverse(self.pose.matrices[bone])

@@ -95,8 +95,13 @@ def hulls_of(pose: ReferencePose, by_skin: bool, girths: Array | None = None) ->
     for (bone, low), (_, high) in zip(cuts, [*cuts[1:], (0, np.inf)], strict=False):
         within = (heights > low - OVERLAP * pose.size) & (heights < high + OVERLAP * pose.size)
         add(bone, ("TRUNK",), trunk_axes, points[in_trunk][within], (np.isfinite(low), np.isfinite(high)))
-    if body.head is not None:
-        add(body.head, ("HEAD",), pose.trunk_axes, points[owners == body.head], (False, False))
+    in_neck = np.isin(owners, body.neck)
+    if body.head is not None:  # Whatever lies beyond its joint is part of a head, however it is weighted.
+        beyond = in_neck & ((points - body.tree.heads[body.head]) @ trunk_axes[:, 1] > 0)
+        add(body.head, ("HEAD",), pose.trunk_axes, points[(owners == body.head) | beyond], (False, False))
+        in_neck &= ~beyond
+    if body.neck:
+        add(body.neck[len(body.neck) // 2], ("NECK",), trunk_axes, points[in_neck], (False, False))
     for leg in (leg for leg in body.limbs if leg.kind == Kind.LEG and leg.upper in pose.segment_axes):
         for bone, name in ((leg.upper, "THIGH"), (leg.lower, "SHIN")):
             add(bone, (name, body.side(leg)), pose.segment_axes[bone], points[owners == bone], (False, False))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import rotations as rot
 from ..anatomy.body import Limb
 from ..arrays import Array, eased, norm
 from ..contacts.detection import Contact
@@ -27,7 +26,7 @@ def _their_feet(performance: Performance, target: Actor) -> dict[Limb, int]:
 
 def with_toes_bent(performance: Performance, target: Actor, toes: dict[Limb, list[int]]) -> Actor:
     """Toes, given by their places in the motion, give way to the floor unless the source stands on them."""
-    source, motion, rotations = performance.actor.pose, target.motion, {}
+    source, motion, rotations = performance.actor.pose, target.motion, dict[int, Array]()
     bones = {slot: bone for bone, slot in target.slots.items()}
     for limb, foot in _their_feet(performance, target).items() if target.pose.body.humanoid else ():
         raised = performance.ball_heights[:, foot]
@@ -36,8 +35,7 @@ def with_toes_bent(performance: Performance, target: Actor, toes: dict[Limb, lis
             bend = Sole.of(target.pose, limb).toe_bend(
                 target, bones[slot], room + 1e3 * target.pose.size * performance.aloft
             )
-            turns = target.turns(bones[slot])
-            rotations[slot] = rot.multiply(motion.rotation[:, slot], rot.between(turns, rot.multiply(bend, turns)))
+            rotations |= target.turned(bones[slot], bend)
     return target.moving(motion.changed(rotations, {})) if rotations else target
 
 
@@ -67,9 +65,14 @@ class Plants:
 
     def _ball(self, target: Actor, leg: Leg) -> Point:
         """The joint at the ball; for a foot that has none, the place on its skin that it rolls over."""
-        sole, ball = self.soles[leg], ball_of(sampled(target.motion), leg)
-        is_rigid = not target.pose.body.tree.children[sole.leg.last] and leg.foot is not None
-        return target.handle(sole.leg.last, sole.tip) if is_rigid and target.pose.is_skinned else ball
+        sole, body = self.soles[leg], target.pose.body
+        beyond = [bone for bone in sole.leg.line if bone in body.tree.branch(sole.leg.last)]
+        joints = [bone for bone in beyond if not body.tree.together(bone, sole.leg.last)]
+        if joints and body.humanoid:
+            return target.handle(body.tree.parents[joints[0]], body.tree.heads[joints[0]])
+        if not joints and leg.foot is not None and target.pose.is_skinned:
+            return target.handle(sole.leg.last, sole.tip)
+        return ball_of(sampled(target.motion), leg)
 
     def _tip(self, target: Actor, leg: Leg, contact: Contact) -> Point:
         """The tip of the toes during a contact, as a point of the bone that has the ball."""

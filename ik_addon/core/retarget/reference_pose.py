@@ -11,6 +11,8 @@ import numpy as np
 from .. import rotations as rot
 from ..anatomy import ranges
 from ..anatomy.body import Body, Kind, Limb, Role
+from ..anatomy.capsules import skin_owners
+from ..anatomy.evidence import SkinPoints
 from ..anatomy.hands import Hand, hand_of
 from ..anatomy.tree import Tree
 from ..arrays import Array, across, compose, cross, determinant, inverse, norm, place, transposed, unit
@@ -27,13 +29,14 @@ class ReferencePose:
     body: Body
     matrices: Array  # (N, 4, 4), with their scale
     skin: Array  # (P, 3): some of its vertices, or none
-    owners: Array  # (P,): the bone that carries each
+    owners: Array  # (P,): the bone whose part of the body each is in, or -1
+    influences: tuple[Array, Array]  # (P, K) each: the bones that move it, and their weights
     origin: Array  # (3,): that of its object
     home: Array  # (3,): where its hips are at rest
 
     @classmethod
-    def of(cls, body: Body, armature: Array, skin: tuple[Array, Array], pose: Array | None = None) -> "ReferencePose":
-        """`skin` holds vertices at rest and their bones. A `pose` (N, 4, 4) replaces the one that was read."""
+    def of(cls, body: Body, armature: Array, skin: SkinPoints, pose: Array | None = None) -> "ReferencePose":
+        """A `pose` (N, 4, 4) replaces the one that was read."""
         matrices, read = armature @ (body.tree.pose if pose is None else pose), inverse(body.tree.pose)
         linear, scale = armature[:3, :3], float(np.cbrt(abs(determinant(armature))))
 
@@ -54,10 +57,11 @@ class ReferencePose:
         tree = Tree(body.tree.parents, compose(rot.orientation(matrices), matrices[:, :3, 3]))
         skeleton = replace(body.skeleton, bones=[replace(b, length=b.length * scale) for b in body.skeleton.bones])
         placed = replace(body, skeleton=skeleton, tree=tree, up=up, forward=unit(across(forward, up)), limbs=limbs)
-        (points, owners), rests = skin, np.array([bone.rest for bone in body.skeleton.bones])
-        points, owners = points[owners < len(rests)], owners[owners < len(rests)]
+        skinning = matrices @ inverse(np.array([bone.rest for bone in body.skeleton.bones]))
+        points = (place(skinning[skin.bones], skin.places[:, None]) * skin.weights[..., None]).sum(1)
         home = place(armature, np.mean([limb.joints[0] for limb in body.legs or body.limbs], 0))
-        return cls(placed, matrices, place((matrices @ inverse(rests))[owners], points), owners, armature[:3, 3], home)
+        owners = skin_owners(body)[skin.bones[:, 0]]
+        return cls(placed, matrices, points, owners, (skin.bones, skin.weights), armature[:3, 3], home)
 
     @cached_property
     def bearers(self) -> list[Limb]:

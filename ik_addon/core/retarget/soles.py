@@ -25,14 +25,18 @@ class Sole:
     axes: Array  # (3, 3): left, up and forward
     points: Array  # (P, 3)
     owners: Array  # (P,)
+    influences: tuple[Array, Array]  # (P, K) each: the bones that move each, and their weights
 
     @classmethod
     def of(cls, pose: ReferencePose, leg: Limb) -> "Sole":
         tree, bones, axes = pose.body.tree, pose.foot_bones(leg), pose.foot_axes(leg)
         if pose.is_skinned and (owners := np.intersect1d(bones, pose.owners)).size:
-            skins = [pose.skin[pose.owners == bone] for bone in owners]
-            corners = [skin[np.unique((skin @ axes @ NORMALS.T).argmax(0))] for skin in skins]
-            return cls(leg, axes, np.concatenate(corners), np.repeat(owners, [len(each) for each in corners]))
+            skins = [np.flatnonzero(pose.owners == bone) for bone in owners]
+            corners = np.concatenate(
+                [skin[np.unique((pose.skin[skin] @ axes @ NORMALS.T).argmax(0))] for skin in skins]
+            )
+            bones_of, weights = pose.influences
+            return cls(leg, axes, pose.skin[corners], pose.owners[corners], (bones_of[corners], weights[corners]))
         up, bones = axes[:, 1], [bone for bone in bones if bone in leg.line]
         joints = [(leg.joints[2] if bone == leg.last else tree.heads[bone], bone) for bone in bones]
         low = min(joint @ up for joint, _ in joints)
@@ -41,7 +45,9 @@ class Sole:
             joints.append((joints[1][0] + TOES * across(joints[1][0] - leg.joints[2], up), bones[1]))
         joints = [(joint, bone) for joint, bone in joints if joint @ up < low + DOWN * leg.length]
         places, level = np.array([joint for joint, _ in joints]), pose.origin @ up if pose.stands_on_origin else low
-        return cls(leg, axes, places + np.outer(level - places @ up, up), np.array([bone for _, bone in joints]))
+        owners = np.array([bone for _, bone in joints])
+        places += np.outer(level - places @ up, up)
+        return cls(leg, axes, places, owners, (owners[:, None], np.ones((len(owners), 1))))
 
     @property
     def level(self) -> float:
@@ -58,11 +64,14 @@ class Sole:
 
     def lowest(self, actor: Actor, without: list[int] | None = None) -> Array:
         """(T,): the height of its lowest point, but for those of some bones."""
-        heights = [np.full(len(actor.motion), np.inf)]
-        for bone in np.setdiff1d(self.owners, without or []).tolist():
-            row = actor.carriage(bone)[:, 2]
-            heights.append((row[:, :3] @ self.points[self.owners == bone].T).min(1) + row[:, 3])
-        return np.min(heights, 0)
+        kept = ~np.isin(self.owners, without or [])
+        bones, weights = (values[kept] for values in self.influences)
+        bones = np.where(np.isin(bones, list(actor.slots)), bones, self.owners[kept, None])
+        used, points = np.unique(bones), np.pad(self.points[kept], ((0, 0), (0, 1)), constant_values=1)
+        if not len(used):
+            return np.full(len(actor.motion), np.inf)
+        rows = np.concatenate([actor.carriage(bone)[:, 2] for bone in used], 1)
+        return (rows @ np.concatenate([points.T * (weights * (bones == bone)).sum(1) for bone in used])).min(1)
 
     def toe_bend(self, actor: Actor, toe: int, room: Array) -> Array:
         """(T, 4): the turn in the world that keeps a toe from reaching lower under its joint than the foot itself does,

@@ -1,6 +1,6 @@
 """What the meshes of a rig say about its bones, in the rest pose and before their modifiers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import bpy
@@ -9,12 +9,14 @@ from bpy.types import Object
 from mathutils import Vector
 from mathutils.bvhtree import BVHTree
 
-from ...core.anatomy.evidence import MassDistribution, Skin
-from ...core.arrays import Array, inverse, place
+from ...core.anatomy.evidence import MassDistribution, Skin, SkinPoints
+from ...core.arrays import Array, inverse, norm, place
 from ...core.model.skeleton import Skeleton
 from .. import scene
 
 VERTICES = 3000  # of each mesh, whose weights are read
+SPACING, FINEST = 0.03, 10  # of the skin's size, between points on a large face; and the most along one edge
+INFLUENCES = 3  # bones that are kept for each point
 CELLS = 60_000  # in the box round the skin, when its inside is sampled
 LAYERS = 64  # surfaces that one ray may cross
 
@@ -121,6 +123,52 @@ def surface(rig: Object, skeleton: Skeleton, most: int = VERTICES) -> Samples | 
         for vertex in range(0, len(mesh.points), step):
             rows += [(mesh.points[vertex], bone, step * weight) for bone, weight in mesh.weights(vertex)]
     return _samples(rows)
+
+
+def _on_faces(mesh: _Mesh, spacing: float, count: int) -> tuple[Array, Array]:
+    """Points on the triangles that are wider than `spacing`, and their weights (P, count)."""
+    corners = mesh.triangles()
+    edges = norm(mesh.points[corners] - mesh.points[np.roll(corners, 1, 1)]).max(1, initial=0)
+    corners, parts = corners[edges > spacing], np.ceil(edges[edges > spacing] / spacing).astype(int).clip(max=FINEST)
+    used, which = np.unique(corners, return_inverse=True)
+    table = _table(mesh, used.tolist(), count)
+    points, weights = [np.zeros((0, 3))], [np.zeros((0, count), np.float32)]
+    for split in np.unique(parts).tolist():
+        grid = np.array([(a, b, split - a - b) for a in range(split + 1) for b in range(split + 1 - a)]) / split
+        faces = np.flatnonzero(parts == split)
+        faces = faces[:: 1 + len(faces) * len(grid) // VERTICES]
+        points.append((grid @ mesh.points[corners[faces]]).reshape(-1, 3))
+        weights.append((grid @ table[which.reshape(-1, 3)[faces]]).reshape(-1, count))
+    return np.concatenate(points), np.concatenate(weights)
+
+
+def _table(mesh: _Mesh, vertices: Sequence[int], count: int) -> Array:
+    table = np.zeros((len(vertices), count), np.float32)
+    for row, vertex in enumerate(vertices):
+        for bone, weight in mesh.weights(vertex):
+            table[row, bone] += weight
+    return table
+
+
+def covering(rig: Object, skeleton: Skeleton) -> SkinPoints:
+    """Points all over the skin, however few vertices it has."""
+    parts, count = _read(rig, skeleton), len(skeleton.bones)
+    size = np.ptp(np.concatenate([mesh.points for mesh in parts]), axis=0).max() if parts else 0.0
+    found = [(np.zeros((0, 3)), np.zeros((0, INFLUENCES), int), np.zeros((0, INFLUENCES)))]
+    for mesh in parts if size > 0 else ():
+        picked = range(0, len(mesh.points), 1 + len(mesh.points) // (2 * VERTICES))
+        places, table = _on_faces(mesh, SPACING * size, count)
+        places, table = (
+            np.concatenate([mesh.points[picked], places]),
+            np.concatenate([_table(mesh, picked, count), table]),
+        )
+        places, table = places[table.any(1)], table[table.any(1)]
+        bones, weights = np.zeros((len(table), INFLUENCES), int), np.zeros((len(table), INFLUENCES))
+        for rank in range(INFLUENCES):
+            at = np.arange(len(table)), table.argmax(1)
+            bones[:, rank], weights[:, rank], table[at] = at[1], table[at], 0
+        found.append((places, bones, weights / weights.sum(1, keepdims=True)))
+    return SkinPoints(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _inside(tree: Any, start: Vector, way: Vector, nudge: float) -> Iterator[tuple[float, float]]:

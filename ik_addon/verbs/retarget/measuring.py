@@ -3,17 +3,17 @@
 import numpy as np
 
 from ...core import rotations as rot
-from ...core.anatomy.body import Kind, Role
+from ...core.anatomy.body import Role
 from ...core.arrays import Array, inverse, norm, place, runs
+from ...core.clip.objective import SEEN
 from ...core.contacts.audit import audit
 from ...core.contacts.legs import sampled
 from ...core.contacts.parts import parts_of
 from ...core.contacts.tracks import Tracks
 from ...core.footsteps import stance
 from ...core.model.kinematics import Observed
-from ...core.retarget import arms
 from ...core.retarget.actor import Actor
-from ...core.retarget.hulls import HullSolid
+from ...core.retarget.hulls import NORMALS, HullSolid
 from ...core.retarget.mapping import Mapping, limb_pairs
 from ...core.retarget.placement import scale_between
 from ...core.steps import Steps
@@ -29,8 +29,8 @@ from .retarget_goals import INNER, RetargetGoals
 # What is seen as a fault, in leg lengths and degrees.
 SLIDE, SOLE, DEPTH, GAP, LIMBS = 0.012, 0.02, 0.025, 0.05, 20.0
 LOOKS = 3  # frames on which the skin is looked at, for each figure: those on which the bones promise the worst
-NEAR_SKIN = 0.04  # leg lengths outside the hulls, beyond which a vertex cannot be inside the skin
-PROBES = 150  # vertices of the arms, the deepest first
+NEAR_SKIN = 0.1  # leg lengths outside the hulls, beyond which a vertex cannot be inside the skin
+PROBES = 150  # vertices of the arms: so many of the deepest, and as many of the others
 NAMED = 6  # bones in a note
 
 
@@ -66,7 +66,6 @@ class _Measuring:
         self.target = Actor(job.pose, motion.replaced(world=world), job.slots)
         self.plants = job.plants
         self.solid = HullSolid(self.target, job.shapes[1]) if job.pose.is_skinned and job.shapes[1] else None
-        self.arms = [limb for limb in job.pose.body.limbs if limb.kind == Kind.ARM]
 
     def contacts(self) -> list[ContactReport]:
         motion, plan, reports = self.target.motion, self.job.plan, []
@@ -105,14 +104,29 @@ class _Measuring:
         return found
 
     def _overlaps(self) -> Array:
-        """(T,): how deep the arms are in the hulls."""
-        deepest, posed = np.full(len(self.times), -np.inf), Observed(self.target.motion, 1.0)
-        for spheres in (arms.arm_spheres(self.target, limb) for limb in self.arms) if self.solid else ():
-            assert self.solid
-            if len(spheres.radii):
-                gaps = self.solid.distance(posed.points(spheres.cloud), spheres.radii.max() + NEAR_SKIN * self.size)[0]
-                deepest = np.maximum(deepest, (spheres.radii - gaps).max(1))
-        return np.where(deepest > -NEAR_SKIN / 2 * self.size, deepest, -np.inf)
+        """(T,): how deep the corners of the skin of forearms and hands are in the hulls, whatever was solved for."""
+        pose, deepest = self.job.pose, np.full(len(self.times), -np.inf)
+        rows = np.arange(0, len(deepest), max(1, round(self.fps / SEEN)))
+        bones = np.intersect1d(self._probing(), pose.owners).tolist()
+        if self.solid and bones:
+            actor, solid = self.target.moving(self.target.motion.take(rows)), self.solid.take(rows)
+            for bone in (bone for bone in bones if bone in actor.slots):
+                skin = pose.skin[pose.owners == bone]
+                ways = NORMALS[:: 16 if pose.body.roles[bone] == Role.DIGIT and len(bones) > 8 else 3]
+                corners = skin[np.unique((skin @ np.concatenate([ways, -ways]).T).argmax(0))]
+                gaps = solid.distance(place(actor.carriage(bone)[:, None], corners), NEAR_SKIN * self.size)[0]
+                deepest[rows] = np.maximum(deepest[rows], -gaps.min(1))
+        return np.where(deepest > -0.9 * NEAR_SKIN * self.size, deepest, -np.inf)
+
+    def _probing(self) -> list[int]:
+        """The bones of the forearms and the hands."""
+        hands = self.job.pose.hands.values()
+        return [
+            bone
+            for hand in hands
+            for bone in self.job.pose.body.tree.branch(hand.limb.lower)
+            if bone not in hand.holders
+        ]
 
     def by_skin(self) -> Steps[tuple[tuple[float, int], tuple[float, int]]]:
         """The worst height of a planted sole and the worst depth of an arm, each with its frame."""
@@ -125,11 +139,8 @@ class _Measuring:
         skin = EvaluatedSkin(self.job.rig, body.skeleton) if self.job.pose.is_skinned else None
         if skin is None or not skin.meshes:
             return max([sole, *((float(errors[row]), int(self.times[row])) for row in sole_rows)]), depth
-        holders = {bone for hand in self.job.pose.hands.values() for bone in hand.holders}
-        in_arms = np.isin(skin.owners, [bone for limb in self.arms for bone in body.tree.branch(limb.upper)])
-        probing = np.isin(
-            skin.owners, [b for limb in self.arms for b in body.tree.branch(limb.lower) if b not in holders]
-        )
+        in_arms = np.isin(skin.owners, [bone for limb in self.job.pose.hands for bone in body.tree.branch(limb.upper)])
+        probing = np.isin(skin.owners, self._probing())
         for done, row in enumerate(rows := sorted({*sole_rows, *depth_rows})):
             scene.go_to(time := int(self.times[row]))
             if (points := skin.points()) is None:
@@ -140,10 +151,9 @@ class _Measuring:
                     sole = max(sole, (abs(float(heights.min() - level[row])), time))
             if row in depth_rows and self.solid:
                 gaps = self.solid.take(slice(row, row + 1)).distance(points[None, probing], NEAR_SKIN * self.size)[0][0]
-                chosen = np.argsort(gaps)[: int((gaps < NEAR_SKIN / 4 * self.size).sum())]
-                depth = max(
-                    depth, (skin.depth(points, points[probing][chosen[:: 1 + len(chosen) // PROBES]], ~in_arms), time)
-                )
+                order = np.argsort(gaps)[: int((gaps < 0.9 * NEAR_SKIN * self.size).sum())]
+                chosen = np.union1d(order[:PROBES], order[:: 1 + len(order) // PROBES])
+                depth = max(depth, (skin.depth(points, points[probing][chosen], ~in_arms), time))
             yield done / len(rows)
         return sole, depth
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.anatomy.capsules import by_strongest_bone
 from ...core.arrays import Array, transposed
 from ...core.retarget.reference_pose import ReferencePose
 from ...rig import scene
+from ...rig.body import skin
 from ...rig.body.anatomy_cache import Anatomy
 
 
@@ -20,6 +20,7 @@ def pose_on(anatomy: Anatomy, frame: float) -> Array:
 
 def reference_pose(anatomy: Anatomy, armature: Array | None = None, pose: Array | None = None) -> ReferencePose:
     """`armature` is the object's matrix in the ground's frame; without it, the one that it has in the world."""
-    skin = anatomy.of_skin("owners", lambda: by_strongest_bone(anatomy.body, *anatomy.surface()))
+    body = anatomy.body
+    points = anatomy.of_skin("covering", lambda: skin.covering(anatomy.rig, body.skeleton))
     armature = np.array(anatomy.rig.matrix_world, float) if armature is None else armature
-    return ReferencePose.of(anatomy.body, armature, skin, pose)
+    return ReferencePose.of(body, armature, points, pose)

@@ -7,6 +7,7 @@ from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.anatomy.body import Limb, Role
+from ...core.anatomy.collision_proxy import Spheres
 from ...core.arrays import Array, apply
 from ...core.clip.solution import Solution
 from ...core.clip.solve import solve_goals
@@ -23,7 +24,7 @@ from ...core.model.joints import OPENINGS, Joint
 from ...core.model.kinematics import Observed
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
-from ...core.retarget import arms, placement, plants, transfer
+from ...core.retarget import barriers, placement, plants, touches, transfer
 from ...core.retarget.actor import Actor, Performance
 from ...core.retarget.hulls import Hull, HullSolid, hulls_of
 from ...core.retarget.mapping import Mapping
@@ -86,7 +87,7 @@ class RetargetGoals:
             hulls_of(pose, pose.is_skinned, girths if pose.is_skinned else None),
         )
         self.plants: plants.Plants | None = None
-        self.touches: list[arms.Touch] = []
+        self.touches: list[touches.Touch] = []
         self.solution: Solution | None = None
         self.goals: dict[PlannedGoal, Goal] = {}
         self.left_out = np.zeros((len(performance.aloft), 3))  # the travel that the result does not have
@@ -148,32 +149,55 @@ class RetargetGoals:
         solved = yield from within(solve_goals(motion, list(goals.values()), Options(), fps), 0.8, 1)
         return actor.moving(solved.applied(motion))
 
-    def _arm_goal(self, actor: Actor, limb: Limb, barriers: list[Term]) -> Goal | None:
+    def _arm_goal(self, transferred: Actor, actor: Actor, limb: Limb, clearing: list[Term]) -> Goal | None:
         """An arm that only has to keep clear uses its shoulder and its elbow. One that touches uses all of itself."""
-        touches = [touch for touch in self.touches if limb in touch.limbs]
-        posed = Observed(actor.motion, 1.0)
-        if not (touches or any(term.evaluate(posed)[0].any() for term in barriers)):
+        own, posed = [touch for touch in self.touches if limb in touch.limbs], Observed(actor.motion, 1.0)
+        is_swung = (
+            actor.motion.rotation[:, self.slots[limb.upper]] != transferred.motion.rotation[:, self.slots[limb.upper]]
+        ).any()
+        if not (own or is_swung or any(term.evaluate(posed)[0].any() for term in clearing)):
             return None
         girdle = [bone for bone in limb.girdle if self.pose.body.roles[bone] == Role.GIRDLE]
-        bones = [limb.upper, limb.lower, *([*girdle, self.pose.hands[limb].bone] if touches else [])]
+        bones = [limb.upper, limb.lower, *([*girdle, self.pose.hands[limb].bone] if own else [])]
         slots = [slot for bone in dict.fromkeys(bones) if (slot := self.slots[bone]) in self.turning]
         joints = [widened(self.usual[slot], actor.motion.rotation[:, slot]) for slot in slots]
-        terms = [term for touch in touches for term in arms.touch_terms(touch, limb, actor)]
-        return Goal("arm", terms + barriers, joints, limb.length) if joints else None
+        terms = [term for touch in own for term in touches.touch_terms(touch, limb, actor)]
+        return (
+            Goal("arm", [*terms, *clearing, barriers.pointing_term(transferred, limb)], joints, limb.length)
+            if joints
+            else None
+        )
+
+    def _swung_out(
+        self, actor: Actor, pairs: dict[Limb, Limb], spheres: dict[Limb, Spheres], solid: HullSolid
+    ) -> Actor:
+        solids, rotations = (HullSolid(self.performance.actor, self.shapes[0]), solid), dict[int, Array]()
+        for limb in (limb for limb in spheres if self.slots[limb.upper] in self.turning):
+            turn = barriers.swing_out(self.performance, actor, (pairs[limb], limb), spheres[limb], solids)
+            rotations |= actor.turned(limb.upper, turn) if turn[:, 1:].any() else {}
+        return actor.moving(actor.motion.changed(rotations, {})) if rotations else actor
 
     def _reached(self, actor: Actor) -> Steps[Actor]:
         settings, pose, performance, goals = self.settings, self.pose, self.performance, list[Goal]()
-        contacts = arms.Contacts(performance, actor, self.shapes)
+        contacts, terms = touches.Contacts(performance, actor, self.shapes), dict[Limb, list[Term]]()
         self.touches = contacts.meetings() if settings.join_hands else []
         self.touches += contacts.touches(self.floor) if settings.keep_touches else []
-        solid = HullSolid(actor, self.shapes[1]) if settings.avoid_body and pose.is_skinned and self.shapes[1] else None
-        for limb in contacts.pairs:
-            barriers: list[Term] = []
-            if solid and len((spheres := arms.arm_spheres(actor, limb)).radii):
-                barriers.append(arms.barrier_term(spheres, solid, pose.size, np.ones(1)))
-                if actor.joints(limb)[:, 1:, 2].min() < self.floor.max() + limb.length / 2 and performance.legs:
-                    barriers.append(arms.barrier_term(spheres, Ground(self.floor), pose.size, 1.0 * ~performance.aloft))
-            goals += filter(None, [self._arm_goal(actor, limb, barriers)])
+        transferred = actor
+        if settings.avoid_body and pose.is_skinned and all(self.shapes):
+            solid = HullSolid(actor, self.shapes[1])
+            spheres = {
+                limb: found for limb in contacts.pairs if len((found := barriers.arm_spheres(actor, limb)).radii)
+            }
+            actor = self._swung_out(actor, contacts.pairs, spheres, solid)
+            for limb, found in spheres.items():
+                terms[limb] = [barriers.barrier_term(found, solid, pose.size, np.ones(1))]
+                if (actor.joints(limb)[:, 2, 2] - self.floor).min() < limb.length and performance.legs:
+                    terms[limb].append(
+                        barriers.barrier_term(found, Ground(self.floor), pose.size, 1.0 * ~performance.aloft)
+                    )
+        goals += filter(
+            None, (self._arm_goal(transferred, actor, limb, terms.get(limb, [])) for limb in contacts.pairs)
+        )
         solved = yield from solve_goals(actor.motion, goals, Options(), performance.fps)
         return actor.moving(solved.applied(actor.motion)) if solved.joints else actor
 

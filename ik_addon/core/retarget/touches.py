@@ -1,4 +1,4 @@
-"""Terms for the arms: hands that meet, hands that touch the body or the floor, and barriers against both."""
+"""Terms for hands that meet, and for hands that touch the body or the floor."""
 
 from dataclasses import dataclass, field
 
@@ -6,14 +6,10 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Kind, Limb
-from ..anatomy.collision_proxy import Spheres
-from ..anatomy.hands import Hand
-from ..arrays import Array, across, eased, norm, place, unit
+from ..arrays import Array, eased, norm, place
 from ..footsteps.paths import holding
-from ..goals import Apart, ClearOf, Orientation, Position, Term, Weighted
-from ..goals.clearance import Solid
+from ..goals import Apart, Orientation, Position, Term, Weighted
 from ..goals.handles import Axes, Fixed, Point
-from ..model.kinematics import Cloud
 from ..numerics.filters import blurred, highest, velocity
 from .actor import Actor, Performance
 from .hulls import Hull, HullSolid
@@ -29,11 +25,10 @@ BENT = np.radians((30, 55))  # A straighter arm only hangs beside a hip.
 KNEE = (0.45, 0.65)  # of the way down a thigh
 REACH = (1.12, 1.0)  # arm lengths from the shoulder
 EASE = 0.07  # seconds over which a contact comes and goes
-PALM, THICK = 0.5, 0.09  # of a hand's length: from the wrist to the middle of the palm, and from there to its skin
 SOFTNESS = 0.02  # between two hulls that a hand is about as near to
 NEAR = 0.15  # beyond which a hull is not looked at
 # What a leg's length, or a radian, of miss costs, in radians of change to a shoulder.
-HANDS, TOUCH, BARRIER, TURN = 400.0, 150.0, 400.0, 15.0
+HANDS, TOUCH, TURN = 400.0, 150.0, 15.0
 
 
 @dataclass(eq=False)
@@ -53,10 +48,6 @@ class Touch:
 
     def term(self) -> Term:
         return Apart(self.point, self.other[1], self.wanted) if self.other else Position(self.point, Fixed(self.wanted))
-
-
-def _palm(hand: Hand) -> Array:
-    return hand.limb.joints[2] + PALM * hand.length * hand.axes[:, 1]
 
 
 def _box(hulls: list[Hull], pose: ReferencePose, region: tuple[str, ...]) -> Array:
@@ -96,16 +87,14 @@ class Contacts:
 
     def _palms(self, limb: Limb) -> tuple[Array, Array]:
         hands = self.source.pose.hands[self.pairs[limb]], self.target.pose.hands[limb]
-        return self.source.carried(hands[0].bone, _palm(hands[0])), self.target.carried(hands[1].bone, _palm(hands[1]))
+        return self.source.carried(hands[0].bone, hands[0].palm), self.target.carried(hands[1].bone, hands[1].palm)
 
     def _gap(self, limb: Limb, gap: Array) -> Array:
         """From the middle of the source's palm to a surface, as it should be on the target."""
-        theirs, ours = self.source.pose.hands[self.pairs[limb]].length, self.target.pose.hands[limb].length
+        theirs, ours = self.source.pose.hands[self.pairs[limb]].girth, self.target.pose.hands[limb].girth
         if not self.target.pose.is_skinned:
             return gap * self._ratio(limb)
-        return THICK * ours + self._ratio(limb) * np.maximum(
-            gap - THICK * theirs - UNSURE * self.size * self.is_guess, 0
-        )
+        return ours + self._ratio(limb) * np.maximum(gap - theirs - UNSURE * self.size * self.is_guess, 0)
 
     def meetings(self) -> list[Touch]:
         found, arms = [], list(self.pairs)
@@ -181,40 +170,8 @@ class Contacts:
                 # Where a contact comes and goes, the place that it is wanted at is taken from where it holds.
                 offset = self._smoothed((wanted - palm) * weight[:, None])
                 weight = self._smoothed(weight)
-                found.append(
-                    Touch(limb, self.target.handle(hand.bone, _palm(hand)), palm + offset, weight, None, beyond)
-                )
+                found.append(Touch(limb, self.target.handle(hand.bone, hand.palm), palm + offset, weight, None, beyond))
         return found
-
-
-def arm_spheres(actor: Actor, limb: Limb) -> Spheres:
-    """Along a forearm and round the edge of its hand, each about as thick as the skin there."""
-    pose, hand = actor.pose, actor.pose.hands[limb]
-    (elbow, wrist), girth = limb.joints[1:], THICK * hand.length
-    rows: list[tuple[int, Array, float]] = []
-
-    def along(bone: int, bones: list[int], start: Array, step: Array, places: tuple[float, ...]) -> None:
-        skin = pose.skin[np.isin(pose.owners, bones)]
-        shares = (skin - start) @ step / (step @ step)
-        for share in places if len(skin) else ():
-            near = skin[np.abs(shares - share) <= np.sort(np.abs(shares - share))[: 6 + len(skin) // 6][-1]]
-            offsets = across(near - start, unit(step))
-            middle = (offsets.min(0) + offsets.max(0)) / 2
-            rows.append((bone, start + share * step + middle, float(np.percentile(norm(offsets - middle), 75))))
-
-    along(limb.lower, [limb.lower], elbow, wrist - elbow, (0, 0.3, 0.62, 0.95))
-    if len(hand.fingers) > 1:
-        edges = [hand.fingers[0], hand.fingers[-1]]
-        rows += [(hand.bone, finger.stops[0], girth) for finger in edges]
-        for digit in dict.fromkeys([*filter(None, [hand.thumb]), *edges, hand.fingers[len(hand.fingers) // 2]]):
-            rows += [(digit.phalanges[-1], digit.stops[-1], girth / 2)] * (digit.phalanges[-1] in actor.slots)
-    else:
-        bones = [bone for bone in pose.body.tree.branch(limb.last) if bone not in hand.holders]
-        reach = ((pose.skin[np.isin(pose.owners, bones)] - wrist) @ hand.axes[:, 1]).max(initial=0.1 * hand.length)
-        along(hand.bone, bones, wrist, reach * hand.axes[:, 1], (0.35, 0.75))
-    points = [actor.handle(bone, point) for bone, point, _ in rows]
-    cloud = Cloud([point.bone for point in points], np.array([point.local for point in points]).reshape(-1, 3))
-    return Spheres(cloud, np.array([radius for _, _, radius in rows]), np.ones(len(rows), int))
 
 
 def _gains(weight: Array, size: int) -> Array:
@@ -228,9 +185,3 @@ def touch_terms(touch: Touch, limb: Limb, target: Actor) -> list[Term]:
     turn = Orientation(Axes(target.slots[bone]), Fixed(rot.to_matrix(target.turns(bone))))
     terms: list[Term] = [Weighted(touch.term(), _gains(place_gain, 3))] * (limb is touch.limb)
     return terms + [Weighted(turn, _gains(strength * TURN, 3))] * (limb.end is not None)
-
-
-def barrier_term(spheres: Spheres, solid: Solid, size: float, weight: Array) -> Weighted:
-    """The source has chosen the side on which an arm passes, so a penalty will do, and needs no search."""
-    barrier = ClearOf(spheres, solid, size).replaced(reach=float(spheres.radii.max()) + 0.02 * size)
-    return Weighted(barrier, _gains(weight * BARRIER / size, barrier.size))
