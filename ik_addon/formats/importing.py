@@ -165,7 +165,9 @@ def read(source: Source) -> None:
     """Import a clip that is no .blend into the current scene."""
     with refusals(source.path), library.stillness_caught(len(bpy.data.actions)) as still:
         READERS[source.suffix](source)
-    source.library, source.fps = Library(source.clips, still[0]), source.fps or scene.fps()
+    # The BVH importer keys every bone, and has its object on its side until it is done.
+    stillness = library.Stillness() if source.bvh else still[0]
+    source.library, source.fps = Library(source.clips, stillness), source.fps or scene.fps()
 
 
 def load(path: Path) -> Source:

@@ -35,6 +35,7 @@ class SkinPoints(NamedTuple):
     places: Array  # (P, 3)
     bones: Array  # (P, K), the strongest first
     weights: Array  # (P, K)
+    hung: Array  # (P,): whether its mesh only hangs from a bone, and has no weights
 
 
 class Poses(NamedTuple):

@@ -121,6 +121,24 @@ class FoundFloor:
     ramp: float  # radians
 
 
+def _under_feet(standing: Standing, levels: Array, ground: float) -> Array:
+    """(T, F), from the height of each plant."""
+    under = np.full(standing.under.shape, np.inf)
+    for foot in range(under.shape[1]):
+        mine = [(rows, height) for (whose, rows), height in zip(standing.plants, levels, strict=True) if whose == foot]
+        under[:, foot], end, last = (mine[0][1] if mine else ground), 0, np.inf
+        for rows, step_height in mine:  # In its swing a foot only has to clear the lower of two steps.
+            under[end : rows[0], foot] = min(last, step_height)
+            under[rows[0] :, foot], end, last = step_height, rows[-1] + 1, step_height
+    return under
+
+
+def steps_above(standing: Standing, zero: float) -> Array:
+    """(T, F): where the floor is known to be at `zero`, the height of whatever else the feet stand on."""
+    heights = standing.places()[:, 2] - zero if standing.plants else np.zeros(0)
+    return _under_feet(standing, heights * (np.abs(heights) > 1.5 * STEP), 0)
+
+
 def find(standing: Standing, zero: float | None) -> FoundFloor:
     """`zero` is the height of the floor that the rest pose stands on, if it does."""
     fps, (count, feet) = standing.tracks.fps, standing.under.shape
@@ -142,14 +160,7 @@ def find(standing: Standing, zero: float | None) -> FoundFloor:
         level[numbers == number] = same[0] if same else step_height
     ground = min(known)
     drop = ground - zero if zero is not None and not slope.any() and abs(ground - zero) < NEAR_ZERO else 0.0
-    under = np.full((count, feet), np.inf)
-    for foot in range(feet):
-        mine = [(rows, height) for (whose, rows), height in zip(standing.plants, level, strict=True) if whose == foot]
-        under[:, foot], end, last = (mine[0][1] if mine else ground), 0, np.inf
-        for rows, step_height in mine:  # In its swing a foot only has to clear the lower of two steps.
-            under[end : rows[0], foot] = min(last, step_height)
-            under[rows[0] :, foot], end, last = step_height, rows[-1] + 1, step_height
-    under = under - drop + standing.balls[..., :2] @ slope
+    under = _under_feet(standing, level, ground) - drop + standing.balls[..., :2] @ slope
     return FoundFloor(under, known[0] - drop, len(known), float(np.arctan(norm(slope))))
 
 

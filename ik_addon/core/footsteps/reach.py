@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, compose, cross, dot, norm, smoothstep, transposed, unit
+from ..arrays import Array, apply, compose, cross, dot, eased, norm, smoothstep, transposed, unit
 from ..clip.solve import solve_goals
 from ..contacts.legs import Leg
 from ..goals import Floor, Orientation, Position, Term, Weighted
@@ -29,6 +29,7 @@ TRAVEL = 0.0006  # how readily the hips move beside a joint, which keeps them fr
 LONGER = 0.005  # leg lengths by which a leg has to grow before its foot gives way freely
 TRAILING = 0.08  # leg lengths behind the hip from which a heel begins to lift; at twice that it does so fully
 HIGHEST = np.radians(35)  # that a heel is lifted beyond the source's
+TOES_UP = (0.25, 0.1)  # how far the top of a foot leans back: between these its heel begins to lift
 STEEPEST = np.radians((55, 80))  # from the ball up to the ankle: between these a heel stops lifting
 
 
@@ -71,6 +72,8 @@ class _Reaching:
         self.point, self.place, self.axes = leg.ankle, self.ankle, None
         if leg.foot is not None:
             self.axes = rot.to_matrix(self.turn) @ rot.orientation(motion.world[:, leg.foot])
+            if leg.up is not None:  # A foot that has its toes up stands on its heel.
+                self.lifting *= eased(dot(apply(self.axes, leg.up), back), TOES_UP)
             if plan.rolls:
                 ball = np.linalg.solve(motion.world[:, leg.foot, :3, :3], (foot.ball - foot.ankle)[..., None])[..., 0]
                 self.point = Point(leg.foot, np.median(ball, 0))

@@ -115,6 +115,7 @@ class Setting:
     ground: Ground | None = None
     rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
     borne: Array | None = None  # (T,): how far something else than the feet sets the height of the hips
+    is_exact: bool = False  # whether the ground knows of every step and of how each foot is tilted
 
 
 def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Steps[Stance]:
@@ -152,7 +153,7 @@ class _Planner:
                 gap = ground(leg, ball) - foot.ball[loop.middle, 2]
                 # Toward frames that stay as they are, a foot goes back to the height that it had.
                 found.append(np.where(leg.hand, np.nan, gap[loop.rows] * _joining(foot.free, FOLLOW * fps)))
-            gaps = _without_raised(self.feet, np.array(found))
+            gaps = np.array(found) if self.setting.is_exact else _without_raised(self.feet, np.array(found))
             known = np.array(planted) & np.isfinite(gaps)
             mean = np.where(known, gaps, 0).sum(0) / np.maximum(known.sum(0), 1)
             home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved

@@ -1,5 +1,7 @@
 """Keeping a target's arms out of its own skin, on the side on which the source's arms pass."""
 
+from itertools import product
+
 import numpy as np
 
 from .. import rotations as rot
@@ -12,54 +14,80 @@ from ..model.kinematics import Cloud, Observed
 from ..numerics.filters import blurred, highest
 from .actor import Actor, Performance
 from .hulls import HullSolid
+from .reference_pose import ReferencePose
 
 STIFFNESS = 400.0  # what a leg's length of overlap costs, in radians of change to a shoulder
 SPREAD = 0.15  # radians by which a part of an arm may point elsewhere, for the cost of a radian of change
 GIVE = 0.008  # leg lengths by which skin yields to an arm that lies against it
 COVERED = 65  # percent of the skin round a sphere that lies inside it
-FINGER = 0.8  # of the thickness of a palm
+STATIONS = (0, 0.3, 0.62, 0.95)  # of the way along a forearm
+CORNERS = np.array([*product((-1, 1), (-0.6, 1), (-1, 1)), (0, 1, 0)])  # directions in a hand
+DEEP = 0.01  # leg lengths: from nearer to the skin, the nearest way out is the right one
 FORESIGHT = 0.12  # seconds in which an arm swings out
 FURTHEST = 0.4  # leg lengths that it may have to go for that
 
 
+def _along_forearm(pose: ReferencePose, limb: Limb) -> list[tuple[int, Array, float]]:
+    skin, (elbow, wrist), rows = pose.skin[pose.owners == limb.lower], limb.joints[1:], []
+    shares = (skin - elbow) @ (wrist - elbow) / norm(wrist - elbow) ** 2
+    for share in STATIONS:
+        gaps = np.abs(shares - share)
+        near = skin[gaps <= np.sort(gaps)[: 6 + len(skin) // 6][-1]] if len(skin) else elbow[None]
+        offsets = across(near - elbow, unit(wrist - elbow))
+        middle = (offsets.min(0) + offsets.max(0)) / 2
+        rows.append(
+            (
+                limb.lower,
+                elbow + share * (wrist - elbow) + middle,
+                float(np.percentile(norm(offsets - middle), COVERED)),
+            )
+        )
+    return rows
+
+
 def arm_spheres(actor: Actor, limb: Limb) -> Spheres:
-    """Along a forearm and round the edge of its hand, each about as thick as the skin there."""
+    """Along a forearm, at the corners of its palm's skin, and at the tips of its outer fingers."""
     pose, hand = actor.pose, actor.pose.hands[limb]
-    (elbow, wrist), girth = limb.joints[1:], hand.girth
-    rows: list[tuple[int, Array, float]] = []
-
-    def along(bone: int, bones: list[int], start: Array, step: Array, places: tuple[float, ...]) -> None:
-        skin = pose.skin[np.isin(pose.owners, bones)]
-        shares = (skin - start) @ step / (step @ step)
-        for share in places if len(skin) else ():
-            near = skin[np.abs(shares - share) <= np.sort(np.abs(shares - share))[: 6 + len(skin) // 6][-1]]
-            offsets = across(near - start, unit(step))
-            middle = (offsets.min(0) + offsets.max(0)) / 2
-            rows.append((bone, start + share * step + middle, float(np.percentile(norm(offsets - middle), COVERED))))
-
-    along(limb.lower, [limb.lower], elbow, wrist - elbow, (0, 0.3, 0.62, 0.95))
-    if len(hand.fingers) > 1:
-        edges = [hand.fingers[0], hand.fingers[-1]]
-        rows += [(hand.bone, finger.stops[0], girth) for finger in edges]
-        for digit in dict.fromkeys([*filter(None, [hand.thumb]), *edges, hand.fingers[len(hand.fingers) // 2]]):
-            stops = digit.stops[-2:] if digit is hand.thumb else digit.stops[-1:]
+    rows, jointed = _along_forearm(pose, limb), {bone for digit in hand.digits for bone in digit.phalanges}
+    palm = [bone for bone in pose.body.tree.branch(limb.last) if bone not in jointed | hand.holders]
+    skin = pose.skin[np.isin(pose.owners, palm)]
+    skin = skin[(skin - limb.joints[2]) @ hand.axes[:, 1] > -0.25 * hand.length]
+    if len(skin):
+        boxed = skin @ hand.axes / (np.ptp(skin @ hand.axes, axis=0) + 1e-30)
+        rows += [(hand.bone, corner, 0.0) for corner in skin[np.unique((boxed @ CORNERS.T).argmax(0))]]
+    outer = [
+        *filter(None, [hand.thumb]),
+        *hand.fingers[:1],
+        *hand.fingers[len(hand.fingers) // 2 :][:1],
+        *hand.fingers[-1:],
+    ]
+    for digit in (digit for digit in dict.fromkeys(outer) if digit.phalanges[-1] in actor.slots):
+        bone, (joint, tip) = digit.phalanges[-1], digit.stops[-2:]
+        if len(skin := pose.skin[pose.owners == bone] - joint):
+            way = unit(tip - joint)
+            radius = float(np.percentile(norm(across(skin - skin.mean(0), way)), COVERED))
+            middle = joint + across(skin.mean(0), way)
             rows += [
-                (digit.phalanges[-1], stop, FINGER * girth) for stop in stops if digit.phalanges[-1] in actor.slots
+                (bone, middle + way * max((skin @ way).max() - radius, 0), radius),
+                *[(bone, middle, radius)] * (digit is hand.thumb),
             ]
-    else:
-        bones = [bone for bone in pose.body.tree.branch(limb.last) if bone not in hand.holders]
-        reach = ((pose.skin[np.isin(pose.owners, bones)] - wrist) @ hand.axes[:, 1]).max(initial=0.1 * hand.length)
-        along(hand.bone, bones, wrist, reach * hand.axes[:, 1], (0.35, 0.75))
     points = [actor.handle(bone, point) for bone, point, _ in rows]
-    cloud = Cloud([point.bone for point in points], np.array([point.local for point in points]).reshape(-1, 3))
+    cloud = Cloud([point.bone for point in points], np.array([point.local for point in points]))
     return Spheres(cloud, np.array([radius for _, _, radius in rows]), np.ones(len(rows), int))
+
+
+def overlaps(actor: Actor, limb: Limb, solid: Solid) -> Array:
+    """(T, len(STATIONS) + 1): how deep each sphere of a forearm is in a solid, and the deepest of the hand's."""
+    spheres = arm_spheres(actor, limb)
+    depths = spheres.radii - solid.distance(Observed(actor.motion, 1.0).points(spheres.cloud), spheres.radii.max())[0]
+    return np.column_stack([depths[:, : len(STATIONS)], depths[:, len(STATIONS) :].max(1, initial=0)]).clip(0)
 
 
 def swing_out(
     performance: Performance,
     target: Actor,
     limbs: tuple[Limb, Limb],
-    spheres: Spheres,
+    barrier: ClearOf,
     solids: tuple[HullSolid, HullSolid],
 ) -> Array:
     """(T, 4): a turn about the shoulder that takes an arm from deep in the body to the side where the source's is.
@@ -67,13 +95,13 @@ def swing_out(
     From there the nearest way out is the right one. The pairs are the source's and the target's.
     """
     source, size, shoulder = performance.actor, target.pose.size, target.joints(limbs[1])[:, 0]
-    points = Observed(target.motion, 1.0).points(spheres.cloud)
-    distances = solids[1].each(points, 0.0)[0]
-    rows = np.flatnonzero(distances.min((0, 2)) < 0)
+    points = Observed(target.motion, 1.0).points(barrier.spheres.cloud)
+    distances = solids[1].distance(points, 0.0)[0] - barrier.spared
+    rows = np.flatnonzero(distances.min(1) < -DEEP * size)
     turns = np.zeros((len(points), 3))
     if not len(rows):
         return rot.exp(turns)
-    deepest = distances[:, rows].min(0).argmin(1)
+    deepest = distances[rows].argmin(1)
     points, (_, elbow, wrist) = points[rows, deepest], target.joints(limbs[1])[rows].swapaxes(0, 1)
     share = dot(points - elbow, wrist - elbow) / dot(wrist - elbow, wrist - elbow)
     _, elbow, wrist = source.joints(limbs[0])[rows].swapaxes(0, 1)
@@ -95,10 +123,15 @@ def swing_out(
     return rot.exp(rot.rotate(chest, blurred(turns, reach / 2)[loop.middle]))
 
 
-def barrier_term(spheres: Spheres, solid: Solid, size: float, weight: Array) -> Weighted:
-    """The side on which an arm passes has been chosen, so a penalty will do."""
+def clear_of(spheres: Spheres, solid: Solid, size: float, spared: Array) -> ClearOf:
+    """`spared` are `overlaps` that may stay."""
     barrier = ClearOf(spheres, solid, size).replaced(slack=0.0, reach=float(spheres.radii.max()) + 0.02 * size)
-    barrier.spared = barrier.spared - GIVE * size
+    barrier.spared = -np.maximum(spared[:, np.arange(barrier.size).clip(max=len(STATIONS))], GIVE * size)
+    return barrier
+
+
+def penalty(barrier: ClearOf, size: float, weight: Array) -> Weighted:
+    """The side on which an arm passes has been chosen, so a barrier needs no search, and a penalty will do."""
     return Weighted(barrier, (weight * STIFFNESS / size)[:, None, None] * np.eye(barrier.size))
 
 

@@ -108,6 +108,17 @@ def hulls_of(pose: ReferencePose, by_skin: bool, girths: Array | None = None) ->
     return found
 
 
+def shoulders(pose: ReferencePose) -> list[Hull]:
+    """The skin of the upper arms that no turn of them takes off the floor, in a body that lies on its side."""
+    found = []
+    for limb in pose.hands:
+        skin = pose.skin[pose.owners == limb.upper]
+        skin = skin[(skin - limb.joints[0]) @ (limb.joints[1] - limb.joints[0]) < 0.1 * limb.length**2 / 2]
+        if len(skin) >= FEWEST:
+            found.append(Hull(limb.upper, ("SHOULDER",), np.eye(3), skin[(skin @ NORMALS.T).argmax(0)], 0 * ENDS))
+    return found
+
+
 class HullSolid(Solid):
     """Some hulls as an actor carries them."""
 

@@ -84,9 +84,10 @@ def bearing(performance: Performance, target: Actor, shapes: tuple[list[Hull], l
     if target.pose.is_skinned:
         gap = np.maximum(gap - UNSURE * source.pose.size * (not source.pose.is_skinned), 0)
     clear = hulls.lowest(target, ours) - floor
+    deepest = np.minimum(clear, hulls.lowest(target, hulls.shoulders(target.pose) or ours) - floor)
     borne = blurred(borne[loop.rows], rows)
     rise = blurred(borne * (scale_between(source.pose, target.pose) * gap - clear)[loop.rows], rows)
-    sunk = np.maximum(-clear[loop.rows] - rise, 0) * ~performance.aloft[loop.rows] * target.pose.is_skinned
+    sunk = np.maximum(-deepest[loop.rows] - rise, 0) * ~performance.aloft[loop.rows] * target.pose.is_skinned
     return Bearing((rise + blurred(highest(sunk, rows), rows / 2))[loop.middle], borne[loop.middle])
 
 

@@ -1,19 +1,27 @@
 """The source's plants on a target's feet, and the height at which each sole is on the floor."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..anatomy.body import Limb
-from ..arrays import Array, eased, norm
+from ..arrays import Array, eased, norm, runs
 from ..contacts.detection import Contact
 from ..contacts.legs import Leg, ball_of, sampled
+from ..contacts.support_foot import STILL
+from ..footsteps.stance import rows_of_contacts
 from ..goals.handles import Point
+from ..numerics.filters import blurred, velocity
 from .actor import Actor, Performance
 from .mapping import limb_pairs
 from .placement import scale_between
 from .soles import Sole
 
+HANDOVER = 0.2  # seconds
+GROUNDED = 0.05  # leg lengths: with a ball lower than this, a body is not in flight
+CLEARANCE, LIFT_OFF = 0.015, 0.1  # leg lengths by which a swinging sole clears the floor, and seconds to get there
+ROCKING, YIELD = 0.04, 0.01  # seconds within which a sole may rock on its edge, and leg lengths by which it gives
 TIPTOE = (0.015, 0.04)  # leg lengths that a ball is raised by: the first is a capture's noise, and the second is meant
 
 
@@ -39,6 +47,21 @@ def with_toes_bent(performance: Performance, target: Actor, toes: dict[Limb, lis
     return target.moving(motion.changed(rotations, {})) if rotations else target
 
 
+def _bridged(performance: Performance) -> list[Contact]:
+    """The source's contacts, drawn out over the moments between two on which it has no foot planted and yet no flight.
+
+    Its own feet hardly slide there, but longer ones would.
+    """
+    contacts, count = list(performance.contacts), len(performance.aloft)
+    is_low = performance.ball_heights.min(1) < GROUNDED * performance.actor.pose.size
+    for start, stop in runs(~rows_of_contacts(contacts, count)):
+        if 0 < start < stop < count and stop - start <= HANDOVER * performance.fps and is_low[start:stop].all():
+            middle = (start + stop) // 2
+            contacts = [replace(c, stop=middle + 1) if c.stop == start else c for c in contacts]
+            contacts = [replace(c, start=middle) if c.start == stop else c for c in contacts]
+    return contacts
+
+
 class Plants:
     """`floor` gives the height of the target's floor under a path."""
 
@@ -49,19 +72,32 @@ class Plants:
         self.soles = {leg: Sole.of(target.pose, limb) for limb, leg in legs.items()}
         self.balls = {leg: self._ball(target, leg) for leg in legs.values()}
         self.steps = dict.fromkeys(legs.values(), np.zeros(len(target.motion)))
-        self.depths = {
-            leg: target.motion.point(ball.bone, ball.local)[:, 2] - self.soles[leg].lowest(target)
-            for leg, ball in self.balls.items()
-        }
-        scale = scale_between(performance.actor.pose, target.pose)
+        self.depths = {leg: self._depth(performance, target, leg) for leg in legs.values()}
+        scale, contacts = scale_between(performance.actor.pose, target.pose), _bridged(performance)
         for limb, foot in _their_feet(performance, target).items():
             leg = legs[limb]
             self.steps[leg] = scale * performance.steps[:, foot]
-            for contact in (contact for contact in performance.contacts if contact.leg is performance.legs[foot]):
+            for contact in (contact for contact in contacts if contact.leg is performance.legs[foot]):
                 on_toes = not contact.heel and contact.point is not performance.balls[foot]
                 point = leg.ankle if contact.heel else self._tip(target, leg, contact) if on_toes else self.balls[leg]
                 if not contact.heel or self.balls[leg] is not leg.ankle:
                     self.contacts.append(Contact(leg, point, contact.heel, contact.start, contact.stop))
+        self.clearances = {leg: self._clearance(performance, target, leg) for leg in legs.values()}
+
+    def _depth(self, performance: Performance, target: Actor, leg: Leg) -> Array:
+        """(T,): from a ball down to the lowest point of its sole. A long foot would pass every tremor on to its leg."""
+        ball, loop = self.balls[leg], performance.loop
+        depth = target.motion.point(ball.bone, ball.local)[:, 2] - self.soles[leg].lowest(target)
+        calm = blurred(depth[loop.rows], ROCKING * performance.fps)[loop.middle]
+        return depth + YIELD * leg.length * np.tanh((calm - depth) / (YIELD * leg.length))
+
+    def _clearance(self, performance: Performance, target: Actor, leg: Leg) -> Array:
+        """(T,): only a foot that moves has to leave the floor."""
+        loop, fps, ball = performance.loop, performance.fps, self.balls[leg]
+        down = loop.mask(rows_of_contacts([c for c in self.contacts if c.leg is leg], len(target.motion)))
+        free = (2 * blurred(1.0 * ~down, LIFT_OFF / 2 * fps) - 1).clip(0) * ~down
+        speed = norm(velocity(target.motion.point(ball.bone, ball.local), fps)[:, :2]) / leg.length
+        return CLEARANCE * leg.length * free[loop.middle] * eased(speed, (0, 2 * STILL))
 
     def _ball(self, target: Actor, leg: Leg) -> Point:
         """The joint at the ball; for a foot that has none, the place on its skin that it rolls over."""
@@ -88,5 +124,5 @@ class Plants:
         return self.floor(points) + self.steps[leg]
 
     def ground(self, leg: Leg, points: Array) -> Array:
-        """(T,): the height of a ball while the lowest point of its sole is on that."""
-        return self.level(leg, points) + self.depths[leg]
+        """(T,): the height of a ball while the lowest point of its sole is on that, or just clear of it in a swing."""
+        return self.level(leg, points) + self.depths[leg] + self.clearances[leg]

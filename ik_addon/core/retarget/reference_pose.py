@@ -61,6 +61,12 @@ class ReferencePose:
         points = (place(skinning[skin.bones], skin.places[:, None]) * skin.weights[..., None]).sum(1)
         home = place(armature, np.mean([limb.joints[0] for limb in body.legs or body.limbs], 0))
         owners = skin_owners(body)[skin.bones[:, 0]]
+        # What hangs from a part that has a skin of its own is a cape or a sword. A helmet or a boot is worn.
+        worn = [
+            -1 if body.head is None else body.head,
+            *(bone for leg in body.legs for bone in body.tree.branch(leg.last)),
+        ]
+        owners[skin.hung & np.isin(owners, owners[~skin.hung]) & ~np.isin(owners, worn)] = -1
         return cls(placed, matrices, points, owners, (skin.bones, skin.weights), armature[:3, 3], home)
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Kind, Limb
-from ..arrays import Array, eased, norm, place
+from ..arrays import Array, eased, norm, place, unit
 from ..footsteps.paths import holding
 from ..goals import Apart, Orientation, Position, Term, Weighted
 from ..goals.handles import Axes, Fixed, Point
@@ -28,7 +28,8 @@ EASE = 0.07  # seconds over which a contact comes and goes
 SOFTNESS = 0.02  # between two hulls that a hand is about as near to
 NEAR = 0.15  # beyond which a hull is not looked at
 # What a leg's length, or a radian, of miss costs, in radians of change to a shoulder.
-HANDS, TOUCH, TURN = 400.0, 150.0, 15.0
+HANDS, TOUCH, TURN = 400.0, 150.0, 8.0
+ALONG = 0.25  # the share of that for a miss along the skin
 
 
 @dataclass(eq=False)
@@ -41,6 +42,7 @@ class Touch:
     weight: Array  # (T,), from 0 to 1
     other: tuple[Limb, Point] | None = None
     beyond: Array = field(default_factory=lambda: np.zeros(0, bool))  # (T,): where it was given up as out of reach
+    normal: Array | None = None  # (T, 3): of the surface that it touches
 
     @property
     def limbs(self) -> list[Limb]:
@@ -63,8 +65,8 @@ def _box(hulls: list[Hull], pose: ReferencePose, region: tuple[str, ...]) -> Arr
 class Contacts:
     """Finds the source's, and says where they are on a target whose trunk and legs are already in place."""
 
-    def __init__(self, performance: Performance, target: Actor, shapes: tuple[list[Hull], list[Hull]]) -> None:
-        self.performance, self.source, self.target, self.shapes = performance, performance.actor, target, shapes
+    def __init__(self, performance: Performance, target: Actor, solids: tuple[HullSolid, HullSolid] | None) -> None:
+        self.performance, self.source, self.target, self.solids = performance, performance.actor, target, solids
         pairs = limb_pairs(self.source.pose.body, target.pose.body)
         self.pairs = {ours: theirs for ours, theirs in pairs.items() if ours.kind == Kind.ARM}
         self.size, self.fps, self.loop = self.source.pose.size, performance.fps, performance.loop
@@ -92,9 +94,9 @@ class Contacts:
     def _gap(self, limb: Limb, gap: Array) -> Array:
         """From the middle of the source's palm to a surface, as it should be on the target."""
         theirs, ours = self.source.pose.hands[self.pairs[limb]].girth, self.target.pose.hands[limb].girth
-        if not self.target.pose.is_skinned:
-            return gap * self._ratio(limb)
-        return ours + self._ratio(limb) * np.maximum(gap - theirs - UNSURE * self.size * self.is_guess, 0)
+        if not self.is_guess:
+            return ours + self._ratio(limb) * (gap - theirs)
+        return ours + self._ratio(limb) * np.maximum(gap - theirs - UNSURE * self.size, 0)
 
     def meetings(self) -> list[Touch]:
         found, arms = [], list(self.pairs)
@@ -111,9 +113,12 @@ class Contacts:
                 found.append(Touch(one, wrists[0], wanted, weight, (other, wrists[1])))
         return found
 
-    def _on_body(self, limb: Limb, solids: tuple[HullSolid, HullSolid]) -> tuple[Array, Array]:
-        """Where a palm is wanted (T, 3), and its weight. It goes to the same place in the box round the same region."""
-        (theirs, ours), (palm, _), source = self.shapes, self._palms(limb), self.source
+    def _on_body(self, limb: Limb, solids: tuple[HullSolid, HullSolid]) -> tuple[Array, Array, Array]:
+        """Where a palm is wanted (T, 3), the way out there, and its weight.
+
+        It goes to the same place in the box round the same region.
+        """
+        (theirs, ours), (palm, _), source = (solid.hulls for solid in solids), self._palms(limb), self.source
         gaps = solids[0].each(palm[:, None], NEAR * self.size)[0][..., 0]
         shares = np.exp((gaps.min(0) - gaps) / (SOFTNESS * self.size))
         elbow = rot.angle_between(*np.diff(source.joints(self.pairs[limb]), axis=1).swapaxes(0, 1))
@@ -137,31 +142,26 @@ class Contacts:
         for _ in range(3):
             distance, ways = solids[1].distance(wanted[:, None], 2 * NEAR * self.target.pose.size)
             wanted = wanted + ways[:, 0] * (gap - distance[:, 0])[:, None]
-        return wanted, weight
+        return wanted, ways[:, 0], weight
 
-    def _on_floor(self, limb: Limb, floor: Array) -> tuple[Array, Array]:
+    def _on_floor(self, limb: Limb, floor: Array) -> tuple[Array, Array, Array]:
         """A hand on the floor moves as the source's does there, which is usually not at all."""
         performance, (theirs, ours) = self.performance, self._palms(limb)
         gap, loop = theirs[:, 2] + performance.drift - performance.level, self.loop
         weight = eased(gap / self.size, TOUCHING) * ~performance.aloft
         if not weight.any():
-            return ours, weight
+            return ours, 0 * ours, weight
         scale, down = scale_between(self.source.pose, self.target.pose), (weight > 0.5)[loop.rows]
         steps = np.diff((scale * theirs - ours)[loop.rows, :2], axis=0)
         offset = holding(down[1:] & down[:-1], steps, np.ones(len(down), bool), EASE * self.fps)[loop.middle]
-        return np.column_stack([ours[:, :2] + offset, floor + self._gap(limb, gap)]), weight
+        return np.column_stack([ours[:, :2] + offset, floor + self._gap(limb, gap)]), 0 * ours + rot.EYE[2], weight
 
     def touches(self, floor: Array) -> list[Touch]:
-        found = []
-        solids = (
-            (HullSolid(self.source, self.shapes[0]), HullSolid(self.target, self.shapes[1]))
-            if all(self.shapes)
-            else None
-        )
+        found, solids = [], self.solids
         for limb in self.pairs:
             hand, palm, joints = self.target.pose.hands[limb], self._palms(limb)[1], self.target.joints(limb)
             options = [self._on_floor(limb, floor)] * bool(self.source.pose.body.legs)
-            for wanted, weight in options + ([self._on_body(limb, solids)] if solids else []):
+            for wanted, normal, weight in options + ([self._on_body(limb, solids)] if solids else []):
                 wrist = wanted + joints[:, 2] - palm
                 within = eased(norm(wrist - joints[:, 0]) / limb.length, REACH)
                 if weight.max() < 0.5:
@@ -170,7 +170,17 @@ class Contacts:
                 # Where a contact comes and goes, the place that it is wanted at is taken from where it holds.
                 offset = self._smoothed((wanted - palm) * weight[:, None])
                 weight = self._smoothed(weight)
-                found.append(Touch(limb, self.target.handle(hand.bone, hand.palm), palm + offset, weight, None, beyond))
+                found.append(
+                    Touch(
+                        limb,
+                        self.target.handle(hand.bone, hand.palm),
+                        palm + offset,
+                        weight,
+                        None,
+                        beyond,
+                        unit(self._smoothed(normal)),
+                    )
+                )
         return found
 
 
@@ -183,5 +193,12 @@ def touch_terms(touch: Touch, limb: Limb, target: Actor) -> list[Term]:
     strength, bone = touch.weight**2, target.pose.hands[limb].bone
     place_gain = strength * (HANDS if touch.other else TOUCH) / target.pose.size
     turn = Orientation(Axes(target.slots[bone]), Fixed(rot.to_matrix(target.turns(bone))))
-    terms: list[Term] = [Weighted(touch.term(), _gains(place_gain, 3))] * (limb is touch.limb)
+    gains = _gains(place_gain, 3)
+    if touch.normal is not None:  # To touch matters more than just where.
+        upright = np.maximum(ALONG, touch.normal[:, 2:, None] > 0.9999)
+        gains = (
+            gains * upright
+            + (1 - upright) * place_gain[:, None, None] * touch.normal[:, None] * touch.normal[..., None]
+        )
+    terms: list[Term] = [Weighted(touch.term(), gains)] * (limb is touch.limb)
     return terms + [Weighted(turn, _gains(strength * TURN, 3))] * (limb.end is not None)

@@ -154,7 +154,7 @@ def covering(rig: Object, skeleton: Skeleton) -> SkinPoints:
     """Points all over the skin, however few vertices it has."""
     parts, count = _read(rig, skeleton), len(skeleton.bones)
     size = np.ptp(np.concatenate([mesh.points for mesh in parts]), axis=0).max() if parts else 0.0
-    found = [(np.zeros((0, 3)), np.zeros((0, INFLUENCES), int), np.zeros((0, INFLUENCES)))]
+    found = [(np.zeros((0, 3)), np.zeros((0, INFLUENCES), int), np.zeros((0, INFLUENCES)), np.zeros(0, bool))]
     for mesh in parts if size > 0 else ():
         picked = range(0, len(mesh.points), 1 + len(mesh.points) // (2 * VERTICES))
         places, table = _on_faces(mesh, SPACING * size, count)
@@ -167,7 +167,7 @@ def covering(rig: Object, skeleton: Skeleton) -> SkinPoints:
         for rank in range(INFLUENCES):
             at = np.arange(len(table)), table.argmax(1)
             bones[:, rank], weights[:, rank], table[at] = at[1], table[at], 0
-        found.append((places, bones, weights / weights.sum(1, keepdims=True)))
+        found.append((places, bones, weights / weights.sum(1, keepdims=True), np.full(len(places), mesh.carrier >= 0)))
     return SkinPoints(*map(np.concatenate, zip(*found, strict=True)))
 
 

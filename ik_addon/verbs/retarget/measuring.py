@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core import rotations as rot
 from ...core.anatomy.body import Role
-from ...core.arrays import Array, inverse, norm, place, runs
+from ...core.arrays import Array, dot, inverse, norm, place, runs
 from ...core.clip.objective import SEEN
 from ...core.contacts.audit import audit
 from ...core.contacts.legs import sampled
@@ -12,6 +12,7 @@ from ...core.contacts.parts import parts_of
 from ...core.contacts.tracks import Tracks
 from ...core.footsteps import stance
 from ...core.model.kinematics import Observed
+from ...core.retarget import barriers
 from ...core.retarget.actor import Actor
 from ...core.retarget.hulls import NORMALS, HullSolid
 from ...core.retarget.mapping import Mapping, limb_pairs
@@ -27,7 +28,7 @@ from .performances import Take
 from .retarget_goals import INNER, RetargetGoals
 
 # What is seen as a fault, in leg lengths and degrees.
-SLIDE, SOLE, DEPTH, GAP, LIMBS = 0.012, 0.02, 0.025, 0.05, 20.0
+SLIDE, SOLE, DEPTH, GAP, LIMBS = 0.012, 0.02, 0.025, 0.05, 30.0
 LOOKS = 3  # frames on which the skin is looked at, for each figure: those on which the bones promise the worst
 NEAR_SKIN = 0.1  # leg lengths outside the hulls, beyond which a vertex cannot be inside the skin
 PROBES = 150  # vertices of the arms: so many of the deepest, and as many of the others
@@ -160,7 +161,16 @@ class _Measuring:
     def touch_gap(self) -> tuple[float, int]:
         posed, gaps = Observed(self.target.motion, 1.0), np.zeros(len(self.times))
         for touch in self.job.touches:
-            gaps = np.maximum(gaps, norm(touch.term().evaluate(posed)[0]) * (touch.weight > 0.95))
+            miss = touch.term().evaluate(posed)[0]
+            gap = norm(miss) if touch.normal is None else dot(miss, touch.normal)
+            if touch.normal is not None and self.solid:  # Fingers that rest on the skin keep their palm off it.
+                spheres = barriers.arm_spheres(self.target, touch.limb)
+                points, hand = posed.points(spheres.cloud), slice(len(barriers.STATIONS) - 1, None)
+                clear = np.minimum(
+                    self.solid.distance(points, self.size / 4)[0], points[..., 2] - self.job.floor[:, None]
+                )
+                gap = np.minimum(gap, (clear - spheres.radii)[:, hand].min(1))
+            gaps = np.maximum(gaps, gap * (touch.weight > 0.95))
         return float(gaps.max()), int(self.times[gaps.argmax()])
 
 

@@ -70,10 +70,11 @@ def _standing(analysis: ClipAnalysis, actor: Actor) -> Performance:
     tracks, count, stands = analysis.tracks, len(analysis.times), standing(analysis)
     zero, size = rest_floor(analysis), tracks.size
     found = floor.find(stands, zero)
-    level = zero if zero is not None and not stands.plants else float(found.under.min())
-    under = found.under if stands.plants else np.full_like(found.under, level)
-    # A clip that was made on its character's own floor has not drifted.
-    drift = np.zeros(count) if zero is not None else floor.lift(stands, under) * ~analysis.aloft
+    if zero is not None and (actor.pose.is_skinned or not stands.plants or abs(found.height - zero) < 1e-9):
+        # A clip that was made on its character's own floor has not drifted.
+        level, under, drift = zero, zero + floor.steps_above(stands, zero), np.zeros(count)
+    else:
+        level, under, drift = float(found.under.min()), found.under, floor.lift(stands, found.under) * ~analysis.aloft
     heights = stands.balls[..., 2] + drift[:, None] - under - stands.soles
     parts = analysis.legs, tracks.points, stands.contacts, analysis.aloft
     return Performance(

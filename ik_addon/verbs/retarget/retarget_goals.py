@@ -6,27 +6,23 @@ import numpy as np
 from bpy.types import Object
 
 from ...core import rotations as rot
-from ...core.anatomy.body import Limb, Role
-from ...core.anatomy.collision_proxy import Spheres
 from ...core.arrays import Array, apply
 from ...core.clip.solution import Solution
 from ...core.clip.solve import solve_goals
 from ...core.contacts.legs import leg_of
 from ...core.errors import IKError
 from ...core.footsteps import stance
-from ...core.goals import Orientation, Position, Term
-from ...core.goals.clearance import Ground
+from ...core.goals import Orientation, Position
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Axes, Fixed, Point
 from ...core.ground.ground_frame import GroundFrame
 from ...core.model import holds
 from ...core.model.joints import OPENINGS, Joint
-from ...core.model.kinematics import Observed
 from ...core.model.motion import Motion
-from ...core.model.widening import widened
-from ...core.retarget import barriers, placement, plants, touches, transfer
+from ...core.retarget import placement, plants, touches, transfer
 from ...core.retarget.actor import Actor, Performance
-from ...core.retarget.hulls import Hull, HullSolid, hulls_of
+from ...core.retarget.arms import Arms
+from ...core.retarget.hulls import Hull, hulls_of
 from ...core.retarget.mapping import Mapping
 from ...core.retarget.reference_pose import ReferencePose
 from ...core.solvers import Options
@@ -137,7 +133,7 @@ class RetargetGoals:
         if not free.any():
             return actor
         setting = stance.Setting(
-            dict.fromkeys(joints.limbs, free), joints.limbs, joints.hips, fps, found.ground, joints.toes, borne
+            dict.fromkeys(joints.limbs, free), joints.limbs, joints.hips, fps, found.ground, joints.toes, borne, True
         )
         placed = yield from within(stance.plan(motion, found.contacts, setting), 0, 0.8)
         planned, self.belt = (
@@ -148,58 +144,6 @@ class RetargetGoals:
         motion = moved.applied(motion)
         solved = yield from within(solve_goals(motion, list(goals.values()), Options(), fps), 0.8, 1)
         return actor.moving(solved.applied(motion))
-
-    def _arm_goal(self, transferred: Actor, actor: Actor, limb: Limb, clearing: list[Term]) -> Goal | None:
-        """An arm that only has to keep clear uses its shoulder and its elbow. One that touches uses all of itself."""
-        own, posed = [touch for touch in self.touches if limb in touch.limbs], Observed(actor.motion, 1.0)
-        is_swung = (
-            actor.motion.rotation[:, self.slots[limb.upper]] != transferred.motion.rotation[:, self.slots[limb.upper]]
-        ).any()
-        if not (own or is_swung or any(term.evaluate(posed)[0].any() for term in clearing)):
-            return None
-        girdle = [bone for bone in limb.girdle if self.pose.body.roles[bone] == Role.GIRDLE]
-        bones = [limb.upper, limb.lower, *([*girdle, self.pose.hands[limb].bone] if own else [])]
-        slots = [slot for bone in dict.fromkeys(bones) if (slot := self.slots[bone]) in self.turning]
-        joints = [widened(self.usual[slot], actor.motion.rotation[:, slot]) for slot in slots]
-        terms = [term for touch in own for term in touches.touch_terms(touch, limb, actor)]
-        return (
-            Goal("arm", [*terms, *clearing, barriers.pointing_term(transferred, limb)], joints, limb.length)
-            if joints
-            else None
-        )
-
-    def _swung_out(
-        self, actor: Actor, pairs: dict[Limb, Limb], spheres: dict[Limb, Spheres], solid: HullSolid
-    ) -> Actor:
-        solids, rotations = (HullSolid(self.performance.actor, self.shapes[0]), solid), dict[int, Array]()
-        for limb in (limb for limb in spheres if self.slots[limb.upper] in self.turning):
-            turn = barriers.swing_out(self.performance, actor, (pairs[limb], limb), spheres[limb], solids)
-            rotations |= actor.turned(limb.upper, turn) if turn[:, 1:].any() else {}
-        return actor.moving(actor.motion.changed(rotations, {})) if rotations else actor
-
-    def _reached(self, actor: Actor) -> Steps[Actor]:
-        settings, pose, performance, goals = self.settings, self.pose, self.performance, list[Goal]()
-        contacts, terms = touches.Contacts(performance, actor, self.shapes), dict[Limb, list[Term]]()
-        self.touches = contacts.meetings() if settings.join_hands else []
-        self.touches += contacts.touches(self.floor) if settings.keep_touches else []
-        transferred = actor
-        if settings.avoid_body and pose.is_skinned and all(self.shapes):
-            solid = HullSolid(actor, self.shapes[1])
-            spheres = {
-                limb: found for limb in contacts.pairs if len((found := barriers.arm_spheres(actor, limb)).radii)
-            }
-            actor = self._swung_out(actor, contacts.pairs, spheres, solid)
-            for limb, found in spheres.items():
-                terms[limb] = [barriers.barrier_term(found, solid, pose.size, np.ones(1))]
-                if (actor.joints(limb)[:, 2, 2] - self.floor).min() < limb.length and performance.legs:
-                    terms[limb].append(
-                        barriers.barrier_term(found, Ground(self.floor), pose.size, 1.0 * ~performance.aloft)
-                    )
-        goals += filter(
-            None, (self._arm_goal(transferred, actor, limb, terms.get(limb, [])) for limb in contacts.pairs)
-        )
-        solved = yield from solve_goals(actor.motion, goals, Options(), performance.fps)
-        return actor.moving(solved.applied(actor.motion)) if solved.joints else actor
 
     def _travelling(self, actor: Actor) -> Motion:
         if self.settings.root_motion == "HIPS" or not self.carriers:
@@ -220,7 +164,12 @@ class RetargetGoals:
             actor = yield from within(self._planted(actor, borne), 0.1, 0.6)
         elif self.legs and self.performance.legs:  # They are still measured.
             self.plants = plants.Plants(self.performance, actor, self.legs, self.floor_under)
-        motion = self._travelling((yield from within(self._reached(actor), 0.6, 1)))
+        settings, joints = self.settings, {slot: self.usual[slot] for slot in self.turning}
+        arms = Arms(self.performance, actor, self.shapes, self.floor, joints)
+        self.touches = arms.keep_contacts(settings.join_hands, settings.keep_touches)
+        if settings.avoid_body:
+            arms.keep_clear()
+        motion = self._travelling((yield from within(arms.solved(), 0.6, 1)))
         firsts = holds.firsts(holds.on_twos(holds.repeats(self.performance.actor.motion.world)))
         rows, solution = np.concatenate([[0], firsts, firsts[-1:]]), Solution()
         for joint in self.joints():
