@@ -139,14 +139,20 @@ def _inputs(item: Any) -> list[Any]:
     return [other for other in [item.parent, *linked, *driven] if isinstance(other, Object)]
 
 
-@contextmanager
-def meshes_resting(objects: Iterable[Object]) -> Iterator[None]:
-    """Switch off the modifiers of meshes that `objects` do not depend on: skinning can be most of a frame's cost."""
+def upstream(objects: Iterable[Object]) -> set[Any]:
+    """Some objects, and all that may move them."""
     needed, waiting = set(), list(objects)
     while waiting:
         if (item := waiting.pop()) not in needed:
             needed.add(item)
             waiting += _inputs(item)
+    return needed
+
+
+@contextmanager
+def meshes_resting(objects: Iterable[Object]) -> Iterator[None]:
+    """Switch off the modifiers of meshes that `objects` do not depend on: skinning can be most of a frame's cost."""
+    needed = upstream(objects)
     with ExitStack() as stack:
         # A needed mesh may be shaped by any other, and a simulation by everything.
         if not any(item.type == "MESH" and item.modifiers for item in needed) and not current().rigidbody_world:

@@ -18,6 +18,8 @@ from .actor import Actor, Performance
 from .hulls import Hull, HullSolid
 from .touches import Touch
 
+ALIKE = 0.08  # by which the proportions of two bodies of one build may differ
+
 
 class Arms:
     """`shapes` are the source's hulls and the target's. `joints` are those that can be keyed, by their slots."""
@@ -43,8 +45,20 @@ class Arms:
         self.touches += self.contacts.touches(self.floor) if others else []
         return self.touches
 
+    def _is_alike(self) -> bool:
+        """Whether the source has a skin of the same build, and so shows how much overlap is meant."""
+        assert self.solids
+        builds = []
+        for actor, solid in zip((self.performance.actor, self.target), self.solids, strict=True):
+            trunk = np.concatenate(
+                [hull.corners for hull in solid.hulls if hull.region[0] in ("TRUNK", "HEAD")] or [np.zeros((1, 3))]
+            )
+            arm = np.mean([limb.length for limb in actor.pose.hands])
+            builds.append(np.append(np.ptp(trunk @ actor.pose.trunk_axes, axis=0), arm) / actor.pose.size)
+        return self.performance.actor.pose.is_skinned and np.allclose(builds[0], builds[1], rtol=ALIKE)
+
     def keep_clear(self) -> None:
-        """Only skin is seen to overlap. A source that has a skin shows how much of that is meant."""
+        """Only skin is seen to overlap."""
         performance, source, target, rotations = (
             self.performance,
             self.performance.actor,
@@ -56,7 +70,7 @@ class Arms:
         size, posed, standing = target.pose.size, Observed(target.motion, 1.0), 1.0 * ~performance.aloft
         for limb, theirs in self.contacts.pairs.items():
             spheres, none = barriers.arm_spheres(target, limb), np.zeros((1, len(barriers.STATIONS) + 1))
-            spared = barriers.overlaps(source, theirs, self.solids[0]) if source.pose.is_skinned else none
+            spared = barriers.overlaps(source, theirs, self.solids[0]) if self._is_alike() else none
             body = barriers.clear_of(spheres, self.solids[1], size, spared * size / source.pose.size)
             self.barriers[limb] = [barriers.penalty(body, size, np.ones(1))]
             if (target.joints(limb)[:, 2, 2] - self.floor).min() < 0.6 * limb.length and performance.legs:

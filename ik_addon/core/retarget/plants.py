@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import rotations as rot
 from ..anatomy.body import Limb
 from ..arrays import Array, eased, norm, runs
 from ..contacts.detection import Contact
@@ -62,6 +63,27 @@ def _bridged(performance: Performance) -> list[Contact]:
     return contacts
 
 
+def paw_shifts(performance: Performance, target: Actor) -> dict[Limb, Array]:
+    """How far to move each foot (T, 3) of a creature, for its stride to be the source's.
+
+    Legs that fold differently take very different strides from the same turns.
+    """
+    source, shifts = performance.actor, {}
+    scale, middles = (
+        scale_between(source.pose, target.pose),
+        [np.mean([leg.joints[0] for leg in a.pose.body.legs], 0) for a in (source, target)],
+    )
+    for limb, foot in _their_feet(performance, target).items():
+        pairs = (source, Sole.of(source.pose, source.pose.body.legs[foot])), (target, Sole.of(target.pose, limb))
+        theirs, ours = (actor.carried(sole.tip_bone, sole.tip) - actor.hips for actor, sole in pairs)
+        stands = [
+            (sole.tip - middle) @ actor.pose.trunk_axes for (actor, sole), middle in zip(pairs, middles, strict=True)
+        ]
+        trunk = target.axes(target.pose.body.tree.parents[limb.line[0]], target.pose.trunk_axes)
+        shifts[limb] = scale * theirs + rot.rotate(trunk, stands[1] - scale * stands[0]) - ours
+    return shifts
+
+
 class Plants:
     """`floor` gives the height of the target's floor under a path."""
 
@@ -113,7 +135,7 @@ class Plants:
     def _tip(self, target: Actor, leg: Leg, contact: Contact) -> Point:
         """The tip of the toes during a contact, as a point of the bone that has the ball."""
         sole, ball, rows = self.soles[leg], self.balls[leg], slice(contact.start, contact.stop)
-        tips = target.carried(sole.owners[norm(sole.points - sole.tip).argmin()], sole.tip)[rows]
+        tips = target.carried(sole.tip_bone, sole.tip)[rows]
         local = np.linalg.solve(
             target.motion.world[rows, ball.bone], np.pad(tips, ((0, 0), (0, 1)), constant_values=1)[..., None]
         )

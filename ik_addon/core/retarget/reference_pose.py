@@ -138,9 +138,17 @@ class ReferencePose:
 
     @cached_property
     def segment_axes(self) -> dict[int, Array]:
-        """For the bones of a humanoid's arms and legs: axes (3, 3) whose Y runs along the segment, or out of a foot."""
+        """For tails, and a humanoid's arms and legs: axes (3, 3) whose Y runs along the segment, or out of a foot."""
         limbs = [limb for limb in self.body.limbs if self.body.humanoid and limb.kind in (Kind.ARM, Kind.LEG)]
-        return {bone: axes for limb in limbs for bone, axes in self._segment_axes(limb).items()}
+        found = {bone: axes for limb in limbs for bone, axes in self._segment_axes(limb).items()}
+        for tail in self.body.tails:
+            steps, axes = (
+                np.diff(self.body.tree.heads[tail], axis=0),
+                ranges.axes_along(-self.body.forward, self.body.left),
+            )
+            for bone, step in zip(tail, [*steps, *steps[-1:]], strict=False):
+                found[bone] = axes = ranges.carried(axes, step) if step.any() else axes
+        return found
 
     def in_bone(self, bone: int, axes: Array) -> Array:
         """Some axes of this pose, as a quaternion in a bone's own."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.body import Limb
-from ..arrays import Array, across, cross, eased, norm, unit
+from ..anatomy.segments import points_at_children
+from ..arrays import Array, across, cross, eased, norm, place, unit
+from ..contacts.legs import LONGEST_FOOT
 from .actor import Actor
 from .hulls import NORMALS
 from .reference_pose import ReferencePose
@@ -39,8 +41,11 @@ class Sole:
             return cls(leg, axes, pose.skin[corners], pose.owners[corners], (bones_of[corners], weights[corners]))
         up, bones = axes[:, 1], [bone for bone in bones if bone in leg.line]
         joints = [(leg.joints[2] if bone == leg.last else tree.heads[bone], bone) for bone in bones]
+        tail = place(tree.pose[leg.last], rot.EYE[1] * pose.body.skeleton.bones[leg.last].length)
+        if bones == [leg.end] and points_at_children(tree, pose.body.skeleton, tree.parents[leg.last]):
+            joints += [(tail, leg.last)] * bool(norm(tail - leg.joints[2]) < LONGEST_FOOT * leg.length)
         low = min(joint @ up for joint, _ in joints)
-        joints += [(joint, tree.parents[bone]) for joint, bone in joints[1:]]
+        joints += [(joint, tree.parents[bone]) for joint, bone in joints[1 : len(bones)]]
         if len(bones) == 2 and pose.body.humanoid:
             joints.append((joints[1][0] + TOES * across(joints[1][0] - leg.joints[2], up), bones[1]))
         joints = [(joint, bone) for joint, bone in joints if joint @ up < low + DOWN * leg.length]
@@ -61,6 +66,10 @@ class Sole:
         low = local[local[:, 1] < self.level + 0.25 * np.ptp(local[:, 1]) + 1e-12]
         ahead = low[:, 2].min() + BALL * np.ptp(low[:, 2])
         return self.axes @ ((low[:, 0].min() + low[:, 0].max()) / 2, self.level, ahead)
+
+    @property
+    def tip_bone(self) -> int:
+        return int(self.owners[norm(self.points - self.tip).argmin()])
 
     def lowest(self, actor: Actor, without: list[int] | None = None) -> Array:
         """(T,): the height of its lowest point, but for those of some bones."""

@@ -55,7 +55,7 @@ class Plan:
         and the rig's other settings have no say in how `more` is posed. `posed` are further bones of that rig
         whose controls are wanted.
         """
-        self.as_rigged = as_rigged
+        self.as_rigged, self.poses_all = as_rigged, bool(posed)
         self.bones: list[tuple[Object, str]] = []
         self.derived: list[int] = []  # the bones whose channels follow from their evaluated matrices
         self._real: dict[tuple[Object, str], int] = {}

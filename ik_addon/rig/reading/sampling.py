@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array, compacted, squeezed, transposed
+from ...core.arrays import Array, compacted, rows_of, squeezed, transposed
 from ...core.controls import visible
 from ...core.errors import IKError
 from ...core.model import channels
@@ -233,3 +233,18 @@ def sample(plan: Plan, times: Array) -> Steps[SampledScene]:
         if sampled.at(rows).agrees(finish(played(plan, times[rows]))):
             return sampled
     return (yield from played(plan, times))
+
+
+def unanimated(plan: Plan, times: Array) -> Steps[SampledScene]:
+    """As `sample`, for rigs that play no action: where nothing else moves them, one frame stands for all."""
+    bounds.check("bone frames", len(times) * len(plan.bones))
+    few = finish(played(plan, times[spread(len(times), 2 * CHECKS)]))
+    is_steady = not any(map(solids.may_deform, plan.meshes)) and not any(
+        item.animation_data and (item.animation_data.action or not curves.is_plain(item))
+        for item in scene.upstream([*plan.rigs, *plan.objects])
+    )
+    if not (is_steady and all(len(squeezed(values)) == 1 for values in (few.motion.world, *few.matrices.values()))):
+        return (yield from sample(plan, times))
+    arrays = {name: rows_of(getattr(few.motion, name)[:1], len(times)) for name in Motion.batched}
+    matrices = {item: rows_of(matrix[:1], len(times)) for item, matrix in few.matrices.items()}
+    return replace(few, times=times, motion=few.motion.replaced(**arrays), matrices=matrices, was_played=False)

@@ -176,7 +176,8 @@ class _Bake:
         )
 
     def run(self) -> Steps[Report]:
-        source = sampled = yield from within(sampling.sample(self.plan, self.times), 0, 0.25)
+        sample = sampling.unanimated if self.request.posed else sampling.sample
+        source = sampled = yield from within(sample(self.plan, self.times), 0, 0.25)
         layers, is_whole = list(self.layers.values()), bool(self.request.posed)
         self.timing = Timing.plain(len(self.times)) if is_whole else timing_of(layers, source, self.keyed)
         first: Attempt
@@ -194,7 +195,11 @@ class _Bake:
                 break
             goals = self.in_full | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
             left = shortfall(goals, actual.motion, self.rows if thinned else None)
-            aim = attempt.expected if done == 0 and control_keys.swivels(self.plan, attempt.solution) else None
+            # Controls that have come all the way from rest are not yet where their bones need them.
+            rounds = control_keys.swivels(self.plan, attempt.solution) + bool(
+                self.plan.poses_all and self.plan.bindings
+            )
+            aim = first.expected if done < rounds else None
             if self.request.keying.max_error or (thinned and not self.plan.bindings):
                 break
             if aim is None and (not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual)):

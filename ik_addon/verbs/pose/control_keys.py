@@ -85,7 +85,7 @@ def exact_knees(plan: Plan, solution: Solution) -> set[int]:
     }
     goals = [goal for group in solution.groups for goal in group]
     particular = [goal for goal in goals if goal.pose_priors or goal.is_barrier or knees.intersection(goal.bones)]
-    return knees.intersection(solution.joints) if particular else set()
+    return knees.intersection(solution.joints) if particular or plan.poses_all else set()
 
 
 def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim: Motion | None = None) -> Solution:

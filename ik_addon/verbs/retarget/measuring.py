@@ -32,6 +32,7 @@ SLIDE, SOLE, DEPTH, GAP, LIMBS = 0.012, 0.02, 0.025, 0.05, 30.0
 LOOKS = 3  # frames on which the skin is looked at, for each figure: those on which the bones promise the worst
 NEAR_SKIN = 0.1  # leg lengths outside the hulls, beyond which a vertex cannot be inside the skin
 PROBES = 150  # vertices of the arms: so many of the deepest, and as many of the others
+SPREAD = (Role.TWIST, Role.SPINE, Role.NECK, Role.TAIL)  # A rig shares the turn of its other controls out among these.
 NAMED = 6  # bones in a note
 
 
@@ -200,9 +201,7 @@ def add_to(report: Report, take: Take, job: RetargetGoals, shown: SampledScene, 
         faults.append(f"its limbs point {errors.mean():.0f}° away from the source's")
     unmapped = [body.name(bone) for bone in body.tree.bones if bone not in mapping and body.roles[bone] not in UNLISTED]
     stuck = [
-        body.name(bone)
-        for bone in mapping
-        if bone not in job.mapping and body.roles[bone] not in (*UNLISTED, Role.TWIST)
+        body.name(bone) for bone in mapping if bone not in job.mapping and body.roles[bone] not in (*UNLISTED, *SPREAD)
     ]
     frames, scale = (int(look.times[0]), int(look.times[-1])), scale_between(look.source.pose, job.pose)
     figures = float(errors.mean()), slide[0], sole[0], depth[0], gap[0]

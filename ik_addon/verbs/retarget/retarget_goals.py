@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...core import rotations as rot
-from ...core.arrays import Array, apply
+from ...core.arrays import Array, apply, norm
 from ...core.clip.solution import Solution
 from ...core.clip.solve import solve_goals
 from ...core.contacts.legs import leg_of
@@ -37,6 +37,7 @@ from ..feet.terrain import Terrain
 from ..results.report import Report
 from .settings import Settings
 
+STRAIGHTEST = 0.97  # of its length: how far a creature stretches a leg for the sake of its stride
 INNER = slice(1, -1)  # A bake has one more row on each side.
 
 
@@ -89,6 +90,7 @@ class RetargetGoals:
         self.left_out = np.zeros((len(performance.aloft), 3))  # the travel that the result does not have
         self.belt = np.zeros(3)
         self.floor: Array
+        self.wanted: Motion
         self.reference: Motion  # before any contact is kept
 
     def joints(self) -> list[Joint]:
@@ -120,6 +122,18 @@ class RetargetGoals:
         """(T,). Where the named ground is not, the floor is the one that the target stands on at rest."""
         found = np.full(len(points), np.nan) if self.heights is None else self.heights(points)
         return np.where(np.isnan(found), self.own_floor, found)
+
+    def _striding(self, actor: Actor) -> Steps[Actor]:
+        assert self.leg_joints
+        motion, goals = actor.motion, []
+        for limb, shift in plants.paw_shifts(self.performance, actor).items():
+            leg, (hip, _, ankle) = self.legs[limb], actor.joints(limb).swapaxes(0, 1)
+            reach = np.maximum(STRAIGHTEST * leg.length, norm(ankle - hip)) / norm(ankle + shift - hip)
+            terms = self.leg_joints.terms(
+                leg, hip + (ankle + shift - hip) * np.minimum(reach, 1)[:, None], rot.EYE[None], motion
+            )
+            goals.append(Goal("paw", terms, self.leg_joints.limbs[leg], leg.length, hard=True))
+        return actor.moving((yield from solve_goals(motion, goals, Options(), self.performance.fps)).applied(motion))
 
     def _planted(self, actor: Actor, borne: Array) -> Steps[Actor]:
         assert self.leg_joints
@@ -160,6 +174,8 @@ class RetargetGoals:
         actor, borne = self._transferred(self.frame.seen(inner.motion), inner)
         self.reference = actor.motion
         yield 0.1
+        if self.is_planted and not (self.pose.body.humanoid and self.performance.actor.pose.body.humanoid):
+            actor = yield from within(self._striding(actor), 0.1, 0.1)
         if self.is_planted:
             actor = yield from within(self._planted(actor, borne), 0.1, 0.6)
         elif self.legs and self.performance.legs:  # They are still measured.
@@ -200,8 +216,16 @@ class RetargetGoals:
     def prepare(self, sampled: SampledScene, source: SampledScene) -> Steps[tuple[Solution, dict[PlannedGoal, Goal]]]:
         if self.solution is None:
             self.solution = yield from self._solved(source)
-            self.goals = self._holding(self.solution.applied(source.motion)) if self.plan.constrained else {}
-        return self.solution, self.goals
+            if self.plan.constrained:
+                self.wanted = self.solution.applied(source.motion)
+                self.goals = self._holding(self.wanted)
+            return self.solution, self.goals
+        # The rig has its own say in the bones between those that are keyed, so each is turned as it is wanted anew.
+        turns = {slot: rot.from_matrix(rot.orientation(self.wanted.world[:, slot])) for slot in self.solution.rotations}
+        return replace(
+            self.solution,
+            rotations=self.solution.rotations | transfer.local_rotations(sampled.motion, turns, self.turning),
+        ), self.goals
 
     def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
         """Its goals were only a means. The result is measured against the source instead."""
