@@ -1,6 +1,7 @@
 """The command line's words."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
@@ -9,7 +10,7 @@ from .files import INPUTS, OUTPUTS
 from .version import version
 
 STATUS = (
-    "Exit status 0: done. 1: written, but goals were missed or the clip still skates. "
+    "Exit status 0: done. 1: written, but goals were missed or the clip has a fault. "
     "2: bad input; nothing was written for it."
 )
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
@@ -20,6 +21,12 @@ PARTS = {
     "hold_body": "do not hold hands, elbows, knees or the seat",
     "plant_feet": "do not fix the feet",
 }
+KEPT = {
+    "plant_feet": "do not plant the feet",
+    "join_hands": "do not keep hands together",
+    "keep_touches": "do not keep hands on the body or the floor",
+    "avoid_body": "do not keep the arms out of the body",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,9 +34,26 @@ class _Parser(argparse.ArgumentParser):
         raise IKError(f"{message}. See '{self.prog} --help'.")
 
 
+def _add_retarget(add: Callable[..., object]) -> None:
+    add("--onto", metavar="FILE", help="the character")
+    add("--onto-armature", metavar="NAME", help="the armature to use, where the character's file has several")
+    add("--mapping", metavar="FILE.toml", help="corrections to the mapping of the bones")
+    add("--root-motion", type=str.lower, choices=("hips", "root", "none"), help="what travels (default: hips)")
+    add("--fps", type=float, help="frames a second (default: the character's, or else 30)")
+    for side in ("source", "target"):
+        add(f"--{side}-reference", type=int, metavar="FRAME", help=f"measure the {side} from a frame, not from rest")
+    for part, text in KEPT.items():
+        add(f"--no-{part.replace('_', '-')}", dest=part, action="store_false", default=None, help=text)
+    add("--own-facing", action="store_true", default=None, help="go the way that the character faces")
+    add("--clean-up", action="store_true", default=None, help="mend noisy capture on the way")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="ik-addon", description="Pinned IK: solve goals and fix feet in clips.", epilog=STATUS, allow_abbrev=False
+        prog="ik-addon",
+        description="Pinned IK: retarget clips, solve goals and fix feet.",
+        epilog=STATUS,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"Pinned IK {version()}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -37,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         "bake": "solve the goals of a job file, or those stored in a .blend, and key them",
         "fix-feet": "find the feet's contacts and stop them sliding",
         "clean-up": "mend noisy capture: its jitter, travel, floor and contacts",
+        "retarget": "put clips on a character, keeping their contacts",
         "inspect": "print armatures, bones and their roles, actions, legs and stored goals",
     }
     for name, summary in summaries.items():
@@ -61,12 +86,12 @@ def _parser() -> argparse.ArgumentParser:
             "--format",
             type=str.lower,
             choices=[*(s[1:] for s in OUTPUTS), "same"],
-            help="for a folder of outputs (default: blend)",
+            help="for a folder of outputs (default: {})".format("the character's" if name == "retarget" else "blend"),
         )
         add("--job", metavar="JOB.toml", help="goals, joints, solver and frames")
         add("--action", metavar="NAME", help="the action to use (default: the active one)")
         add("--all-actions", action="store_true", help="use every action of the armature")
-        if name != "bake":
+        if name in ("fix-feet", "clean-up"):
             add(
                 "--up",
                 type=str.upper,
@@ -75,6 +100,8 @@ def _parser() -> argparse.ArgumentParser:
             )
         for part, text in PARTS.items() if name == "clean-up" else ():
             add(f"--no-{part.replace('_', '-')}", dest=part, action="store_false", default=None, help=text)
+        if name == "retarget":
+            _add_retarget(add)
         add("--report", metavar="FILE.json", help="write a report for scripts")
         add("--html", metavar="FILE.html", help="write a report for people")
         add("--jobs", type=int, default=1, metavar="N", help="how many files to run side by side")

@@ -29,7 +29,7 @@ def armatures() -> list[Object]:
     return found
 
 
-def choose_armature(name: str | None) -> Object:
+def choose_armature(name: str | None, flag: str = "--armature") -> Object:
     """The named one; else the only one, the only one with goals, or the only one that moves."""
     rigs = armatures()
     if name is not None:
@@ -40,7 +40,7 @@ def choose_armature(name: str | None) -> Object:
     for options in (rigs, with_goals or [rig for rig in rigs if curves.playing(rig.animation_data)]):
         if len(options) == 1:
             return options[0]
-    raise IKError(f"it holds several armatures. Choose one with --armature: {', '.join(rig.name for rig in rigs)}.")
+    raise IKError(f"it holds several armatures. Choose one with {flag}: {', '.join(rig.name for rig in rigs)}.")
 
 
 def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
@@ -52,6 +52,13 @@ def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
     if name is not None and len(named) != 1:
         raise unknown(f"action of '{rig.name}' called", name, (action.name for action in fitting))
     return named or [None]
+
+
+def facts(rig: Object, frames: tuple[int, int], report: api.Report) -> dict[str, Any]:
+    """One entry of an outcome's `clips`."""
+    basics = {"armature": rig.name, "frames": frames, "fps": scene.fps(), "reached": report.reached}
+    words = {"summary": report.summary, "lines": [str(goal) for goal in report.goals], "figures": report.figures()}
+    return basics | asdict(report) | words
 
 
 def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
@@ -72,15 +79,7 @@ def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwr
             report = api.fix_feet(rig, *frames, **given)
         for theirs, ours in importing.FROM_Y_UP.items() if is_y_up else ():
             report.notes = [note.replace(f"Blender's {ours} up.", f"the file's {theirs} up.") for note in report.notes]
-    facts = {
-        "armature": rig.name,
-        "frames": frames,
-        "fps": scene.fps(),
-        "reached": report.reached,
-        "summary": report.summary,
-    }
-    lines = {"lines": [str(goal) for goal in report.goals], "figures": report.motion.lines() if report.motion else []}
-    return facts | asdict(report) | lines
+    return facts(rig, frames, report)
 
 
 def _remove_helpers(empties: set[Any]) -> None:

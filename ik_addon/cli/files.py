@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..core.errors import IKError
 
-INPUTS = (".blend", ".bvh", ".fbx", ".glb", ".gltf")
+INPUTS = (".blend", ".bvh", ".fbx", ".glb", ".gltf", ".vrma")
 OUTPUTS = INPUTS
 
 
@@ -69,9 +69,9 @@ def names_a_file(output: str) -> bool:
     return Path(output).suffix.lower() in OUTPUTS and not Path(output).is_dir() and not output.endswith(("/", os.sep))
 
 
-def pairs(words: list[str], output: str, kind: str | None, overwrite: bool) -> list[tuple[Path, Path]]:
-    """`kind` is an extension without its dot, "same", or None."""
-    where, found = Path(output), inputs(words, Path(output))
+def pairs(found: list[tuple[Path, Path]], output: str, kind: str | None, overwrite: bool) -> list[tuple[Path, Path]]:
+    """For what `inputs` has found. `kind` is an extension without its dot, "same", or None."""
+    where = Path(output)
     if names_a_file(output):
         if len(found) > 1:
             raise IKError(f"{len(found)} inputs cannot all be written to {output}. Give -o a folder.")

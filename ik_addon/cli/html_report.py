@@ -101,6 +101,11 @@ def _figures(sketch: dict[str, Any]) -> str:
 
 
 def _comparison(clip: dict[str, Any]) -> str:
+    if clip.get("retarget"):
+        rows = "".join(
+            "<tr><th>{}</th><td>{}</td></tr>".format(*map(escape, line.split(": "))) for line in clip["figures"]
+        )
+        return f'<div class="both"><table>{rows}</table>{_figures(clip["_sketch"])}</div>'
     if not clip.get("motion"):
         return ""
     return f'<div class="both">{_table(clip["motion"])}{_figures(clip["_sketch"])}</div>'
@@ -131,6 +136,7 @@ def _badness(outcome: Outcome) -> tuple[bool, float, float]:
         missed += [sum(last - first + 1 for first, last in goal["missed"]) / frames for goal in clip["goals"]]
         skating = (clip.get("motion") or {}).get("skating", [])
         missed.append(sum(last - first + 1 for first, last in skating) / frames)
+        missed.append(len((clip.get("retarget") or {}).get("faults", [])))
         slid += [contact["slide_before"] / contact["leg_length"] for contact in clip["contacts"]]
     return outcome["status"] == "failed", max(missed), max(slid)
 

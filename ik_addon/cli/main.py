@@ -12,6 +12,7 @@ from uuid import uuid4
 
 from .. import storage
 from ..core.errors import IKError
+from ..formats import mapping_file
 from ..jobs import job_file
 from . import arguments, batch, files, html_report
 from .console import Console, say
@@ -48,26 +49,68 @@ def _inspections(options: Namespace) -> list[FileTask]:
     ]
 
 
+def _retarget_settings(options: Namespace, job: job_file.Job) -> job_file.Table:
+    """The job's, and over those the command line's."""
+    given = {name: value for name in job_file.RETARGET if (value := getattr(options, name, None)) is not None}
+    mapping = given.pop("mapping", None)
+    table = job.settings.get("retarget", {}) | {name: job_file.RETARGET[name](name, given[name]) for name in given}
+    table |= {"bones": mapping_file.read(Path(mapping))} if mapping else {}
+    if "onto" not in table:
+        raise IKError("retarget needs a character. Name its file with --onto.")
+    onto = Path(table["onto"])
+    if not onto.is_file() or onto.suffix.lower() not in files.INPUTS:
+        raise IKError(f"{onto}: there is no such character. It must be a file that ends in {', '.join(files.INPUTS)}.")
+    return table | {"onto": str(onto.absolute())}
+
+
 def _tasks(options: Namespace) -> list[FileTask]:
     job = job_file.read(Path(options.job)) if options.job else job_file.Job()
     settings = job.settings | {
         name: getattr(options, name) for name in ("armature", "action") if getattr(options, name)
     }
-    if off := {name: False for name in arguments.PARTS if getattr(options, name, None) is False}:
+    if options.command == "clean-up" and (
+        off := {name: False for name in arguments.PARTS if getattr(options, name) is False}
+    ):
         settings["clean_up"] = settings.get("clean_up", {}) | off
     if getattr(options, "up", None):
         settings["file_up"] = options.up
-    pairs = files.pairs(options.inputs, options.output, options.format, options.overwrite)
+    found, kind, joined = files.inputs(options.inputs, Path(options.output)), options.format, list[Path]()
+    used = [Path(job.path)] * bool(job.path)
+    if options.command == "retarget":
+        settings["retarget"] = _retarget_settings(options, job)
+        used.append(onto := Path(settings["retarget"]["onto"]))
+        found = [pair for pair in found if files.same_key(pair[0]) != files.same_key(onto)]
+        if not found:
+            raise IKError(f"{onto} cannot be retargeted onto itself. Give another clip.")
+        if not files.names_a_file(options.output):
+            kind = onto.suffix.lower()[1:] if kind in (None, "same") else kind
+        elif len(found) > 1:
+            found, joined = found[:1], [clip for clip, _ in found]
+    pairs = files.pairs(found, options.output, kind, options.overwrite)
+    taken = {files.same_key(path) for path in used + joined}
+    for output in (output for _, output in pairs if files.same_key(output) in taken):
+        raise IKError(f"{output} is an input. Choose another output.")
     if options.command == "bake" and not job.goals and all(clip.suffix.lower() != ".blend" for clip, _ in pairs):
         raise IKError(f"{pairs[0][0]}: only a .blend can hold goals. Give some in a job file, with --job.")
-    used = [path for pair in pairs for path in pair] + [Path(job.path)] * bool(job.path)
+    used += [path for pair in pairs for path in pair] + joined
     _check_extras([name for name in (options.report, options.html) if name], used, options.overwrite or options.resume)
     if options.scheduler:  # Other machines have other working folders.
         pairs = [(clip.absolute(), output.absolute()) for clip, output in pairs]
+        joined = [clip.absolute() for clip in joined]
     shared = {name: getattr(options, name) for name in ("all_actions", "overwrite", "resume", "upgrade", "timeout")}
+    shared["joined"] = list(map(str, joined))
     recorded, run = bool(options.resume or options.scheduler or not files.names_a_file(options.output)), uuid4().hex
     return [
-        FileTask(options.command, str(a), str(b), job.path, settings, recorded=recorded, run=run, **shared)
+        FileTask(
+            options.command,
+            " ".join(options.inputs) if joined else str(a),
+            str(b),
+            job.path,
+            settings,
+            recorded=recorded,
+            run=run,
+            **shared,
+        )
         for a, b in pairs
     ]
 

@@ -34,9 +34,9 @@ def _record(output: Path) -> dict[str, Any]:
 
 
 def _produce(task: FileTask, worker: Worker) -> Running:
-    source, output = Path(task.input), Path(task.output)
+    output = Path(task.output)
     recipe = hashlib.sha256(json.dumps([task.command, task.job, task.all_actions], sort_keys=True).encode()).hexdigest()
-    origin = _source_digest(source) if task.recorded else ""
+    origin = "".join(_source_digest(Path(name)) for name in task.inputs + task.character) if task.recorded else ""
     record, present = _record(output), storage.digest(output) if output.exists() else None
     ours = present in record.get("outputs", []) and (task.resume or record["run"] == task.run)
     # A file that was replaced by its own result is finished too.
@@ -74,7 +74,7 @@ def run(task: FileTask, worker: Worker) -> Running:
     """It raises nothing for a bad file."""
     try:
         with storage.plainly(Path(task.input), "read"):
-            if not Path(task.input).stat().st_size:
+            if not (task.joined or Path(task.input).stat().st_size):
                 raise IKError("the file is empty.")
         return (yield from _produce(task, worker) if task.output else worker.work(task, None))
     except (IKError, OSError) as error:

@@ -8,7 +8,7 @@ Outcome = dict[str, Any]  # one entry of the report's `files`
 
 @dataclass(frozen=True)
 class FileTask:
-    command: str  # bake, fix-feet, clean-up or inspect
+    command: str  # bake, fix-feet, clean-up, retarget or inspect
     input: str
     output: str = ""
     job_path: str = ""
@@ -20,6 +20,16 @@ class FileTask:
     recorded: bool = False  # whether to leave a record for --resume
     timeout: float = 3600.0
     run: str = ""  # names this run, so that a task which is handed out twice is done once
+    joined: list[str] = field(default_factory=list)  # the clips, where several become one file
+
+    @property
+    def inputs(self) -> list[str]:
+        return self.joined or [self.input]
+
+    @property
+    def character(self) -> list[str]:
+        """The file that clips go onto, if any."""
+        return [self.job["retarget"]["onto"]] if self.command == "retarget" else []
 
     def as_data(self) -> dict[str, Any]:
         return asdict(self)

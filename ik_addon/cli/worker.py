@@ -23,12 +23,12 @@ def _outcome(task: FileTask, partial: Path | None) -> Outcome:
     try:
         register()
         from ..rig.body import anatomy_cache
-        from . import clips, inspecting
+        from . import clips, inspecting, retargeting
 
         anatomy_cache.forget()
         if task.command == "inspect" or partial is None:
             return inspecting.process(task, partial)
-        return clips.process(task, partial)
+        return (retargeting if task.command == "retarget" else clips).process(task, partial)
     except IKError as error:
         return task.failure(str(error))
     except ModuleNotFoundError as error:

@@ -103,6 +103,8 @@ def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
 
 def save(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
     """`played` is the clip that is playing. The scene may be changed or replaced. Returns notes for the user."""
+    if path.suffix == ".vrma":
+        raise IKError("a .vrma can only be written by changing one in place. Write a .glb instead.")
     try:
         if path.suffix == ".blend":
             return _blend(path, source)

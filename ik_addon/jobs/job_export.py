@@ -10,9 +10,11 @@ from .. import storage
 from ..core.errors import IKError
 from ..core.solvers import Options
 from ..core.solvers.options import RANGES, SWITCHES
+from ..formats import mapping_file
 from ..rig import curves, scene
 from ..rig.reading.planned_goal import planned_goal
 from ..rig.stored import pins, properties
+from ..verbs.retarget import bone_map, settings
 from .job_file import FORMAT, Table
 
 GOAL_DEFAULTS = {
@@ -130,6 +132,18 @@ def _role(bone: Any) -> Table:
     return {"bone": bone.name, **table} if table else {}
 
 
+def _retarget(rig: Object) -> str:
+    """Only what differs from the usual."""
+    stored, usual, pairs = properties.settings(rig).retarget, settings.Settings(), bone_map.corrections(rig, None)
+    table = {
+        name: value
+        for name in (*settings.SWITCHES, "root_motion")
+        if (value := getattr(stored, name)) != getattr(usual, name)
+    }
+    table |= {name: getattr(stored, name) for name in settings.REFERENCES if getattr(stored, f"use_{name}")}
+    return _section("[retarget]", table) * bool(table) + f"\n[retarget.bones]\n{mapping_file.rows(pairs)}" * bool(pairs)
+
+
 def text_of(rig: Object) -> str:
     """Detected contacts belong to one clip, and are left out."""
     stored = properties.checked(rig)
@@ -152,6 +166,7 @@ def text_of(rig: Object) -> str:
             *(_section("[[role]]", table) for table in map(_role, rig.pose.bones) if table),
             _section("[body]", {"enabled": stored.use_anatomy, "facing": stored.facing, "up": stored.up}),
             _section("[feet]", feet),
+            _retarget(rig),
         ]
     )
 

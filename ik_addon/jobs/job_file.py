@@ -10,6 +10,7 @@ from typing import Any
 from .. import storage
 from ..core.errors import IKError, about, choose, unknown
 from ..core.solvers.options import RANGES, SWITCHES
+from ..formats import mapping_file
 from ..rig import bounds, values
 from ..rig.stored import choices
 
@@ -123,6 +124,14 @@ FEET: dict[str, Check] = {
 CLEAN_UP: dict[str, Check] = dict.fromkeys(
     ("filter_jitter", "rebuild_travel", "find_floor", "hold_body", "plant_feet"), values.flag
 )
+RETARGET: dict[str, Check] = {
+    **dict.fromkeys(("onto", "onto_armature", "mapping"), _text),
+    **dict.fromkeys(("plant_feet", "join_hands", "keep_touches", "avoid_body", "own_facing", "clean_up"), values.flag),
+    **dict.fromkeys(("source_reference", "target_reference"), values.whole),
+    "root_motion": _one_of(choices.ROOT_MOTION),
+    "fps": partial(values.number, low=1, high=1000),
+    "bones": lambda _, value: mapping_file.checked(value),
+}
 BODY: dict[str, Check] = {"enabled": values.flag, "facing": _direction, "up": _direction}
 ROLE: dict[str, Check] = {
     "bone": _text,
@@ -158,6 +167,7 @@ TOP: dict[str, Check] = {
     "limb": _list_of({"foot": _text, "thigh": _text, "hand": values.flag}, "foot"),
     "feet": _table(FEET),
     "clean_up": _table(CLEAN_UP),
+    "retarget": _table(RETARGET),
     "body": _table(BODY),
     "role": _list_of(ROLE, "bone"),
 }
@@ -193,6 +203,11 @@ def read(path: Path) -> Job:
         if settings.get("version") == 1:  # Its exports left out the aim axis where it was Y, even on a head.
             for goal in settings.get("goal", []):
                 goal.setdefault("aim_axis", "Y")
+        retarget = settings.get("retarget", {})  # Its files lie beside the job's.
+        retarget |= {"onto": str(path.parent / values.path("onto", retarget["onto"]))} if "onto" in retarget else {}
+        if "mapping" in retarget:
+            mapping = path.parent / values.path("mapping", retarget.pop("mapping"))
+            retarget["bones"] = mapping_file.read(mapping) | retarget.get("bones", {})
         first, last = settings.get("frames", (0, 0))
         bounds.check("frames", last - first + 1)
         names = [goal["name"] for goal in settings.get("goal", []) if "name" in goal]

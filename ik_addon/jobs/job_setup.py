@@ -1,6 +1,6 @@
 """Setting a rig up as a job describes."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from typing import Any
 
 import bpy
@@ -12,6 +12,8 @@ from ..core.errors import IKError, about, unknown
 from ..rig import lookup, scene
 from ..rig.body.anatomy_cache import Anatomy
 from ..rig.stored import choices, properties, targets
+from ..verbs.retarget import bone_map
+from ..verbs.retarget.settings import REFERENCES, SWITCHES
 from ..verbs.setup import body_tools, editing, joint_tools
 from .job_file import PLACE, SOLVER, Job, Table
 
@@ -79,13 +81,21 @@ def _set_up_body(job: Job, rig: Object, undo: ExitStack) -> None:
         body_tools.check_corrections(rig, known)
 
 
+def _set_up_retarget(table: Table, rig: Object, undo: ExitStack) -> None:
+    changes = {name: table[name] for name in (*SWITCHES, *REFERENCES, "root_motion") if name in table}
+    for name, value in (changes | {f"use_{name}": True for name in REFERENCES if name in table}).items():
+        scene.set_for_now(undo, properties.settings(rig).retarget, name, value)
+    if "bones" in table:
+        bone_map.store_corrections(rig, table["bones"], undo)
+
+
 def apply(job: Job, rig: Object, start: int) -> list[str]:
     """All or nothing. Pins with no frames of their own are taken on frame `start`. Returns the new goals' names.
 
     A goal with a name replaces a stored goal of that name.
     """
     stored, feet = properties.edited(rig), job.settings.get("feet", {})
-    with about(job.path), ExitStack() as undo:
+    with about(job.path) if job.path else nullcontext(), ExitStack() as undo:
         changes = job.some(SOLVER) | {key: feet[key] for key in ("in_place", "floor") if key in feet}
         changes |= {"use_floor": True} if "floor" in feet else {}
         changes |= {"clip_up": feet["up"]} if "up" in feet else {}
@@ -97,6 +107,7 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
         for name, value in changes.items():
             scene.set_for_now(undo, stored, name, value)
         _set_up_body(job, rig, undo)
+        _set_up_retarget(job.settings.get("retarget", {}), rig, undo)
         if job.settings.get("learn_style"):
             undo.callback(setattr, stored, "style", stored.style)
             api.learn_style(rig)

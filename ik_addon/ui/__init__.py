@@ -12,9 +12,10 @@ from .operators import (
     job_operators,
     joint_operators,
     result_operators,
+    retarget_operators,
     solve_operators,
 )
-from .sidebar import body_panel, goal_panels, menus, natural_panel, panels, subpanels
+from .sidebar import body_panel, goal_panels, menus, natural_panel, panels, retarget_panel, subpanels
 from .viewport import drag_tool, keymaps, overlay
 
 MODULES = (
@@ -22,6 +23,7 @@ MODULES = (
     goal_operators,
     solve_operators,
     feet_operators,
+    retarget_operators,
     joint_operators,
     job_operators,
     drag_tool,
@@ -32,6 +34,7 @@ MODULES = (
     menus,
     panels,
     goal_panels,
+    retarget_panel,
     subpanels,
     body_panel,
     natural_panel,

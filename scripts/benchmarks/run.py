@@ -6,7 +6,9 @@ python scripts/benchmarks/run.py [SECTION...]
 import os
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ import ik_addon
 from ik_addon import api
 from ik_addon.rig import compat
 from ik_addon.rig.body import anatomy_cache
+from ik_addon.verbs.demo import mannequin, stocky
 from ik_addon.verbs.pose.dragging import Drag
 from ik_addon.verbs.setup.solver_options import options_of
 
@@ -46,7 +49,7 @@ def ik_constraint(rig: Any, bone: str, target: Any, count: int = 0, oriented: bo
     constraint.target, constraint.chain_count, constraint.use_rotation = target, count, oriented
 
 
-def bake_action(rig: Any, names: list[str]) -> float:
+def bake_action(rig: Any, names: list[str], channels: Any = ("ROTATION",)) -> float:
     bpy.context.view_layer.objects.active = rig
     bpy.ops.object.mode_set(mode="POSE")
     for bone in rig.pose.bones:
@@ -54,7 +57,7 @@ def bake_action(rig: Any, names: list[str]) -> float:
     options = {"visual_keying": True, "clear_constraints": True, "use_current_action": True, "only_selected": True}
     last = bpy.context.scene.frame_end
     return timed(
-        bpy.ops.nla.bake, frame_start=1, frame_end=last, bake_types={"POSE"}, channel_types={"ROTATION"}, **options
+        bpy.ops.nla.bake, frame_start=1, frame_end=last, bake_types={"POSE"}, channel_types=set(channels), **options
     )
 
 
@@ -298,6 +301,39 @@ def rigify() -> Rows:
     yield ["A step of dragging the torso, with pinned feet", f"{1e3 * step:.0f} ms", f"{each:.0f} a step", ""]
 
 
+def _copy_rotations(source: Any, rig: Any) -> float:
+    """Blender's way, once the bones are mapped and the rest poses agree."""
+    for bone in rig.pose.bones:
+        for kind in ["COPY_ROTATION", *["COPY_LOCATION"] * (bone.name == "hips")]:
+            constraint = bone.constraints.new(kind)
+            constraint.target, constraint.subtarget = source, bone.name
+    return bake_action(rig, rig.pose.bones.keys(), {"ROTATION", "LOCATION"})
+
+
+def retarget() -> Rows:
+    """The demo figure's walk onto the stocky figure, both with their skins, and with nothing remembered."""
+    yield ["Frames", "Seconds", "Copy Rotation and Bake Action", "Ratio", "Most memory in arrays (MB)"]
+
+    def pair(count: int) -> tuple[Any, Any]:
+        studio.new_scene(count, 30)
+        anatomy_cache.forget()
+        mannequin.dress(source := studio.figure(body=False))
+        studio.walk(source, count, travel=1.1, loose=True)
+        return source, stocky.build()
+
+    for count in (300, 3000, 30000):
+        repeats = REPEATS if count < 10000 else 1
+        ours, theirs = (
+            min(run(*pair(count)) for _ in range(repeats)) for run in (partial(timed, api.retarget), _copy_rotations)
+        )
+        rigs = pair(count)
+        tracemalloc.start()
+        api.retarget(*rigs)
+        peak = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        yield [f"{count:,}", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{peak:.0f}"]
+
+
 def reading() -> Rows:
     """Reading a body from its bones, skin and actions, with nothing remembered."""
     yield ["Rig", "Bones", "Seconds"]
@@ -311,7 +347,8 @@ def reading() -> Rows:
 
 RELEASE = releases.body, releases.bones, releases.one_solve, releases.goals, releases.folder
 SECTIONS = {
-    section.__name__: section for section in (solvers, paths, pins, mesh, feet, drag, rigify, reading, *RELEASE, memory)
+    section.__name__: section
+    for section in (solvers, paths, pins, mesh, feet, drag, rigify, retarget, reading, *RELEASE, memory)
 }
 
 

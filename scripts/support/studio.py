@@ -146,9 +146,16 @@ def crouch(rig: Any) -> Any:
 STRIDE = walking.STRIDE
 
 
-def walk(rig: Any, count: int, travel: float = 1.0, climb: float = 0.0, drift: Any = (0, 0)) -> dict[str, Any]:
-    """Key the demo's walk on frames 1 to `count`. Returns each side's mask of the frames on the ground."""
+def walk(
+    rig: Any, count: int, travel: float = 1.0, climb: float = 0.0, drift: Any = (0, 0), loose: bool = False
+) -> dict[str, Any]:
+    """Key the demo's walk on frames 1 to `count`. Returns each side's mask of the frames on the ground.
+
+    With `loose` the arms hang and swing close to the body.
+    """
     channels, planted = walking.walk(rig, count, travel, climb, drift)
+    if loose:
+        walking.loosen(rig, channels, np.arange(count) / bpy.context.scene.render.fps / walking.CYCLE)
     for (bone, name), values in channels.items():
         key(rig.pose.bones[bone], name, np.arange(1, count + 1), values)
     bpy.context.scene.frame_end = count

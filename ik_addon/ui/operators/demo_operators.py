@@ -4,11 +4,11 @@ from typing import Any
 
 import bpy
 from bpy.types import Operator
-from mathutils import Euler
+from mathutils import Euler, Vector
 
 from ...api import IKError
 from ...rig import compat, scene
-from ...verbs.demo import figures, mannequin, walking
+from ...verbs.demo import figures, mannequin, stocky, walking
 from ..common.base import RigOperator
 
 
@@ -57,4 +57,15 @@ class PINNED_IK_OT_demo_walk(RigOperator):
         return "Press Space to see the feet slide, then click Fix Feet"
 
 
-CLASSES = (PINNED_IK_OT_add_figure, PINNED_IK_OT_demo_walk)
+class PINNED_IK_OT_add_stocky(RigOperator):
+    """Add a figure of another build beside this one, with this one as its source, to try Retarget on"""
+
+    bl_idname, bl_label = "pinned_ik.add_stocky", "Add Stocky Figure"
+
+    def run(self, context: Any, rig: Any) -> str:
+        other: Any = stocky.build()
+        other.location, other.pinned_ik.retarget.source = rig.location + Vector((-1.3, -0.5, 0)), rig
+        return "Click Retarget to give it the first figure's motion"
+
+
+CLASSES = (PINNED_IK_OT_add_figure, PINNED_IK_OT_add_stocky, PINNED_IK_OT_demo_walk)

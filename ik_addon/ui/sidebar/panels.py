@@ -94,6 +94,11 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row = column.row(align=True)
     row.operator("pinned_ik.solve", icon="CON_KINEMATIC")
     row.operator("pinned_ik.bake", icon="ACTION")
+    row, retarget = column.split(factor=0.6, align=True), rig.pinned_ik.retarget
+    source = row.row(align=True)
+    source.prop(retarget, "use_file", text="", icon="FILE" if retarget.use_file else "ARMATURE_DATA")
+    source.prop(retarget, "filepath" if retarget.use_file else "source", text="")
+    row.operator("pinned_ik.retarget")
     column = layout.column(align=True)
     row = column.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
@@ -144,6 +149,8 @@ class PINNED_IK_PT_main(Sidebar):
         row.operator("pinned_ik.remove_goal", text="", icon="REMOVE")
         if walking.fits(rig) and not any(goal.kind == "CONTACT" for goal in stored.goals):
             layout.operator("pinned_ik.demo_walk", icon="PLAY")
+        if walking.fits(rig) and rig.animation_data and rig.animation_data.action:
+            layout.operator("pinned_ik.add_stocky", icon="OUTLINER_OB_ARMATURE")
 
 
 CLASSES = (PINNED_IK_UL_goals, PINNED_IK_PT_main)

@@ -90,7 +90,8 @@ def _surface(field: Array, grid: Array) -> tuple[Array, Array]:
     return sums.reshape(-1, 3)[used] / counts.ravel()[used, None], faces.reshape(-1, 4)
 
 
-def dress(rig: Any) -> None:
+def dress(rig: Any) -> Any:
+    """Returns the mesh's object."""
     lumps, spans = _lumps(), ((-0.6, 0.6), (-0.26, 0.16), (-0.04, 1.82))
     grid = np.stack(np.meshgrid(*(np.arange(*span, CELL) for span in spans), indexing="ij"), -1)
     vertices, faces = _surface(_field(lumps, grid), grid)
@@ -108,3 +109,4 @@ def dress(rig: Any) -> None:
             group.add(np.flatnonzero(shades == shade).tolist(), shade / SHADES, "REPLACE")
     body.parent = body.modifiers.new("Armature", "ARMATURE").object = rig
     body.hide_select = True  # A click then always finds a bone.
+    return body

@@ -67,7 +67,7 @@ def fits(rig: Any) -> bool:
     return bool(rig.get(MARK)) and all(part.name in rig.pose.bones for part in figures.figure_parts())
 
 
-def _loosen(rig: Any, channels: Channels, cycles: Array) -> None:
+def loosen(rig: Any, channels: Channels, cycles: Array) -> None:
     """Arms that hang and bend, and a chest that turns against the stride."""
 
     def about(bone: str, axis: int, angle: Any) -> Array:
@@ -86,7 +86,7 @@ def give(rig: Any) -> float:
     current = scene.current()
     frames = np.arange(1.0, CYCLES * CYCLE * current.render.fps + 1)
     channels = walk(rig, len(frames), TOO_FAR)[0]
-    _loosen(rig, channels, (frames - 1) / current.render.fps / CYCLE)
+    loosen(rig, channels, (frames - 1) / current.render.fps / CYCLE)
     animation = rig.animation_data or rig.animation_data_create()
     if animation.action:
         animation.action.use_fake_user = True

@@ -77,6 +77,9 @@ def store(report: Report, rig: Object, whole_clip: bool = True) -> None:
     skating, figures = report.motion.skating if report.motion else [], report.figures("→")
     lines: list[Line] = [(report._headline("→"), None), *((str(goal), goal.frame) for goal in worst)]
     lines += [(f"It skates on frames {first} to {last}", first) for first, last in skating[:SHOWN]]
+    for clip in (clip for clip in [report, *report.clips] if clip.retarget):
+        prefix = f"{clip.action}: " * (clip is not report)
+        lines += [(prefix + words[0].upper() + words[1:], frame) for words, frame in clip.retarget.faults]
     lines += [(text, None) for text in figures + report.notes]
     stored = properties.settings(rig)
     stored.outcome, stored.outcome_stamp = json.dumps(lines), _stamp(rig, whole_clip)

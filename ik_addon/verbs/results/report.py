@@ -106,7 +106,7 @@ class RetargetReport:
     touch_gap: float  # the furthest that a hand is from what it should meet or touch
     leg_length: float
     unmapped: list[str]  # the target's bones that have no counterpart
-    faults: list[str]  # in words, whatever shows among the things that were asked for
+    faults: list[tuple[str, int]]  # whatever shows among the things that were asked for: in words, and its frame
 
     def lines(self) -> list[str]:
         sizes = {"Slide": self.slide, "Sole height": self.sole_height, "Depth in the skin": self.depth}
@@ -150,7 +150,11 @@ class Report:
             flawed = sum(not clip.reached for clip in self.clips)
             return f"Retargeted {len(self.clips)} actions" + f", {flawed} of them with faults" * bool(flawed)
         if self.retarget:
-            return f"Retargeted, but {'; '.join(self.retarget.faults)}" if self.retarget.faults else "Retargeted"
+            return (
+                "Retargeted"
+                + ", but " * bool(self.retarget.faults)
+                + "; ".join(words for words, _ in self.retarget.faults)
+            )
         missed = sum(not goal.reached for goal in self.goals)
         if self.motion and (torn := self.motion.torn):
             worst = max(torn, key=torn.__getitem__)

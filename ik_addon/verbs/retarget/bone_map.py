@@ -7,57 +7,32 @@ from typing import Any
 
 from bpy.types import Object
 
-from ... import storage
 from ...core.anatomy.body import Body, Role
 from ...core.errors import IKError, about, unknown
 from ...core.retarget import mapping as mappings
 from ...core.retarget.reference_pose import ReferencePose
+from ...formats import mapping_file
 from ...rig import values
 from ...rig.stored import properties
 
-FORMAT = 1
-MOST_BYTES = 4 * 2**20
 UNLISTED = (Role.NONE, Role.MARKER, Role.ROOT, Role.LEAF)  # They need no counterpart.
 Bodies = tuple[Body, Body]  # the source's, and the target's
-
-
-def _checked(pairs: Any) -> dict[str, str]:
-    if not isinstance(pairs, Mapping):
-        raise IKError(f"A mapping must be a table of bone names or the path of a file, not {pairs!r}.")
-    for bone, other in pairs.items():
-        if not (isinstance(bone, str) and isinstance(other, str | None)):
-            hint = " Put a name that has a dot in it in quotes." * isinstance(other, Mapping)
-            raise IKError(f"A mapping pairs names with names, not {bone!r} with {other!r}.{hint}")
-    return {bone: other or "" for bone, other in pairs.items()}
-
-
-def read(path: Path) -> dict[str, str]:
-    table = storage.read_toml(path, MOST_BYTES)
-    with about(path):
-        if values.whole("version", table.get("version", FORMAT), 1) > FORMAT:
-            raise IKError("it is a mapping for a newer Pinned IK. Update the add-on.")
-        for key in sorted(table.keys() - {"version", "bones"}):
-            raise unknown("key", key, ("version", "bones"))
-        if "bones" not in table:
-            raise IKError("it has no [bones] table.")
-        return _checked(table["bones"])
 
 
 def save(rig: Object, path: Path) -> None:
     pairs = properties.checked(rig).retarget.pairs
     if not pairs:
         raise IKError(f"'{rig.name}' has no mapping yet. Choose a source and map its bones first.")
-    rows = "".join(f"{storage.quoted(pair.name)} = {storage.quoted(pair.source)}\n" for pair in pairs)
-    storage.write_text(
-        path, f"version = {FORMAT}\n\n# Each bone of the target, and the source's that it follows.\n[bones]\n{rows}"
-    )
+    mapping_file.write(path, {pair.name: pair.source for pair in pairs})
 
 
 def corrections(rig: Object, given: Any) -> dict[str, str]:
     """Those that are given, as a table or in a file; or else those that are stored."""
     if given is None:
         return {pair.name: pair.source for pair in properties.settings(rig).retarget.pairs if pair.corrected}
-    return _checked(given) if isinstance(given, Mapping) else read(values.path("mapping", given))
+    return (
+        mapping_file.checked(given) if isinstance(given, Mapping) else mapping_file.read(values.path("mapping", given))
+    )
 
 
 def applied(
@@ -93,12 +68,21 @@ def mirrored(
     return {twin(target, bone): twin(source, other) for bone, other in pairs.items()} | pairs
 
 
-def _store(rig: Object, rows: list[tuple[str, str, bool]]) -> None:
+def _store(rig: Object, rows: list[tuple[str, str, bool]], undo: ExitStack) -> None:
     pairs = properties.settings(rig).retarget.pairs
+    undo.callback(_store, rig, [(pair.name, pair.source, pair.corrected) for pair in pairs], ExitStack())
     pairs.clear()
     for row in rows:
         pair = pairs.add()
         pair.name, pair.source, pair.corrected = row
+
+
+def store_corrections(rig: Object, pairs: dict[str, str], undo: ExitStack) -> None:
+    """Before there is a source to compare them with."""
+    for bone in (bone for bone in pairs if bone not in rig.pose.bones):
+        with about("The mapping names a missing bone"):
+            raise unknown(f"bone in '{rig.name}' called", bone, rig.pose.bones.keys())
+    _store(rig, [(bone, other, True) for bone, other in pairs.items()], undo)
 
 
 def show(
@@ -106,6 +90,5 @@ def show(
 ) -> dict[str, str]:
     """Fill the stored list, and return it."""
     found = _named(automatic, bodies)
-    undo.callback(_store, rig, [(p.name, p.source, p.corrected) for p in properties.settings(rig).retarget.pairs])
-    _store(rig, [(bone, other, other != found.get(bone, "")) for bone, other in (found | pairs).items()])
+    _store(rig, [(bone, other, other != found.get(bone, "")) for bone, other in (found | pairs).items()], undo)
     return found | pairs

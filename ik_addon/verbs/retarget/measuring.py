@@ -191,14 +191,16 @@ def add_to(report: Report, take: Take, job: RetargetGoals, shown: SampledScene, 
         (gap, GAP, "a hand is {} from what it should touch on frame {}"),
     )
     faults = [
-        words.format(units.length(worst), frame)
+        (words.format(units.length(worst), frame), frame)
         for (worst, frame), most, words in checks
         if most and worst > most * size
     ]
     if settings.plant_feet and (skating := look.skating()):
-        faults.append(f"it skates on frames {listed(skating)}")
+        faults.append((f"it skates on frames {listed(skating)}", skating[0][0]))
     if errors.mean() > LIMBS:
-        faults.append(f"its limbs point {errors.mean():.0f}° away from the source's")
+        faults.append(
+            (f"its limbs point {errors.mean():.0f}° away from the source's", int(look.times[errors.argmax()]))
+        )
     unmapped = [body.name(bone) for bone in body.tree.bones if bone not in mapping and body.roles[bone] not in UNLISTED]
     stuck = [
         body.name(bone) for bone in mapping if bone not in job.mapping and body.roles[bone] not in (*UNLISTED, *SPREAD)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 SWITCHES = ("plant_feet", "join_hands", "keep_touches", "avoid_body", "own_facing", "clean_up")
+REFERENCES = ("source_reference", "target_reference")
 
 
 @dataclass(frozen=True)
