@@ -10,7 +10,7 @@ import numpy as np
 from ..anatomy import ranges
 from ..anatomy.body import Kind, Role
 from ..anatomy.capsules import FEWEST, capsules
-from ..arrays import Array, apply, determinant, inverse, norm, place, transposed
+from ..arrays import Array, apply, determinant, dot, inverse, norm, place, transposed
 from ..goals.clearance import Solid
 from .actor import Actor
 from .reference_pose import ReferencePose
@@ -39,19 +39,20 @@ class Hull:
     corners: Array  # (K, 3): the point of the skin that lies furthest along each normal
     inner: Array  # (K,): the faces that only cut it from the next slice, and so are no way out
 
-    @property
-    def normals(self) -> Array:
-        return NORMALS @ self.axes.T
+    def __post_init__(self) -> None:
+        self.middle, normals = self.corners.mean(0), NORMALS @ self.axes.T
+        self.radius = float(norm(self.corners - self.middle).max())
+        caps = self.inner & (np.abs(NORMALS[:, 1]) > 0.99)
+        faces = np.concatenate([np.flatnonzero(caps), np.flatnonzero(~self.inner)])
+        self.caps, self.normals, self.heights = int(caps.sum()), normals[faces], dot(self.corners, normals)[faces]
 
     def distance(self, points: Array) -> tuple[Array, Array]:
         """For points (P, 3): how far outside they are, negative within, and the way out."""
-        normals = self.normals
-        gaps = points @ normals.T - (self.corners * normals).sum(1)
-        if self.inner.any():
-            caps = self.inner & (np.abs(NORMALS[:, 1]) > 0.99)
-            gaps[:, self.inner] = np.where(caps[self.inner] & (gaps[:, self.inner] > 0), gaps[:, self.inner], -np.inf)
+        gaps = points @ self.normals.T
+        gaps -= self.heights
+        gaps[:, : self.caps][gaps[:, : self.caps] <= 0] = -np.inf
         faces = gaps.argmax(1)
-        return gaps[np.arange(len(gaps)), faces], normals[faces]
+        return gaps[np.arange(len(gaps)), faces], self.normals[faces]
 
 
 def _by_proportion(pose: ReferencePose) -> tuple[Array, Array]:
@@ -115,7 +116,11 @@ def shoulders(pose: ReferencePose) -> list[Hull]:
         skin = pose.skin[pose.owners == limb.upper]
         skin = skin[(skin - limb.joints[0]) @ (limb.joints[1] - limb.joints[0]) < 0.1 * limb.length**2 / 2]
         if len(skin) >= FEWEST:
-            found.append(Hull(limb.upper, ("SHOULDER",), np.eye(3), skin[(skin @ NORMALS.T).argmax(0)], 0 * ENDS))
+            found.append(
+                Hull(
+                    limb.upper, ("SHOULDER",), np.eye(3), skin[(skin @ NORMALS.T).argmax(0)], np.zeros(len(ENDS), bool)
+                )
+            )
     return found
 
 
@@ -128,27 +133,36 @@ class HullSolid(Solid):
     def __init__(self, actor: Actor, hulls: list[Hull]) -> None:
         self.hulls = hulls
         self.undo = np.stack([inverse(actor.carriage(hull.bone)) for hull in hulls], 1)  # (T, H, 4, 4)
+        self.scales = np.cbrt(np.abs(determinant(self.undo[len(self.undo) // 2])))
 
-    def each(self, points: Array, near: float) -> tuple[Array, Array]:
-        """As `distance`, to every hull: (H, B, P) and (H, B, P, 3)."""
+    def _near(self, at: int, points: Array, near: float) -> tuple[tuple[Array, Array], Array, Array]:
+        """Those of some points (B, P, 3) that may be `near` one hull, their distances, and their ways out."""
+        hull, undo, scale = self.hulls[at], self.undo[:, at, :3], self.scales[at]
+        local = points @ transposed(undo[..., :3]) + (undo[..., 3] - hull.middle)[:, None]
+        rows, columns = np.nonzero(dot(local, local) < (hull.radius + near * scale) ** 2)
+        gaps, normals = hull.distance(local[rows, columns] + hull.middle)
+        kept = np.flatnonzero(gaps < near * scale)
+        ways = apply(transposed(undo[rows[kept] % len(undo), :, :3]), normals[kept]) / scale
+        return (rows[kept], columns[kept]), gaps[kept] / scale, ways
+
+    def each(self, points: Array, near: float) -> Array:
+        """(H, B, P): the distance to every hull."""
         distances = np.full((len(self.hulls), *points.shape[:2]), near)
-        ways = np.zeros((*distances.shape, 3))
-        for at, hull in enumerate(self.hulls):
-            undo, middle = self.undo[:, at], hull.corners.mean(0)
-            local = points @ transposed(undo[:, :3, :3]) + undo[:, None, :3, 3]
-            rows, columns = np.nonzero(norm(local - middle) < norm(hull.corners - middle).max() + near)
-            if len(rows):
-                gaps, normals = hull.distance(local[rows, columns])
-                linear = undo[rows % len(undo), :3, :3]
-                scale = np.cbrt(np.abs(determinant(linear)))
-                distances[at, rows, columns] = np.minimum(gaps / scale, near)
-                ways[at, rows, columns] = apply(transposed(linear), normals) / scale[:, None]
-        return distances, ways
+        for at, row in enumerate(distances):
+            which, gaps, _ = self._near(at, points, near)
+            row[which] = gaps
+        return distances
 
     def distance(self, points: Array, near: float) -> tuple[Array, Array]:
-        distances, ways = self.each(points, near)
-        nearest = distances.argmin(0)[None]
-        return np.take_along_axis(distances, nearest, 0)[0], np.take_along_axis(ways, nearest[..., None], 0)[0]
+        distances, ways = np.full(points.shape[:2], near), np.zeros(points.shape)
+        for at in range(len(self.hulls)):
+            (rows, columns), gaps, normals = self._near(at, points, near)
+            nearer = gaps < distances[rows, columns]
+            distances[rows[nearer], columns[nearer]], ways[rows[nearer], columns[nearer]] = (
+                gaps[nearer],
+                normals[nearer],
+            )
+        return distances, ways
 
 
 def lowest(actor: Actor, hulls: list[Hull]) -> Array:

@@ -119,7 +119,7 @@ class Contacts:
         It goes to the same place in the box round the same region.
         """
         (theirs, ours), (palm, _), source = (solid.hulls for solid in solids), self._palms(limb), self.source
-        gaps = solids[0].each(palm[:, None], NEAR * self.size)[0][..., 0]
+        gaps = solids[0].each(palm[:, None], NEAR * self.size)[..., 0]
         shares = np.exp((gaps.min(0) - gaps) / (SOFTNESS * self.size))
         elbow = rot.angle_between(*np.diff(source.joints(self.pairs[limb]), axis=1).swapaxes(0, 1))
         wanted, weight, total = np.zeros_like(palm), np.zeros(len(palm)), np.full(len(palm), 1e-30)

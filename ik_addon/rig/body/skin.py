@@ -1,6 +1,6 @@
 """What the meshes of a rig say about its bones, in the rest pose and before their modifiers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import bpy
@@ -97,13 +97,30 @@ class _Mesh:
         self.data.loop_triangles.foreach_get("vertices", corners)
         return corners.reshape(-1, 3)[:, :: -1 if np.linalg.det(self.placement) < 0 else 1]
 
-    def weights(self, vertex: int) -> list[tuple[int, float]]:
-        weights = [
-            (self.groups[g.group], g.weight) for g in self.data.vertices[vertex].groups if g.group < len(self.groups)
+    def weights(self, vertices: Array) -> tuple[Array, Array, Array]:
+        """For each bone that moves one of some vertices: that one's place among them, the bone, and its share."""
+        every = self.data.vertices
+        listed = [
+            x for row, at in enumerate(vertices.tolist()) for g in every[at].groups for x in (row, g.group, g.weight)
         ]
-        weights = [(bone, weight) for bone, weight in weights if bone >= 0 and weight > 0]
-        total = sum(weight for _, weight in weights)
-        return [(bone, weight / total) for bone, weight in weights] or [(self.carrier, 1.0)] * (self.carrier >= 0)
+        rows, groups, weights = np.array(listed, float).reshape(-1, 3).T
+        bones = np.array([*self.groups, -1])[groups.astype(int).clip(max=len(self.groups))]
+        rows, bones, weights = (values[(bones >= 0) & (weights > 0)] for values in (rows.astype(int), bones, weights))
+        totals = np.bincount(rows, weights, len(vertices))
+        bare = np.flatnonzero((totals == 0) & (self.carrier >= 0))
+        found = (
+            np.append(rows, bare),
+            np.append(bones, np.full(len(bare), self.carrier)),
+            np.append(weights / totals[rows], np.ones(len(bare))),
+        )
+        order = np.argsort(found[0], kind="stable")
+        return found[0][order], found[1][order], found[2][order]
+
+    def table(self, vertices: Array, count: int) -> Array:
+        """(len(vertices), count): the same, by bone."""
+        (rows, bones, weights), table = self.weights(vertices), np.zeros((len(vertices), count), np.float32)
+        table[rows, bones] = weights
+        return table
 
 
 def _read(rig: Object, skeleton: Skeleton) -> list[_Mesh]:
@@ -111,18 +128,22 @@ def _read(rig: Object, skeleton: Skeleton) -> list[_Mesh]:
     return [_Mesh(item, rig, index) for item in meshes(rig)]
 
 
-def _samples(rows: list[tuple[Any, int, float]]) -> Samples | None:
-    return Samples(*(np.array(column) for column in zip(*rows, strict=True))) if rows else None
+def _samples(parts: list[tuple[_Mesh, Array, Array, Array]]) -> Samples | None:
+    """For each mesh: some points, the vertex whose weights each has, and how much it stands for."""
+    found = []
+    for mesh, points, vertices, amounts in parts:
+        rows, bones, weights = mesh.weights(vertices)
+        found += [(points[rows], bones, amounts[rows] * weights)] * bool(len(rows))
+    return Samples(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 
 def surface(rig: Object, skeleton: Skeleton, most: int = VERTICES) -> Samples | None:
     """Vertices, evenly thinned out."""
-    rows = []
+    parts = []
     for mesh in _read(rig, skeleton):
-        step = 1 + len(mesh.points) // most
-        for vertex in range(0, len(mesh.points), step):
-            rows += [(mesh.points[vertex], bone, step * weight) for bone, weight in mesh.weights(vertex)]
-    return _samples(rows)
+        picked = np.arange(0, len(mesh.points), step := 1 + len(mesh.points) // most)
+        parts.append((mesh, mesh.points[picked], picked, np.full(len(picked), step)))
+    return _samples(parts)
 
 
 def _on_faces(mesh: _Mesh, spacing: float, count: int) -> tuple[Array, Array]:
@@ -131,7 +152,7 @@ def _on_faces(mesh: _Mesh, spacing: float, count: int) -> tuple[Array, Array]:
     edges = norm(mesh.points[corners] - mesh.points[np.roll(corners, 1, 1)]).max(1, initial=0)
     corners, parts = corners[edges > spacing], np.ceil(edges[edges > spacing] / spacing).astype(int).clip(max=FINEST)
     used, which = np.unique(corners, return_inverse=True)
-    table = _table(mesh, used.tolist(), count)
+    table = mesh.table(used, count)
     points, weights = [np.zeros((0, 3))], [np.zeros((0, count), np.float32)]
     for split in np.unique(parts).tolist():
         grid = np.array([(a, b, split - a - b) for a in range(split + 1) for b in range(split + 1 - a)]) / split
@@ -142,25 +163,17 @@ def _on_faces(mesh: _Mesh, spacing: float, count: int) -> tuple[Array, Array]:
     return np.concatenate(points), np.concatenate(weights)
 
 
-def _table(mesh: _Mesh, vertices: Sequence[int], count: int) -> Array:
-    table = np.zeros((len(vertices), count), np.float32)
-    for row, vertex in enumerate(vertices):
-        for bone, weight in mesh.weights(vertex):
-            table[row, bone] += weight
-    return table
-
-
 def covering(rig: Object, skeleton: Skeleton) -> SkinPoints:
     """Points all over the skin, however few vertices it has."""
     parts, count = _read(rig, skeleton), len(skeleton.bones)
     size = np.ptp(np.concatenate([mesh.points for mesh in parts]), axis=0).max() if parts else 0.0
     found = [(np.zeros((0, 3)), np.zeros((0, INFLUENCES), int), np.zeros((0, INFLUENCES)), np.zeros(0, bool))]
     for mesh in parts if size > 0 else ():
-        picked = range(0, len(mesh.points), 1 + len(mesh.points) // (2 * VERTICES))
+        picked = np.arange(0, len(mesh.points), 1 + len(mesh.points) // (2 * VERTICES))
         places, table = _on_faces(mesh, SPACING * size, count)
         places, table = (
             np.concatenate([mesh.points[picked], places]),
-            np.concatenate([_table(mesh, picked, count), table]),
+            np.concatenate([mesh.table(picked, count), table]),
         )
         places, table = places[table.any(1)], table[table.any(1)]
         bones, weights = np.zeros((len(table), INFLUENCES), int), np.zeros((len(table), INFLUENCES))
@@ -210,11 +223,11 @@ def volume(rig: Object, skeleton: Skeleton) -> Samples | None:
                 count = 1 + int((far - near) / cell)
                 for at in range(count):
                     point = start + way * (near + (far - near) * (at + 0.5) / count)
-                    vertex = int(faces[tree.find_nearest(point)[2], 0])
-                    part = int(np.searchsorted(firsts, vertex, "right")) - 1
-                    share = cell * cell * (far - near) / count
-                    rows += [(point[:], b, share * w) for b, w in parts[part].weights(vertex - int(firsts[part]))]
-    return _samples(rows)
+                    rows.append((*point[:], faces[tree.find_nearest(point)[2], 0], cell * cell * (far - near) / count))
+    table = np.array(rows, float).reshape(-1, 5)
+    owners = np.searchsorted(firsts, table[:, 3], "right") - 1
+    each = [(mesh, table[owners == at], first) for at, (mesh, first) in enumerate(zip(parts, firsts, strict=False))]
+    return _samples([(mesh, own[:, :3], own[:, 3].astype(int) - first, own[:, 4]) for mesh, own, first in each])
 
 
 def by_bone(samples: Samples | None, skeleton: Skeleton) -> MassDistribution | None:

@@ -5,7 +5,6 @@ import numpy as np
 from ...core import rotations as rot
 from ...core.anatomy.body import Role
 from ...core.arrays import Array, dot, inverse, norm, place, runs
-from ...core.clip.objective import SEEN
 from ...core.contacts.audit import audit
 from ...core.contacts.legs import sampled
 from ...core.contacts.parts import parts_of
@@ -30,6 +29,7 @@ from .retarget_goals import INNER, RetargetGoals
 # What is seen as a fault, in leg lengths and degrees.
 SLIDE, SOLE, DEPTH, GAP, LIMBS = 0.012, 0.02, 0.025, 0.05, 30.0
 LOOKS = 3  # frames on which the skin is looked at, for each figure: those on which the bones promise the worst
+GLANCES = 15  # a second, by which those frames are chosen
 NEAR_SKIN = 0.1  # leg lengths outside the hulls, beyond which a vertex cannot be inside the skin
 PROBES = 150  # vertices of the arms: so many of the deepest, and as many of the others
 SPREAD = (Role.TWIST, Role.SPINE, Role.NECK, Role.TAIL)  # A rig shares the turn of its other controls out among these.
@@ -108,7 +108,7 @@ class _Measuring:
     def _overlaps(self) -> Array:
         """(T,): how deep the corners of the skin of forearms and hands are in the hulls, whatever was solved for."""
         pose, deepest = self.job.pose, np.full(len(self.times), -np.inf)
-        rows = np.arange(0, len(deepest), max(1, round(self.fps / SEEN)))
+        rows = np.arange(0, len(deepest), max(1, round(self.fps / GLANCES)))
         bones = np.intersect1d(self._probing(), pose.owners).tolist()
         if self.solid and bones:
             actor, solid = self.target.moving(self.target.motion.take(rows)), self.solid.take(rows)
