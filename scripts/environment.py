@@ -41,13 +41,16 @@ def _fail(message: str) -> None:
     sys.exit(2)
 
 
+def cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pinned-ik"
+
+
 def python(name: str = "") -> Path:
     name = name or os.environ.get("BLENDER") or ("5.2" if not _find("3.11") and _find("3.13") else "4.5")
     if name not in ENVIRONMENTS:
         _fail(f"There is no environment '{name}'. Choose 4.2, 4.5, 5.2 or pip.")
     version, packages = ENVIRONMENTS[name]
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = cache / "pinned-ik" / (name if name == "lint" else f"bpy-{name}")
+    folder = cache() / (name if name == "lint" else f"bpy-{name}")
     own, record = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "packages"
     if not (record.is_file() and record.read_text().split() == packages and _is([str(own)], version)):
         if not (base := _find(version)):

@@ -14,7 +14,7 @@ import build
 import pytest
 import watch
 from commands import ASSETS
-from needs import ROOT, program
+from needs import ROOT, real_blender
 
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 CROUCH = ["bake", ASSETS / "figure.blend", "--job", ASSETS / "crouch.toml", "-o", "out.blend"]
@@ -104,10 +104,22 @@ def test_the_pip_package_bakes_from_another_folder(tmp_path):
 @pytest.mark.once
 @pytest.mark.slow
 def test_a_real_blender_bakes_in_the_background(tmp_path):
-    blender, script = program("blender"), ROOT / "ik_addon" / "__main__.py"
-    path = f"{Path(blender).parent}:{CLEAN['PATH']}"  # so that it finds its own Python
-    succeeds(blender, "--background", "--factory-startup", "--python", script, "--", *CROUCH, cwd=tmp_path, PATH=path)
+    script = ROOT / "ik_addon" / "__main__.py"
+    succeeds(real_blender(), "--background", "--factory-startup", "--python", script, "--", *CROUCH, cwd=tmp_path)
     assert crouches(tmp_path / "out.blend")
+
+
+@pytest.mark.once
+@pytest.mark.slow
+def test_a_real_blender_installs_the_extension_and_runs_its_command(tmp_path):
+    (tmp_path / "profile").mkdir()
+    command, profile = (real_blender(), "--command"), {"BLENDER_USER_RESOURCES": str(tmp_path / "profile")}
+    install = "extension", "install-file", "-r", "user_default", "-e", build.build(tmp_path)
+    succeeds(*command, *install, cwd=tmp_path, **profile)
+    succeeds(*command, "ik_addon", *CROUCH, cwd=tmp_path, **profile)
+    assert crouches(tmp_path / "out.blend")
+    clips = ASSETS / "walk.blend", "--onto", ASSETS / "stocky.blend", "--format", "glb", "--jobs", "2"
+    assert "Retargeted" in succeeds(*command, "ik_addon", "retarget", *clips, "-o", "out", cwd=tmp_path, **profile)
 
 
 @pytest.mark.once

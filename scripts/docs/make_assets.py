@@ -15,6 +15,7 @@ import studio
 
 import ik_addon
 from ik_addon import api
+from ik_addon.verbs.demo import stocky
 
 
 def save(name: str) -> None:
@@ -35,6 +36,10 @@ def main() -> None:
     studio.new_scene(fps=30)
     studio.walk(studio.figure(), 100, travel=1.25)
     save("walk.blend")
+
+    studio.new_scene(fps=30)
+    stocky.build()
+    save("stocky.blend")
 
     studio.new_scene(160)
     robot = studio.chain(studio.CHAINS["robot"], "Robot", body=True)

@@ -1,6 +1,8 @@
 """Takes the manual's screenshots in a real window, into docs/images/. With `-- FOLDER`, each panel goes there too.
 
-xvfb-run -a -s "-screen 0 1280x900x24" blender --factory-startup --enable-event-simulate \
+It needs ImageMagick.
+
+xvfb-run -a -s "-screen 0 1280x900x24" "$(python scripts/real_blender.py)" --factory-startup --enable-event-simulate \
     --python scripts/docs/screenshots.py
 """
 
@@ -78,6 +80,19 @@ def feet(rig: bpy.types.Object) -> window.Story:
     yield from window.resize_timeline(hand, -70)
 
 
+def retargeting(rig: bpy.types.Object) -> window.Story:
+    yield from hand.press("add_stocky")
+    yield from hand.press("pinned_ik.retarget(")
+    while activity.progress:
+        yield
+    bpy.context.scene.frame_set(14)
+    window.look_at((-0.3, -0.75, 0.85), 3.1, 25)
+    yield from shot("retarget")
+    bpy.data.batch_remove([bpy.context.object, *bpy.context.object.children])
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="POSE")
+
+
 def story() -> window.Story:
     if library := getattr(bpy.types, "VIEW3D_PT_pose_library", None):
         bpy.utils.unregister_class(library)
@@ -86,6 +101,7 @@ def story() -> window.Story:
     rig = bpy.data.objects["Figure"]
     yield from posing(rig)
     yield from feet(rig)
+    yield from retargeting(rig)
 
     bpy.context.scene.frame_set(1)
     window.look_at((0.25, 0.15, 0.9), 2.7)

@@ -2,10 +2,11 @@
 
 A story is a generator; each `yield` lets Blender handle events and redraw. Start Blender with:
 
-xvfb-run -a blender --factory-startup --enable-event-simulate --python STORY.py
+xvfb-run -a "$(python scripts/real_blender.py)" --factory-startup --enable-event-simulate --python STORY.py
 """
 
 import os
+import subprocess
 import sys
 import traceback
 from collections.abc import Iterator
@@ -137,8 +138,7 @@ def screenshot(path: Path) -> Story:
     for own in window().screen.areas:
         own.tag_redraw()
     yield from wait(4)
-    with inside():
-        bpy.ops.screen.screenshot(filepath=str(path))
+    subprocess.run(["import", "-window", "root", str(path)], check=True)  # Blender's own is black without a GPU.
 
 
 def tell(story: Story) -> None:

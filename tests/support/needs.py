@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -28,3 +30,9 @@ def data(name=""):
 
 def program(name):
     return shutil.which(name) or missing(f"the program {name}")
+
+
+def real_blender():
+    if not os.environ.get("BLENDER_PROGRAM"):
+        program("apt-get"), program("patchelf")
+    return subprocess.check_output([sys.executable, ROOT / "scripts" / "real_blender.py"], text=True).strip()

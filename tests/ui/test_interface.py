@@ -77,8 +77,12 @@ def drawn(classes=ui.CLASSES):
         if issubclass(cls, bpy.types.Panel | bpy.types.Menu) and (not hasattr(cls, "poll") or cls.poll(bpy.context)):
             cls.draw(host, bpy.context)
         elif issubclass(cls, bpy.types.UIList) and bpy.context.object and bpy.context.object.pose:
-            for goal in bpy.context.object.pinned_ik.goals:
-                cls.draw_item(host, bpy.context, host.layout, None, goal, 0, None, "")
+            stored = bpy.context.object.pinned_ik
+            owner, items = {"pairs": (stored.retarget, stored.retarget.pairs)}.get(
+                cls.__name__.rpartition("_UL_")[2], (stored, stored.goals)
+            )
+            for item in items:
+                cls.draw_item(host, bpy.context, host.layout, owner, item, 0, None, "")
     return seen
 
 
@@ -242,3 +246,30 @@ def test_the_overlay_has_a_shape_for_every_kind():
     assert len({shapes.SHAPES[kind].tobytes() for kind in choices.names(choices.KINDS)}) == len(choices.KINDS)
     assert {bar[2:4] for bar in bars.bars_of(rig)} == {((5, 15), (3, 4)), ((40, 50), (0, 0))}
     assert not overlay._handles
+
+
+def test_retarget_from_the_panel(tmp_path):
+    ops.add_figure(), ops.demo_walk()
+    assert not ops.retarget.poll() and "pinned_ik.add_stocky" in drawn()
+    ops.add_stocky()
+    rig = bpy.context.object
+    stored = rig.pinned_ik.retarget
+    ops.map_bones()
+    stored.pairs["forearm.L"].source = ""
+    ops.map_bones(corrections="MIRROR"), ops.save_mapping(filepath=str(tmp_path / "map.toml"))
+    ops.map_bones(corrections="RESET")
+    assert all(pair.source for pair in stored.pairs)
+    ops.load_mapping(filepath=str(tmp_path / "map.toml"))
+    assert [pair.name for pair in stored.pairs if not pair.source] == ["forearm.L", "forearm.R"]
+    stored.root_motion, stored.use_source_reference = "NONE", True
+    assert ops.retarget() == {"FINISHED"} and "Limb error" in words(drawn())
+    watch.go(30)
+    assert abs(rig.pose.bones["hips"].head.y) < 0.1 and watch.turned(rig)[rig.pose.bones.find("forearm.R")] < 1e-3
+
+    stored.use_file, stored.filepath, stored.root_motion = True, str(ROOT / "assets" / "walk.blend"), "HIPS"
+    assert ops.retarget() == {"FINISHED"} and rig.animation_data.action.name == "walk" and drawn()
+    watch.go(30)
+    assert rig.pose.bones["hips"].head.y < -0.5
+    stored.filepath = str(tmp_path / "absent.bvh")
+    with pytest.raises(RuntimeError, match="absent.bvh"):
+        ops.retarget()

@@ -13,6 +13,7 @@ from ik_addon.verbs.setup.solver_options import options_of
 VERBS = {
     "bake": lambda rig: requests.bake(rig, 1, 100, 0, options_of(rig), requests.keying(1, False, 0), False),
     "fix feet": lambda rig: requests.fix_feet(rig, 1, 100),
+    "retarget": lambda rig: requests.retarget(ROOT / "assets" / "figure.blend", rig),
 }
 
 

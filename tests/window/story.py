@@ -184,11 +184,11 @@ def moving_handles():
     assert "forearm.R pole" not in bpy.data.objects and (bone("forearm.R").head - elbow).length < 1e-5
 
 
-def slide():
+def slide(name="Figure"):
     balls = []
     for frame in range(26, 38):
         bpy.context.scene.frame_set(frame)
-        balls.append(bone("toe.L").head.copy())
+        balls.append(bpy.data.objects[name].pose.bones["toe.L"].head.copy())
     return np.ptp(balls, axis=0).max()
 
 
@@ -225,7 +225,7 @@ def editing_bars():
 
 def readme_steps():
     """The buttons are those that the README's steps name, in its order."""
-    steps = (studio.ROOT / "README.md").read_text().partition("## Three steps")[2].partition("\n## ")[0]
+    steps = (studio.ROOT / "README.md").read_text().partition("## First steps")[2].partition("\n## ")[0]
     named = iter(re.findall(r"[Cc]lick\s+\*\*(.*?)\*\*", steps, re.DOTALL))
     buttons = {cls.bl_label: cls.bl_idname for cls in ui.CLASSES if "_OT_" in cls.__name__}
 
@@ -251,14 +251,19 @@ def readme_steps():
     yield from click("Fix Feet")
     assert slide() < 1e-4 and result_lines(rig())[0][0].endswith("mm → none")
     yield from click("Show Original")
-    assert slide() > 0.1 and next(named, None) is None
+    assert slide() > 0.1
     yield from hand.press("pinned_ik.compare")
     assert slide() < 1e-4
+    yield from editing_bars()
+    yield from click("Add Stocky Figure")
+    yield from click("Retarget")
+    assert slide("Stocky") < 1e-4 and bpy.data.objects["Stocky"].pose.bones["hips"].head.y < -0.5
+    yield from undo()
+    assert bpy.data.objects["Stocky"].animation_data is None and next(named, None) is None
 
 
 def story():
     yield from readme_steps()
-    yield from editing_bars()
     for _ in range(2):
         ik_addon.unregister()
         yield from window.wait()

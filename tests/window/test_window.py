@@ -2,16 +2,15 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from needs import program
+from needs import program, real_blender
 
 pytestmark = [pytest.mark.once, pytest.mark.slow]
 
 
 def test_a_newcomer_pins_drags_undoes_and_bakes_in_a_real_window(tmp_path, monkeypatch):
     monkeypatch.setenv("BLENDER_USER_RESOURCES", str(tmp_path))
-    monkeypatch.setenv("PATH", str(Path(program("blender")).parent), prepend=":")  # so that it finds its own Python
     screen = [program("xvfb-run"), "-a", "-s", "-screen 0 1280x900x24", "timeout", "400"]
-    blender = [program("blender"), "--factory-startup", "--enable-event-simulate"]
+    blender = [real_blender(), "--factory-startup", "--enable-event-simulate"]
     run = subprocess.run(
         [*screen, *blender, "--python", Path(__file__).with_name("story.py")], capture_output=True, text=True
     )

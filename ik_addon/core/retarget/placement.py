@@ -46,9 +46,10 @@ def scale_between(source: ReferencePose, target: ReferencePose) -> float:
 
 def own_floor(pose: ReferencePose) -> float:
     """The height at which a figure stands in its scene."""
-    if not pose.body.legs or pose.stands_on_origin or not pose.origin[2] or pose.body.up[2] < 0.9:
+    if not pose.body.legs or not pose.origin[2] or pose.body.up[2] < 0.9:
         return float(pose.origin[2])
-    return float(pose.home[2] - standing_height(pose))
+    soles = float(pose.home[2] - standing_height(pose))
+    return min((0.0, float(pose.origin[2])), key=lambda level: abs(level - soles)) if pose.stands_on_origin else soles
 
 
 def hips_path(performance: Performance, target: ReferencePose, floor: float) -> Array:

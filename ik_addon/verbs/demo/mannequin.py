@@ -50,14 +50,11 @@ LEFT = [
     Lump("foot", (0.1, 0.012, 0.043), (0.1, -0.125, 0.029), (0.038, 0.025), (1.2, 1, 1)),
     Lump("toe", (0.1, -0.155, 0.025), (0.1, -0.195, 0.022), (0.021, 0.018), (1.7, 1, 1)),
 ]
-
-
-def _lumps() -> list[Lump]:
-    return TRUNK + [
-        Lump(f"{lump.bone}.{side}", (x * lump.start[0], *lump.start[1:]), (x * lump.end[0], *lump.end[1:]), *lump[3:])
-        for side, x in (("L", 1), ("R", -1))
-        for lump in LEFT
-    ]
+LUMPS = TRUNK + [
+    Lump(f"{lump.bone}.{side}", (x * lump.start[0], *lump.start[1:]), (x * lump.end[0], *lump.end[1:]), *lump[3:])
+    for side, x in (("L", 1), ("R", -1))
+    for lump in LEFT
+]
 
 
 def _field(lumps: list[Lump], grid: Array) -> Array:
@@ -90,9 +87,9 @@ def _surface(field: Array, grid: Array) -> tuple[Array, Array]:
     return sums.reshape(-1, 3)[used] / counts.ravel()[used, None], faces.reshape(-1, 4)
 
 
-def dress(rig: Any) -> Any:
+def dress(rig: Any, lumps: list[Lump] = LUMPS) -> Any:
     """Returns the mesh's object."""
-    lumps, spans = _lumps(), ((-0.6, 0.6), (-0.26, 0.16), (-0.04, 1.82))
+    spans = (-0.67, 0.67), (-0.26, 0.26), (-0.04, 1.82)
     grid = np.stack(np.meshgrid(*(np.arange(*span, CELL) for span in spans), indexing="ij"), -1)
     vertices, faces = _surface(_field(lumps, grid), grid)
     mesh = bpy.data.meshes.new(f"{rig.name} Body")

@@ -1,45 +1,37 @@
 """A second demo figure, of another build, to retarget onto."""
 
-from typing import Any
-
 import numpy as np
 from bpy.types import Object
 
-from ...core.arrays import Array
-from ...rig import scene
 from . import figures, mannequin
+from .mannequin import Lump, Point
 
-HIP, NECK = 0.94, 1.5  # heights on the demo figure, in metres
-LEGS, WIDTH, DEPTH = 0.62, 1.55, 1.5  # factors on it
-SHOULDER = 0.18  # from the middle
+HIP, LEGS = 0.94, 0.62  # its height on the demo figure, in metres, and the factor on the legs below it
+SHOULDER, WIDTH = 0.18, 1.3  # the same across
+GIRTHS = {"hips": 2.1, "spine": 2.75, "ribs": 2.25, "chest": 1.5, "neck": 1.5, "head": 1.2, "shoulder": 1.6}
+GIRTHS |= {"upper_arm": 1.3, "forearm": 1.3, "hand": 1.15, "thigh": 1.4, "shin": 1.35}
 
 
-def _reshaped(points: Array) -> Array:
-    """Short legs and a broad trunk. The arms and the head are only carried along."""
-    x, y, z = np.moveaxis(np.asarray(points, float), -1, 0)
-    below_neck = np.interp(z, (NECK, NECK + 0.08), (1, 0.35))
-    x = x + (WIDTH - 1) * below_neck * np.clip(x, -SHOULDER, SHOULDER)
-    y = y * (
-        1 + (DEPTH - 1) * below_neck * np.interp(z, (0.1, 0.8), (0.1, 1)) * np.interp(np.abs(x), (0.28, 0.4), (1, 0.2))
-    )
-    lowered = (1 - LEGS) * np.clip(z - 0.1, 0, HIP - 0.1)
-    in_arm = np.interp(np.abs(x), (0.35, 0.45), (0, 1))
-    return np.stack([x, y, z - lowered - in_arm * ((1 - LEGS) * (HIP - 0.1) - lowered)], -1)
+def _moved(point: Point) -> Point:
+    """Short legs and broad shoulders. The arms and the head are only carried along."""
+    x, y, z = point
+    drop = (1 - LEGS) * (np.clip(z if abs(x) < 2 * SHOULDER else HIP, 0.1, HIP) - 0.1)
+    return float(x + (WIDTH - 1) * np.clip(x, -SHOULDER, SHOULDER)), y, float(z - drop)
+
+
+def _swollen(lump: Lump) -> Lump:
+    girth = GIRTHS.get(lump.bone.partition(".")[0], 1.0)
+    radii = girth * lump.radii[0], girth * lump.radii[1]
+    stretch = (min(lump.stretch[0], 1.3), 0.95, 0.9) if girth > 1.7 else lump.stretch
+    return Lump(lump.bone, _moved(lump.start), _moved(lump.end), radii, stretch)
 
 
 def build(name: str = "Stocky") -> Object:
     """With no joint set up, as a downloaded character would come."""
     parts = [
-        part._replace(
-            head=tuple(_reshaped(np.array(part.head))),
-            tail=tuple(_reshaped(np.array(part.tail))),
-            hinge=None,
-            stiffness=0.0,
-        )
+        part._replace(head=_moved(part.head), tail=_moved(part.tail), hinge=None, stiffness=0.0)
         for part in figures.figure_parts()
     ]
     rig = figures.build(name, parts, body=False)
-    mesh: Any = mannequin.dress(rig).data
-    mesh.vertices.foreach_set("co", _reshaped(scene.read(mesh.vertices, "co", 3)).ravel())
-    mesh.update()
+    mannequin.dress(rig, [_swollen(lump) for lump in mannequin.LUMPS])
     return rig

@@ -13,6 +13,7 @@ from ik_addon.core.arrays import compose
 from ik_addon.core.clip.temporal_terms import TemporalTerms
 from ik_addon.core.goals import (
     Aim,
+    Apart,
     Balance,
     Barrier,
     ClearOf,
@@ -95,6 +96,7 @@ def terms(motion, rng):
         Comfort(motion, list(range(9))),
         Weighted(Position(a, b), rng.normal(size=(1, 3, 3))),
         SoftLimits([replace(joint, lower=(0.5, -0.1, -0.1), upper=(0.6, 0.1, 0.1)) for joint in framed(JOINTS, rng)]),
+        Apart(a, b, target[:, :3, 3]),
     ]
 
 
