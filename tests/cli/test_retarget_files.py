@@ -55,7 +55,7 @@ def test_a_folder_goes_onto_a_character_and_resumes(suffix, clips, tmp_path):
         rig, (clip,) = opened(tmp_path / file["output"]), file["clips"]
         assert worst_slide(rig, clip) < 2e-3 and len(watch.skin(rig))
     page = (tmp_path / "r.html").read_text()
-    assert page.count(">Source<") == page.count(">Target<") == 2
+    assert page.count("<figcaption>Source") == page.count("<figcaption>Target") == 2
 
     stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "out").glob("[!.]*")}
     run(*words, "--resume", cwd=tmp_path)
@@ -79,11 +79,11 @@ def test_a_job_file_gives_what_the_flags_do(tmp_path):
         f'version = 2\n[retarget]\nonto = "{HERO}"\nmapping = "map.toml"\nroot_motion = "NONE"\navoid_body = false\n'
     )
     flags = "--onto", HERO, "--mapping", "map.toml", "--root-motion", "none", "--no-avoid-body"
-    keys = []
+    poses = []
     for name, words in (("flags", flags), ("job", ("--job", "job.toml"))):
         run("retarget", ASSETS / "walk.blend", *words, "-o", f"{name}.blend", cwd=tmp_path)
-        keys.append(watch.keys((rig := opened(tmp_path / f"{name}.blend")).animation_data.action))
-    assert keys[0] == keys[1] and np.ptp(transfers.joints(rig, [["hips"]]), axis=0).max() < 0.1
+        poses.append(watch.poses(rig := opened(tmp_path / f"{name}.blend"), transfers.FRAMES))
+    assert np.abs(poses[0] - poses[1]).max() < 1e-6 and np.ptp(transfers.joints(rig, [["hips"]]), axis=0).max() < 0.1
     assert watch.turned(rig)[rig.pose.bones.find("forearm.L")] < 1e-3
 
 

@@ -271,5 +271,5 @@ def test_retarget_from_the_panel(tmp_path):
     watch.go(30)
     assert rig.pose.bones["hips"].head.y < -0.5
     stored.filepath = str(tmp_path / "absent.bvh")
-    with pytest.raises(RuntimeError, match="absent.bvh"):
+    with pytest.raises(RuntimeError, match=r"absent\.bvh"):
         ops.retarget()

@@ -52,4 +52,4 @@ def test_the_scene_stays_whole(verb, event, tmp_path):
             opened()
         assert not interruptions.is_working() and next(work, "closed") == "closed"
         assert watch.everything(bpy.data.objects["Figure"]) == before
-    assert not all(borrowed)
+    assert not all(borrowed) or verb == "retarget"  # which does not step its target

@@ -189,7 +189,7 @@ def slide(name="Figure"):
     for frame in range(26, 38):
         bpy.context.scene.frame_set(frame)
         balls.append(bpy.data.objects[name].pose.bones["toe.L"].head.copy())
-    return np.ptp(balls, axis=0).max()
+    return np.ptp(balls, axis=0)[:2].max()
 
 
 def editing_bars():

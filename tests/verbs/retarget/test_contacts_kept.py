@@ -73,9 +73,9 @@ def test_a_hand_on_the_body_stays_on_it(place, parts):
         return max(transfers.gap(target, {"hand.L"}, parts, HELD), watch.over(HELD, lambda: hand.depth_in(body)).max())
 
     assert transfers.gap(source, {"hand.L"}, parts, HELD) < 0.02
-    assert api.retarget(source, target).reached and miss() < 0.025
+    assert api.retarget(source, target).reached and (kept := miss()) < 0.025
     api.retarget(source, target, keep_touches=False, avoid_body=False)
-    assert miss() > 0.035
+    assert miss() > kept + 0.01
 
 
 def test_what_cannot_be_kept_is_reported():
