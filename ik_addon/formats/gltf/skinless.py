@@ -43,7 +43,7 @@ def with_skeleton(path: Path) -> Iterator[Path]:
         yield path
         return
     copy = Document(path)
-    copy.json["skins"] = [{"name": path.stem, "joints": joints}]
+    copy.json["skins"] = [{"name": "Armature", "joints": joints}]
     copy.take_in_files()
     with tempfile.TemporaryDirectory() as folder:
         try:
