@@ -95,7 +95,7 @@ class _Reaching:
         rolls, ankle = self.lifting > 0, Position(leg.ankle, Fixed(self.ankle))
         floor = Floor(leg.ankle, compose(np.broadcast_to(rot.EYE, (len(rolls), 3, 3)), self.ankle))
         return [
-            Goal("path", terms, joints, leg.length, watched=(Point(leg.knee, np.zeros(3)),)),
+            Goal("path", terms, joints, leg.length),
             Goal("ankle", [ankle], joints, leg.length, hard=True, fade=1.0 * (self.held & ~rolls)),
             Goal("height", [floor], joints, leg.length, hard=True, fade=1.0 * (rolls | (self.aloft * self.longer > 0))),
             Goal("ball", [place], joints, leg.length, hard=True, fade=1.0 * (self.held & rolls)),
@@ -123,9 +123,8 @@ def solve(
     sliding = [replace(hips, travel=TRAVEL)] if hips else []
     goals = [goal for leg in legs for goal in leg.goals(sliding)]
     if hips:
-        head = Point(hips.bone, np.zeros(3))
-        place = Position(head, Fixed(motion.head(hips.bone) + home))
-        goals.append(Goal("hips", [Weighted(place, HIPS / size * rot.EYE[None])], sliding, size, watched=(head,)))
+        place = Position(Point(hips.bone, np.zeros(3)), Fixed(motion.head(hips.bone) + home))
+        goals.append(Goal("hips", [Weighted(place, HIPS / size * rot.EYE[None])], sliding, size))
     solution = yield from solve_goals(motion, [goal.replaced(fade=goal.fade * moved) for goal in goals], Options(), fps)
     solved = solution.applied(motion)
     return solved.head(hips.bone) - motion.head(hips.bone) if hips else 0 * home, [leg.placed(solved) for leg in legs]

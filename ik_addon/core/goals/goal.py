@@ -40,7 +40,6 @@ class Goal(Batched):
     weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
     fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
     pose_priors: tuple[PosePrior, ...] = ()  # of the armatures that it moves
-    watched: tuple[Point, ...] = ()  # the points by which a clip sees its change, if it knows better than to pick any
 
     batched = ("terms", "weight", "fade")
 
