@@ -10,7 +10,7 @@ import numpy as np
 from ..anatomy import ranges
 from ..anatomy.body import Kind, Role
 from ..anatomy.capsules import FEWEST, capsules
-from ..arrays import Array, apply, determinant, dot, inverse, norm, place, transposed
+from ..arrays import Array, across, apply, determinant, dot, inverse, norm, place, transposed
 from ..goals.clearance import Solid
 from .actor import Actor
 from .reference_pose import ReferencePose
@@ -67,6 +67,13 @@ def _by_proportion(pose: ReferencePose) -> tuple[Array, Array]:
     return np.concatenate(points), np.repeat([bone for bone, _, _ in balls], len(NORMALS))
 
 
+def _up_to(skin: Array, joint: Array, way: Array) -> Array:
+    """Skin that lies beyond a joint bends away with the next bone, so it reaches half its radius further at most."""
+    beyond = (skin - joint) @ way
+    radius = norm(across(skin - joint, way)).min(initial=np.inf, where=beyond > 0)
+    return skin - np.maximum(beyond - radius / 2, 0)[:, None] * way
+
+
 def hulls_of(pose: ReferencePose, by_skin: bool, girths: Array | None = None) -> list[Hull]:
     """`girths` (N,) widen each bone's hull, or leave it out where they are zero."""
     body, found = pose.body, []
@@ -104,8 +111,9 @@ def hulls_of(pose: ReferencePose, by_skin: bool, girths: Array | None = None) ->
     if body.neck:
         add(body.neck[len(body.neck) // 2], ("NECK",), trunk_axes, points[in_neck], (False, False))
     for leg in (leg for leg in body.limbs if leg.kind == Kind.LEG and leg.upper in pose.segment_axes):
-        for bone, name in ((leg.upper, "THIGH"), (leg.lower, "SHIN")):
-            add(bone, (name, body.side(leg)), pose.segment_axes[bone], points[owners == bone], (False, False))
+        thigh = _up_to(points[owners == leg.upper], leg.joints[1], pose.segment_axes[leg.upper][:, 1])
+        for bone, name, skin in ((leg.upper, "THIGH", thigh), (leg.lower, "SHIN", points[owners == leg.lower])):
+            add(bone, (name, body.side(leg)), pose.segment_axes[bone], skin, (False, False))
     return found
 
 

@@ -139,9 +139,9 @@ def read(
         frame, start = terrain.frame(seen, legs), int(seen.times[0])
         motion = frame.seen(seen.motion)
         pose = _reference(anatomy, motion.objects[0, 0], settings.source_reference)
-    notes += doubts.notes(anatomy, bones) + [
-        note.replace("was fixed", "was read") for note in terrain.notes[: frame.matrices[0, 2, 2] < 0.99]
-    ]
+    notes += doubts.notes(anatomy, bones)
+    if frame.matrices[0, 2, 2] < 0.99:
+        notes += [note.replace("was fixed", "was read") for note in terrain.notes[:1]]
     motion = resampled(motion, Loop.of(motion, legs, fps), scene.fps() / fps)
     actor = Actor(pose, motion, slots)
     if not body.legs or len(motion) < FEWEST:

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import rigs
 import skins
 import transfers
 import walks
 import watch
+from needs import data
 from transfers import FRAMES
 
 from ik_addon import api
@@ -85,3 +87,11 @@ def test_what_cannot_be_kept_is_reported():
     report = api.retarget(source, target)
     assert walks.slide(walks.legs(target, FRAMES), planted) > 0.05
     assert not report.reached and report.retarget.faults
+
+
+def test_a_coarse_skin_kneels_on_the_floor():
+    """This figure's thighs own skin far below their knees."""
+    target = rigs.stock("RiggedFigure.glb")
+    report = api.retarget(data("wild/m2m_addon.glb"), target, action="Tired Hunched")
+    watch.go(report.retarget.frames[0] + 15)
+    assert abs(watch.skin(target)[..., 2].min()) < 0.03
