@@ -21,12 +21,9 @@ from bpy.types import Action, Object, PoseBone, PropertyGroup
 
 from ...core.errors import IKError
 from .. import compat
-from . import choices, links, pins
+from . import choices, links, pins, retarget_properties
+from .declaring import KEPT, LISTED
 from .migrations import FORMAT, migrate
-
-# Saved through a library override, and not animatable.
-KEPT: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE"}, "options": set()}
-LISTED: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE", "USE_INSERTION"}, "options": set()}
 
 
 class PINNED_IK_BoneLink(PropertyGroup):
@@ -143,70 +140,13 @@ class PINNED_IK_Limb(PropertyGroup):
     hand: BoolProperty(name="Hand", description="It may rest at any height, and bears no weight", **KEPT)
 
 
-def _corrected(pair: Any, _context: Any) -> None:
-    pair.corrected = True
-
-
-class PINNED_IK_BonePair(PropertyGroup):
-    """One row of a mapping. Its name is that of the target's bone."""
-
-    name: StringProperty(name="Bone", **KEPT)
-    source: StringProperty(
-        name="Source Bone",
-        description="The bone of the source that this one follows. With none, it keeps its rest pose",
-        update=_corrected,
-        **KEPT,
-    )
-    corrected: BoolProperty(name="Corrected", description="Keep this pair, whatever anatomy suggests", **KEPT)
-
-
-def _switch(name: str, description: str, default: bool = True) -> Any:
-    return BoolProperty(name=name, description=description, default=default, **KEPT)
-
-
-class PINNED_IK_Retarget(PropertyGroup):
-    source: PointerProperty(
-        name="Source",
-        description="The armature whose motion this one takes",
-        type=Object,
-        poll=lambda group, item: item.type == "ARMATURE" and item != group.id_data,
-        **KEPT,
-    )
-    use_file: _switch("From a File", "Take the motion from a BVH, FBX, glTF, VRMA or .blend file", False)
-    filepath: StringProperty(name="File", description="The clip to take the motion from", subtype="FILE_PATH", **KEPT)
-    action: PointerProperty(
-        name="Action",
-        description="The source's action. With none, it is whatever the source plays",
-        type=Action,
-        **KEPT,
-    )
-    all_actions: _switch("All Actions", "Make an action for each one that the source has", False)
-    root_motion: EnumProperty(name="Travel", items=choices.ROOT_MOTION, **KEPT)
-    plant_feet: _switch("Plant Feet", "Hold the feet wherever the source's are planted, with their soles on the floor")
-    join_hands: _switch("Join Hands", "Keep hands together where they meet in the source")
-    keep_touches: _switch(
-        "Keep Touches", "Keep a hand on the head, a hip, a knee or the floor where the source has it so"
-    )
-    avoid_body: _switch("Avoid Body", "Keep the arms out of the trunk, the head, the legs and the floor")
-    own_facing: _switch(
-        "Own Facing", "Go the way that this character faces, and not the way that the source does", False
-    )
-    clean_up: _switch("Clean Up Source", "Mend noisy capture on the way. The source itself stays as it is", False)
-    use_source_reference: _switch("Source Frame", "Measure the source from a frame, and not from its rest pose", False)
-    source_reference: IntProperty(name="Frame", description="A frame on which the source stands upright", **KEPT)
-    use_target_reference: _switch("Target Frame", "Measure this rig from a frame, and not from its rest pose", False)
-    target_reference: IntProperty(name="Frame", description="A frame on which this rig stands upright", **KEPT)
-    pairs: CollectionProperty(type=PINNED_IK_BonePair, **LISTED)
-    active_pair: IntProperty(name="Active Pair", **KEPT)
-
-
 class PINNED_IK_Settings(PropertyGroup):
     version: IntProperty(description="The stored format; zero where nothing is stored", **KEPT)
     goals: CollectionProperty(type=PINNED_IK_Goal, **LISTED)
     active_goal: IntProperty(name="Active Goal", **KEPT)
     limbs: CollectionProperty(type=PINNED_IK_Limb, **LISTED)
     dismissed: CollectionProperty(type=PINNED_IK_Dismissed, **LISTED)
-    retarget: PointerProperty(type=PINNED_IK_Retarget, **KEPT)
+    retarget: PointerProperty(type=retarget_properties.PINNED_IK_Retarget, **KEPT)
     outcome: StringProperty(description="The last result, as the panel shows it", **KEPT)
     outcome_stamp: StringProperty(description="What that result was measured on", **KEPT)
     set_aside: PointerProperty(description="The result, while the original is shown", type=Action, **KEPT)
@@ -353,8 +293,7 @@ CLASSES = (
     PINNED_IK_Goal,
     PINNED_IK_Dismissed,
     PINNED_IK_Limb,
-    PINNED_IK_BonePair,
-    PINNED_IK_Retarget,
+    *retarget_properties.CLASSES,
     PINNED_IK_Settings,
     PINNED_IK_Joint,
 )

@@ -1,46 +1,23 @@
 """Copies of a rig's stored goals: to repeat one, or to put them back after an error or a cancel."""
 
 import re
-from typing import Any
 
-from bpy.types import Object, PropertyGroup
+from bpy.types import Object
 
 from ...rig import bounds, scene
-from ...rig.stored import pins, properties
+from ...rig.stored import pins, properties, records
 from . import editing
-
-DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
-LAST = ("has_target", "matrix", "pin_frame")  # which setting the others would change
-
-
-def _values(item: Any) -> dict[str, Any]:
-    found = {}
-    is_link = hasattr(item, "mark")
-    for name in sorted(item.bl_rna.properties.keys(), key=LAST.__contains__):
-        if name not in DERIVED or (is_link and name == "bone"):
-            value = getattr(item, name)
-            is_array = hasattr(value, "__len__") and not isinstance(value, str)
-            found[name] = _values(value) if isinstance(value, PropertyGroup) else tuple(value) if is_array else value
-    return found
-
-
-def _put(item: Any, values: dict[str, Any]) -> None:
-    for name, value in values.items():
-        if isinstance(value, dict):
-            _put(getattr(item, name), value)
-        else:
-            setattr(item, name, value)
 
 
 def repeat_goal(rig: Object, index: int, frames: tuple[int, int]) -> None:
     """Add a goal like another, on other frames. A pin holds its bone where that is on the first of them."""
     stored = properties.edited(rig)
     bounds.check("goals", len(stored.goals) + 1)
-    values = _values(stored.goals[index])
+    values = records.values_of(stored.goals[index])
     values.update(detected=False, frame_start=frames[0], frame_end=frames[1])
     stem = re.sub(r"( -?\d+)?(\.\d+)?$", "", values["name"])
     values["name"] = editing.free_name(stored.goals, f"{stem} {frames[0]}")
-    _put(goal := stored.goals.add(), values)
+    records.put(goal := stored.goals.add(), values)
     with scene.time_kept([rig]):
         scene.go_to(frames[0])
         pins.capture(goal)
@@ -53,16 +30,18 @@ class ContactSnapshot:
     def __init__(self, rig: Object) -> None:
         self.rig, stored = rig, properties.checked(rig)
         self.active, self.version, self.limbs = stored.active_goal, stored.version, len(stored.limbs)
-        self.contacts = [(index, _values(goal)) for index, goal in enumerate(stored.goals) if goal.detected]
+        self.contacts = [(index, records.values_of(goal)) for index, goal in enumerate(stored.goals) if goal.detected]
 
     def restore(self) -> None:
         stored = properties.settings(self.rig)
-        if [(index, _values(goal)) for index, goal in enumerate(stored.goals) if goal.detected] != self.contacts:
+        if [
+            (index, records.values_of(goal)) for index, goal in enumerate(stored.goals) if goal.detected
+        ] != self.contacts:
             editing.remove_goals(
                 self.rig, [index for index, goal in enumerate(stored.goals) if goal.detected], dismiss=False
             )
             for index, values in self.contacts:
-                _put(stored.goals.add(), values)
+                records.put(stored.goals.add(), values)
                 editing.move_goal(self.rig, len(stored.goals) - 1, index)
         while len(stored.limbs) > self.limbs:
             stored.limbs.remove(len(stored.limbs) - 1)
