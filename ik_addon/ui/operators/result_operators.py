@@ -8,7 +8,8 @@ from bpy.props import IntProperty
 
 from ...api import IKError
 from ...rig import scene
-from ...verbs.results import comparing, outcomes
+from ...verbs.edit import comparing
+from ...verbs.results import outcomes
 from ..common.base import RigOperator
 from ..common.state import active_rig, activity
 

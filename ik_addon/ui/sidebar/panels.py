@@ -8,7 +8,7 @@ from bpy.types import Panel, UIList
 from ...rig.reading.planned_goal import problem_with
 from ...rig.stored import pins
 from ...verbs.demo import walking
-from ...verbs.results import comparing
+from ...verbs.edit import comparing
 from ..common.base import selected_bones
 from ..common.state import active_rig, activity, switches
 from ..operators.goal_operators import is_pin
