@@ -16,9 +16,11 @@ from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
 from .verbs import requests
+from .verbs.edit import applying, changing
+from .verbs.edit.adding import Manner
 from .verbs.feet import detecting
 from .verbs.pose import posing
-from .verbs.results.report import ContactReport, GoalReport, MotionReport, Report, RetargetReport
+from .verbs.results.report import ContactReport, EditReport, GoalReport, MotionReport, Report, RetargetReport
 from .verbs.retarget import bone_map
 from .verbs.setup import body_tools, control_tools, editing, joint_tools, styles
 from .verbs.setup.body_tools import BodyReport, LimbReport
@@ -27,6 +29,7 @@ from .verbs.setup.solver_options import options_of
 __all__ = [
     "BodyReport",
     "ContactReport",
+    "EditReport",
     "GoalReport",
     "IKError",
     "LimbReport",
@@ -36,7 +39,9 @@ __all__ = [
     "add_goal",
     "add_limb",
     "apply_body",
+    "apply_edits",
     "bake",
+    "change_edit",
     "clean_up",
     "describe_body",
     "detect_contacts",
@@ -47,8 +52,11 @@ __all__ = [
     "key_pose",
     "learn_limits",
     "learn_style",
+    "list_edits",
     "map_bones",
     "mirror_joints",
+    "nudge",
+    "remove_edit",
     "remove_goal",
     "retarget",
     "save_mapping",
@@ -56,6 +64,7 @@ __all__ = [
     "set_joint",
     "set_role",
     "solve",
+    "update",
     "use_other_reading",
 ]
 Limit = Sequence[float] | Literal[False] | None
@@ -193,8 +202,47 @@ def bake(
 ) -> Report:
     """Solve and key a range of frames, the scene's by default. The result is the rig's active action."""
     keying = requests.keying(step, only_keyed, max_error)
-    chosen = options_of(rig, solver, options)
-    return finish(requests.bake(rig, frame_start, frame_end, blend, chosen, keying, use_current_action))
+    chosen, manner = {"solver": solver, **options}, Manner(use_current_action, keep=True)
+    return finish(requests.bake(rig, frame_start, frame_end, blend, chosen, keying, manner))
+
+
+def nudge(
+    rig: Object,
+    bone: str,
+    offset: Sequence[float] = (0, 0, 0),
+    *,
+    frame: int | None = None,
+    falloff: int | None = None,
+    point: str = "HEAD",
+    rotation: Sequence[float] = (0, 0, 0),
+    chain: str = "BRANCH",
+) -> Report:
+    """Move and turn a bone in the world on one frame, fading over `falloff` frames each way. Feet and pins stay."""
+    return finish(requests.nudge(rig, bone, offset, frame, falloff, point, rotation, chain))
+
+
+def list_edits(rig: Object) -> list[EditReport]:
+    """The edits of the result that the rig plays, in their order."""
+    return changing.describe(rig)
+
+
+def change_edit(rig: Object, name: str, *, enabled: bool | None = None, **settings: object) -> Report:
+    """Mute an edit or change its settings, and solve the result again."""
+    return finish(changing.change(rig, name, enabled, settings))
+
+
+def remove_edit(rig: Object, name: str) -> Report:
+    return finish(changing.remove(rig, name))
+
+
+def update(rig: Object) -> Report:
+    """Solve the result again wherever its source, its goals or anything else that its edits read has changed."""
+    return finish(changing.update(rig))
+
+
+def apply_edits(rig: Object) -> None:
+    """Make the result the new source, with no edits."""
+    applying.apply(rig)
 
 
 def retarget(
@@ -269,7 +317,9 @@ def fix_feet(
 ) -> Report:
     """Detect the contacts, unless told not to, and bake them alone."""
     return finish(
-        requests.fix_feet(rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action, up)
+        requests.fix_feet(
+            rig, frame_start, frame_end, sensitivity, detect, in_place, floor, use_current_action, up, keep=True
+        )
     )
 
 
@@ -298,4 +348,4 @@ def clean_up(
         "plant_feet": plant_feet,
     }
     more = in_place, floor, use_current_action, up, switches
-    return finish(requests.fix_feet(rig, frame_start, frame_end, sensitivity, True, *more))
+    return finish(requests.fix_feet(rig, frame_start, frame_end, sensitivity, True, *more, keep=True))

@@ -119,7 +119,7 @@ def _process(task: FileTask, partial: Path, patch: bool) -> Outcome:
             source.library.play(clip, alone=not is_blend)
         frames = _frames(source, rig, action is not None)
         if action is not None:
-            library.show_frames(*frames)
+            scene.show_frames(*frames)
         if (
             is_blend
             and action is None
@@ -130,7 +130,7 @@ def _process(task: FileTask, partial: Path, patch: bool) -> Outcome:
         if "frames" in job.settings or rig not in clip.parts:
             clip.include(frames)
         if not is_blend and not bpy.data.actions:
-            library.show_frames(*frames)
+            scene.show_frames(*frames)
         watch = Watch(rig, clip) if patch else None
         added = job_setup.apply(job, rig, frames[0]) if job.settings else []
         reports.append(_clip(task, job, rig, frames, overwrite))

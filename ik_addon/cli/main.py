@@ -140,7 +140,7 @@ def _report(options: Namespace, outcomes: list[Outcome], status: int) -> None:
         report = {"version": REPORT_FORMAT, "command": options.command, "exit_status": status, "reached": status == 0}
         listed = [
             outcome
-            | {"clips": [{key: value for key, value in clip.items() if key != "_sketch"} for clip in outcome["clips"]]}
+            | {"clips": [{key: value for key, value in clip.items() if key[0] != "_"} for clip in outcome["clips"]]}
             for outcome in outcomes
         ]
         storage.write_text(Path(options.report), json.dumps(report | {"files": listed}, indent=2) + "\n")

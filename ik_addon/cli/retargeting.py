@@ -54,7 +54,7 @@ def process(task: FileTask, partial: Path) -> Outcome:
     if partial.suffix != ".blend":
         notes += _without_own_clips(character)
     if character.suffix != ".blend" or partial.suffix != ".blend":
-        library.show_frames(*[exporting.TIME_ZERO.get(partial.suffix, 1)] * 2)
+        scene.show_frames(*[exporting.TIME_ZERO.get(partial.suffix, 1)] * 2)
     options |= {name: job.settings.get(name) for name in ("action", "armature")}
     options |= {"mapping": options.pop("bones", None), "all_actions": task.all_actions}
     left_out: list[str] = []
@@ -75,7 +75,7 @@ def process(task: FileTask, partial: Path) -> Outcome:
     if len(played) > 1 and partial.suffix == ".bvh":
         raise IKError(f"BVH holds one action, and there are {len(played)}. Write a folder, or another format.")
     character.library.clips += played
-    library.show_frames(*library.whole_frames(played[-1].span))
+    scene.show_frames(*library.whole_frames(played[-1].span))
     notes += exporting.save(partial, character, rig, played[-1])
     is_done = all(report["reached"] for report in reports) and not left_out
     return task.outcome("done" if is_done else "missed", notes=left_out + notes, clips=reports)

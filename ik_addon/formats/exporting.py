@@ -62,7 +62,7 @@ def _in_turn(source: Source, clips: list[Clip]) -> Iterator[str]:
             source.library.play(clip)
         first, last = library.whole_frames(clip.span)
         _shift_time(shift := max(0, -first))
-        library.show_frames(first + shift, last + shift)
+        scene.show_frames(first + shift, last + shift)
         yield clip.name
         _shift_time(-shift)
 

@@ -183,6 +183,6 @@ def load(path: Path) -> Source:
         read(source)
     playing = [item.animation_data.action for item in scene.current().objects if curves.playing(item.animation_data)]
     if source.suffix != ".blend" and playing:
-        library.show_frames(*library.whole_frames(library.span_of(playing)))
+        scene.show_frames(*library.whole_frames(library.span_of(playing)))
         scene.go_to(scene.current().frame_start)
     return source

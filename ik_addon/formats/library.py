@@ -36,13 +36,6 @@ def span_of(actions: list[Any]) -> tuple[float, float]:
     return min(action.frame_range[0] for action in actions), max(action.frame_range[1] for action in actions)
 
 
-def show_frames(first: int, last: int) -> None:
-    """Blender's scenes cannot start before frame 0."""
-    current = scene.current()
-    current.frame_start, current.frame_end = 0, max(last, 0)
-    current.frame_start = max(first, 0)
-
-
 class Stillness:
     """How bones, objects and shape keys stand where a clip does not move them."""
 

@@ -80,8 +80,22 @@ def writable_channels(user: Any, name: str) -> Any:
 
 def new_fcurve(channels: Any, path: str, index: int, group: str) -> Any:
     curve = channels.fcurves.new(path, index=index)
-    curve.group = channels.groups.get(group) or channels.groups.new(group)
+    if group:
+        curve.group = channels.groups.get(group) or channels.groups.new(group)
     return curve
+
+
+def remove_fcurve(channels: Any, curve: Any) -> None:
+    """With its group, if that is then empty."""
+    name = curve.group.name if curve.group else ""
+    channels.fcurves.remove(curve)
+    if (group := channels.groups.get(name)) and not group.channels:
+        channels.groups.remove(group)
+
+
+def same_slot(action: Any, slot: Any) -> Any:
+    """An action's slot of the same name as one of another action."""
+    return action.slots.get(slot.identifier) if SLOTS and action is not None and slot is not None else None
 
 
 def key_type(kind: str) -> dict[str, Any]:

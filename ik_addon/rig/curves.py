@@ -1,5 +1,6 @@
 """Reading F-curves straight into arrays, where that is all that Blender would do."""
 
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from ..core.arrays import Array
 from . import compat, scene
 
 Curves = dict[tuple[str, int], Any]
+LONG = 1000  # keys, beyond which it pays to touch only those that matter
+ONE_BY_ONE = 24  # keys that Blender hands out in bulk in the time that it takes for a single one
 
 
 def is_muted(curve: Any) -> bool:
@@ -39,9 +42,26 @@ def is_plain(owner: Any) -> bool:
     return animation is None or not (live_strips(animation) or animation.use_tweak_mode)
 
 
+def is_dense(count: int, first: Any, last: Any) -> bool:
+    """Whether so many keys from one time to another are a long curve with a key on every frame."""
+    return count > LONG and bool(last - first <= count)
+
+
+def has_dense_keys(curve: Any) -> bool:
+    points = curve.keyframe_points
+    return len(points) > LONG and is_dense(len(points), points[0].co[0], points[-1].co[0])
+
+
+def rows_within(points: Any, start: float, stop: float) -> range:
+    """The keys from one time up to just before another."""
+    return range(*(bisect_left(points, time, key=lambda point: point.co[0]) for time in (start, stop)))
+
+
 def sample(curve: Any, times: Array) -> Array:
     keys = curve.keyframe_points
-    if len(keys) >= len(times) / 2 > 8 and not curve.modifiers:  # Dense keys are read in one go.
+    if (
+        ONE_BY_ONE * len(times) > len(keys) >= len(times) / 2 > 8 and not curve.modifiers
+    ):  # Dense keys are read in one go.
         points = scene.read(keys, "co", 2)
         on_each_frame = points[-1, 0] - points[0, 0] == len(points) - 1  # If not, `between` makes up for it.
         at = (times - points[0, 0]).astype(int) if on_each_frame else np.searchsorted(points[:, 0], times)

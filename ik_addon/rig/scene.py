@@ -13,11 +13,17 @@ from ..core.arrays import Array
 
 CHANNELS = {"location": 3, "rotation_quaternion": 4, "rotation_euler": 3, "rotation_axis_angle": 4, "scale": 3}
 _borrowers: list[ExitStack] = []
+previews: list[Callable[[], None]] = []  # Each takes back a pose that is only shown, and is none of the animator's.
 
 
 def is_borrowed() -> bool:
     """Whether a verb is at work, so that the updates it causes are none of the animator's."""
     return bool(_borrowers)
+
+
+def drop_previews() -> None:
+    for drop in previews:
+        drop()
 
 
 def current() -> Any:
@@ -34,6 +40,12 @@ def now() -> float:
 
 def go_to(time: float) -> None:
     current().frame_set(floor(time), subframe=time - floor(time))
+
+
+def show_frames(first: int, last: int) -> None:
+    """Blender's scenes cannot start before frame 0."""
+    current().frame_start, current().frame_end = 0, max(last, 0)
+    current().frame_start = max(first, 0)
 
 
 def update() -> None:

@@ -1,29 +1,28 @@
 """From a caller's arguments to checked requests, as steps that the api runs at once and the panel bit by bit."""
 
+import json
 from contextlib import ExitStack
+from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
 from bpy.types import Action, Object
 
 from ..core.errors import IKError, choose
-from ..core.solvers import Options
 from ..core.steps import Steps
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
-from ..rig.reading.goal_builder import Window
 from ..rig.stored import choices, properties
-from .bake import baking
-from .cleanup import fixing
-from .cleanup.cleaning import Recipe
+from .edit import adding, goals_kind, kinds, nudge_kind
+from .edit.adding import Manner
+from .edit.entries import Edit
 from .feet import detecting
-from .feet.contact_goals import ContactGoals
-from .feet.ownership import belongs
 from .results.report import Report
 from .retarget import bone_map, retargeting
 from .retarget.settings import SWITCHES, Settings
 from .retarget.sources import Choice, Source
 from .setup import snapshot
+from .setup.solver_options import options_of
 
 
 def keying(step: int, only_keyed: bool, max_error: float) -> Keying:
@@ -42,11 +41,36 @@ def frames(first: int | None, last: int | None) -> tuple[int, int]:
 
 
 def bake(
-    rig: Object, first: int | None, last: int | None, blend: int, chosen: Options, keys: Keying, overwrite: bool
+    rig: Object, first: int | None, last: int | None, blend: int, options: dict[str, Any], keys: Keying, manner: Manner
 ) -> Steps[Report]:
-    window = Window(*frames(first, last), values.whole("blend", blend, 0))
-    overwrite = values.flag("use_current_action", overwrite)
-    return baking.bake(rig, baking.Request(window, chosen, keys, overwrite, belongs, ContactGoals))
+    """`options` are those of the solver that take the place of the rig's, the `solver` itself among them."""
+    given = {name: value for name, value in options.items() if name != "solver"}
+    checked = options_of(rig, options.get("solver"), given)
+    chosen = {name: getattr(checked, name) for name, value in options.items() if value is not None}
+    settings = kinds.ranged(rig, *frames(first, last)) | asdict(keys) | {"blend": values.whole("blend", blend, 0)}
+    values.flag("use_current_action", manner.overwrite)
+    settings |= {"solver_options": json.dumps(chosen, sort_keys=True, default=float)} | goals_kind.members(rig)
+    return adding.add(rig, Edit.new("GOALS", settings), manner)
+
+
+def nudge(
+    rig: Object, bone: str, offset: Any, frame: int | None, falloff: int | None, point: Any, rotation: Any, chain: str
+) -> Steps[Report]:
+    """`point` is a named one, or a share of the bone's length."""
+    properties.checked(rig)
+    if isinstance(point, str):
+        point = choices.ALONG[choose("point", point, choices.names(choices.POINTS[:3]))]
+    edit = nudge_kind.edit_for(
+        rig,
+        lookup.bone(rig, bone).name,
+        values.whole("frame", scene.current().frame_current if frame is None else frame),
+        nudge_kind.usual_falloff() if falloff is None else values.whole("falloff", falloff, 0, 100_000),
+        offset=values.numbers("offset", offset, 3),
+        rotation=values.numbers("rotation", rotation, 3),
+        chain=choose("chain", chain, ("BONE", "BRANCH", "BODY")),
+        along=values.number("point", point, 0, 1),
+    )
+    return adding.add(rig, edit, Manner())
 
 
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
@@ -84,18 +108,16 @@ def fix_feet(
     overwrite: bool = False,
     up: str | None = None,
     switches: dict[str, bool] | None = None,
+    keep: bool = False,
 ) -> Steps[Report]:
     """With `switches` it is Clean Up. `in_place`, `floor` and `up` are stored, so that a later bake does the same."""
     properties.checked(rig)
-    request = fixing.Request(
-        *frames(first, last),
-        values.number("sensitivity", sensitivity, 0.1, 4),
-        values.flag("detect", detects),
-        values.flag("use_current_action", overwrite),
-        _ground_settings(in_place, floor, up),
-        None if switches is None else Recipe(**{name: values.flag(name, on) for name, on in switches.items()}),
-    )
-    return (yield from fixing.fix(rig, request))
+    settings = kinds.ranged(rig, *frames(first, last)) | {"detect": values.flag("detect", detects)}
+    settings |= {name: values.flag(name, on) for name, on in (switches or {}).items()}
+    settings["sensitivity"] = values.number("sensitivity", sensitivity, 0.1, 4)
+    edit = Edit.new("FIX_FEET" if switches is None else "CLEAN_UP", settings)
+    manner = Manner(values.flag("use_current_action", overwrite), keep, _ground_settings(in_place, floor, up))
+    return (yield from adding.add(rig, edit, manner))
 
 
 def _source(source: Any, target: Object, armature: Any) -> Source:
@@ -140,7 +162,7 @@ def retarget(
         for name, frame in (("frame_start", frame_start), ("frame_end", frame_end))
     ]
     choice = Choice(action if action is None or isinstance(action, str) else action.name, all_actions, span[0], span[1])
-    return (yield from retargeting.retarget(given, choice, target, bone_map.corrections(target, mapping), settings))
+    return (yield from adding.retarget(target, given, choice, bone_map.corrections(target, mapping), settings))
 
 
 def map_bones(source: Any, target: Object, mapping: Any, mirror: bool, armature: str | None) -> dict[str, str]:

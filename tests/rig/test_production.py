@@ -16,7 +16,6 @@ from ik_addon.rig.keying import layers, splicing, writing
 from ik_addon.rig.reading import sampling
 from ik_addon.verbs import requests
 from ik_addon.verbs.bake import baking
-from ik_addon.verbs.setup.solver_options import options_of
 
 OUTSIDE = np.concatenate([np.arange(1, 19.1, 0.5), np.arange(41, 90, 0.5)])
 slots = pytest.mark.skipif(not compat.SLOTS, reason="slots came with Blender 4.4")
@@ -474,7 +473,7 @@ def test_cancelling_after_any_step_changes_nothing(kind):
     rig = busy_scene(kind)
     before = watch.everything(rig)
     for count in range(1, 200):
-        work = requests.bake(rig, 1, 60, 0, options_of(rig), writing.Keying(), False)
+        work = requests.bake(rig, 1, 60, 0, {}, writing.Keying(), requests.Manner())
         progress = [fraction for _, fraction in zip(range(count), work, strict=False)]
         assert progress == sorted(progress) and 0 <= progress[0] <= progress[-1] <= 1
         if len(progress) < count:

@@ -10,6 +10,7 @@ from needs import data
 
 from ik_addon import api
 from ik_addon.formats import importing, library
+from ik_addon.rig import scene
 from ik_addon.verbs.demo import figures
 
 BALL = dict.fromkeys("xyz")
@@ -100,7 +101,7 @@ def playing(name, action):
         bone.matrix_basis.identity()
     play(rig, action)
     first, last = library.whole_frames(action.frame_range)
-    library.show_frames(first, last)
+    scene.show_frames(first, last)
     return rig, range(first, last + 1)
 
 

@@ -8,10 +8,9 @@ from needs import ROOT
 from ik_addon import api
 from ik_addon.ui.common import interruptions
 from ik_addon.verbs import requests
-from ik_addon.verbs.setup.solver_options import options_of
 
 VERBS = {
-    "bake": lambda rig: requests.bake(rig, 1, 100, 0, options_of(rig), requests.keying(1, False, 0), False),
+    "bake": lambda rig: requests.bake(rig, 1, 100, 0, {}, requests.keying(1, False, 0), requests.Manner()),
     "fix feet": lambda rig: requests.fix_feet(rig, 1, 100),
     "retarget": lambda rig: requests.retarget(ROOT / "assets" / "figure.blend", rig),
 }

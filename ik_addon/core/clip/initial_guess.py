@@ -68,7 +68,7 @@ def by_search(objective: Objective, method: Method, q: Array, keys: Array, unrea
     freedoms, part = problem.space.size - sum(task.term.size for task in problem.tasks), problem.take(keys)
     # A few solutions lie far apart where there is much room.
     for many in (4, 16) if is_lost else ():
-        if many == 4 or (1 < freedoms < 20 and objective.steps(q[keys], keys).max() > 1.5 * KEY_JUMP):
+        if many == 4 or (1 < freedoms < 20 and objective.steps(q[keys], keys).max(initial=0) > 1.5 * KEY_JUMP):
             q[keys], is_unmet = branch_search.scattered(part, q[keys], fixed, many)
             unreachable[keys] |= is_unmet & (len(problem.goals) > 1)
     if method.has_own_feel:

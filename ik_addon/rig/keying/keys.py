@@ -1,11 +1,13 @@
 """The keys of one F-curve as an array, and edits to them that leave the curve's shape as it was."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
 import numpy as np
 
 from ...core.arrays import Array
+from ..curves import ONE_BY_ONE
 
 KEY = np.dtype(
     [(name, np.float64, 2) for name in ("co", "handle_left", "handle_right")]
@@ -18,13 +20,14 @@ EASING = ("easing", "back", "amplitude", "period")
 SAME_TIME = 0.011  # Blender merges keys that are closer than a hundredth of a frame.
 
 
-def _code(name: str, item: str) -> int:
+def _codes(name: str) -> dict[str, int]:
     properties: Any = bpy.types.Keyframe.bl_rna.properties
-    return int(properties[name].enum_items[item].value)
+    return {item.identifier: item.value for item in properties[name].enum_items}
 
 
-CONSTANT, LINEAR, BEZIER = (_code("interpolation", item) for item in ("CONSTANT", "LINEAR", "BEZIER"))
-FREE, ALIGNED, AUTO_CLAMPED = (_code("handle_left_type", item) for item in ("FREE", "ALIGNED", "AUTO_CLAMPED"))
+CODES = {name: _codes(name) for name in KEY.names or () if KEY[name] == np.int32}
+CONSTANT, LINEAR, BEZIER = (CODES["interpolation"][item] for item in ("CONSTANT", "LINEAR", "BEZIER"))
+FREE, ALIGNED, AUTO_CLAMPED = (CODES["handle_left_type"][item] for item in ("FREE", "ALIGNED", "AUTO_CLAMPED"))
 
 
 def make(times: Array, values: Array, interpolation: int = LINEAR, slopes: Array | None = None) -> Array:
@@ -61,6 +64,27 @@ def read(curve: Any) -> Array:
     for name in {*_used(keys), "type"} - {"interpolation"}:
         keys[name] = field(points, name)
     return keys
+
+
+def read_rows(curve: Any, rows: Iterable[int]) -> Array:
+    """A few keys of a long curve."""
+    points = [curve.keyframe_points[row] for row in rows]
+    keys = np.zeros(len(points), KEY)
+    keys["interpolation"], keys["kept"] = [CODES["interpolation"][point.interpolation] for point in points], True
+    for name in {*_used(keys), "type"} - {"interpolation"} if points else ():
+        values = [getattr(point, name) for point in points]
+        keys[name] = [CODES[name][v] if name in CODES else v[:] if KEY[name].shape else v for v in values]
+    return keys
+
+
+def details(curve: Any, rows: Array) -> Array | None:
+    """Some keys in full; None if there are many, and all are plain linear ones."""
+    points = curve.keyframe_points
+    if ONE_BY_ONE * len(rows) < len(points):
+        return read_rows(curve, rows.tolist())
+    if (field(points, "interpolation")[rows] == LINEAR).all() and not field(points, "type")[rows].any():
+        return None
+    return read(curve)[rows]
 
 
 def put(curve: Any, keys: Array) -> None:

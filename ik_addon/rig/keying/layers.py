@@ -14,24 +14,26 @@ import numpy as np
 from bpy.types import Object
 
 from ...core import rotations as rot
-from ...core.arrays import Array, unit
+from ...core.arrays import Array, norm, unit
 from ...core.errors import IKError
 from .. import compat, curves, scene
+from ..stored import edit_properties
+from . import curve_states
 from . import keys as curve_keys
+from .transaction import Transaction, UnfitLayerError
 
-SOURCE = "pinned_ik_source"  # on a baked copy: the action that it all began with
-MADE_OF = "pinned_ik_made_of"  # on a result of Fix Feet: the action that it was made of
-RECORD = "pinned_ik_record"  # and how to know that nobody has edited it
-BENEATH = "pinned_ik_beneath"  # on a baked copy: what it takes to show the original again, as JSON
+CLIP = "pinned_ik_source"  # on a result: the action that it all began with, which its contacts belong to
+BENEATH = "pinned_ik_beneath"  # on a result, as JSON: whether it is alone, and the values that only its curves set
 SOLO = "The NLA track '{}' of '{}' is solo, which hides new keys. Turn Solo off."
 INVERTIBLE = ("REPLACE", "COMBINE", "ADD", "SUBTRACT")
 Channel = tuple[str, int]
+FINEST = np.radians(0.15)  # A Combine layer rounds smaller turns, since Blender takes their angles from their cosines.
 
 
 def clip_of(rig: Object) -> Any:
     """The action that the active one was baked from, or else the active one."""
     action = rig.animation_data.action if rig.animation_data else None
-    return None if action is None else action.get(SOURCE) or action
+    return None if action is None else action.get(CLIP) or action
 
 
 def beneath(action: Any) -> dict[str, Any] | None:
@@ -62,12 +64,28 @@ def play(rig: Object, strip: Any, action: Any, slot: Any) -> None:
         animation.use_tweak_mode = True
 
 
+def is_own(rig: Object) -> bool:
+    """Whether the keys that a rig plays can be changed, with no effect on any other object."""
+    animation: Any = rig.animation_data
+    if animation is None or animation.action is None:
+        return False
+    others = [item.animation_data for item in bpy.data.objects if item != rig and item.animation_data]
+    users = others + [strip for other in others for track in other.nla_tracks for strip in track.strips]
+    playing = animation.action, compat.slot_of(animation)
+    is_shared = any((user.action, compat.slot_of(user)) == playing for user in users)
+    return not (animation.action.library or animation.action.override_library or is_shared)
+
+
 class Layer:
     """Making one changes nothing, except to leave a tweak mode that cannot hold the bake."""
 
-    def __init__(self, rig: Object, wanted: dict[Channel, str], frames: tuple[float, float], undo: ExitStack) -> None:
+    def __init__(self, rig: Object, wanted: dict[Channel, str], frames: tuple[float, float], job: Transaction) -> None:
         """`wanted` maps the channels that may get keys to their bones."""
-        self.rig, self.undo, self.wanted = rig, undo, wanted
+        self.rig, self.job, self.wanted, self.frames = rig, job, wanted, frames
+        self.undo = undo = job.undo
+        self.is_open = False
+        self.grows = False  # whether it is a result on top, which first has to show the others wherever it gets keys
+        self.rounds = False  # whether Blender will not play some of its keys as they are meant
         self.notes: list[str] = []
         self.is_new = False  # whether the action was made for these keys, so that undoing them is removing it
         self.strip, self.blend, self.influence, self.on_top = None, "REPLACE", 1.0, False
@@ -75,16 +93,28 @@ class Layer:
         self.plain = curves.is_plain(rig)
         animation: Any = rig.animation_data
         if not self.plain:
-            if animation.use_tweak_mode and not self._fits(tweaked(animation), frames):
+            is_forced = job.on_top and rig not in job.in_place
+            if animation.use_tweak_mode and (is_forced or not self._fits(tweaked(animation), frames)):
+                if rig in job.in_place:
+                    raise UnfitLayerError(f"The strip of '{animation.action.name}' cannot hold all these frames.")
                 scene.set_for_now(undo, animation, "use_tweak_mode", False)
                 self.notes.append("Left Tweak Mode: the strip cannot hold the whole bake.")
             solo = [track.name for track in animation.nla_tracks if track.is_solo]
             if solo and not animation.use_tweak_mode:
                 raise IKError(SOLO.format(solo[0], rig.name))
-            self.on_top = not animation.use_tweak_mode and not self._fits(None, frames)
+            self.on_top = not animation.use_tweak_mode and (is_forced or not self._fits(None, frames))
+            if self.on_top and rig in job.in_place:
+                self._stay_on_top(animation)
         for curve in [] if self.on_top else compat.fcurves(animation):
             if (bone := wanted.get((curve.data_path, curve.array_index))) and curves.is_muted(curve):
                 raise IKError(f"A channel of '{bone}' is muted, so keys on it would not play. Unmute or delete it.")
+
+    def _stay_on_top(self, animation: Any) -> None:
+        is_alone = (beneath(animation.action) or {}).get("alone")
+        if not is_alone or (animation.action_blend_type, animation.action_influence) != ("REPLACE", 1):
+            raise UnfitLayerError(f"The layer '{animation.action.name}' cannot hold these keys.")
+        self.grows = bool(curves.playing(animation))
+        self.on_top = not self.grows
 
     def _layered(self, skip: Any = None) -> set[Channel]:
         def inner(strips: list[Any]) -> list[Any]:
@@ -172,20 +202,12 @@ class Layer:
         poses["handle_left_type"] = poses["handle_right_type"] = curve_keys.AUTO_CLAMPED
         return poses
 
-    def _shared(self) -> bool:
-        animation: Any = self.rig.animation_data
-        others = [item.animation_data for item in bpy.data.objects if item != self.rig and item.animation_data]
-        users = others + [strip for other in others for track in other.nla_tracks for strip in track.strips]
-        return any(
-            user.action == animation.action and compat.slot_of(user) == compat.slot_of(animation) for user in users
-        )
-
     def _new_action(self, name: str, like: Any = None) -> Any:
         action = bpy.data.actions.new(name) if like is None else like.copy()
         self.undo.callback(bpy.data.actions.remove, action)
         action.name, action.use_fake_user = name, False
-        for mark in (RECORD, MADE_OF):
-            action.pop(mark, None)
+        edit_properties.forget(action)
+        action.pop(BENEATH, None)
         return action
 
     def _new_strip(self, action: Any, slot: Any) -> Any:
@@ -227,29 +249,53 @@ class Layer:
             record["values"].setdefault(path, self.rig.path_resolve(path)[:])
         action[BENEATH] = json.dumps(record, sort_keys=True)
 
-    def open(self, overwrite: bool) -> None:
-        """Make the action that takes the keys the active one."""
+    def _grow(self, paths: set[str]) -> None:
+        """Key what shows now, wherever its curves or new ones on the `paths` would begin to hide the others."""
+        playing, action = curves.playing(self.rig.animation_data), self.rig.animation_data.action
+        channels = [*playing, *(key for key in self.wanted if key[0] in paths and key not in playing)]
+        first, last = min(action.frame_range[0], self.frames[0] - 1), max(action.frame_range[1], self.frames[1] + 1)
+        times, shown = np.arange(np.floor(first), last + 1), []
+        for time in times.tolist():
+            scene.go_to(time)
+            shown.append([np.ravel(self.rig.path_resolve(path))[index] for path, index in channels])
+        for channel, values in zip(channels, np.transpose(shown), strict=True):
+            curve = self.curve(*channel, self.wanted.get(channel, ""))
+            old, new = curve_keys.read(curve), curve_keys.make(self.action_time(times), values)
+            self.undo.callback(curve_keys.put, curve, old)
+            sides = [new["co"][:, 0] < old["co"][:, 0].min(initial=np.inf) - 0.5]
+            sides += [new["co"][:, 0] > old["co"][:, 0].max(initial=np.inf if not len(old) else -np.inf) + 0.5]
+            curve_keys.write(curve, np.concatenate([new[sides[0]], old, new[sides[1]]]))
+        self.extent = first, last
+
+    def open(self, paths: set[str]) -> None:
+        """Make the action that takes the keys on some data paths the active one."""
+        if self.is_open:
+            return
         if self.rig.animation_data is None:
             self.rig.animation_data_create()
             self.undo.callback(self.rig.animation_data_clear)
         animation: Any = self.rig.animation_data
-        original, slot = animation.action, compat.slot_of(animation)
+        self.is_open, original, slot = True, animation.action, compat.slot_of(animation)
         if not self.plain and self.strip is None and (by_hand := self._posed_by_hand()):
             self._hold(by_hand)
-        if overwrite and original is not None and not self.on_top:
-            if not (original.library or original.override_library or self._shared()):
-                if BENEATH in original:
-                    self.undo.callback(original.__setitem__, BENEATH, original[BENEATH])
-                    self._note_beneath(original, alone=False)
-                self.channels = compat.writable_channels(animation, self.rig.name)
-                return
+        overwrites = self.job.overwrite and original is not None and not self.on_top
+        if self.rig in self.job.in_place or (overwrites and is_own(self.rig)):
+            if BENEATH in original:
+                self.undo.callback(original.__setitem__, BENEATH, original[BENEATH])
+                self._note_beneath(original, alone=False)
+            self.channels = compat.writable_channels(animation, self.rig.name)
+            if self.grows:
+                self._grow(paths)
+            return
+        if overwrites:
             self.notes.append(f"'{original.name}' is linked or used by another object, so a copy was baked instead.")
+        self.job.in_place.add(self.rig)
         source = clip_of(self.rig)
         action = self._new_action(f"{(source or self.rig).name} IK", None if self.on_top else original)
         self.is_new = True
         self._note_beneath(action, alone=original is None or self.on_top)
         if original is not None:
-            action[SOURCE] = source
+            action[CLIP] = source
             if self.on_top:
                 self._push_down()
             elif not original.library:
@@ -269,24 +315,18 @@ class Layer:
         """
         self.rig.update_tag(refresh={"TIME"})
         action: Any = self.rig.animation_data.action if self.is_new else {}
-        if source := action.pop(SOURCE, None):
+        if source := action.pop(CLIP, None):
             try:
                 scene.update()
             finally:
-                action[SOURCE] = source
+                action[CLIP] = source
 
     def curve(self, path: str, index: int, bone: str) -> Any:
         curve = self.channels.fcurves.find(path, index=index)
         if curve is None:
             curve = compat.new_fcurve(self.channels, path, index, bone)
-            self.undo.callback(self._remove, curve)
+            self.undo.callback(curve_states.put, self.channels, (path, index), None)
         return curve
-
-    def _remove(self, curve: Any) -> None:
-        name = curve.group.name
-        self.channels.fcurves.remove(curve)
-        if (group := self.channels.groups.get(name)) and not group.channels:
-            self.channels.groups.remove(group)
 
     def resting(self, path: str, shown: Array) -> Array:
         """The values (T, n) for which curves that do not exist yet would change nothing."""
@@ -307,6 +347,7 @@ class Layer:
             turn = rot.multiply(
                 rot.exp(self.influence * rot.log(unit(channel_values))), rot.between(unit(shown), unit(wanted))
             )
-            values = rot.continuous(rot.exp(rot.log(turn) / self.influence))
+            values, angles = rot.continuous(rot.exp(rot.log(turn) / self.influence)), norm(rot.log(turn))
+            self.rounds |= bool(((angles > 1e-6) & (angles < FINEST * self.influence)).any())
             return values if values[0] @ channel_values[0] >= 0 else -values
         return channel_values + (wanted - shown) / self.influence * (-1 if self.blend == "SUBTRACT" else 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,16 @@ class Timing:
         return cls(*np.zeros((3, count), bool))
 
 
+def _keys_at(curve: Any, times: Array) -> tuple[Array, Array]:
+    """The places and the interpolations of at least those keys that shape a curve at some times."""
+    points = curve.keyframe_points
+    rows = curves.rows_within(points, times[0] - 2, times[-1] + 2) if curves.has_dense_keys(curve) else range(0)
+    if len(points) > curves.ONE_BY_ONE * len(rows) > 0:
+        found = keys.read_rows(curve, rows)
+        return found["co"], found["interpolation"]
+    return scene.read(points, "co", 2), keys.field(points, "interpolation")
+
+
 def _stepped(layer: Layer, times: Array) -> Array:
     """By the vote of the curves with most keys. One that never changes says nothing."""
     animation = layer.rig.animation_data
@@ -36,10 +47,10 @@ def _stepped(layer: Layer, times: Array) -> Array:
     playing = sorted(
         (curve for curve in playing if curve.keyframe_points), key=lambda curve: -len(curve.keyframe_points)
     )
-    points = ((curve, scene.read(curve.keyframe_points, "co", 2)) for curve in playing)
     at, votes = layer.action_time(times) + keys.SAME_TIME, []
-    for curve, places in islice((pair for pair in points if np.ptp(pair[1][:, 1]) > 1e-6), WITNESSES):
-        kinds = keys.field(curve.keyframe_points, "interpolation")
+    for places, kinds in islice(
+        (pair for c in playing if np.ptp((pair := _keys_at(c, at))[0][:, 1]) > 1e-6), WITNESSES
+    ):
         votes.append(kinds[(np.searchsorted(places[:, 0], at) - 1).clip(0, len(kinds) - 2)] == keys.CONSTANT)
     return np.mean(votes, 0) > 0.5 if votes else np.zeros(len(times), bool)
 

@@ -172,11 +172,16 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
     if layer.on_top:
         extent = np.array([np.inf, -np.inf])
     unrolled, poses = False, layer.poses if keying.only_keyed else None
-    is_dense = layer.is_new and len(track.spans) == 1 and not (keying.thinned or timing.stepped.any())
+    is_dense = len(track.spans) == 1 and not (keying.thinned or timing.stepped.any())
     for index in track.keyed:
         if is_dense:
-            curve, (sign, shift) = layer.curve(path, index, bone.name), track.equivalents[0]
-            if dense.write(curve, at, values[:, index], slice(*track.spans[0]), extent, (sign[index], shift[index])):
+            curve, (sign, shift), span = layer.curve(path, index, bone.name), track.equivalents[0], track.spans[0]
+            wider, same = slice(span[0] - 1, span[1] + 1), sign[index] == 1 and not shift[index]
+            is_inside = span[0] > 0 and span[1] < len(at)
+            if same and is_inside and dense.write_few(curve, at[wider], values[wider, index], layer.undo):
+                continue
+            equivalent = sign[index], shift[index]
+            if layer.is_new and dense.write(curve, at, values[:, index], slice(*span), extent, equivalent):
                 continue
         pieces = []
         for (start, stop), (sign, shift) in zip(track.spans, track.equivalents, strict=True):

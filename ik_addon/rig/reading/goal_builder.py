@@ -8,7 +8,7 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
 from ...core.anatomy.body import Kind, Role
-from ...core.arrays import Array, apply, norm, place, product, smoothstep, squeezed
+from ...core.arrays import Array, apply, compose, norm, place, product, smoothstep, squeezed
 from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, PosePrior, chain_length
@@ -154,6 +154,9 @@ class GoalBuilder:
                     else self.sampled.matrices[member.target][rows] @ member.offset
                 )
             return frames
+        if spec.change is not None:
+            own = self.source.world[:, self.plan.index[spec.rig, spec.bone]]
+            return compose(spec.change[:3, :3] @ rot.orientation(own), place(own, spec.local) + spec.change[:3, 3])
         if spec.target is None:
             return spec.offset[None]
         if spec.target_bone:

@@ -38,6 +38,7 @@ class PlannedGoal:
     target_frame: Array = field(default_factory=lambda: np.eye(4))  # in the target bone
     target_chain: list[str] = field(default_factory=list)
     offset: Array = field(default_factory=lambda: np.eye(4))
+    change: Array | None = None  # in place of a target: a turn and a shift (4, 4) in the world, from its own path
     axes: tuple[int, ...] = (0, 1, 2)
     aim_axis: str = "Y"
     weight: float = 1.0

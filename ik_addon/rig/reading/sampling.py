@@ -240,7 +240,7 @@ def unanimated(plan: Plan, times: Array) -> Steps[SampledScene]:
     bounds.check("bone frames", len(times) * len(plan.bones))
     few = finish(played(plan, times[spread(len(times), 2 * CHECKS)]))
     is_steady = not any(map(solids.may_deform, plan.meshes)) and not any(
-        item.animation_data and (item.animation_data.action or not curves.is_plain(item))
+        curves.playing(item.animation_data) or not curves.is_plain(item)
         for item in scene.upstream([*plan.rigs, *plan.objects])
     )
     if not (is_steady and all(len(squeezed(values)) == 1 for values in (few.motion.world, *few.matrices.values()))):

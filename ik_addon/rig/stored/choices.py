@@ -86,6 +86,14 @@ ROOT_MOTION: Items = [
     ("ROOT", "On the Root", "The root bone carries the body along the ground, as a game engine wants it", 1),
     ("NONE", "Left Out", "The body stays in place, and the ground moves under its feet", 2),
 ]
+EDIT_KINDS: Items = [
+    ("KEYS", "Keys", "Keys that were changed by hand, or baked from goals that are gone", 0),
+    ("RETARGET", "Retarget", "The motion of another character", 1),
+    ("CLEAN_UP", "Clean Up", "Noisy capture, mended", 2),
+    ("FIX_FEET", "Fix Feet", "Feet that hold", 3),
+    ("GOALS", "Goals", "The goals, baked", 4),
+    ("NUDGE", "Nudge", "A change on one frame, which fades on each side", 5),
+]
 PRESETS: Items = [
     ("HINGE", "Hinge", "Turn about one axis, like a knee", 0),
     ("BALL", "Ball", "Turn about all axes, like a shoulder", 1),

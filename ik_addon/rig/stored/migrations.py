@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 
 def migrate(stored: Any) -> None:
@@ -11,3 +11,5 @@ def migrate(stored: Any) -> None:
         # Goals that were posed without anatomy would bake differently with it, so the animator has to ask for that.
         stored.use_anatomy = all(goal.kind == "CONTACT" for goal in stored.goals)
         stored.version = 2
+    if stored.version == 2:  # Its results get their lists of edits when they are first used.
+        stored.version = 3

@@ -21,7 +21,7 @@ from bpy.types import Action, Object, PoseBone, PropertyGroup
 
 from ...core.errors import IKError
 from .. import compat
-from . import choices, links, pins, retarget_properties
+from . import choices, edit_properties, links, pins, retarget_properties
 from .declaring import KEPT, LISTED
 from .migrations import FORMAT, migrate
 
@@ -117,6 +117,7 @@ class PINNED_IK_Goal(PropertyGroup):
     blend_in: IntProperty(name="Blend In", description="Frames to ease in before the start", default=5, min=0, **KEPT)
     blend_out: IntProperty(name="Blend Out", description="Frames to ease out after the end", default=5, min=0, **KEPT)
     clip: PointerProperty(name="Clip", description="The action that this contact belongs to", type=Action, **KEPT)
+    mark: StringProperty(**KEPT)  # by which the edits that have baked it know it
     detected: BoolProperty(**KEPT)
     detected_frames: IntVectorProperty(size=2, **KEPT)
 
@@ -296,6 +297,7 @@ CLASSES = (
     *retarget_properties.CLASSES,
     PINNED_IK_Settings,
     PINNED_IK_Joint,
+    *edit_properties.CLASSES,
 )
 
 
@@ -348,6 +350,7 @@ def register() -> None:
         bpy.utils.register_class(cls)
     Object.pinned_ik = PointerProperty(type=PINNED_IK_Settings, **KEPT)  # type: ignore[attr-defined]
     PoseBone.pinned_ik = PointerProperty(type=PINNED_IK_Joint, **KEPT)  # type: ignore[attr-defined]
+    edit_properties.register()
     bpy.app.handlers.load_post.append(_after_loading)
     bpy.app.handlers.save_pre.append(_before_saving)
 
@@ -355,6 +358,7 @@ def register() -> None:
 def unregister() -> None:
     bpy.app.handlers.load_post.remove(_after_loading)
     bpy.app.handlers.save_pre.remove(_before_saving)
+    edit_properties.unregister()
     del PoseBone.pinned_ik, Object.pinned_ik  # type: ignore[attr-defined]
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

@@ -4,18 +4,21 @@ from typing import Any
 
 from bpy.types import PropertyGroup
 
-DERIVED = ("rna_type", "bone", "base", "target_bone")  # kept in links
-LAST = ("has_target", "matrix", "pin_frame")  # which setting the others would change
+LINKED = ("bone", "base", "target_bone")  # A group that has links keeps these in them.
+LAST = ("has_target", "matrix", "pin_frame", "corrected")  # which setting the others would change
 
 
 def values_of(item: Any) -> dict[str, Any]:
-    found = {}
-    is_link = hasattr(item, "mark")
-    for name in sorted(item.bl_rna.properties.keys(), key=LAST.__contains__):
-        if name not in DERIVED or (is_link and name == "bone"):
-            value = getattr(item, name)
-            is_array = hasattr(value, "__len__") and not isinstance(value, str)
-            found[name] = values_of(value) if isinstance(value, PropertyGroup) else tuple(value) if is_array else value
+    found: dict[str, Any] = {}
+    skipped, described = ("rna_type", *LINKED * hasattr(item, "bone_link")), item.bl_rna.properties
+    for name in sorted((name for name in described.keys() if name not in skipped), key=LAST.__contains__):
+        value = getattr(item, name)
+        if isinstance(value, PropertyGroup):
+            found[name] = values_of(value)
+        elif described[name].type == "COLLECTION":
+            found[name] = [values_of(entry) for entry in value]
+        else:
+            found[name] = tuple(value) if getattr(described[name], "is_array", False) else value
     return found
 
 
@@ -23,5 +26,9 @@ def put(item: Any, values: dict[str, Any]) -> None:
     for name, value in values.items():
         if isinstance(value, dict):
             put(getattr(item, name), value)
+        elif item.bl_rna.properties[name].type == "COLLECTION":
+            getattr(item, name).clear()
+            for entry in value:
+                put(getattr(item, name).add(), entry)
         else:
             setattr(item, name, value)

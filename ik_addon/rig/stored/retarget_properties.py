@@ -26,7 +26,7 @@ class PINNED_IK_BonePair(PropertyGroup):
     corrected: BoolProperty(name="Corrected", description="Keep this pair, whatever anatomy suggests", **KEPT)
 
 
-class PINNED_IK_Retarget(PropertyGroup):
+class RetargetSettings:
     source: PointerProperty(
         name="Source",
         description="The armature whose motion this one takes",
@@ -42,7 +42,6 @@ class PINNED_IK_Retarget(PropertyGroup):
         type=Action,
         **KEPT,
     )
-    all_actions: switch("All Actions", "Make an action for each one that the source has", False)
     root_motion: EnumProperty(name="Travel", items=choices.ROOT_MOTION, **KEPT)
     plant_feet: switch("Plant Feet", "Hold the feet wherever the source's are planted, with their soles on the floor")
     join_hands: switch("Join Hands", "Keep hands together where they meet in the source")
@@ -59,6 +58,10 @@ class PINNED_IK_Retarget(PropertyGroup):
     use_target_reference: switch("Target Frame", "Measure this rig from a frame, and not from its rest pose", False)
     target_reference: IntProperty(name="Frame", description="A frame on which this rig stands upright", **KEPT)
     pairs: CollectionProperty(type=PINNED_IK_BonePair, **LISTED)
+
+
+class PINNED_IK_Retarget(RetargetSettings, PropertyGroup):
+    all_actions: switch("All Actions", "Make an action for each one that the source has", False)
     active_pair: IntProperty(name="Active Pair", **KEPT)
 
 

@@ -7,6 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 from ... import api
 from ...core.steps import Steps
 from ...verbs import requests
+from ...verbs.edit.adding import Manner
 from ...verbs.pose import posing
 from ...verbs.setup.solver_options import options_of
 from ..common.base import RangeOperator, RigOperator, auto_key_flags
@@ -78,9 +79,9 @@ class PINNED_IK_OT_bake(RangeOperator):
 
     def steps(self, context: Any, rig: Any) -> Steps[api.Report]:
         step, error = self.step if self.keying == "STEP" else 1, self.max_error * (self.keying == "REDUCED")
-        keying, options = requests.keying(step, self.keying == "EXISTING", error), options_of(rig)
+        keying = requests.keying(step, self.keying == "EXISTING", error)
         return requests.bake(
-            rig, self.frame_start, self.frame_end, self.blend, options, keying, self.use_current_action
+            rig, self.frame_start, self.frame_end, self.blend, {}, keying, Manner(self.use_current_action)
         )
 
 

@@ -1,7 +1,6 @@
 """A bake, stage by stage: plan, sample, solve, write, and judge by Blender's own evaluation."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -22,15 +21,15 @@ from ...rig import bounds, scene
 from ...rig.keying import writing
 from ...rig.keying.layers import Layer
 from ...rig.keying.timing import Timing, timing_of
+from ...rig.keying.transaction import Transaction, UnfitLayerError
 from ...rig.keying.writing import Keying
 from ...rig.reading import sampling
 from ...rig.reading.goal_builder import GoalBuilder, Window
 from ...rig.reading.plan import Plan
-from ...rig.reading.planned_goal import PlannedGoal, involved, stored_goals
+from ...rig.reading.planned_goal import PlannedGoal, stored_goals
 from ...rig.reading.sampling import SampledScene
 from ..pose import control_keys
 from ..pose.posing import planned
-from ..results import outcomes
 from ..results.assessment import Attempt, again, assess, shortfall
 from ..results.report import Report
 
@@ -55,11 +54,11 @@ class Request:
     window: Window
     options: Options
     keying: Keying
-    overwrite: bool
     wanted: Callable[[Any], bool]  # which stored goals take part
     more_goals: Callable[[Plan, Window], GoalSource]
     bones: tuple[str, ...] = ()  # that `more_goals` needs; with any, there is work even without a stored goal
     posed: tuple[str, ...] = ()  # that it poses from nothing. The keys are then a whole clip, with nothing to join.
+    specs: tuple[PlannedGoal, ...] = ()  # goals that are not stored
 
 
 class Baked(NamedTuple):
@@ -69,9 +68,9 @@ class Baked(NamedTuple):
 
 
 class _Bake:
-    def __init__(self, rig: Object, request: Request, undo: ExitStack) -> None:
-        self.rig, self.request, self.window = rig, request, request.window
-        specs = stored_goals(rig, request.wanted)
+    def __init__(self, rig: Object, request: Request, job: Transaction) -> None:
+        self.rig, self.request, self.window, self.job = rig, request, request.window, job
+        specs = list(request.specs) or stored_goals(rig, request.wanted)
         first, last = self.window.outer(specs)
         bounds.check("frames", last - first + 1)
         self.times = np.arange(first - 1, last + 2, dtype=float)  # One more on each side shows what lies outside.
@@ -92,7 +91,7 @@ class _Bake:
         self.more = request.more_goals(plan, self.window)
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
         wanted = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
-        self.layers = {member: Layer(member, channels, (first, last), undo) for member, channels in wanted.items()}
+        self.layers = {member: Layer(member, channels, (first, last), job) for member, channels in wanted.items()}
         for layer in self.layers.values() if request.posed else ():
             layer.extent = first, last
         self.keyed: Array = np.zeros(len(self.times), bool)
@@ -105,7 +104,6 @@ class _Bake:
             for bindings in plan.bindings.values():
                 bindings.resample(np.searchsorted(whole, self.times, "right") - 1)
             self.keyed = np.isin(self.times, existing)
-        self.written: set[tuple[Object, str]] = set()
         self.notes: list[str] = []
         self.shown: SampledScene  # by Blender, after the last pass
         self.redone: Array | bool = True  # the rows that a further pass solves again
@@ -145,14 +143,15 @@ class _Bake:
         tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
         writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
         self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
-        for member in dict.fromkeys(self.plan.bones[track.bone][0] for track in tracks):
-            if not any(member == written for written, _ in self.written):
-                self.layers[member].open(self.request.overwrite)
+        paths = {(self.plan.bones[t.bone][0], self.plan.pose_bone(t.bone).path_from_id(t.name)) for t in tracks}
+        for member, layer in self.layers.items():
+            if own := {path for owner, path in paths if owner == member}:
+                layer.open(own)
+        self.job.keyed |= paths
         for done, track in enumerate(tracks):
             member = self.plan.bones[track.bone][0]
             if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying, self.timing):
                 self.notes.append("Cyclic curves were written out as keys over the scene's frames.")
-            self.written.add((member, self.plan.pose_bone(track.bone).path_from_id(track.name)))
             yield done / len(tracks)
         for layer in self.layers.values():
             layer.show()
@@ -213,30 +212,21 @@ class _Bake:
             goal: effort for goal, effort in efforts.items() if effort
         } | attempt.solution.efforts
         report = assess(self.plan, attempt, source.motion, actual, goals, thinned)
+        is_rounded = any(layer.rounds for layer in layers) and any(goal.cause == "RIG" for goal in report.goals)
+        if is_rounded and self.job.may_restart:
+            raise UnfitLayerError("A Combine layer cannot hold such small turns.")
         self.more.add_to(report, source, actual)
         notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
         report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (
             not (report.goals or self.request.bones)
         )
-        if any(member == self.rig for member, _ in self.written):
+        if self.rig in self.layers and self.layers[self.rig].is_open:
             report.action = self.rig.animation_data.action.name
         return report
 
 
-def run(rig: Object, request: Request, undo: ExitStack, keyed: set[tuple[Object, str]]) -> Steps[Baked]:
-    """A bake as part of a larger job, which has borrowed the scene. `keyed` gains the channels that got keys."""
-    job = _Bake(rig, request, undo)
-    report = yield from job.run()
-    keyed |= job.written
-    return Baked(report, job.plan, job.shown)
-
-
-def bake(rig: Object, request: Request) -> Steps[Report]:
-    """An error, or closing the generator, undoes everything."""
-    keyed: set[tuple[Object, str]] = set()
-    objects = involved(rig)
-    with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
-        report = (yield from run(rig, request, undo, keyed)).report
-        outcomes.store(report, rig)
-        undo.pop_all()
-    return report
+def run(rig: Object, request: Request, job: Transaction) -> Steps[Baked]:
+    """A bake as part of a job, which has borrowed the scene."""
+    bake = _Bake(rig, request, job)
+    report = yield from bake.run()
+    return Baked(report, bake.plan, bake.shown)

@@ -1,13 +1,11 @@
 """The steps of Clean Up that come before the feet are fixed, and what they leave for that bake."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.arrays import Array, apply, compose, inverse, norm
@@ -17,6 +15,7 @@ from ...core.contacts.tracks import floor_under
 from ...core.footsteps.paths import Ground
 from ...core.steps import Steps, within
 from ...rig import units
+from ...rig.keying.transaction import Transaction
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
 from ..bake.baking import Baked, GoalSource
@@ -41,23 +40,13 @@ class Recipe:
     hold_body: bool = False
     plant_feet: bool = True
 
-    @classmethod
-    def stored(cls, values: Any) -> "Recipe":
-        """For Fix Feet on a result that was made with some `values`."""
-        names = [entry.name for entry in fields(cls) if entry.name != "plant_feet"]
-        return cls(**{name: bool(values.get(name)) for name in names}) if isinstance(values, dict) else cls()
-
     @property
     def cleans(self) -> bool:
         return any(astuple(replace(self, plant_feet=False)))
 
 
 class BakeRunner(Protocol):
-    undo: ExitStack
-    keyed: set[tuple[Object, str]]
-
-    @property
-    def overwrite(self) -> bool: ...
+    transaction: Transaction
 
     def bake(
         self, source: Callable[[Plan, Window], GoalSource], bones: tuple[str, ...], contacts: bool
@@ -84,11 +73,9 @@ class Cleaning:
 
     def prepare(self, analysis: ClipAnalysis) -> Steps[ClipAnalysis]:
         """Returns the clip as it then is."""
-        recipe, job = self.recipe, self.job
+        recipe, job = self.recipe, self.job.transaction
         if recipe.filter_jitter:
-            self.notes += yield from within(
-                filtering.filter_jitter(analysis, job.overwrite, job.undo, job.keyed), 0, 0.4
-            )
+            self.notes += yield from within(filtering.filter_jitter(analysis, job), 0, 0.4)
             analysis = (yield from within(analysis.again(), 0.4, 0.5)) if job.keyed else analysis
         if recipe.cleans and analysis.tracks.feet and not analysis.aloft.all():
             analysis = yield from within(self._place(analysis), 0.5, 1)

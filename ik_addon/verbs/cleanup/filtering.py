@@ -1,6 +1,5 @@
 """Filtering jitter and dropouts out of the channels that a clip animates. On a control rig those are its controls."""
 
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +17,7 @@ from ...rig.body.dependence import bone_of
 from ...rig.keying import writing
 from ...rig.keying.layers import Layer
 from ...rig.keying.timing import Timing
+from ...rig.keying.transaction import Transaction
 from ...rig.keying.writing import Keying
 from ...rig.reading import armature, sampling
 from ...rig.reading.plan import Plan
@@ -103,10 +103,8 @@ def _notes(turns: _Signals, places: _Signals, scales: Array, times: Array) -> li
     return notes
 
 
-def filter_jitter(
-    analysis: ClipAnalysis, overwrite: bool, undo: ExitStack, keyed: set[tuple[Object, str]]
-) -> Steps[list[str]]:
-    """Returns notes. `keyed` gains the channels that got keys."""
+def filter_jitter(analysis: ClipAnalysis, job: Transaction) -> Steps[list[str]]:
+    """Returns notes."""
     rig, fps, clean = analysis.rig, scene.fps(), ["The clip has no jitter to speak of, so it was not filtered."]
     names = _dense_bones(rig, fps)
     if not names:
@@ -159,13 +157,14 @@ def filter_jitter(
             solution.touched[bone] = np.pad(np.ones(len(analysis.times), bool), 1)
         yield 0.4 + 0.3 * at / len(bones)
     wanted = writing.channels_of(plan, list(solution.joints.values()))[rig]
-    layer = Layer(rig, wanted, (analysis.times[0], analysis.times[-1]), undo)
+    layer = Layer(rig, wanted, (analysis.times[0], analysis.times[-1]), job)
     tracks = writing.tracks_of(plan, motion, solution, {rig: layer})
     writing.choose_rows(tracks, solution, times, motion, Keying(), Timing.plain(len(times)))
-    layer.open(overwrite)
+    paths = {plan.pose_bone(track.bone).path_from_id(track.name) for track in tracks}
+    layer.open(paths)
+    job.keyed |= {(rig, path) for path in paths}
     for done, track in enumerate(tracks):
         writing.write(plan, track, layer, times, Keying(), Timing.plain(len(times)))
-        keyed.add((rig, plan.pose_bone(track.bone).path_from_id(track.name)))
         yield 0.7 + 0.3 * done / len(tracks)
     rig.update_tag(refresh={"TIME"})
     return [*layer.notes, *_notes(turns, places, scales, analysis.times)]

@@ -1,66 +1,56 @@
-"""Showing the motion that a result was made from, for a moment or for good."""
+"""Showing the motion that a result was made from, for a moment or for good, on every character that it took in."""
 
 from typing import Any
 
 from bpy.types import Object
 
 from ...core.errors import IKError
-from ...rig import compat, scene
+from ...rig import scene
 from ...rig.keying import layers
 from ...rig.stored import properties
+from . import entries, result
 
-NO_RESULT = "The current action is no baked copy, so there is no original to show"
-
-
-def _action(rig: Object) -> Any:
-    return rig.animation_data.action if rig.animation_data else None
+NO_RESULT = "The current action is no result, so there is no original to show"
 
 
-def _is_result(action: Any) -> bool:
-    return action is not None and bool(action.get(layers.SOURCE) or (layers.beneath(action) or {}).get("alone"))
-
-
-def _original(result: Any) -> Any:
-    return None if (layers.beneath(result) or {}).get("alone") else result.get(layers.SOURCE)
+def _set_aside(rig: Object) -> Any:
+    """The result whose original the rig shows, or None."""
+    action, playing = properties.settings(rig).set_aside, rig.animation_data.action if rig.animation_data else None
+    return action if entries.is_result(action) and playing == entries.source_of(action) else None
 
 
 def shows_original(rig: Object) -> bool:
-    result = properties.settings(rig).set_aside
-    return _is_result(result) and _action(rig) == _original(result)
+    return _set_aside(rig) is not None
 
 
 def can_compare(rig: Object) -> bool:
-    return shows_original(rig) or _is_result(_action(rig))
-
-
-def _play(rig: Object, action: Any, result: Any) -> None:
-    animation: Any = rig.animation_data or rig.animation_data_create()
-    slot = compat.slot_of(animation) or compat.slot_animating(result, scene.channel_paths(rig))[1]
-    layers.play(rig, layers.tweaked(animation) if animation.use_tweak_mode else None, action, slot)
-    scene.go_to(scene.now())
+    return shows_original(rig) or entries.result_of(rig) is not None
 
 
 def toggle(rig: Object) -> None:
-    stored, result = properties.checked(rig), _action(rig)
-    if shows_original(rig):
-        _play(rig, stored.set_aside, stored.set_aside)
-        stored.set_aside = None
-        return
-    if not _is_result(result):
+    properties.checked(rig)
+    if not can_compare(rig):
         raise IKError(f"{NO_RESULT}.")
-    stored.set_aside, paths = result, scene.channel_paths(rig)
-    for path, values in (layers.beneath(result) or {}).get("values", {}).items():
-        if path in paths:  # No curve of the original would set these back.
-            owner, _, name = path.rpartition(".")
-            setattr(rig.path_resolve(owner), name, values)
-    _play(rig, _original(result), result)
+    scene.drop_previews()
+    if shows_original(rig):
+        for member in entries.together(rig, _set_aside):
+            stored = properties.settings(member)
+            result.play(member, stored.set_aside, stored.set_aside)
+            stored.set_aside = None
+    else:
+        for member in entries.together(rig):
+            action = properties.settings(member).set_aside = entries.result_of(member)
+            result.show_beneath(member, action, set((layers.beneath(action) or {}).get("values", ())))
+            result.play(member, entries.source_of(action), action)
+    scene.go_to(scene.now())
 
 
 def revert(rig: Object) -> str:
-    """Go back to the original. The result stays in the file, and its name is returned."""
+    """Go back to the original. The result stays in the file with its edits, and its name is returned."""
     if not shows_original(rig):
         toggle(rig)
-    stored = properties.settings(rig)
-    result, stored.set_aside = stored.set_aside, None
-    result.use_fake_user = True
-    return str(result.name)
+    name = str(properties.settings(rig).set_aside.name)
+    for member in entries.together(rig, _set_aside):
+        stored = properties.settings(member)
+        stored.set_aside.use_fake_user, stored.set_aside = True, None
+    return name

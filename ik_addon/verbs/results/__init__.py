@@ -1,4 +1,4 @@
-"""What a job achieved: its report, the report's place on the rig, and comparing with the original.
+"""What a job achieved: its report, and the report's place on the rig.
 
 A result is judged by Blender's own evaluation.
 """

@@ -116,6 +116,17 @@ class RetargetReport:
 
 
 @dataclass
+class EditReport:
+    name: str
+    kind: str
+    enabled: bool
+    reached: bool  # when it was last solved
+    summary: str
+    problem: str  # what keeps it from being solved again
+    settings: dict[str, Any]
+
+
+@dataclass
 class Report:
     goals: list[GoalReport] = field(default_factory=list)
     contacts: list[ContactReport] = field(default_factory=list)
@@ -124,13 +135,17 @@ class Report:
     motion: MotionReport | None = None  # from Fix Feet and Clean Up
     retarget: RetargetReport | None = None
     clips: list["Report"] = field(default_factory=list)  # one for each action, where a job made several
+    edits: list[EditReport] = field(default_factory=list)  # the whole list, after a change to it
+    _met: str = field(default="", repr=False, compare=False)  # the headline if all went well, where it is no usual one
+    _is_about_goals: bool = field(default=False, repr=False, compare=False)  # and not about the contacts beside them
     _sketch: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # for the HTML report
 
     @property
     def reached(self) -> bool:
         """True only if every goal is met on every frame, and the clip neither skates nor has a torn leg."""
         spoilt = (self.motion and (self.motion.skating or self.motion.torn)) or (self.retarget and self.retarget.faults)
-        return all(goal.reached for goal in self.goals) and all(clip.reached for clip in self.clips) and not spoilt
+        parts: list[Any] = [*self.goals, *self.clips, *(edit for edit in self.edits if edit.enabled)]
+        return all(part.reached for part in parts) and not spoilt
 
     def figures(self, arrow: str = "to") -> list[str]:
         """In words."""
@@ -146,6 +161,10 @@ class Report:
         return self._headline("to")
 
     def _headline(self, arrow: str) -> str:
+        if self._met and self.reached:
+            return self._met
+        for edit in (edit for edit in self.edits if edit.enabled and not edit.reached):
+            return f"{edit.name}: {edit.summary}"
         if self.clips:
             flawed = sum(not clip.reached for clip in self.clips)
             return f"Retargeted {len(self.clips)} actions" + f", {flawed} of them with faults" * bool(flawed)
@@ -164,7 +183,7 @@ class Report:
         if self.motion and self.motion.skating:
             most = units.length(self.motion.slide_after)
             return f"Still skates by up to {most}, on frames {listed(self.motion.skating)}"
-        if self.contacts:
+        if self.contacts and not self._is_about_goals:
             measured = [self.motion] if self.motion else self.contacts
             before, after = (max(getattr(c, name) for c in measured) for name in ("slide_before", "slide_after"))
             least = NEGLIGIBLE * self.contacts[0].leg_length

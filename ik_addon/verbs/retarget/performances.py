@@ -21,6 +21,7 @@ from ...core.steps import Steps, within
 from ...rig import bounds, curves, scene
 from ...rig.body import doubts
 from ...rig.body.anatomy_cache import Anatomy
+from ...rig.keying.transaction import Transaction
 from ...rig.reading import sampling
 from ...rig.reading.plan import RESTING, Plan
 from ..cleanup import fixing
@@ -48,6 +49,7 @@ class Take:
     performance: Performance
     start: int  # the frame that its first row goes on
     notes: list[str]
+    action: str | None = None  # what it was chosen by
     is_cyclic: bool = False  # whether it is one turn of curves that repeat
 
     def __len__(self) -> int:
@@ -121,9 +123,8 @@ def read(
         anatomy = Anatomy(rig)
         body = anatomy.body
         if settings.clean_up and body.legs:
-            cleaned = yield from within(
-                fixing.trial(rig, *frames, Recipe(True, True, True, True, False), borrowed), 0, 0.7
-            )
+            request = fixing.Request(*frames, 1.0, True, Recipe(True, True, True, True, False))
+            cleaned = yield from within(fixing.fix(rig, request, Transaction(borrowed)), 0, 0.7)
             notes += [f"Clean Up: {note}" for note in cleaned.notes]
         bones = [body.name(bone) for bone in body.tree.bones if body.roles[bone] not in (Role.NONE, Role.MARKER)]
         plan = Plan([], [(rig, name) for name in (*bones, *more) if name in body.index])

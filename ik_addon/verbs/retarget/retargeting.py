@@ -1,6 +1,8 @@
-"""The whole job: each take of a source is baked onto the target, as an action of its own."""
+"""Reading the clips of a source, and baking each onto the target as an action of its own."""
 
 from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from bpy.types import Object
@@ -14,15 +16,16 @@ from ...core.ground.ground_frame import GroundFrame
 from ...core.retarget import mapping as mappings
 from ...core.solvers import Options
 from ...core.steps import Steps, within
-from ...rig import scene
+from ...rig import compat, scene
 from ...rig.body.anatomy_cache import DIRECTIONS, Anatomy
 from ...rig.keying.fresh import FreshAction
+from ...rig.keying.layers import Channel
+from ...rig.keying.transaction import Transaction
 from ...rig.keying.writing import Keying
 from ...rig.reading.goal_builder import Window
 from ...rig.reading.plan import Plan
 from ...rig.stored import properties
 from ..bake import baking
-from ..results import outcomes
 from ..results.report import Report
 from . import bone_map, measuring, references, sources
 from .performances import Take
@@ -41,17 +44,43 @@ def _ground_frame(anatomy: Anatomy, take: Take, own_facing: bool) -> GroundFrame
     return GroundFrame(compose(ours @ theirs.T, np.zeros(3))[None])
 
 
-def _onto(
-    rig: Object,
-    take: Take,
-    corrections: dict[str, str],
-    settings: Settings,
-    posed: tuple[scene.Pose, Array] | None,
-    undo: ExitStack,
-    keyed: set[tuple[Object, str]],
+@dataclass(eq=False)
+class Reading:
+    """One clip of a source, ready to be put on a target."""
+
+    take: Take
+    posed: tuple[scene.Pose, Array] | None  # the target's chosen reference, as channels and as matrices
+    notes: list[str]
+
+
+def read(
+    source: Source, choice: Choice, rig: Object, corrections: dict[str, str], settings: Settings, reference: Any
+) -> Steps[list[Reading]]:
+    """The target's reference is a frame of the action `reference`, or else of what it plays."""
+    anatomy, posed = Anatomy(rig), None
+
+    def check(theirs: Body) -> None:
+        mappings.check_builds(theirs, anatomy.body, (source.name, rig.name))
+        bone_map.applied({}, corrections, (theirs, anatomy.body), (source.name, rig.name))
+
+    takes, notes = yield from sources.takes(source, choice, settings, corrections.values(), check)
+    if settings.target_reference is not None:
+        with ExitStack() as borrowed:
+            borrowed.callback(scene.Pose(rig).restore)
+            if reference is not None and (animation := rig.animation_data):
+                borrowed.callback(compat.assign, animation, animation.action, compat.slot_of(animation))
+                compat.assign(animation, reference, compat.slot_animating(reference, scene.channel_paths(rig))[1])
+            matrices = references.pose_on(anatomy, settings.target_reference)
+            posed = scene.Pose(rig), matrices
+    return [Reading(take, posed, notes) for take in takes]
+
+
+def onto(
+    rig: Object, reading: Reading, corrections: dict[str, str], settings: Settings, held: set[Channel], job: Transaction
 ) -> Steps[Report]:
-    """`posed` is the target's chosen reference, as channels and as matrices."""
-    action = FreshAction(rig, posed[0] if posed else None, undo)
+    """`held` are channels that get at least one key. It gains those that need one."""
+    take, posed = reading.take, reading.posed
+    action = FreshAction(rig, posed[0] if posed else None, held, job)
     anatomy, source = Anatomy(rig), take.performance.actor.pose
     body, frame = anatomy.body, _ground_frame(anatomy, take, settings.own_facing)
     armature = inverse(frame.matrices[0]) @ np.array(rig.matrix_world, float)
@@ -66,43 +95,12 @@ def _onto(
         return made[0]
 
     window, mapped = Window(take.start, take.start + len(take.performance.aloft) - 1), tuple(map(body.name, mapping))
-    request = baking.Request(window, Options(), Keying(), False, lambda _: False, goals, (*bones, *mapped), mapped)
-    baked = yield from within(baking.run(rig, request, undo, keyed), 0, 0.9)
+    request = baking.Request(window, Options(), Keying(), lambda _: False, goals, (*bones, *mapped), mapped)
+    baked = yield from within(baking.run(rig, request, job), 0, 0.9)
     report = baked.report
     yield from within(measuring.add_to(report, take, made[0], baked.shown, mapping), 0.9, 1)
-    report.action = action.finish(take.name, take.start, take.is_cyclic, keyed)
-    bone_map.show(rig, automatic, corrections, (source.body, body), undo)
-    return report
-
-
-def retarget(
-    source: Source, choice: Choice, rig: Object, corrections: dict[str, str], settings: Settings
-) -> Steps[Report]:
-    """An error, or closing the generator, undoes everything."""
-    keyed: set[tuple[Object, str]] = set()
-    objects = [rig, *filter(None, [properties.settings(rig).ground])]
-    with scene.evaluated(objects), scene.time_kept(objects, keyed), ExitStack() as undo:
-        anatomy, posed = Anatomy(rig), None
-
-        def check(theirs: Body) -> None:
-            mappings.check_builds(theirs, anatomy.body, (source.name, rig.name))
-            bone_map.applied({}, corrections, (theirs, anatomy.body), (source.name, rig.name))
-
-        takes, notes = yield from within(sources.takes(source, choice, settings, corrections.values(), check), 0, 0.25)
-        if settings.target_reference is not None:
-            matrices = references.pose_on(anatomy, settings.target_reference)
-            posed = scene.Pose(rig), matrices
-        reports, written = [], set[tuple[Object, str]]()
-        shares = 0.25 + 0.75 * np.cumsum([0, *(len(take) for take in takes)]) / sum(map(len, takes))
-        for take, start, stop in zip(takes, shares, shares[1:], strict=False):
-            reports.append(
-                (yield from within(_onto(rig, take, corrections, settings, posed, undo, written), start, stop))
-            )
-        report = reports[0] if len(reports) == 1 else Report(action=reports[-1].action, clips=reports)
-        report.notes += notes
-        outcomes.store(report, rig)
-        keyed |= written
-        undo.pop_all()
+    report.action = action.finish(take.name, take.start, take.is_cyclic)
+    bone_map.show(rig, automatic, corrections, (source.body, body), job.undo)
     return report
 
 

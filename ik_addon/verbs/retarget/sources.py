@@ -177,6 +177,7 @@ def takes(
                     scene.current().frame_start if is_file else take.start,
                     _is_one_cycle(rig, frames),
                 )
+                take.action = clip.name if clip else None
                 found.append(take)
     return found, at_hand.notes + [f"These actions have no motion, and were left out: {', '.join(still)}."] * bool(
         still

@@ -14,7 +14,7 @@ def repeat_goal(rig: Object, index: int, frames: tuple[int, int]) -> None:
     stored = properties.edited(rig)
     bounds.check("goals", len(stored.goals) + 1)
     values = records.values_of(stored.goals[index])
-    values.update(detected=False, frame_start=frames[0], frame_end=frames[1])
+    values.update(detected=False, mark="", frame_start=frames[0], frame_end=frames[1])
     stem = re.sub(r"( -?\d+)?(\.\d+)?$", "", values["name"])
     values["name"] = editing.free_name(stored.goals, f"{stem} {frames[0]}")
     records.put(goal := stored.goals.add(), values)

@@ -71,6 +71,7 @@ def forget(rig: Object) -> None:
 
 
 def is_new_humanoid(rig: Object) -> bool:
-    """Whether nothing has been stored on a humanoid yet, not even a choice about Natural."""
+    """Whether a humanoid has no goal but contacts yet, and no choice has been made about Natural."""
     stored = properties.checked(rig)
-    return bool(stored.version == 0 and (body := Anatomy(rig).in_use) and body.humanoid)
+    is_new = not stored.is_property_set("natural") and all(goal.kind == "CONTACT" for goal in stored.goals)
+    return bool(is_new and (body := Anatomy(rig).in_use) and body.humanoid)

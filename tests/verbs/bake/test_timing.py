@@ -189,6 +189,8 @@ def test_every_property_that_has_a_default_for_its_absence_exists_somewhere():
     }
     assert len(asked) > 8 and {name for name in asked - known if not name.startswith("__")} <= {
         "register_cli_command",
+        "bone_link",
+        "bl_rna",
         "mark",
     }
     assert compat.has_cli_commands()

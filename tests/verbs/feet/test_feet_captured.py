@@ -12,8 +12,8 @@ import watch
 from mathutils import Matrix
 
 from ik_addon import api
-from ik_addon.formats import library
 from ik_addon.rig import scene as borrowed
+from ik_addon.rig.scene import show_frames
 
 CMU = [[f"{side}{name}" for name in ("UpLeg", "Leg", "Foot")] for side in ("Left", "Right")]
 CLIPS = {
@@ -129,7 +129,7 @@ def test_the_foxs_walk_stays_a_loop_in_place():
     rig = rigs.shared("Fox.glb")
     walk = next(action for action in bpy.data.actions if action.name.startswith("Walk"))
     rigs.play(rig, walk)
-    library.show_frames(0, 17)
+    show_frames(0, 17)
     report = api.fix_feet(rig)
     assert report.reached and len({contact.bone for contact in report.contacts}) == 4 and "in place" in report.notes[0]
     assert np.ptp(watch.poses(rig, (0, 17)), axis=0).max() < 1e-3
@@ -140,7 +140,7 @@ def test_the_foxs_walk_stays_a_loop_in_place():
 def test_the_foxs_gallop_keeps_all_four_legs_within_reach():
     rig = rigs.shared("Fox.glb")
     rigs.play(rig, next(action for action in bpy.data.actions if action.name.startswith("Run")))
-    library.show_frames(0, 28)
+    show_frames(0, 28)
     report = api.fix_feet(rig)
     assert len(report.goals) == 4 and all(goal.reached for goal in report.goals)
 

@@ -236,5 +236,6 @@ def test_one_quadrupeds_walk_goes_onto_another():
 
 def test_the_same_source_gives_the_same_keys():
     source, target, _ = transfers.pair()
-    first, second = (bpy.data.actions[api.retarget(source, target).action] for _ in range(2))
-    assert first != second and watch.keys(first) == watch.keys(second)
+    first = watch.keys(bpy.data.actions[api.retarget(source, target).action])
+    target.animation_data.action = None
+    assert watch.keys(bpy.data.actions[api.retarget(source, target).action]) == first

@@ -182,7 +182,7 @@ def test_format_2_opens_whole():
     bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "format_2.blend"))
     rig, other = bpy.data.objects["Character"], bpy.data.objects["Switched Off"]
     body, stored = api.describe_body(rig), rig.pinned_ik
-    assert (stored.version, stored.facing, stored.up, stored.goals["look"].aim_axis) == (2, "-Y", "Z", "FACE")
+    assert (stored.version, stored.facing, stored.up, stored.goals["look"].aim_axis) == (3, "-Y", "Z", "FACE")
     assert body.enabled and body.head == "neck1" and limb_with(rig, "hand.R").kind == "WING"
     assert rig.pose.bones["hand.L"].pinned_ik.own_range and not api.describe_body(other).enabled
     assert (stored.natural, stored.avoid_body, rig.pose.bones["head"].pinned_ik.girth) == (0.5, True, 1.25)
@@ -202,7 +202,7 @@ def test_a_job_of_format_2_is_read_whole(rig):
 def test_format_1_is_migrated_and_keeps_its_results(tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "format_1.blend"))
     stored = bpy.data.objects["Figure"].pinned_ik
-    assert (stored.version, stored.use_anatomy) == (2, False)
+    assert (stored.version, stored.use_anatomy) == (3, False)
     api.set_body(stored.id_data, enabled=True)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
@@ -213,7 +213,7 @@ def test_an_appended_rig_of_format_1_is_migrated_when_it_is_used():
     with bpy.data.libraries.load(str(FIXTURES / "format_1.blend")) as (_, wanted):
         wanted.objects = ["Figure"]
     bpy.context.collection.objects.link(rig := wanted.objects[0])
-    assert not api.describe_body(rig).enabled and rig.pinned_ik.version == 2
+    assert not api.describe_body(rig).enabled and rig.pinned_ik.version == 3
 
 
 def test_a_job_of_format_1_still_aims_a_head_along_y(rig, tmp_path):

@@ -1,0 +1,155 @@
+"""A nudge: one bone is moved or turned on one frame, and the change fades on each side while feet and pins stay."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ...core import rotations as rot
+from ...core.anatomy.body import Kind as LimbKind
+from ...core.anatomy.body import Role
+from ...core.arrays import Array, compose, inverse, norm, place, runs
+from ...core.contacts.support_foot import STILL
+from ...core.model import channels
+from ...core.numerics.filters import velocity
+from ...core.solvers import Options
+from ...core.steps import Steps, within
+from ...rig import scene
+from ...rig.body.anatomy_cache import Anatomy
+from ...rig.keying.curve_states import Span
+from ...rig.keying.transaction import Transaction
+from ...rig.keying.writing import Keying
+from ...rig.reading import sampling
+from ...rig.reading.goal_builder import Window
+from ...rig.reading.plan import Plan
+from ...rig.reading.planned_goal import CARRIES, PlannedGoal
+from ...rig.stored import properties
+from ..bake import baking
+from ..feet.contact_goals import ContactGoals
+from ..feet.ownership import belongs
+from ..results.report import Report
+from .entries import Edit
+from .kinds import Kind, Step
+
+FALLOFF = 0.5  # seconds, unless another is asked for
+HOLDING = (*CARRIES, "ORIENTATION", "CONTACT")  # the goals whose bones a nudge leaves where they are
+LEVEL = (Role.HEAD, Role.PELVIS)  # These keep their orientation when they are moved, as a foot does.
+
+
+def usual_falloff() -> int:
+    return max(1, round(FALLOFF * scene.fps()))
+
+
+def held_bones(rig: Object, first: int, last: int) -> list[str]:
+    """Those that have a goal or a contact on any of some frames."""
+    goals = [g for g in properties.settings(rig).goals if g.enabled and g.kind in HOLDING and g.point != "MASS"]
+    goals = [g for g in goals if not g.use_range or (g.frame_start <= last and first <= g.frame_end and belongs(g))]
+    return [name for name in dict.fromkeys(goal.bone for goal in goals) if name in rig.pose.bones]
+
+
+def _axes(rig: Object) -> Array:
+    return np.array(rig.matrix_world, float)[:3, :3]
+
+
+def edit_for(rig: Object, bone: str, frame: int, falloff: int, **settings: Any) -> Edit:
+    held, avoids = held_bones(rig, frame - falloff, frame + falloff), properties.settings(rig).avoid_body
+    settings |= {"held": json.dumps(held), "avoid_body": avoids}
+    return Edit.new("NUDGE", settings | {"bone": bone, "frame": frame, "falloff": falloff}, f"{bone} {frame}")
+
+
+def holding(anatomy: Anatomy, bone: str, others: list[str]) -> list[PlannedGoal]:
+    """Goals that keep the feet and some `others` on their paths, but for those that a nudged bone is or rides on."""
+    body, rig = anatomy.body, anatomy.rig
+    ends = [body.index[anatomy.visible(name)[0]] for name in others]
+    ends = [limb.last if (limb := body.limb_of.get(end)) and limb.kind == LimbKind.LEG else end for end in ends]
+    nudged, specs = body.index[anatomy.visible(bone)[0]], []
+    for end in dict.fromkeys([*(leg.last for leg in body.legs), *ends]):
+        limb, name = body.limb_of.get(end), body.name(end)
+        if end == nudged or (limb and limb.last in body.skeleton.lineage(nudged)):
+            continue
+        is_bare = limb is not None and limb.end is None and end == limb.lower
+        local = np.array([0, body.skeleton.bones[end].length * is_bare, 0])
+        spec = PlannedGoal(
+            rig, f"{name} held", "POSITION" if is_bare else "POSE", name, local, anatomy.chain(name, "BRANCH")
+        )
+        spec.free_root, spec.hard, spec.anatomy, spec.change = anatomy.is_hips(name), True, anatomy, np.eye(4)
+        specs.append(spec)
+    return specs
+
+
+@dataclass(frozen=True)
+class _Timing:
+    hold: tuple[int, int]  # the frames that take the whole change
+    blend: tuple[int, int]
+
+
+def _timing_of_foot(anatomy: Anatomy, bone: str, frame: int, falloff: int) -> Steps[_Timing]:
+    """A plant moves as a whole if the falloff takes it in, and those before and after it stay."""
+    body, times = anatomy.body, np.arange(frame - falloff, frame + falloff + 1.0)
+    limb = body.limb_of[body.index[bone]]
+    ends = [limb.last, *body.skeleton.children(limb.last)[:1]]
+    plan = Plan([], [(anatomy.rig, body.name(end)) for end in ends])
+    motion = (yield from sampling.sample(plan, times)).motion
+    paths = [motion.head(plan.index[anatomy.rig, body.name(end)]) for end in ends]
+    size = limb.length * float(norm(motion.objects[0, 0, :3, 1]))
+    still = np.min([norm(velocity(path, scene.fps())) for path in paths], 0) < STILL * size
+    plants = [(int(times[start]), int(times[stop - 1])) for start, stop in runs(still) if stop - start > 2]
+    hold = next(((a, b) for a, b in plants if times[0] < a <= frame <= b < times[-1]), (frame, frame))
+    before = max([frame - falloff, *(last for _, last in plants if last < frame)])
+    after = min([frame + falloff, *(first for first, _ in plants if first > frame)])
+    return _Timing(hold, (hold[0] - before, after - hold[1]))
+
+
+def moving(anatomy: Anatomy, settings: Any, axes: Array) -> PlannedGoal:
+    """The goal of the nudged bone. `axes` are those of the armature on its frame."""
+    rig, body = anatomy.rig, anatomy.body
+    bone, held = anatomy.visible(settings.bone)
+    local = place(held, np.array([0, settings.along * rig.pose.bones[settings.bone].bone.length, 0]))
+    carried = axes @ inverse(compose(np.reshape(settings.axes, (3, 3)), np.zeros(3)))[:3, :3]
+    turn = rot.to_matrix(channels.to_quaternion(np.array([[*settings.rotation, 0]]), "XYZ"))[0]
+    turn = rot.orientation(carried) @ turn @ rot.orientation(carried).T
+    limb = body.limb_of.get(body.index[bone])
+    is_level = body.roles[body.index[bone]] in LEVEL or anatomy.is_hips(bone)
+    is_level |= limb is not None and limb.kind == LimbKind.LEG and limb.end == body.index[bone]
+    kind = "POSE" if is_level or any(settings.rotation) else "POSITION"
+    spec = PlannedGoal(rig, f"{bone} nudge", kind, bone, local, anatomy.chain(bone, settings.chain))
+    spec.free_root = settings.chain == "BODY" or (settings.chain == "BRANCH" and anatomy.is_hips(bone))
+    spec.anatomy, spec.change = anatomy, compose(turn, carried @ np.array(settings.offset, float))
+    return spec
+
+
+class NudgeKind(Kind):
+    def span(self, step: Step) -> Span:
+        settings = step.settings
+        return settings.frame - settings.falloff - 1, settings.frame + settings.falloff + 1
+
+    def problem(self, step: Step) -> str:
+        bone = step.settings.bone
+        return "" if bone in step.rig.pose.bones else f"its bone '{bone}' no longer exists. Choose another."
+
+    def run(self, step: Step, job: Transaction) -> Steps[Report]:
+        rig, anatomy, frame, falloff = step.rig, Anatomy(step.rig), step.settings.frame, step.settings.falloff
+        scene.go_to(frame)
+        if not any(step.settings.axes):
+            step.edit.settings["axes"] = tuple(_axes(rig).astype(np.float32).ravel().tolist())
+        settings, body = step.settings, anatomy.body
+        nudged, timing = moving(anatomy, settings, _axes(rig)), _Timing((frame, frame), (falloff, falloff))
+        limb = body.limb_of.get(body.index[nudged.bone])
+        if falloff > 1 and limb in body.legs and limb.last in body.skeleton.lineage(body.index[nudged.bone]):
+            timing = yield from within(_timing_of_foot(anatomy, nudged.bone, frame, falloff), 0, 0.1)
+        nudged.frames, nudged.blend = timing.hold, timing.blend
+        window = Window(timing.hold[0] - max(timing.blend[0] - 1, 0), timing.hold[1] + max(timing.blend[1] - 1, 0))
+        held = holding(anatomy, settings.bone, [name for name in json.loads(settings.held) if name in body.index])
+        specs = (nudged, *(spec for spec in held if _is_moved(anatomy, spec, nudged)))
+        options = Options(avoid_body=settings.avoid_body)
+        request = baking.Request(window, options, Keying(), lambda _: False, ContactGoals, specs=specs)
+        report = (yield from within(baking.run(rig, request, job), 0.1, 1)).report
+        report._met = f"Nudged '{settings.bone}' on frame {frame}"
+        return report
+
+
+def _is_moved(anatomy: Anatomy, held: PlannedGoal, nudged: PlannedGoal) -> bool:
+    body = anatomy.body
+    return any(body.name(bone) in nudged.chain for bone in body.skeleton.lineage(body.index[held.bone]))
