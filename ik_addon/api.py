@@ -16,7 +16,7 @@ from .core.errors import IKError
 from .core.steps import finish
 from .rig import values
 from .verbs import requests
-from .verbs.edit import applying, changing
+from .verbs.edit import applying, changing, layering
 from .verbs.edit.adding import Manner
 from .verbs.feet import detecting
 from .verbs.pose import posing
@@ -38,6 +38,7 @@ __all__ = [
     "RetargetReport",
     "add_goal",
     "add_limb",
+    "apply_as_layer",
     "apply_body",
     "apply_edits",
     "bake",
@@ -243,6 +244,12 @@ def update(rig: Object) -> Report:
 def apply_edits(rig: Object) -> None:
     """Make the result the new source, with no edits."""
     applying.apply(rig)
+
+
+def apply_as_layer(rig: Object, *, max_error: float | None = None) -> Report:
+    """Push the source down in the NLA, and put what the edits changed into a Combine layer of few keys."""
+    allowed = None if max_error is None else values.number("max_error", max_error, 1e-12)
+    return finish(layering.to_layer(rig, allowed))
 
 
 def retarget(

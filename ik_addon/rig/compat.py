@@ -14,7 +14,7 @@ def slot_of(user: Any) -> Any:
     return user.action_slot if SLOTS else None
 
 
-def _channels(action: Any, slot: Any) -> Any:
+def slot_channels(action: Any, slot: Any) -> Any:
     """What holds the F-curves and their groups, or None."""
     if action is None or not SLOTS:
         return action
@@ -29,13 +29,13 @@ def fcurves(user: Any) -> list[Any]:
 
 
 def slot_fcurves(action: Any, slot: Any) -> list[Any]:
-    channels = _channels(action, slot)
+    channels = slot_channels(action, slot)
     return [] if channels is None else list(channels.fcurves)
 
 
 def all_fcurves(action: Any) -> list[Any]:
     """The F-curves of every slot."""
-    bags = [_channels(action, slot) for slot in action.slots] if SLOTS else [action]
+    bags = [slot_channels(action, slot) for slot in action.slots] if SLOTS else [action]
     return [curve for bag in bags if bag is not None for curve in bag.fcurves]
 
 
@@ -61,7 +61,7 @@ def animated_type(action: Any) -> str:
 def slot_animating(action: Any, paths: set[str]) -> tuple[int, Any]:
     """The largest number of curves on `paths` in one slot of an action, and that slot."""
     slots = list(action.slots) if SLOTS else [None]
-    bags = [_channels(action, slot) for slot in slots]
+    bags = [slot_channels(action, slot) for slot in slots]
     counts = [sum(curve.data_path in paths for curve in bag.fcurves) if bag else 0 for bag in bags]
     return max(zip(counts, slots, strict=True), key=lambda pair: pair[0], default=(0, None))
 

@@ -418,7 +418,7 @@ STAGES = [
     (sampling, "sample", 0),
     (baking, "solve_goals", 0),
     (layers.Layer, "open", 0),
-    (writing, "write", 1),
+    (writing, "_write", 1),
     (writing, "splice", 5),
     (splicing, "_spliced", 9),
     (baking, "assess", 0),

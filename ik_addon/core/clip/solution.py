@@ -36,7 +36,6 @@ class Solution:
     touched: dict[int, Array] = field(default_factory=dict)
     groups: list[list[Goal]] = field(default_factory=list)
     efforts: dict[Goal, Effort] = field(default_factory=dict)
-    staged: bool = False  # whether some groups ride on the result of others
 
     def applied(self, motion: Motion) -> Motion:
         return motion.changed(self.rotations, self.locations)
@@ -60,5 +59,4 @@ class Solution:
             touched,
             self.groups + later.groups,
             self.efforts | later.efforts,
-            staged=bool(self.joints),
         )

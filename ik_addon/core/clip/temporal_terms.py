@@ -29,7 +29,9 @@ def bone_ends(motion: Motion, goals: list[Goal], joints: list[Joint]) -> Cloud:
 
     Points that goals dictate count as seen. A short chain needs none.
     """
-    skeleton = motion.skeleton
+    skeleton, named = motion.skeleton, [point for goal in goals for point in goal.watched]
+    if named:
+        return Cloud([point.bone for point in named], np.array([point.local for point in named]))
     if sum(len(joint.axes) + sum(joint.slides) for joint in joints) <= FEATURES:
         return Cloud([], np.zeros((0, 3)))
     moved = np.flatnonzero(skeleton.below([joint.bone for joint in joints]).any(1)).tolist()

@@ -40,6 +40,7 @@ class Goal(Batched):
     weight: Array = field(default_factory=lambda: np.ones(1))  # (T,): importance beside other goals
     fade: Array = field(default_factory=lambda: np.ones(1))  # (T,): 1 where it is held in full, 0 where it is off
     pose_priors: tuple[PosePrior, ...] = ()  # of the armatures that it moves
+    watched: tuple[Point, ...] = ()  # the points whose change has to be smooth, in place of the joints'
 
     batched = ("terms", "weight", "fade")
 

@@ -249,6 +249,20 @@ class Layer:
             record["values"].setdefault(path, self.rig.path_resolve(path)[:])
         action[BENEATH] = json.dumps(record, sort_keys=True)
 
+    def add_above(self, name: str) -> None:
+        """Push the active action down, and begin a Combine layer over it."""
+        animation: Any = self.rig.animation_data
+        if by_hand := self._posed_by_hand():
+            self._hold(by_hand)
+        if animation.action is not None:
+            self._push_down()
+        self.undo.callback(play, self.rig, None, animation.action, compat.slot_of(animation))
+        play(self.rig, None, self._new_action(name), None)
+        compat.writable_channels(animation, self.rig.name)
+        for setting, value in (("blend_type", "COMBINE"), ("influence", 1.0), ("extrapolation", "HOLD")):
+            scene.set_for_now(self.undo, animation, f"action_{setting}", value)
+        self.job.in_place.add(self.rig)
+
     def _grow(self, paths: set[str]) -> None:
         """Key what shows now, wherever its curves or new ones on the `paths` would begin to hide the others."""
         playing, action = curves.playing(self.rig.animation_data), self.rig.animation_data.action

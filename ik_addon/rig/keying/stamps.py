@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import ID, Object
 
 from .. import compat, curves, scene
-from . import curve_states
+from . import curve_states, keys
 from .curve_states import Span
 
 STRIP = ("frame_start", "frame_end", "action_frame_start", "scale", "repeat", "mute", "blend_type", "extrapolation")
@@ -28,7 +28,12 @@ def digest(facts: Any) -> str:
 def _keys(user: Any, facts: list[Any], span: Span | None = None) -> set[str]:
     """Note the curves that animation data or a strip plays. Returns their paths."""
     found = compat.fcurves(user)
-    facts += [curve_states.read(curve, span).digest(span) for curve in found]
+    for curve in found:
+        if curve.modifiers or curves.has_dense_keys(curve):
+            facts.append(curve_states.read(curve, span).digest(span))
+        else:
+            fields = (keys.field(curve.keyframe_points, name) for name in keys.ESSENTIAL[:4])
+            facts += [curve.mute, curve.extrapolation, *(zlib.crc32(values.data) for values in fields)]
     return {curve.data_path for curve in found}
 
 

@@ -9,11 +9,11 @@ from ...core.arrays import Array, runs, widened
 from ...core.clip import key_reduction
 from ...core.clip.solution import Solution
 from ...core.errors import IKError
-from ...core.goals.goal import Goal
 from ...core.model import channels
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.rotations import EULER_ORDERS
+from ...core.steps import Steps
 from ..bones import rotation_property
 from ..reading.armature import keyed_channels, locked_channels
 from ..reading.plan import Plan
@@ -63,13 +63,7 @@ class Track:
     spans: list[tuple[int, int]]
     equivalents: list[tuple[Array, Array]] = field(default_factory=list)  # for the old keys after each span
     rows: Array = field(default_factory=lambda: np.zeros(0, int))  # those that get keys
-
-    def slopes(self, times: Array, values: Array) -> Array:
-        slopes = np.zeros_like(values)
-        for start, stop in self.spans:
-            if stop - start > 1:
-                slopes[start:stop] = np.gradient(values[start:stop], times[start:stop], axis=0)
-        return slopes
+    tolerance: Array | None = None  # (T,): with this, each channel gets as few keys as keep within it
 
 
 def _rotation_track(motion: Motion, joint: Joint, rotations: Array, spans: list[tuple[int, int]], plain: bool) -> Track:
@@ -111,49 +105,13 @@ def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Objec
     return tracks
 
 
-def _reduced(tracks: list[Track], goals: list[Goal], times: Array, solved: Motion, allowed: float) -> Array:
-    """Rows for a group of goals. Its bones share them, which keeps the result editable pose by pose."""
-    slopes = [track.slopes(times, track.values) for track in tracks]
-
-    def posed(values: list[Array]) -> Motion:
-        pairs = list(zip(tracks, values, strict=True))
-        rotations = {track.bone: channels.to_quaternion(values, track.mode) for track, values in pairs if track.mode}
-        return solved.changed(rotations, {track.bone: values for track, values in pairs if not track.mode})
-
-    # What locked channels cannot show is no fault of the thinning, and more keys would not mend it.
-    keyed = posed([track.values for track in tracks])
-
-    def errors(rows: Array) -> Array:
-        values = [track.values.copy() for track in tracks]
-        for track, slope, channel_values in zip(tracks, slopes, values, strict=True):
-            smooth = key_reduction.hermite(times, track.values, slope, rows)
-            for start, stop in track.spans:
-                channel_values[start:stop] = smooth[start:stop]
-        return key_reduction.deviation(goals, keyed, posed(values))
-
-    ends = [row for track in tracks for start, stop in track.spans for row in (start, stop - 1)]
-    return key_reduction.choose_keys(np.unique([0, *ends, len(times) - 1]), errors, 0.95 * allowed)
-
-
-def choose_rows(
-    tracks: list[Track], solution: Solution, times: Array, solved: Motion, keying: Keying, timing: Timing
-) -> None:
-    if keying.max_error:
-        for goals in solution.groups:
-            bones = {joint.bone for goal in goals for joint in goal.joints}
-            mine = [track for track in tracks if track.bone in bones]
-            # The tracks that an earlier group has thinned take their share of the error too.
-            if mine:
-                rows = _reduced(mine, goals, times, solved, keying.max_error / (1 + solution.staged))
-                for track in mine:
-                    track.rows = np.union1d(track.rows, rows)
+def _choose_rows(tracks: list[Track], times: Array, keying: Keying, timing: Timing) -> None:
     for track in tracks:
         if keying.only_keyed:
             track.rows = np.flatnonzero(timing.keyed)
             continue
-        if not keying.max_error:
-            regular = [np.append(np.arange(start, stop, keying.step), stop - 1) for start, stop in track.spans]
-            track.rows = np.unique(np.concatenate(regular))
+        regular = [np.append(np.arange(start, stop, keying.step), stop - 1) for start, stop in track.spans]
+        track.rows = np.unique(np.concatenate(regular))
         if timing.stepped.any():  # A Constant key needs no other until the pose changes.
             changes = np.append(True, (track.values[1:] != track.values[:-1]).any(1)) & ~timing.held
             changes[[start for start, _ in track.spans]] = True
@@ -162,18 +120,33 @@ def choose_rows(
             track.rows = np.flatnonzero(np.where(timing.stepped, needed, chosen))
 
 
-def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, timing: Timing) -> bool:
+def _fitted(at: Array, values: Array, tolerance: Array, rows: Array, stepped: Array) -> Array:
+    """Few keys for some rows. Those that are stepped stay as they are."""
+    parts = []
+    for part in np.split(rows, np.flatnonzero(np.diff(stepped[rows])) + 1):
+        if stepped[part[0]]:
+            parts.append(keys.make(at[part], values[part], keys.CONSTANT))
+        else:
+            fit = key_reduction.fitted(at[part], values[part], tolerance[part])
+            parts.append(keys.make(at[part[fit.rows]], fit.values, keys.BEZIER, fit.slopes))
+    return np.concatenate(parts)
+
+
+def _write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, timing: Timing) -> bool:
     """Returns whether a cycle had to be written out."""
     bone = plan.pose_bone(track.bone)
     path, at = bone.path_from_id(track.name), layer.action_time(times)
     values = layer.values_for(path, times, track.source, track.values)
-    slopes = track.slopes(at, values) if keying.max_error else None
+    present = layer.values_for(path, times, track.source, track.source) if track.tolerance is not None else values
     extent = layer.action_time(np.array(layer.extent, float))
     if layer.on_top:
         extent = np.array([np.inf, -np.inf])
     unrolled, poses = False, layer.poses if keying.only_keyed else None
     is_dense = len(track.spans) == 1 and not (keying.thinned or timing.stepped.any())
     for index in track.keyed:
+        is_slight = track.tolerance is not None and (np.abs(values - present)[:, index] <= track.tolerance).all()
+        if is_slight and not layer.on_top:
+            continue
         if is_dense:
             curve, (sign, shift), span = layer.curve(path, index, bone.name), track.equivalents[0], track.spans[0]
             wider, same = slice(span[0] - 1, span[1] + 1), sign[index] == 1 and not shift[index]
@@ -187,9 +160,10 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
         for (start, stop), (sign, shift) in zip(track.spans, track.equivalents, strict=True):
             rows = track.rows[slice(*track.rows.searchsorted((start, stop)))]
             if len(rows):
-                kind = keys.BEZIER if keying.thinned else keys.LINEAR
-                new = keys.make(at[rows], values[rows, index], kind, None if slopes is None else slopes[rows, index])
+                new = keys.make(at[rows], values[rows, index], keys.BEZIER if keying.thinned else keys.LINEAR)
                 new["interpolation"][timing.stepped[rows]] = keys.CONSTANT
+                if track.tolerance is not None:
+                    new = _fitted(at, values[:, index], track.tolerance, rows, timing.stepped)
                 before, after = at[max(start - 1, 0)], at[min(stop, len(at) - 1)]
                 pieces.append(Piece(new, before, after, sign[index], shift[index], at[stop - 1]))
         if pieces:
@@ -197,3 +171,21 @@ def write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying, 
             curve = layer.curve(path, index, bone.name)
             unrolled |= splice(curve, pieces, resting, (extent[0], extent[1]), bone.name, layer, poses)
     return unrolled
+
+
+def write_all(
+    plan: Plan, tracks: list[Track], layers: dict[Object, Layer], times: Array, keying: Keying, timing: Timing
+) -> Steps[None]:
+    _choose_rows(tracks, times, keying, timing)
+    paths = {(plan.bones[track.bone][0], plan.pose_bone(track.bone).path_from_id(track.name)) for track in tracks}
+    for member, layer in layers.items():
+        if own := {path for owner, path in paths if owner == member}:
+            layer.open(own)
+            layer.job.keyed |= {(member, path) for path in own}
+    for done, track in enumerate(tracks):
+        layer = layers[plan.bones[track.bone][0]]
+        if _write(plan, track, layer, times, keying, timing):
+            layer.notes.append("Cyclic curves were written out as keys over the scene's frames.")
+        yield done / len(tracks)
+    for layer in layers.values():
+        layer.show()

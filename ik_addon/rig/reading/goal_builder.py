@@ -1,6 +1,6 @@
 """From a plan and a sampled scene to the goals that the solvers see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from bpy.types import Object
@@ -13,7 +13,7 @@ from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, PosePrior, chain_length
 from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
-from ...core.model.joints import Joint
+from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
 from .. import curves, scene
@@ -115,7 +115,21 @@ class GoalBuilder:
         else:
             terms = self._terms(spec, point)
         joints, priors = self.widened(spec.joints), self.priors_of(moved_rigs([spec]))
-        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, priors)
+        if spec.change is not None and spec.hard:  # A limb that stays is only moved a little from where it was.
+            joints = [joint.opened(OPENINGS[-1]) for joint in joints]
+        if spec.change is not None and spec.free_root and len(spec.chain) == 1 and spec.kind == "POSITION":
+            joints = [replace(joint, turns=(False,) * 3) for joint in joints]  # Hips that are moved do not tip over.
+        watched = self._watched(spec, point) if spec.change is not None and not spec.hard else ()
+        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, priors, watched)
+
+    def _watched(self, spec: PlannedGoal, point: Point) -> tuple[Point, ...]:
+        """A point, the knees and elbows that may bend, and the shoulders and hands that are carried along."""
+        bones = {joint.bone for other in self.plan.specs for joint in other.joints if joint.fold is not None}
+        body, skeleton = self.plan.anatomy(spec.rig).body, self.plan.skeleton
+        arms = [bone for limb in body.limbs if limb not in body.legs for bone in (limb.upper, limb.last)]
+        ends = [self.plan.index.get((spec.rig, body.name(bone))) for bone in arms]
+        bones |= {end for end in ends if end is not None and self.moving.intersection(skeleton.lineage(end))}
+        return point, *(Point(bone, np.zeros(3)) for bone in sorted(bones - {point.bone}))
 
     def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from bpy.types import Object
 
 from ...core.arrays import Array
+from ...core.clip import key_reduction
 from ...core.clip.solution import Solution
 from ...core.clip.solve import solve_goals
 from ...core.errors import IKError
@@ -32,6 +34,7 @@ from ..pose import control_keys
 from ..pose.posing import planned
 from ..results.assessment import Attempt, again, assess, shortfall
 from ..results.report import Report
+from .thinning import Thinning
 
 PASSES = 16  # Where constraints bend the result, solving again from it closes in on the goals.
 
@@ -90,10 +93,10 @@ class _Bake:
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         self.more = request.more_goals(plan, self.window)
         joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
-        wanted = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
-        self.layers = {member: Layer(member, channels, (first, last), job) for member, channels in wanted.items()}
-        for layer in self.layers.values() if request.posed else ():
-            layer.extent = first, last
+        self.channels = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
+        self.frames, self.keying = (first, last), Keying() if request.keying.max_error else request.keying
+        self.layers = self.layers_for(job)
+        self.written = Solution()  # by all the passes, for the bones that got keys
         self.keyed: Array = np.zeros(len(self.times), bool)
         if request.keying.only_keyed:
             existing = np.concatenate([[], *(layer.key_times() for layer in self.layers.values())])
@@ -104,9 +107,14 @@ class _Bake:
             for bindings in plan.bindings.values():
                 bindings.resample(np.searchsorted(whole, self.times, "right") - 1)
             self.keyed = np.isin(self.times, existing)
-        self.notes: list[str] = []
         self.shown: SampledScene  # by Blender, after the last pass
         self.redone: Array | bool = True  # the rows that a further pass solves again
+
+    def layers_for(self, job: Transaction) -> dict[Object, Layer]:
+        layers = {member: Layer(member, channels, self.frames, job) for member, channels in self.channels.items()}
+        for layer in layers.values() if self.request.posed else ():
+            layer.extent = self.frames
+        return layers
 
     def solve(self, sampled: SampledScene, source: SampledScene) -> Steps[Attempt]:
         start = sampled
@@ -139,26 +147,16 @@ class _Bake:
 
     def write(self, sampled: SampledScene, attempt: Attempt, aim: Motion | None) -> Steps[None]:
         solution = control_keys.for_keys(self.plan, sampled.motion, attempt.expected, attempt.solution, aim)
-        dense = solution.applied(sampled.motion) if self.plan.bindings else attempt.expected
-        tracks = writing.tracks_of(self.plan, sampled.motion, solution, self.layers)
-        writing.choose_rows(tracks, solution, self.times, dense, self.request.keying, self.timing)
+        tracks, self.written = (
+            writing.tracks_of(self.plan, sampled.motion, solution, self.layers),
+            self.written.followed_by(solution),
+        )
+        yield from writing.write_all(self.plan, tracks, self.layers, self.times, self.keying, self.timing)
         self.rows = np.unique(np.concatenate([np.zeros(1, int), *(track.rows for track in tracks)])).astype(int)
-        paths = {(self.plan.bones[t.bone][0], self.plan.pose_bone(t.bone).path_from_id(t.name)) for t in tracks}
-        for member, layer in self.layers.items():
-            if own := {path for owner, path in paths if owner == member}:
-                layer.open(own)
-        self.job.keyed |= paths
-        for done, track in enumerate(tracks):
-            member = self.plan.bones[track.bone][0]
-            if writing.write(self.plan, track, self.layers[member], self.times, self.request.keying, self.timing):
-                self.notes.append("Cyclic curves were written out as keys over the scene's frames.")
-            yield done / len(tracks)
-        for layer in self.layers.values():
-            layer.show()
 
     def observe(self, sampled: SampledScene, attempt: Attempt) -> Steps[SampledScene]:
         """What Blender now shows. A few frames are enough where nothing can come between keys and pose."""
-        if not (self.plan.constrained or self.request.keying.thinned):
+        if not (self.plan.constrained or self.keying.thinned):
             expected, rows = (
                 attempt.expects(sampled),
                 sampling.spread(len(self.times), sampling.CHECKS * (1 + 2 * sampled.was_played)),
@@ -174,13 +172,11 @@ class _Bake:
             sampled.with_rows(rows, (yield from sampling.played(self.plan, self.times[rows]))) if len(rows) else sampled
         )
 
-    def run(self) -> Steps[Report]:
-        sample = sampling.unanimated if self.request.posed else sampling.sample
-        source = sampled = yield from within(sample(self.plan, self.times), 0, 0.25)
-        layers, is_whole = list(self.layers.values()), bool(self.request.posed)
-        self.timing = Timing.plain(len(self.times)) if is_whole else timing_of(layers, source, self.keyed)
+    def _converge(self, source: SampledScene) -> Steps[tuple[Attempt, SampledScene, dict[PlannedGoal, Goal]]]:
+        """The last attempt, its result, and the goals in that."""
+        sampled = source
         first: Attempt
-        previous, thinned, aim = np.inf, self.request.keying.thinned, None
+        previous, thinned, aim = np.inf, self.keying.thinned, None
         for done in range(PASSES):
             share = 0.25 if done == 0 else 0.99
             attempt = yield from within(self.solve(sampled, source), share, max(share, 0.8))
@@ -199,7 +195,7 @@ class _Bake:
                 self.plan.poses_all and self.plan.bindings
             )
             aim = first.expected if done < rounds else None
-            if self.request.keying.max_error or (thinned and not self.plan.bindings):
+            if thinned and not self.plan.bindings:
                 break
             if aim is None and (not left or left > 0.8 * previous or attempt.expects(sampled).agrees(actual)):
                 break
@@ -211,12 +207,39 @@ class _Bake:
         attempt.solution.efforts = {
             goal: effort for goal, effort in efforts.items() if effort
         } | attempt.solution.efforts
-        report = assess(self.plan, attempt, source.motion, actual, goals, thinned)
+        return attempt, actual, goals
+
+    def _with_fewest_keys(self, source: SampledScene) -> Steps[tuple[Attempt, SampledScene, dict[PlannedGoal, Goal]]]:
+        """The whole result is keyed on trial first."""
+        with self.job.trial() as trial:
+            self.layers = self.layers_for(trial)
+            attempt, _, goals = yield from within(self._converge(source), 0, 0.7)
+        dense, written = self.shown.motion, self.written
+        rotations, locations = (
+            {bone: values[:, bone] for bone in bones}
+            for values, bones in ((dense.rotation, written.rotations), (dense.location, written.locations))
+        )
+        errors = partial(key_reduction.deviation, list(goals.values()), dense)
+        solution, allowed = replace(written, rotations=rotations, locations=locations), self.request.keying.max_error
+        work = Thinning(self.plan, source, dense, solution, self.timing, allowed, errors, self.layers_for)
+        self.shown, self.layers = yield from within(work.run(self.job), 0.7, 0.99)
+        actual = control_keys.unstretched(self.plan, self.shown, source.motion)
+        return attempt, actual, goals | GoalBuilder(self.plan, actual, self.window, source.motion).goals()
+
+    def run(self) -> Steps[Report]:
+        sample, keying = sampling.unanimated if self.request.posed else sampling.sample, self.request.keying
+        source = yield from within(sample(self.plan, self.times), 0, 0.25)
+        is_whole, notes = bool(self.request.posed), [note for layer in self.layers.values() for note in layer.notes]
+        self.timing = (
+            Timing.plain(len(self.times)) if is_whole else timing_of(list(self.layers.values()), source, self.keyed)
+        )
+        attempt, actual, goals = yield from (self._with_fewest_keys if keying.max_error else self._converge)(source)
+        report, layers = assess(self.plan, attempt, source.motion, actual, goals, keying.thinned), self.layers.values()
         is_rounded = any(layer.rounds for layer in layers) and any(goal.cause == "RIG" for goal in report.goals)
         if is_rounded and self.job.may_restart:
             raise UnfitLayerError("A Combine layer cannot hold such small turns.")
         self.more.add_to(report, source, actual)
-        notes = [*report.notes, *(note for layer in self.layers.values() for note in layer.notes), *self.notes]
+        notes = [*report.notes, *notes, *(note for layer in layers for note in layer.notes)]
         report.notes = list(dict.fromkeys(notes)) + ["No goal is on in these frames."] * (
             not (report.goals or self.request.bones)
         )

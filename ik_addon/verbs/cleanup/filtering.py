@@ -159,12 +159,5 @@ def filter_jitter(analysis: ClipAnalysis, job: Transaction) -> Steps[list[str]]:
     wanted = writing.channels_of(plan, list(solution.joints.values()))[rig]
     layer = Layer(rig, wanted, (analysis.times[0], analysis.times[-1]), job)
     tracks = writing.tracks_of(plan, motion, solution, {rig: layer})
-    writing.choose_rows(tracks, solution, times, motion, Keying(), Timing.plain(len(times)))
-    paths = {plan.pose_bone(track.bone).path_from_id(track.name) for track in tracks}
-    layer.open(paths)
-    job.keyed |= {(rig, path) for path in paths}
-    for done, track in enumerate(tracks):
-        writing.write(plan, track, layer, times, Keying(), Timing.plain(len(times)))
-        yield 0.7 + 0.3 * done / len(tracks)
-    rig.update_tag(refresh={"TIME"})
+    yield from within(writing.write_all(plan, tracks, {rig: layer}, times, Keying(), Timing.plain(len(times))), 0.7, 1)
     return [*layer.notes, *_notes(turns, places, scales, analysis.times)]

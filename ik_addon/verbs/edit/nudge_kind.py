@@ -1,7 +1,7 @@
 """A nudge: one bone is moved or turned on one frame, and the change fades on each side while feet and pins stay."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.anatomy.body import Kind as LimbKind
-from ...core.anatomy.body import Role
+from ...core.anatomy.body import Limb, Role
 from ...core.arrays import Array, compose, inverse, norm, place, runs
 from ...core.contacts.support_foot import STILL
 from ...core.model import channels
@@ -22,7 +22,7 @@ from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
 from ...rig.keying.writing import Keying
 from ...rig.reading import sampling
-from ...rig.reading.goal_builder import Window
+from ...rig.reading.goal_builder import Window, ease
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import CARRIES, PlannedGoal
 from ...rig.stored import properties
@@ -34,8 +34,8 @@ from .entries import Edit
 from .kinds import Kind, Step
 
 FALLOFF = 0.5  # seconds, unless another is asked for
+BEYOND = 0.02  # of an arm's length: its shoulder gives so much, and for more the spine leans
 HOLDING = (*CARRIES, "ORIENTATION", "CONTACT")  # the goals whose bones a nudge leaves where they are
-LEVEL = (Role.HEAD, Role.PELVIS)  # These keep their orientation when they are moved, as a foot does.
 
 
 def usual_falloff() -> int:
@@ -85,15 +85,25 @@ class _Timing:
     blend: tuple[int, int]
 
 
-def _timing_of_foot(anatomy: Anatomy, bone: str, frame: int, falloff: int) -> Steps[_Timing]:
+def _paths(anatomy: Anatomy, bones: list[int], times: Array) -> Steps[list[Array]]:
+    names = [(anatomy.rig, anatomy.body.name(bone)) for bone in bones]
+    motion = (yield from sampling.sample(plan := Plan([], names), times)).motion
+    return [motion.head(plan.index[name]) for name in names]
+
+
+def _overreaches(anatomy: Anatomy, limb: Limb, shift: Array, frame: int, falloff: int) -> Steps[bool]:
+    """Whether an arm would have to stretch right out on any frame."""
+    times = np.arange(frame - falloff, frame + falloff + 1.0)
+    shoulder, elbow, wrist = yield from _paths(anatomy, [limb.upper, limb.lower, limb.last], times)
+    span = norm(wrist + ease(times, (frame, frame), (falloff, falloff))[:, None] * shift - shoulder)
+    return bool((span > (1 + BEYOND) * (norm(elbow - shoulder) + norm(wrist - elbow))).any())
+
+
+def _timing_of_foot(anatomy: Anatomy, limb: Limb, frame: int, falloff: int) -> Steps[_Timing]:
     """A plant moves as a whole if the falloff takes it in, and those before and after it stay."""
-    body, times = anatomy.body, np.arange(frame - falloff, frame + falloff + 1.0)
-    limb = body.limb_of[body.index[bone]]
-    ends = [limb.last, *body.skeleton.children(limb.last)[:1]]
-    plan = Plan([], [(anatomy.rig, body.name(end)) for end in ends])
-    motion = (yield from sampling.sample(plan, times)).motion
-    paths = [motion.head(plan.index[anatomy.rig, body.name(end)]) for end in ends]
-    size = limb.length * float(norm(motion.objects[0, 0, :3, 1]))
+    times, ends = np.arange(frame - falloff, frame + falloff + 1.0), anatomy.body.skeleton.children(limb.last)[:1]
+    paths = yield from _paths(anatomy, [limb.last, *ends], times)
+    size = limb.length * float(norm(_axes(anatomy.rig)[:, 1]))
     still = np.min([norm(velocity(path, scene.fps())) for path in paths], 0) < STILL * size
     plants = [(int(times[start]), int(times[stop - 1])) for start, stop in runs(still) if stop - start > 2]
     hold = next(((a, b) for a, b in plants if times[0] < a <= frame <= b < times[-1]), (frame, frame))
@@ -111,7 +121,8 @@ def moving(anatomy: Anatomy, settings: Any, axes: Array) -> PlannedGoal:
     turn = rot.to_matrix(channels.to_quaternion(np.array([[*settings.rotation, 0]]), "XYZ"))[0]
     turn = rot.orientation(carried) @ turn @ rot.orientation(carried).T
     limb = body.limb_of.get(body.index[bone])
-    is_level = body.roles[body.index[bone]] in LEVEL or anatomy.is_hips(bone)
+    # A head and a foot keep their orientation when they are moved.
+    is_level = body.roles[body.index[bone]] == Role.HEAD
     is_level |= limb is not None and limb.kind == LimbKind.LEG and limb.end == body.index[bone]
     kind = "POSE" if is_level or any(settings.rotation) else "POSITION"
     spec = PlannedGoal(rig, f"{bone} nudge", kind, bone, local, anatomy.chain(bone, settings.chain))
@@ -123,7 +134,7 @@ def moving(anatomy: Anatomy, settings: Any, axes: Array) -> PlannedGoal:
 class NudgeKind(Kind):
     def span(self, step: Step) -> Span:
         settings = step.settings
-        return settings.frame - settings.falloff - 1, settings.frame + settings.falloff + 1
+        return settings.frame - settings.falloff - 2, settings.frame + settings.falloff + 2
 
     def problem(self, step: Step) -> str:
         bone = step.settings.bone
@@ -137,12 +148,18 @@ class NudgeKind(Kind):
         settings, body = step.settings, anatomy.body
         nudged, timing = moving(anatomy, settings, _axes(rig)), _Timing((frame, frame), (falloff, falloff))
         limb = body.limb_of.get(body.index[nudged.bone])
-        if falloff > 1 and limb in body.legs and limb.last in body.skeleton.lineage(body.index[nudged.bone]):
-            timing = yield from within(_timing_of_foot(anatomy, nudged.bone, frame, falloff), 0, 0.1)
+        is_end = limb is not None and limb.last in body.skeleton.lineage(body.index[nudged.bone])
+        if limb and is_end and limb in body.legs and falloff > 1:
+            timing = yield from within(_timing_of_foot(anatomy, limb, frame, falloff), 0, 0.1)
+        elif limb and is_end and limb not in body.legs and settings.chain == "BRANCH" and nudged.change is not None:
+            leans = yield from within(_overreaches(anatomy, limb, nudged.change[:3, 3], frame, falloff), 0, 0.1)
+            spine = set(map(body.name, body.spine * leans))
+            nudged.chain += [name for name in anatomy.chain(nudged.bone, "BODY")[:-1] if name in spine]
         nudged.frames, nudged.blend = timing.hold, timing.blend
-        window = Window(timing.hold[0] - max(timing.blend[0] - 1, 0), timing.hold[1] + max(timing.blend[1] - 1, 0))
+        frames = timing.hold[0] - max(timing.blend[0] - 1, 0), timing.hold[1] + max(timing.blend[1] - 1, 0)
+        window = Window(frames[0] - 1, frames[1] + 1)  # Two frames that stay show the speed to join on to.
         held = holding(anatomy, settings.bone, [name for name in json.loads(settings.held) if name in body.index])
-        specs = (nudged, *(spec for spec in held if _is_moved(anatomy, spec, nudged)))
+        specs = (nudged, *(replace(spec, frames=frames) for spec in held if _is_moved(anatomy, spec, nudged)))
         options = Options(avoid_body=settings.avoid_body)
         request = baking.Request(window, options, Keying(), lambda _: False, ContactGoals, specs=specs)
         report = (yield from within(baking.run(rig, request, job), 0.1, 1)).report

@@ -140,8 +140,7 @@ class ContactGoals:
             yield 0.9
             travel = self._travel(standing, planned.stance, source.times[planned.rows])
             more, legs = yield from standing.joints.following(planned, travel, sampled.motion, source.motion)
-            both = moved.followed_by(more)
-            moved, goals = replace(both, staged=both.staged or more.staged), goals | legs
+            moved, goals = moved.followed_by(more), goals | legs
         return moved, goals
 
     def _travel(self, standing: _RigContacts, planned: stance.Stance, times: Array) -> Array:

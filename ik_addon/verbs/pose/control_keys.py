@@ -10,9 +10,7 @@ from ...core.clip.solution import Solution
 from ...core.controls import back_solve, markers, visible
 from ...core.controls.back_solve import BoundMapping
 from ...core.controls.control_mapping import ControlKind
-from ...core.goals import Orientation, Position
-from ...core.goals.goal import Goal, merged_joints
-from ...core.goals.handles import Axes, Fixed, Point
+from ...core.goals.goal import merged_joints
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...rig.reading.plan import Plan
@@ -70,7 +68,7 @@ def with_markers(plan: Plan, source: Motion, solution: Solution) -> Solution:
                 {joint.bone: found[1]},
             )
             single.touched[joint.bone] = np.any([solution.touched[bone] for bone in line], 0)
-            solution = replace(solution.followed_by(single), staged=solution.staged)
+            solution = solution.followed_by(single)
     return solution
 
 
@@ -93,7 +91,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
     if not plan.bindings:
         return solution
     derived, moved, exact = set(plan.derived), set(solution.joints), exact_knees(plan, solution)
-    out = Solution(groups=list(solution.groups), staged=solution.staged)
+    out = Solution(groups=list(solution.groups))
     for name in ("joints", "rotations", "locations", "touched"):
         setattr(out, name, {bone: values for bone, values in getattr(solution, name).items() if bone not in derived})
     for bindings in plan.bindings.values():
@@ -104,17 +102,6 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
             for mapping in mappings:
                 rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, mapping, moved)], 0)
                 _take(out, source, _used(bindings.keyed[mapping.control], mapping), rows, rotations, locations, size)
-    controls = [joint for bone, joint in out.joints.items() if bone not in solution.joints]
-    if controls:  # Keys are thinned out by how far the controls themselves stray, with a limb's length as the lever.
-        terms = [
-            Position(Point(control.bone, np.zeros(3)), Fixed(np.zeros((1, 3))))
-            for control in controls
-            if any(control.slides)
-        ]
-        turns = [Orientation(Axes(control.bone), Fixed(rot.EYE[None])) for control in controls if any(control.turns)]
-        length = max((goal.length for group in solution.groups for goal in group), default=size)
-        out.groups.append([Goal("controls", [*terms, *turns], controls, 8 * length)])
-        out.staged = True
     return out
 
 

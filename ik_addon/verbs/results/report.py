@@ -136,6 +136,7 @@ class Report:
     retarget: RetargetReport | None = None
     clips: list["Report"] = field(default_factory=list)  # one for each action, where a job made several
     edits: list[EditReport] = field(default_factory=list)  # the whole list, after a change to it
+    faults: list[str] = field(default_factory=list)  # whatever else was asked for and not achieved, in words
     _met: str = field(default="", repr=False, compare=False)  # the headline if all went well, where it is no usual one
     _is_about_goals: bool = field(default=False, repr=False, compare=False)  # and not about the contacts beside them
     _sketch: dict[str, Any] | None = field(default=None, repr=False, compare=False)  # for the HTML report
@@ -145,7 +146,7 @@ class Report:
         """True only if every goal is met on every frame, and the clip neither skates nor has a torn leg."""
         spoilt = (self.motion and (self.motion.skating or self.motion.torn)) or (self.retarget and self.retarget.faults)
         parts: list[Any] = [*self.goals, *self.clips, *(edit for edit in self.edits if edit.enabled)]
-        return all(part.reached for part in parts) and not spoilt
+        return all(part.reached for part in parts) and not (spoilt or self.faults)
 
     def figures(self, arrow: str = "to") -> list[str]:
         """In words."""
@@ -163,6 +164,8 @@ class Report:
     def _headline(self, arrow: str) -> str:
         if self._met and self.reached:
             return self._met
+        if self.faults:
+            return "; ".join(self.faults)
         for edit in (edit for edit in self.edits if edit.enabled and not edit.reached):
             return f"{edit.name}: {edit.summary}"
         if self.clips:

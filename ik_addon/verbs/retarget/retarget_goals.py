@@ -193,7 +193,7 @@ class RetargetGoals:
             single.rotations = {joint.bone: motion.rotation[rows, joint.bone]} if any(joint.turns) else {}
             single.locations = {joint.bone: motion.location[rows, joint.bone]} if any(joint.slides) else {}
             solution = solution.followed_by(single)
-        return replace(solution, staged=False)
+        return solution
 
     def _holding(self, wanted: Motion) -> dict[PlannedGoal, Goal]:
         """Goals that keep hands, feet, elbows and knees where they are wanted, whatever the rig makes of its keys."""

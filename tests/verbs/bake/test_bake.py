@@ -234,7 +234,7 @@ def test_key_reduction_keeps_its_stated_error_at_the_goal(scene, mode):
         target = circling(rig, 200)
         api.bake(rig, max_error=error)
         assert error / 10 < watch.worst(rig, "b2", target, range(1, 201)) <= error
-        counts.append(len(key_frames(rig)))
+        counts.append(max(len(curve.keyframe_points) for curve in watch.curves(rig).values()))
     assert counts[0] < counts[1] < 50
 
 
