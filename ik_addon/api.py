@@ -184,7 +184,7 @@ def solve(rig: Object, solver: str | None = None, **options: float) -> Report:
 
 
 def key_pose(rig: Object) -> int:
-    """Key, on the current frame, the channels that the goals can move. Returns the number of bones."""
+    """Key, on the current frame, the bones that the goals move and those that carry them. Returns how many."""
     return posing.key_pose(rig, set(), options_of(rig))
 
 
@@ -214,7 +214,7 @@ def nudge(
     *,
     frame: int | None = None,
     falloff: int | None = None,
-    point: str = "HEAD",
+    point: str | float = "HEAD",
     rotation: Sequence[float] = (0, 0, 0),
     chain: str = "BRANCH",
 ) -> Report:

@@ -48,6 +48,13 @@ def _add_retarget(add: Callable[..., object]) -> None:
     add("--clean-up", action="store_true", default=None, help="mend noisy capture on the way")
 
 
+def _add_edit(add: Callable[..., object]) -> None:
+    add("--mute", action="append", metavar="NAME", help="switch a stored edit off")
+    add("--remove", action="append", metavar="NAME", help="remove a stored edit")
+    add("--apply", action="store_true", default=None, help="make the result an ordinary action")
+    add("--as-layer", nargs="?", const=0.0, type=float, metavar="ERROR", help="put the change into a layer of few keys")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ik-addon",
@@ -62,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         "fix-feet": "find the feet's contacts and stop them sliding",
         "clean-up": "mend noisy capture: its jitter, travel, floor and contacts",
         "retarget": "put clips on a character, keeping their contacts",
+        "edit": "make the edits of a job file, and bring those stored in a .blend up to date",
         "inspect": "print armatures, bones and their roles, actions, legs and stored goals",
     }
     for name, summary in summaries.items():
@@ -102,6 +110,8 @@ def _parser() -> argparse.ArgumentParser:
             add(f"--no-{part.replace('_', '-')}", dest=part, action="store_false", default=None, help=text)
         if name == "retarget":
             _add_retarget(add)
+        if name == "edit":
+            _add_edit(add)
         add("--report", metavar="FILE.json", help="write a report for scripts")
         add("--html", metavar="FILE.html", help="write a report for people")
         add("--jobs", type=int, default=1, metavar="N", help="how many files to run side by side")

@@ -1,6 +1,6 @@
 """Doing a task in the current Blender: choose the armature and actions, bake or fix each, and save."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..core.errors import IKError, unknown
 from ..formats import exporting, importing, library, patching
 from ..formats.edits import UnpatchableError, Watch
 from ..formats.importing import Source
-from ..jobs import job_setup
+from ..jobs import job_edits, job_setup
 from ..jobs.job_file import BAKE, Job
 from ..rig import compat, curves, scene
 from ..rig.body.actions import actions_of
@@ -58,7 +58,8 @@ def facts(rig: Object, frames: tuple[int, int], report: api.Report) -> dict[str,
     """One entry of an outcome's `clips`."""
     basics = {"armature": rig.name, "frames": frames, "fps": scene.fps(), "reached": report.reached}
     words = {"summary": report.summary, "lines": [str(goal) for goal in report.goals], "figures": report.figures()}
-    return basics | asdict(report) | words
+    edits = [replace(edit, settings={}) for edit in report.edits]  # Those may hold Blender's own data.
+    return basics | asdict(replace(report, edits=edits)) | words
 
 
 def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
@@ -66,6 +67,10 @@ def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwr
         if not (properties.checked(rig).goals or properties.settings(rig).fix_overlap):
             raise IKError(f"'{rig.name}' holds no goals. Give some in a job file, with --job.")
         report = api.bake(rig, *frames, use_current_action=overwrite, **job.some(BAKE))
+    elif task.command == "edit":
+        if overwrite and "as_layer" in job.settings:
+            raise IKError("only a .blend can hold a layer. Write one, or leave out --as-layer.")
+        report = job_edits.run(Job(job.path, job.settings | {"apply": True}) if overwrite else job, rig, frames)
     else:
         is_y_up, up = Path(task.input).suffix.lower() in importing.Y_UP, job.settings.get("file_up")
         given = {

@@ -72,6 +72,8 @@ def _tasks(options: Namespace) -> list[FileTask]:
         off := {name: False for name in arguments.PARTS if getattr(options, name) is False}
     ):
         settings["clean_up"] = settings.get("clean_up", {}) | off
+    for name in ("mute", "remove", "apply", "as_layer") if options.command == "edit" else ():
+        settings |= {} if (value := getattr(options, name)) is None else {name: job_file.TOP[name](name, value)}
     if getattr(options, "up", None):
         settings["file_up"] = options.up
     found, kind, joined = files.inputs(options.inputs, Path(options.output)), options.format, list[Path]()

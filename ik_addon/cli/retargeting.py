@@ -12,6 +12,7 @@ from ..formats.library import Clip
 from ..jobs import job_setup
 from ..jobs.job_file import Job
 from ..rig import compat, scene
+from ..verbs.edit import applying
 from . import clips
 from .task import FileTask, Outcome
 
@@ -66,6 +67,9 @@ def process(task: FileTask, partial: Path) -> Outcome:
                 raise
             left_out.append(f"Left out: {error if str(error).startswith(path) else f'{path}: {error}'}")
             continue
+        if partial.suffix != ".blend":
+            for each in report.clips or [report]:
+                applying.make_ordinary(bpy.data.actions[each.action])
         for each in report.clips or [report]:
             assert each.retarget
             action = bpy.data.actions[each.action]

@@ -8,7 +8,7 @@ Outcome = dict[str, Any]  # one entry of the report's `files`
 
 @dataclass(frozen=True)
 class FileTask:
-    command: str  # bake, fix-feet, clean-up, retarget or inspect
+    command: str  # bake, fix-feet, clean-up, retarget, edit or inspect
     input: str
     output: str = ""
     job_path: str = ""

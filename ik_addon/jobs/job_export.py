@@ -15,6 +15,7 @@ from ..rig import curves, scene
 from ..rig.reading.planned_goal import planned_goal
 from ..rig.stored import pins, properties
 from ..verbs.retarget import bone_map, settings
+from . import job_edits
 from .job_file import FORMAT, Table
 
 GOAL_DEFAULTS = {
@@ -164,6 +165,7 @@ def text_of(rig: Object) -> str:
             *(_section("[[joint]]", table) for table in map(_joint, rig.pose.bones) if table),
             *(_section("[[limb]]", limb) for limb in limbs),
             *(_section("[[role]]", table) for table in map(_role, rig.pose.bones) if table),
+            *(_section("[[edit]]", table) for table in job_edits.tables(rig)),
             _section("[body]", {"enabled": stored.use_anatomy, "facing": stored.facing, "up": stored.up}),
             _section("[feet]", feet),
             _retarget(rig),

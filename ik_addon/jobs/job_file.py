@@ -14,7 +14,7 @@ from ..formats import mapping_file
 from ..rig import bounds, values
 from ..rig.stored import choices
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 16 * 2**20
 Check = Callable[[str, Any], Any]
 Table = dict[str, Any]
@@ -71,7 +71,7 @@ def _table(keys: dict[str, Check], required: tuple[str, ...] = ()) -> Check:
     return check
 
 
-def _list_of(keys: dict[str, Check], *required: str) -> Check:
+def _list_of(keys: dict[str, Check] | Check, *required: str) -> Check:
     def check(name: str, value: Any) -> list[Table]:
         if not isinstance(value, list):
             raise IKError(f"'{name}' must be a list of tables: write [[{name}]], with two brackets, above each.")
@@ -79,7 +79,7 @@ def _list_of(keys: dict[str, Check], *required: str) -> Check:
         entries = []
         for number, entry in enumerate(value, 1):
             with about(f"{name} {number}"):
-                entries.append(_table(keys, required)(name, entry))
+                entries.append((_table(keys, required) if isinstance(keys, dict) else keys)(name, entry))
         return entries
 
     return check
@@ -153,6 +153,35 @@ SOLVER: dict[str, Check] = {
     },
     **dict.fromkeys(SWITCHES, values.flag),
 }
+RANGED: dict[str, Check] = {"frames": values.frame_range}
+EDITS: dict[str, dict[str, Check]] = {  # by kind
+    "NUDGE": {
+        "bone": _text,
+        "frame": values.whole,
+        "falloff": _count,
+        "offset": _vector,
+        "rotation": _angles,
+        "point": lambda name, value: _text(name, value) if isinstance(value, str) else values.number(name, value, 0, 1),
+        "chain": _one_of(choices.CHAINS),
+    },
+    "GOALS": RANGED | BAKE,
+    "FIX_FEET": RANGED | {"sensitivity": FEET["sensitivity"]},
+    "CLEAN_UP": RANGED | {"sensitivity": FEET["sensitivity"]} | CLEAN_UP,
+}
+NEEDED = {"NUDGE": ("bone", "frame")}
+
+
+def _edit(name: str, value: Any) -> Table:
+    if not isinstance(value, dict) or "kind" not in value:
+        raise IKError("'kind' is missing.")
+    kind = choose("kind", _text("kind", value["kind"]), list(EDITS))
+    return _table(EDITS[kind] | {"kind": lambda *_: kind}, NEEDED.get(kind, ()))(name, value)
+
+
+def _names(name: str, value: Any) -> list[str]:
+    return [_text(name, item) for item in (value if isinstance(value, list) else [value])]
+
+
 TOP: dict[str, Check] = {
     "version": partial(values.whole, low=1),
     "armature": _text,
@@ -163,6 +192,10 @@ TOP: dict[str, Check] = {
     **BAKE,
     **SOLVER,
     "goal": _list_of(GOAL, "bone", "kind"),
+    "edit": _list_of(_edit),
+    **dict.fromkeys(("mute", "remove"), _names),
+    "apply": values.flag,
+    "as_layer": partial(values.number, low=0),
     "joint": _list_of(JOINT, "bone"),
     "limb": _list_of({"foot": _text, "thigh": _text, "hand": values.flag}, "foot"),
     "feet": _table(FEET),

@@ -126,9 +126,11 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
         for number, entry in enumerate(job.goals, 1):
             with about(f"goal {number}"):
                 names.append(_add_goal(rig, entry, start, undo))
+        marks = {name: stored.goals[name].mark for name in replaced}  # An edit that has baked one takes the new one.
         editing.remove_goals(rig, [stored.goals.find(name) for name in replaced])
         for index, entry in enumerate(job.goals):
             if entry.get("name") in replaced:
+                stored.goals[names[index]].mark = marks[entry["name"]]
                 stored.goals[names[index]].name = entry["name"]
                 names[index] = entry["name"]
         undo.pop_all()

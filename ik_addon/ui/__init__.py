@@ -2,10 +2,11 @@
 
 import bpy
 
-from .common import interruptions, live_handlers, scene_settings
+from .common import interruptions, live_handlers, live_pin_handlers, refreshing, scene_settings
 from .operators import (
     bar_operators,
     demo_operators,
+    edit_operators,
     feet_operators,
     goal_operators,
     handle_operators,
@@ -15,8 +16,8 @@ from .operators import (
     retarget_operators,
     solve_operators,
 )
-from .sidebar import body_panel, goal_panels, menus, natural_panel, panels, retarget_panel, subpanels
-from .viewport import drag_tool, keymaps, overlay
+from .sidebar import body_panel, edit_panel, goal_panels, menus, natural_panel, panels, retarget_panel, subpanels
+from .viewport import drag_tool, keymaps, nudge_tool, overlay
 
 MODULES = (
     scene_settings,
@@ -26,13 +27,16 @@ MODULES = (
     retarget_operators,
     joint_operators,
     job_operators,
+    edit_operators,
     drag_tool,
+    nudge_tool,
     handle_operators,
     bar_operators,
     result_operators,
     demo_operators,
     menus,
     panels,
+    edit_panel,
     goal_panels,
     retarget_panel,
     subpanels,
@@ -40,7 +44,19 @@ MODULES = (
     natural_panel,
 )
 CLASSES = [cls for module in MODULES for cls in module.CLASSES]
-HOOKS = (scene_settings, drag_tool, menus, live_handlers, overlay, interruptions, result_operators, keymaps)
+HOOKS = (
+    scene_settings,
+    drag_tool,
+    nudge_tool,
+    menus,
+    live_handlers,
+    live_pin_handlers,
+    refreshing,
+    overlay,
+    interruptions,
+    result_operators,
+    keymaps,
+)
 
 
 def register() -> None:

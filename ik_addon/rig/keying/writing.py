@@ -91,12 +91,16 @@ def tracks_of(plan: Plan, motion: Motion, solution: Solution, layers: dict[Objec
     tracks = []
     for bone, joint in solution.joints.items():
         rig, touched = plan.bones[bone][0], solution.touched[bone]
-        if layers[rig].on_top:  # This layer hides the others wherever it has any key, so it must show them too.
+        if (
+            rig in layers and layers[rig].on_top
+        ):  # This layer hides the others wherever it has any key, so it must show them too.
             rows = np.flatnonzero(widened(np.any(list(solution.touched.values()), 0), 1))
             touched = (np.arange(len(motion)) >= rows[0]) & (np.arange(len(motion)) <= rows[-1])
         spans = runs(touched)
         if bone in solution.rotations:
-            tracks.append(_rotation_track(motion, joint, solution.rotations[bone], spans, layers[rig].plain))
+            tracks.append(
+                _rotation_track(motion, joint, solution.rotations[bone], spans, rig not in layers or layers[rig].plain)
+            )
         if bone in solution.locations:
             keyed, same = [i for i in range(3) if joint.slides[i]], [(np.ones(3), np.zeros(3))] * len(spans)
             tracks.append(

@@ -23,6 +23,7 @@ from .planned_goal import PlannedGoal
 
 CHECKS = 4  # frames on which arrays are compared with Blender's own evaluation
 AGREEMENT = 2e-5
+PASSIVE: set[Any] = set()  # handlers of a change of frame that do nothing while the scene is borrowed
 
 
 @dataclass(eq=False)
@@ -161,8 +162,8 @@ def _follows_curves(item: Any) -> bool:
 
 
 def _readable(plan: Plan) -> bool:
-    render, handlers = scene.current().render, bpy.app.handlers
-    if render.frame_map_old != render.frame_map_new or handlers.frame_change_pre or handlers.frame_change_post:
+    render, handlers = scene.current().render, {*bpy.app.handlers.frame_change_pre, *bpy.app.handlers.frame_change_post}
+    if render.frame_map_old != render.frame_map_new or handlers - PASSIVE:
         return False
     # The armature's own data can be animated too, and with it the way that bones inherit.
     if plan.constrained or any(rig.data.animation_data or rig.data.pose_position == "REST" for rig in plan.rigs):
@@ -217,6 +218,16 @@ def _from_curves(plan: Plan, times: Array) -> Steps[SampledScene]:
     surfaces = {item: np.array([solids.read_surface(item)]) for item in plan.meshes}
     weights = {s: curves.sample(playing[s.rig][s.weight_path, 0], times).clip(0) for s in _animated_weights(plan)}
     return _finite(plan, SampledScene(times, motion, matrices, weights, False, surfaces))
+
+
+def is_readable(plan: Plan) -> bool:
+    """Whether `from_curves` can tell all of it."""
+    return _readable(plan) and all(map(_follows_curves, plan.objects))
+
+
+def from_curves(plan: Plan, times: Array) -> SampledScene:
+    """Without moving in time, and so without any check against Blender."""
+    return finish(_from_curves(plan, times))
 
 
 def spread(count: int, many: int = CHECKS) -> Array:

@@ -20,7 +20,7 @@ from bpy.props import (
 from bpy.types import Action, Object, PoseBone, PropertyGroup
 
 from ...core.errors import IKError
-from .. import compat
+from .. import compat, scene
 from . import choices, edit_properties, links, pins, retarget_properties
 from .declaring import KEPT, LISTED
 from .migrations import FORMAT, migrate
@@ -61,6 +61,13 @@ def _repin(goal: Any, _context: Any) -> None:
 def _retarget(goal: Any, _context: Any) -> None:
     goal.has_target = goal.target is not None
     pins.capture(goal)
+
+
+def _ranged(goal: Any, _context: Any) -> None:
+    """A new range begins at the playhead, and lasts a second."""
+    if goal.use_range and not (goal.is_property_set("frame_start") or goal.is_property_set("frame_end")):
+        frame = scene.current().frame_current
+        goal.frame_start, goal.frame_end = frame, max(frame, min(frame + round(scene.fps()), scene.current().frame_end))
 
 
 class PINNED_IK_Goal(PropertyGroup):
@@ -111,7 +118,7 @@ class PINNED_IK_Goal(PropertyGroup):
         override={"LIBRARY_OVERRIDABLE"},
     )
     hard: BoolProperty(name="Hard", description="Hold this goal even if soft goals are then missed", **KEPT)
-    use_range: BoolProperty(name="Frame Range", description="Hold the goal on some frames only", **KEPT)
+    use_range: BoolProperty(name="Frame Range", description="Hold the goal on some frames only", update=_ranged, **KEPT)
     frame_start: IntProperty(name="Start", description="First frame held in full", default=1, **KEPT)
     frame_end: IntProperty(name="End", description="Last frame held in full", default=24, **KEPT)
     blend_in: IntProperty(name="Blend In", description="Frames to ease in before the start", default=5, min=0, **KEPT)

@@ -71,6 +71,7 @@ class Lines:
     def __init__(self) -> None:
         self.by_width: dict[float, list[tuple[Array, Colour]]] = {}
         self.dots: list[tuple[Array, Colour]] = []  # the handles
+        self.beads: list[tuple[Array, Colour]] = []  # the frames of a trail
 
     def add(self, pairs: Any, colour: Colour, width: float = 2) -> None:
         self.by_width.setdefault(width, []).append((np.array(pairs, float).reshape(-1, 2, 3), colour))

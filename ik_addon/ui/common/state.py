@@ -10,6 +10,8 @@ class Activity:
     chain: tuple[str, ...] = ()  # the bones being dragged
     progress: str = ""
     live_problem: str = ""
+    update_problem: str = ""  # why a result could not be brought up to date by itself
+    nudge: Any = None  # the one that is being dragged
 
 
 activity = Activity()
@@ -36,3 +38,8 @@ def active_bone(rig: Any) -> Any:
 def active_goal(rig: Any) -> Any:
     stored = rig.pinned_ik
     return stored.goals[stored.active_goal] if 0 <= stored.active_goal < len(stored.goals) else None
+
+
+def active_edit(rig: Any) -> Any:
+    stored = rig.animation_data.action.pinned_ik if rig.animation_data and rig.animation_data.action else None
+    return stored.edits[min(stored.active_edit, len(stored.edits) - 1)] if stored and stored.edits else None

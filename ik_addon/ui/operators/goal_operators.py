@@ -10,6 +10,7 @@ from ... import api
 from ...rig import scene
 from ...rig.body import skin
 from ...rig.stored import choices, pins, properties, targets
+from ...verbs.edit import changing
 from ...verbs.setup import editing
 from ..common.base import RigOperator, selected_bones
 from ..common.state import active_bone, active_goal
@@ -60,12 +61,20 @@ class PINNED_IK_OT_add_goal(RigOperator):
 
 
 class PINNED_IK_OT_remove_goal(RigOperator):
-    """Remove the highlighted goal. The empty that was made for it goes too, and baked keys stay"""
+    """Remove the highlighted goal. The empty that was made for it goes too"""
 
     bl_idname, bl_label, needs = "pinned_ik.remove_goal", "Remove Goal", "GOALS"
 
+    keep_keys: BoolProperty(
+        name="Keep Baked Keys",
+        description="Keep what it has baked. Otherwise the result is solved again without it",
+        default=True,
+        options={"SKIP_SAVE"},
+    )
+
     def run(self, context: Any, rig: Any) -> None:
-        if active_goal(rig) is not None:
+        if (goal := active_goal(rig)) is not None:
+            changing.release_goal(rig, "" if self.keep_keys else goal.mark)
             editing.remove_with_target(rig, rig.pinned_ik.active_goal)
 
 

@@ -7,8 +7,9 @@ from bpy.app.handlers import persistent
 from bpy.props import IntProperty
 
 from ...api import IKError
+from ...core.steps import finish
 from ...rig import scene
-from ...verbs.edit import comparing
+from ...verbs.edit import changing, comparing
 from ...verbs.results import outcomes
 from ..common.base import RigOperator
 from ..common.state import active_rig, activity
@@ -75,6 +76,8 @@ class PINNED_IK_OT_compare(ResultOperator):
 
     def run(self, context: Any, rig: Any) -> None:
         comparing.toggle(rig)
+        if context.scene.pinned_ik.auto_update and bpy.app.background and changing.staleness(rig):  # With no timers.
+            finish(changing.update(rig))
 
 
 class PINNED_IK_OT_revert(ResultOperator):

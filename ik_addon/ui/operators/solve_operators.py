@@ -34,7 +34,7 @@ class PINNED_IK_OT_solve(RigOperator):
 
 
 class PINNED_IK_OT_key_pose(RigOperator):
-    """Key the bones that the goals move, on the current frame"""
+    """Key the bones that the goals move, and the hips and others that carry them, on the current frame"""
 
     bl_idname, bl_label, needs = "pinned_ik.key_pose", "Key Pose", "GOALS"
 

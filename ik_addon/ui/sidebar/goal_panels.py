@@ -43,10 +43,10 @@ class PINNED_IK_PT_goal(GoalPanel):
         if goal.kind in ("COMFORT", "CONTACT"):
             column.label(text=goal.name, translate=False)
         else:
-            row = column.row(align=True)
+            row = column.split(factor=0.7 if goal.kind in handles.KINDS else 1, align=True)
             row.prop(goal, "target", text="")
             if goal.kind in handles.KINDS:
-                row.operator("pinned_ik.key_target", text="", icon="KEY_HLT")
+                row.operator("pinned_ik.key_target", text="Key", icon="KEY_HLT")
         if goal.kind != "CONTACT":
             row = column.split(factor=0.62)
             row.prop(goal, "weight")

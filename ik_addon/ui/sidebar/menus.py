@@ -27,6 +27,7 @@ class PINNED_IK_MT_main(Menu):
         layout.operator_menu_enum("pinned_ik.pin", "kind", icon="PINNED")
         layout.operator_menu_enum("pinned_ik.add_goal", "kind", icon="ADD")
         for group in (
+            ("drag_nudge", "use_nudge_tool", "nudge", "update", "remove_edit", "apply_edits", "apply_as_layer"),
             ("remove_goal", "repin", "handle", "key_target", "select_target"),
             ("solve", "key_pose", "bake", "jump", "compare", "revert"),
             ("fix_feet", "clean_up", "detect_contacts", "add_contact", "find_legs", "add_limb", "remove_limb"),

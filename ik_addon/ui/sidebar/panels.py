@@ -10,7 +10,7 @@ from ...rig.stored import pins
 from ...verbs.demo import walking
 from ...verbs.edit import comparing
 from ..common.base import selected_bones
-from ..common.state import active_rig, activity, switches
+from ..common.state import active_edit, active_rig, activity, switches
 from ..operators.goal_operators import is_pin
 from ..operators.result_operators import result_lines
 
@@ -92,6 +92,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row.operator("pinned_ik.fix_feet", icon="MOD_DYNAMICPAINT")
     row.operator("pinned_ik.clean_up", icon="SMOOTHCURVE")
     row = column.row(align=True)
+    row.operator("pinned_ik.use_nudge_tool", text="Nudge", icon="PROP_ON")
+    row.operator("pinned_ik.key_pose", icon="KEY_HLT")
+    row = column.row(align=True)
     row.operator("pinned_ik.solve", icon="CON_KINEMATIC")
     row.operator("pinned_ik.bake", icon="ACTION")
     row, retarget = column.split(factor=0.6, align=True), rig.pinned_ik.retarget
@@ -102,11 +105,15 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     column = layout.column(align=True)
     row = column.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
-    row.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    row.prop(switches(context.scene), "live_pins", toggle=True)
     row = column.row(align=True)
     row.prop(rig.pinned_ik, "natural", slider=True)
-    row.operator("pinned_ik.key_pose", text="", icon="KEY_HLT")
-    row.prop(switches(context.scene), "show_overlay", text="", icon="OVERLAY")
+    row.prop(rig.pinned_ik, "avoid_body", toggle=True)
+    row = column.row(align=True)
+    row.prop(switches(context.scene), "show_overlay", toggle=True)
+    row.prop(switches(context.scene), "show_trails", toggle=True)
+    if switches(context.scene).live_pins:
+        paragraph(layout, context, "Live Pins only shows here. Renders and exports need Bake.", "INFO")
 
 
 def _outcome(layout: Any, context: Any, rig: Any) -> None:
@@ -136,7 +143,7 @@ class PINNED_IK_PT_main(Sidebar):
         _outcome(layout, context, rig)
         if any(goal.kind != "CONTACT" for goal in stored.goals):
             layout.template_list("PINNED_IK_UL_goals", "", stored, "goals", stored, "active_goal", rows=3, maxrows=3)
-        elif not stored.goals:
+        elif not (stored.goals or active_edit(rig)):
             hint = (
                 "Select feet and Pin them, then Drag the body."
                 if rig.mode == "POSE"
@@ -146,7 +153,7 @@ class PINNED_IK_PT_main(Sidebar):
         row = layout.row(align=True)
         row.operator("pinned_ik.add_goal", icon="ADD").kind = "POSITION"
         row.operator_menu_enum("pinned_ik.add_goal", "kind", text="", icon="DOWNARROW_HLT")
-        row.operator("pinned_ik.remove_goal", text="", icon="REMOVE")
+        row.operator("pinned_ik.remove_goal", text="", icon="REMOVE").keep_keys = False
         if walking.fits(rig) and not any(goal.kind == "CONTACT" for goal in stored.goals):
             layout.operator("pinned_ik.demo_walk", icon="PLAY")
         if walking.fits(rig) and rig.animation_data and rig.animation_data.action:

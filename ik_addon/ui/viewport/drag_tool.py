@@ -1,6 +1,6 @@
 """The drag operator, and its tool in the Pose Mode toolbar."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import bpy
 from bpy.props import BoolProperty
@@ -53,21 +53,26 @@ class PINNED_IK_OT_drag(GestureOperator):
         return self.begin(context, event, drag, held=self.pick)
 
 
-class PINNED_IK_OT_use_drag_tool(RigOperator):
-    """Pick up the Drag tool: press on any bone and pull, and pins hold"""
-
-    bl_idname, bl_label = "pinned_ik.use_drag_tool", "Drag Tool"
-    bl_options = set()
+class ToolOperator(RigOperator):
+    bl_options: Any = set()
+    tool: ClassVar[str]
+    hint: ClassVar[str]
 
     def run(self, context: Any, rig: Any) -> str:
         if context.area is None or context.area.type != "VIEW_3D":
-            raise IKError("The Drag tool is in the 3D Viewport.")
+            raise IKError(f"The {self.bl_label} is in the 3D Viewport.")
         if context.mode != "POSE":
             rig.select_set(True)
             context.view_layer.objects.active = rig
             bpy.ops.object.mode_set(mode="POSE")
-        bpy.ops.wm.tool_set_by_id(name=TOOL)
-        return "Press on a bone and drag it"
+        bpy.ops.wm.tool_set_by_id(name=self.tool)
+        return self.hint
+
+
+class PINNED_IK_OT_use_drag_tool(ToolOperator):
+    """Pick up the Drag tool: press on any bone and pull, and pins hold"""
+
+    bl_idname, bl_label, tool, hint = "pinned_ik.use_drag_tool", "Drag Tool", TOOL, "Press on a bone and drag it"
 
 
 class DragTool(WorkSpaceTool):

@@ -15,7 +15,6 @@ from ...verbs.pose.handles import HandleMove, ViewportHandle, handles
 PICK, GRAB = 24, 12  # pixels from a bone, and from a handle
 PRECISE = 0.1
 STROKE = 40  # pixels of scrolling on a trackpad, for one notch of a wheel
-WHEEL = "Wheel: chain length  |  "
 KEYS = "R: rotate or move  |  X, Y, Z: axis  |  Shift: precise  |  Esc, right click: cancel"
 
 
@@ -86,7 +85,8 @@ class Gesture:
         doing = (
             f"{'Rotate' if drag.rotating else 'Move'} {drag.name}{' on ' + 'XYZ'[self.axis] if self.axis >= 0 else ''}"
         )
-        return f"{doing}, {drag.scope}  |  {self.problem or WHEEL * bool(drag.reach) + KEYS}"
+        wheel = f"Wheel: {drag.wheel}  |  " * bool(drag.wheel)
+        return f"{doing}, {drag.scope}  |  {self.problem or wheel + KEYS}"
 
     def _apply(self) -> None:
         handle = self.drag.handle
@@ -133,7 +133,7 @@ class Gesture:
                 self._begin()
             elif pressed and longer:
                 self.problem = ""
-                self.drag.set_reach(self.drag.reach + longer)
+                self.drag.scroll(longer)
             else:
                 return "RUNNING_MODAL"
         except IKError as error:

@@ -13,8 +13,10 @@ from ...rig.scene import is_borrowed
 from ..common import shapes
 from ..common.state import active_rig, switches
 from ..timeline.bars import Strip, strip_in
+from . import trail_shapes
 
 DOT, LEGIBLE = 5, 10  # pixels: a handle's radius, and the lowest bar that has room for its label
+BEAD = 0.55  # the size of a point of a trail, beside a handle
 INK = (0.05, 0.05, 0.05, 1)
 _handles: list[tuple[Any, Any]] = []
 
@@ -92,7 +94,10 @@ def _viewport() -> None:
     context: Any = bpy.context
     if context.space_data.overlay.show_overlays and (rig := _shown(context)):
         lines, scale = shapes.viewport(rig), context.preferences.system.ui_scale
+        if trail := trail_shapes.shown_trail(context, rig):
+            trail_shapes.add_trail(lines, trail, context.scene.frame_current)
         draw_lines(lines, scale)
+        draw_dots(lines.beads, BEAD * scale)
         draw_dots(lines.dots, scale)
 
 

@@ -1,5 +1,7 @@
 """Ending a list of edits: its result becomes an ordinary action."""
 
+from typing import Any
+
 from bpy.types import Object
 
 from ...core.errors import IKError
@@ -10,14 +12,18 @@ from . import entries
 NO_EDITS = "'{}' plays no result, so it has no edits."
 
 
+def make_ordinary(action: Any) -> None:
+    edit_properties.forget(action)
+    for mark in (layers.CLIP, layers.BENEATH):
+        action.pop(mark, None)
+
+
 def end_list(rig: Object) -> None:
     """The clip's contacts go over to the result."""
     action, clip, stored = entries.result_of(rig), layers.clip_of(rig), properties.settings(rig)
     for item in (item for item in [*stored.goals, *stored.dismissed] if item.clip == clip != action):
         item.clip = action
-    edit_properties.forget(action)
-    for mark in (layers.CLIP, layers.BENEATH):
-        action.pop(mark, None)
+    make_ordinary(action)
 
 
 def apply(rig: Object) -> None:

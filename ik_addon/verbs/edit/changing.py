@@ -23,24 +23,24 @@ from .kinds import Step
 from .replay import KINDS, Replay
 
 
-def _is_stale(step: Step) -> bool:
+def _changed_inputs(step: Step) -> str:
     edit, kind = step.edit, KINDS[step.edit.kind]
     is_solvable = edit.enabled and edit.kind != "KEYS" and not edit.is_guest
     if not is_solvable or kind.is_baked_for_good(step) or kind.problem(step):
-        return False
-    return edit.inputs != replay.inputs_of(step)
+        return ""
+    return "" if (inputs := replay.inputs_of(step)) == edit.inputs else inputs
 
 
-def needs_update(rig: Object) -> bool:
-    """Whether its source, its list or anything that an edit reads has changed since a result was solved."""
+def staleness(rig: Object) -> str:
+    """A digest of what has changed since a result was solved: its source, its list, or what an edit reads."""
     action = entries.result_of(rig)
     if action is None or not listed(action).version or result.problem_with(rig, action):
-        return False
+        return ""
     stored, edits = listed(action), entries.edits_of(action)
-    if stored.list_digest != entries.list_digest(edits) or any(_is_stale(Step(rig, edit, edits)) for edit in edits):
-        return True
     states = curve_states.read_all(stored.source, compat.same_slot(stored.source, compat.slot_of(rig.animation_data)))
-    return bool(stored.source_digest != str(curve_states.digest_of(states)))
+    now = entries.list_digest(edits), str(curve_states.digest_of(states))
+    inputs = "".join(_changed_inputs(Step(rig, edit, edits)) for edit in edits)
+    return " ".join([*now, inputs]) if inputs or now != (stored.list_digest, stored.source_digest) else ""
 
 
 def describe(rig: Object) -> list[EditReport]:
@@ -82,7 +82,9 @@ def update(rig: Object, change: Callable[[Replay], None] = lambda _: None) -> St
 
 
 def _named(play: Replay, rig: Object, name: Any) -> Edit:
-    """The entry that has the settings."""
+    """The entry that has the settings. The panel names one by itself, since two may have been given one name."""
+    if isinstance(name, Edit):
+        return play.holders(name)[0][1]
     edits = {edit.name: edit for edit in play.result(rig).edits}
     if not isinstance(name, str) or name not in edits:
         raise unknown(f"edit on '{rig.name}' called", str(name), edits)
@@ -127,7 +129,7 @@ def change(rig: Object, name: str, enabled: bool | None, settings: dict[str, Any
     return update(rig, changed)
 
 
-def remove(rig: Object, name: str) -> Steps[Report]:
+def remove(rig: Object, name: str | Edit) -> Steps[Report]:
     def removed(play: Replay) -> None:
         play.remove(edit := _named(play, rig, name))
         if edit.kind in feet_kind.KINDS and edit.settings["detect"]:

@@ -56,9 +56,7 @@ def _beneath(rig: Object, action: Any, job: Transaction) -> tuple[Any, set[str]]
     states, base = patches.applied(states, others), action.copy()
     job.undo.callback(bpy.data.actions.remove, base)
     base.name, holder = f"{action.name} Base", compat.slot_channels(base, compat.same_slot(base, slot))
-    edit_properties.forget(base)
-    for mark in (layers.CLIP, layers.BENEATH):
-        base.pop(mark, None)
+    applying.make_ordinary(base)
     for channel in result.patch_between(shown, states):
         curve_states.put(holder, channel, states.get(channel))
     return base, bones

@@ -9,7 +9,7 @@ from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.anatomy.body import Kind as LimbKind
-from ...core.anatomy.body import Limb, Role
+from ...core.anatomy.body import Limb
 from ...core.arrays import Array, compose, inverse, norm, place, runs
 from ...core.contacts.support_foot import STILL
 from ...core.model import channels
@@ -112,19 +112,21 @@ def _timing_of_foot(anatomy: Anatomy, limb: Limb, frame: int, falloff: int) -> S
     return _Timing(hold, (hold[0] - before, after - hold[1]))
 
 
+def is_level(anatomy: Anatomy, bone: str) -> bool:
+    """Whether it keeps its orientation when it is moved, as a head and a foot do."""
+    body, index = anatomy.body, anatomy.body.index[bone]
+    return index == body.head or any(leg.end == index for leg in body.legs)
+
+
 def moving(anatomy: Anatomy, settings: Any, axes: Array) -> PlannedGoal:
     """The goal of the nudged bone. `axes` are those of the armature on its frame."""
-    rig, body = anatomy.rig, anatomy.body
+    rig = anatomy.rig
     bone, held = anatomy.visible(settings.bone)
     local = place(held, np.array([0, settings.along * rig.pose.bones[settings.bone].bone.length, 0]))
     carried = axes @ inverse(compose(np.reshape(settings.axes, (3, 3)), np.zeros(3)))[:3, :3]
     turn = rot.to_matrix(channels.to_quaternion(np.array([[*settings.rotation, 0]]), "XYZ"))[0]
     turn = rot.orientation(carried) @ turn @ rot.orientation(carried).T
-    limb = body.limb_of.get(body.index[bone])
-    # A head and a foot keep their orientation when they are moved.
-    is_level = body.roles[body.index[bone]] == Role.HEAD
-    is_level |= limb is not None and limb.kind == LimbKind.LEG and limb.end == body.index[bone]
-    kind = "POSE" if is_level or any(settings.rotation) else "POSITION"
+    kind = "POSE" if is_level(anatomy, bone) or any(settings.rotation) else "POSITION"
     spec = PlannedGoal(rig, f"{bone} nudge", kind, bone, local, anatomy.chain(bone, settings.chain))
     spec.free_root = settings.chain == "BODY" or (settings.chain == "BRANCH" and anatomy.is_hips(bone))
     spec.anatomy, spec.change = anatomy, compose(turn, carried @ np.array(settings.offset, float))

@@ -45,9 +45,22 @@ class Drag:
     `reach` counts the bones in the chain; one more than there are frees the root.
     """
 
-    def __init__(self, rig: Object, bone: str, along: float, mode: str, base: str, options: Options) -> None:
+    wheel = "chain length"  # what `scroll` changes
+    is_level = False  # whether the bone keeps its orientation while it is moved
+
+    def __init__(
+        self,
+        rig: Object,
+        bone: str,
+        along: float,
+        mode: str,
+        base: str,
+        options: Options,
+        held: list[PlannedGoal] | None = None,
+    ) -> None:
+        """The goals that are `held` meanwhile are the rig's own, unless others are given."""
         anatomy, point = Anatomy(rig), rot.EYE[1] * rig.pose.bones[bone].bone.length * along
-        (bone, held), base = anatomy.visible(bone), anatomy.visible(base)[0] if base in rig.pose.bones else base
+        (bone, inside), base = anatomy.visible(bone), anatomy.visible(base)[0] if base in rig.pose.bones else base
         self.rig, self.name, self.options = rig, bone, options
         self.line = anatomy.chain(bone, "BODY")
         is_root = len(self.line) == 1 and (
@@ -58,7 +71,7 @@ class Drag:
         self.reach = min(len(anatomy.chain(bone, mode, base)), len(self.line))
         self.reach += mode == "BODY" or (is_root and mode != "BONE")
         self.plan = Plan(
-            posing.pose_goals(rig),
+            posing.pose_goals(rig) if held is None else held,
             [(rig, bone)],
             replace(options, fix_overlap=False, avoid_body=options.avoid_body or options.fix_overlap),
         )
@@ -66,7 +79,7 @@ class Drag:
         sampled = sampling.present(self.plan)
         self.motion = self.source = sampled.motion
         self.bone = self.plan.index[rig, bone]
-        self.local = place(held, point) * (not (is_root and self.reach > 1))
+        self.local = place(inside, point) * (not (is_root and self.reach > 1))
         builder = GoalBuilder(self.plan, sampled)
         self.held = {spec: goal for spec, goal in builder.goals().items() if goal.fade[0] >= 1}
         self.pose_priors = builder.priors_of([rig])
@@ -135,7 +148,7 @@ class Drag:
             isinstance(t, Position) and t.bones == [self.bone] for g in others for t in g.terms
         )
         terms: list[Term] = [] if pinned else [Position(point, self.target)]
-        terms += [Orientation(Axes(self.bone), self.target_axes)] * self.rotating
+        terms += [Orientation(Axes(self.bone), self.target_axes)] * (self.rotating or self.is_level)
         length = chain_length(self.motion, [self.plan.index[self.rig, name] for name in self.chain], point)
         dragged = Goal(f"drag {self.name}", terms, joints, length, pose_priors=self.pose_priors)
         barriers, others = (
@@ -203,6 +216,9 @@ class Drag:
         self.turn = turn
         self._follow()
 
+    def scroll(self, notches: int) -> None:
+        self.set_reach(self.reach + notches)
+
     def set_reach(self, reach: int) -> None:
         """Use a longer or shorter chain for the same move."""
         before, self.reach = self.reach, max(1, min(reach, len(self.line) + 1))
@@ -252,13 +268,16 @@ class Drag:
         with scene.evaluated([self.rig]):
             posing.converge(self.plan, self.options, lambda *_: goals, restarts=False)
 
-    def finish(self, key_flags: set[str] | None) -> None:
-        """With `key_flags`, the bones that took part are keyed."""
+    def settle(self) -> None:
         if self.follower and self.last.any():
             self._show(self.follower.problem.space, self.follower.catch_up())
         scene.update()
         if self.plan.bindings and self.last.any():
             self._correct()
+
+    def finish(self, key_flags: set[str] | None) -> None:
+        """With `key_flags`, the bones that took part are keyed."""
+        self.settle()
         for name in self.carried:
             pins.capture(properties.settings(self.rig).goals[name])
         if self.last.any():

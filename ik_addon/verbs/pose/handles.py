@@ -83,7 +83,7 @@ def key(rig: Object, name: str) -> None:
 class HandleMove:
     """The pose follows as under Live Solve, from where it stood at the press. A gesture takes it for a drag."""
 
-    reach, scope = 0, "handle"
+    wheel, scope = "", "handle"
 
     def __init__(self, rig: Object, handle: ViewportHandle) -> None:
         self.rig, self.name, self.is_new = rig, handle.goal, not handle.goal
@@ -128,7 +128,7 @@ class HandleMove:
         before, self.start, self.rotating = self.start, targets.wanted(self.goal), rotating
         self.handle = self.handle + self.start[:3, 3] - before[:3, 3]
 
-    def set_reach(self, reach: int) -> None:
+    def scroll(self, notches: int) -> None:
         raise IKError("A goal's chain is set in the Goal panel.")
 
     def cancel(self) -> None:

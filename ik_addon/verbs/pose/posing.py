@@ -1,7 +1,7 @@
 """Solving the current frame, and keying it."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.solvers import Options
 from ...core.steps import finish
-from ...rig import compat, scene
+from ...rig import compat, curves, scene
 from ...rig.body.anatomy_cache import Anatomy
+from ...rig.body.dependence import bone_of
 from ...rig.bones import rotation_property
 from ...rig.reading import sampling
 from ...rig.reading.armature import keyed_channels, locked_channels
@@ -174,14 +175,24 @@ def key_joints(plan: Plan, joints: list[Joint], flags: set[str]) -> int:
     return len({joint.bone for joint in joints})
 
 
+def _carrying(plan: Plan, joints: list[Joint]) -> list[Joint]:
+    """The bones above some joints that have a part in the pose: a body's hips, and any that are off their rest."""
+    found, motion, own = [], sampling.present(plan).motion, {joint.bone for joint in joints}
+    for bone in sorted({above for each in own for above in plan.skeleton.lineage(each)} - own):
+        rig, name = plan.bones[bone]
+        is_hips, is_moved = plan.anatomy(rig).is_hips(name), np.abs(motion.location[0, bone]).max() > 1e-6
+        is_animated = any(bone_of(path) == name for path, _ in curves.playing(rig.animation_data))
+        if is_hips or is_moved or is_animated or abs(motion.rotation[0, bone, 0]) < 1 - 1e-9:
+            with suppress(IKError):
+                found += plan.joints(rig, [name], free_root=is_hips or is_moved)[:1]
+    return found
+
+
 def key_pose(rig: Object, flags: set[str], options: Options) -> int:
     with scene.evaluated(involved(rig)):
         plan = pose_plan(rig, options)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
-        return key_joints(
-            plan,
-            control_keys.keyed_joints(plan, [joint for goal in goals if goal.fade.any() for joint in goal.joints]),
-            flags,
-        )
+        joints = [joint for goal in goals if goal.fade.any() for joint in goal.joints]
+        return key_joints(plan, control_keys.keyed_joints(plan, joints + _carrying(plan, joints)), flags)

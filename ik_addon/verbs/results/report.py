@@ -152,6 +152,7 @@ class Report:
         """In words."""
         clips = [f"{clip.action}: {clip.summary}" for clip in sorted(self.clips, key=lambda clip: clip.reached)]
         return [
+            *(f"{edit.name}: {edit.summary}" for edit in self.edits if edit.enabled and not edit.reached),
             *(self.motion.lines(arrow) if self.motion else ()),
             *(self.retarget.lines() if self.retarget else ()),
             *clips,
