@@ -17,13 +17,13 @@ from typing import Any
 import bpy
 import numpy as np
 import studio
+from timing import Rows
 
 from ik_addon.formats.bvh import writing
 
 RELEASE = "0dd78e0"
 PATIENCE = 90  # seconds that 1.1.0 gets for one bake of many goals
 CLIPS = 30
-Rows = Iterator[list[Any]]
 
 
 @contextmanager

@@ -5,9 +5,8 @@ python scripts/benchmarks/run.py [SECTION...]
 
 import os
 import sys
-import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
 import bpy
 import control_rigs
+import editing
 import numpy as np
 import releases
 import studio
+from timing import Rows, timed
 
 import ik_addon
 from ik_addon import api
@@ -28,7 +29,6 @@ from ik_addon.verbs.demo import mannequin, stocky
 from ik_addon.verbs.pose.dragging import Drag
 from ik_addon.verbs.setup.solver_options import options_of
 
-Rows = Iterator[list[Any]]
 LIMBS = [
     (f"{upper}.{side}", f"{lower}.{side}")
     for upper, lower in (("thigh", "shin"), ("upper_arm", "forearm"))
@@ -36,12 +36,6 @@ LIMBS = [
 ]
 SEEDS = range(101, 111)  # of paths that played no part in tuning
 REPEATS = 3  # Each time is the least of so many.
-
-
-def timed(call: Callable[..., Any], *args: Any, **more: Any) -> float:
-    start = time.perf_counter()
-    call(*args, **more)
-    return time.perf_counter() - start
 
 
 def ik_constraint(rig: Any, bone: str, target: Any, count: int = 0, oriented: bool = False) -> None:
@@ -348,7 +342,20 @@ def reading() -> Rows:
 RELEASE = releases.body, releases.bones, releases.one_solve, releases.goals, releases.folder
 SECTIONS = {
     section.__name__: section
-    for section in (solvers, paths, pins, mesh, feet, drag, rigify, retarget, reading, *RELEASE, memory)
+    for section in (
+        solvers,
+        paths,
+        pins,
+        mesh,
+        feet,
+        drag,
+        rigify,
+        retarget,
+        *editing.SECTIONS,
+        reading,
+        *RELEASE,
+        memory,
+    )
 }
 
 

@@ -17,6 +17,7 @@ import studio
 import window
 
 from ik_addon import api, ui
+from ik_addon.ui.common import refreshing
 from ik_addon.ui.common.state import activity
 from ik_addon.ui.viewport.gesture_operator import select_only
 
@@ -78,6 +79,15 @@ def feet(rig: bpy.types.Object) -> window.Story:
     bpy.context.scene.frame_set(36)
     yield from shot("feet")
     yield from window.resize_timeline(hand, -70)
+    yield from hand.press("use_nudge_tool")
+    window.look_at(rig.pose.bones["hips"].head, 3.2, 70)
+    yield from window.wait(4)
+    yield from window.pull(hand, along(rig.pose.bones["hand.L"]), (-70, 150))
+    while bpy.app.timers.is_registered(refreshing._on_pause):
+        yield
+    yield from shot("nudge")
+    api.remove_edit(rig, api.list_edits(rig)[-1].name)
+    yield from hand.press("use_drag_tool")
 
 
 def retargeting(rig: bpy.types.Object) -> window.Story:

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 import studio
 
+from ik_addon import api
 from ik_addon.verbs.demo import figures
 
 
@@ -109,3 +110,18 @@ def switch(rig: Any, name: str, value: Any, limbs: tuple[str, ...] = ("thigh_par
                 bone.keyframe_insert(f'["{name}"]', frame=frame)
     rig.update_tag()
     bpy.context.view_layer.update()
+
+
+def box_lift(rig: Any, count: int = 100) -> range:
+    """Goals for a Rigify human that bends to a box, lifts it and holds it, on pinned feet. Returns the frames."""
+    scene, box = bpy.context.scene, studio.empty((0, -0.45, 0.45), "Box")
+    scene.frame_end, rig.pinned_ik.natural, grabbed = count, 1, round(0.35 * count)
+    places = [(0, -0.45, 0.45), (0, -0.45, 0.45), (0, -0.35, 1.15)]
+    studio.key(box, "location", [1, 0.42 * count, 0.85 * count], places)
+    for side, x in (("L", 0.2), ("R", -0.2)):
+        (grip := studio.empty((x, 0, 0))).parent = box
+        api.add_goal(rig, f"DEF-foot.{side}", "POSE")
+        api.add_goal(
+            rig, f"DEF-hand.{side}", "POSITION", target=grip, chain="BODY", frames=(grabbed, count), blend=grabbed - 1
+        )
+    return range(1, count + 1)

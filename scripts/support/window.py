@@ -77,13 +77,13 @@ class Hand:
                     return str(bpy.context.window_manager.clipboard)
         return ""
 
-    def press(self, wanted: str) -> Story:
+    def press(self, wanted: str, across: tuple[float, ...] = (0.2, 0.65)) -> Story:
         """Click the sidebar's button whose command or data path holds `wanted`. It is looked for by hovering."""
         side = region("UI")
         grid = [
             (side.x + side.width * share, side.y + side.height - down)
-            for down in range(35, 560, 17)
-            for share in (0.2, 0.65)
+            for down in range(35, side.height - 5, 17)
+            for share in across
         ]
         for spot in [at for name, at in self.buttons.items() if wanted in name] + grid:
             yield from self.move(spot)

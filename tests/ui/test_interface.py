@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import bpy
+import edits
 import pytest
 import rigs
 import studio
@@ -14,10 +15,11 @@ from ik_addon import api, ui
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowed
 from ik_addon.rig.stored import choices, properties
-from ik_addon.ui.common import shapes
+from ik_addon.ui.common import refreshing, shapes
 from ik_addon.ui.sidebar import menus
 from ik_addon.ui.timeline import bars
 from ik_addon.ui.viewport import drag_tool, overlay
+from ik_addon.verbs.edit import entries
 
 ops = bpy.ops.pinned_ik
 LAYOUT = bpy.types.UILayout.bl_rna
@@ -75,12 +77,14 @@ def drawn(classes=ui.CLASSES):
         if hasattr(cls, "form"):
             host.form = lambda cls=cls, host=host: cls.form(host)
         if issubclass(cls, bpy.types.Panel | bpy.types.Menu) and (not hasattr(cls, "poll") or cls.poll(bpy.context)):
-            cls.draw(host, bpy.context)
+            for draw in (cls.draw, *filter(None, [vars(cls).get("draw_header_preset")])):
+                draw(host, bpy.context)
         elif issubclass(cls, bpy.types.UIList) and bpy.context.object and bpy.context.object.pose:
             stored = bpy.context.object.pinned_ik
-            owner, items = {"pairs": (stored.retarget, stored.retarget.pairs)}.get(
-                cls.__name__.rpartition("_UL_")[2], (stored, stored.goals)
-            )
+            lists = {"pairs": (stored.retarget, stored.retarget.pairs), "edits": (None, ())}
+            if result := entries.result_of(bpy.context.object):
+                lists["edits"] = result.pinned_ik, result.pinned_ik.edits
+            owner, items = lists.get(cls.__name__.rpartition("_UL_")[2], (stored, stored.goals))
             for item in items:
                 cls.draw_item(host, bpy.context, host.layout, owner, item, 0, None, "")
     return seen
@@ -129,6 +133,27 @@ def test_every_panel_and_menu_draws_in_every_state():
             SimpleNamespace(layout=Layout(seen), keying=keying, bl_rna=options.bl_rna), None
         )
     assert next((ROOT / bpy.utils.system_resource("DATAFILES")).glob(f"icons/{drag_tool.DragTool.bl_icon}.dat"))
+
+
+def test_the_list_of_edits_is_drawn_and_worked_from_the_panel():
+    rig, _ = edits.walking(48)
+    choose(rig, "hand.L")
+    ops.fix_feet(), edits.reach(rig, "hand.R", 20), ops.bake()
+    watch.go(30)
+    before = watch.head(rig, "hand.L")
+    ops.nudge(offset=(0, 0, 0.2))
+    stored = rig.animation_data.action.pinned_ik
+    for stored.active_edit in range(3):
+        assert "pinned_ik.apply_as_layer" in drawn()
+    assert refreshing.look() is None and (watch.head(rig, "hand.L") - before).z == pytest.approx(0.2, abs=1e-4)
+    stored.edits[2].nudge.offset = 0, 0, 0.1
+    assert refreshing.look() == rig and "Out of Date: Update" in drawn()
+    ops.update()
+    assert refreshing.look() is None and (watch.head(rig, "hand.L") - before).z == pytest.approx(0.1, abs=1e-4)
+    ops.remove_edit()
+    assert edits.names(rig) == ["Fix Feet", "Goals"] and (watch.head(rig, "hand.L") - before).length < 1e-5
+    ops.apply_edits()
+    assert "pinned_ik.apply_as_layer" not in drawn([ui.edit_panel.PINNED_IK_PT_edits])
 
 
 def test_the_layout_check_can_fail():
@@ -195,10 +220,10 @@ def test_solve_honours_auto_keying(figure, scene, auto):
     target, scene.tool_settings.use_keyframe_insert_auto = bpy.context.object, auto
     target.location.z += 0.3
     ops.solve()
-    assert len(watch.curves(figure)) == 16 * auto
+    assert len(watch.curves(figure)) == 23 * auto  # The arm, and the hips that carry it.
     ops.key_pose()
     watch.go(9)
-    assert len(watch.curves(figure)) == 16 and watch.distance(figure, "hand.L", target) < 1e-4
+    assert len(watch.curves(figure)) == 23 and watch.distance(figure, "hand.L", target) < 1e-4
 
 
 def test_one_click_pins_and_unpins(figure):

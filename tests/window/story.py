@@ -15,7 +15,7 @@ from mathutils import Vector
 import ik_addon
 from ik_addon import api, ui
 from ik_addon.rig import compat
-from ik_addon.ui.common import live_handlers
+from ik_addon.ui.common import live_handlers, refreshing
 from ik_addon.ui.common.state import activity
 from ik_addon.ui.operators.result_operators import result_lines
 from ik_addon.ui.timeline import bars
@@ -223,6 +223,44 @@ def editing_bars():
     assert len(goals()) == count
 
 
+def settled():
+    """Until the pause after a change has passed, and the update that follows it is done."""
+    yield from window.wait()
+    while activity.progress or refreshing.watch.changed or bpy.app.timers.is_registered(refreshing._on_pause):
+        yield
+
+
+def nudging():
+    def wrist(frame):
+        bpy.context.scene.frame_set(frame)
+        return bone("hand.L").head.copy()
+
+    before = {frame: wrist(frame) for frame in (64, 56, 40)}
+    window.look_at(bone("hips").head, 3.5, 60)
+    yield from settled()
+    yield from grab("hand.L")
+    yield from hand.move(Vector(hand.at) + Vector((-20, 50)))
+    yield from hand.move(Vector(hand.at) + Vector((-20, 50)))
+    for _ in range(3):
+        yield from hand.send("WHEELUPMOUSE", "PRESS")
+    yield from hand.send("LEFTMOUSE", "RELEASE")
+    yield from settled()
+    moves = {frame: (wrist(frame) - place).length for frame, place in before.items()}
+    assert moves[40] > 0.2 and 0.005 < moves[56] < 0.1 and moves[64] < 1e-6 and slide() < 1e-4, moves
+    assert [edit.name for edit in api.list_edits(rig())] == ["Fix Feet", "Nudge hand.L 40"]
+    bpy.context.scene.frame_set(40)
+    yield from settled()
+    yield from hand.press("edits[1].enabled", across=(0.8,))
+    yield from settled()
+    assert (wrist(40) - before[40]).length < 1e-6
+    yield from undo()
+    yield from settled()
+    assert abs((wrist(40) - before[40]).length - moves[40]) < 1e-5
+    yield from undo()
+    yield from settled()
+    assert (wrist(40) - before[40]).length < 1e-6 and len(api.list_edits(rig())) == 1
+
+
 def readme_steps():
     """The buttons are those that the README's steps name, in its order."""
     steps = (studio.ROOT / "README.md").read_text().partition("## First steps")[2].partition("\n## ")[0]
@@ -231,7 +269,7 @@ def readme_steps():
 
     def click(label):
         assert " ".join(next(named).split()) == label
-        yield from hand.press(buttons[{"Drag": "Drag Tool"}.get(label, label)] + "(")
+        yield from hand.press(buttons[{"Drag": "Drag Tool", "Nudge": "Nudge Tool"}.get(label, label)] + "(")
         while activity.progress:
             yield
 
@@ -254,6 +292,8 @@ def readme_steps():
     assert slide() > 0.1
     yield from hand.press("pinned_ik.compare")
     assert slide() < 1e-4
+    yield from click("Nudge")
+    yield from nudging()
     yield from editing_bars()
     yield from click("Add Stocky Figure")
     yield from click("Retarget")

@@ -70,7 +70,9 @@ class Window:
     def objective(self, problem: Problem, goals: list[Goal], free: Array | bool = True) -> Objective:
         """Only rows on which one of the `goals` is on can be free."""
         level = np.max([goal.fade for goal in goals], 0)
-        cuts = ((level[1:] == 0) | (level[:-1] == 0)) & (np.abs(np.diff(level)) > CUT)
+        # Limbs that only stay where they are while something else is moved come on at once, but change nothing by that.
+        seen = np.max([goal.fade for goal in goals if goal.watched] or [level], 0)
+        cuts = ((seen[1:] == 0) | (seen[:-1] == 0)) & (np.abs(np.diff(seen)) > CUT)
         return Objective(problem, self.fps, free & (level > 0) & ~self.settled, np.append(0, np.cumsum(cuts)))
 
     def refine(self, objective: Objective, q: Array, nearly: float = np.inf) -> Steps[None]:

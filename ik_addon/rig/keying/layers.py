@@ -280,6 +280,7 @@ class Layer:
             sides += [new["co"][:, 0] > old["co"][:, 0].max(initial=np.inf if not len(old) else -np.inf) + 0.5]
             curve_keys.write(curve, np.concatenate([new[sides[0]], old, new[sides[1]]]))
         self.extent = first, last
+        self.job.keyed |= {(self.rig, path) for path, _ in channels}
 
     def open(self, paths: set[str]) -> None:
         """Make the action that takes the keys on some data paths the active one."""

@@ -14,6 +14,7 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.rotations import EULER_ORDERS
 from ...core.steps import Steps
+from .. import curves
 from ..bones import rotation_property
 from ..reading.armature import keyed_channels, locked_channels
 from ..reading.plan import Plan
@@ -155,6 +156,9 @@ def _write(plan: Plan, track: Track, layer: Layer, times: Array, keying: Keying,
             curve, (sign, shift), span = layer.curve(path, index, bone.name), track.equivalents[0], track.spans[0]
             wider, same = slice(span[0] - 1, span[1] + 1), sign[index] == 1 and not shift[index]
             is_inside = span[0] > 0 and span[1] < len(at)
+            is_unchanged = same and np.abs(track.values - track.source)[wider, index].max(initial=0) < 1e-9
+            if is_unchanged and is_inside and curves.has_dense_keys(curve):
+                continue
             if same and is_inside and dense.write_few(curve, at[wider], values[wider, index], layer.undo):
                 continue
             equivalent = sign[index], shift[index]

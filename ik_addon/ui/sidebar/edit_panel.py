@@ -71,6 +71,10 @@ class PINNED_IK_PT_edit(Subpanel):
     bl_label, bl_parent_id = "Settings", "PINNED_IK_PT_edits"
     bl_options = set()
 
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return PINNED_IK_PT_edits.poll(context)
+
     def draw(self, context: Any) -> None:
         rig, column = active_rig(context), self.form()
         item = active_edit(rig)

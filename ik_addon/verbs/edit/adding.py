@@ -46,6 +46,7 @@ def _place_goals(play: Replay, rig: Object, edit: Edit) -> None:
         host, twin = play.holders(earlier)[0]
         step = Step(host.rig, twin, host.edits)
         if KINDS["GOALS"].is_baked_for_good(step):
+            play.keep_keys_only(earlier)
             continue
         frames = {name: twin.settings[name] for name in ("frame_start", "frame_end", "whole", "scene_frames")}
         is_same = twin.settings == edit.settings | frames and twin.inputs == replay.inputs_of(step)
@@ -106,7 +107,7 @@ def add(rig: Object, edit: Edit, manner: Manner) -> Steps[Report]:
             problem = _problem(rig)
             for member in () if problem else partners(rig):
                 migration.migrate(member)
-            span = KINDS[edit.kind].span(Step(rig, edit, [edit])) if result.plays_frame_for_frame(rig) else None
+            span = KINDS[edit.kind].span(Step(rig, edit, [edit])) if result.has_local_keys(rig) else None
             is_alone, on_top = len(entries.together(rig)) == 1 and layers.is_own(rig), False
             play = partial(Replay, anew=bool(problem), span=span if is_alone else None)
             while True:

@@ -6,6 +6,7 @@ from typing import Any
 
 from bpy.types import Object
 
+from ...core.errors import IKError
 from ...core.steps import Steps
 from ...rig import curves, scene
 from ...rig.keying import stamps
@@ -108,6 +109,8 @@ def frames_for(step: Step, job: Transaction) -> tuple[int, int]:
     """The frames of a ranged edit. While it runs, the scene has those that it had when the edit was made."""
     settings, current = step.settings, scene.current()
     frames, shown = (settings.frame_start, settings.frame_end), settings.scene_frames
+    if frames[0] > frames[1]:
+        raise IKError(f"The frames end at {frames[1]}, before they start at {frames[0]}.")
     if settings.whole and (span := clip_frames(step.rig)) and (span[0] + 1 < frames[0] or span[1] - 1 > frames[1]):
         frames, shown = ((min(first, span[0]), max(last, span[1])) for first, last in (frames, shown))
     if shown != (current.frame_start, current.frame_end):

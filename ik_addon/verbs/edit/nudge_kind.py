@@ -13,7 +13,6 @@ from ...core.anatomy.body import Limb
 from ...core.arrays import Array, compose, inverse, norm, place, runs
 from ...core.contacts.support_foot import STILL
 from ...core.model import channels
-from ...core.numerics.filters import velocity
 from ...core.solvers import Options
 from ...core.steps import Steps, within
 from ...rig import scene
@@ -31,7 +30,7 @@ from ..feet.contact_goals import ContactGoals
 from ..feet.ownership import belongs
 from ..results.report import Report
 from .entries import Edit
-from .kinds import Kind, Step
+from .kinds import Kind, Step, clip_frames
 
 FALLOFF = 0.5  # seconds, unless another is asked for
 BEYOND = 0.02  # of an arm's length: its shoulder gives so much, and for more the spine leans
@@ -99,13 +98,21 @@ def _overreaches(anatomy: Anatomy, limb: Limb, shift: Array, frame: int, falloff
     return bool((span > (1 + BEYOND) * (norm(elbow - shoulder) + norm(wrist - elbow))).any())
 
 
+def _stretches(anatomy: Anatomy, head: PlannedGoal, frame: int) -> Steps[bool]:
+    """Whether a head is taken further from the base of its spine, which only the hips can make up for."""
+    assert head.change is not None
+    bones = [anatomy.body.index[name] for name in (head.bone, head.chain[-1])]
+    top, base = yield from _paths(anatomy, bones, np.array([float(frame)]))
+    return bool(norm(top + head.change[:3, 3] - base)[0] > 1.002 * norm(top - base)[0])
+
+
 def _timing_of_foot(anatomy: Anatomy, limb: Limb, frame: int, falloff: int) -> Steps[_Timing]:
     """A plant moves as a whole if the falloff takes it in, and those before and after it stay."""
     times, ends = np.arange(frame - falloff, frame + falloff + 1.0), anatomy.body.skeleton.children(limb.last)[:1]
     paths = yield from _paths(anatomy, [limb.last, *ends], times)
     size = limb.length * float(norm(_axes(anatomy.rig)[:, 1]))
-    still = np.min([norm(velocity(path, scene.fps())) for path in paths], 0) < STILL * size
-    plants = [(int(times[start]), int(times[stop - 1])) for start, stop in runs(still) if stop - start > 2]
+    still = norm(np.diff(paths, axis=1)).min(0) * scene.fps() < STILL * size
+    plants = [(int(times[a]), int(times[b])) for a, b in runs(still) if b - a > 2 or a == 0 or b == len(still)]
     hold = next(((a, b) for a, b in plants if times[0] < a <= frame <= b < times[-1]), (frame, frame))
     before = max([frame - falloff, *(last for _, last in plants if last < frame)])
     after = min([frame + falloff, *(first for first, _ in plants if first > frame)])
@@ -133,6 +140,12 @@ def moving(anatomy: Anatomy, settings: Any, axes: Array) -> PlannedGoal:
     return spec
 
 
+def _within_clip(rig: Object, first: int, last: int, frame: int) -> Window:
+    """A nudge near the end of a clip does not make it longer."""
+    start, end = clip_frames(rig) or (first, last)
+    return Window(max(first, start), min(last, end)) if start <= frame <= end > start + 1 else Window(first, last)
+
+
 class NudgeKind(Kind):
     def span(self, step: Step) -> Span:
         settings = step.settings
@@ -149,7 +162,7 @@ class NudgeKind(Kind):
             step.edit.settings["axes"] = tuple(_axes(rig).astype(np.float32).ravel().tolist())
         settings, body = step.settings, anatomy.body
         nudged, timing = moving(anatomy, settings, _axes(rig)), _Timing((frame, frame), (falloff, falloff))
-        limb = body.limb_of.get(body.index[nudged.bone])
+        limb, is_head = body.limb_of.get(body.index[nudged.bone]), body.index[nudged.bone] == body.head
         is_end = limb is not None and limb.last in body.skeleton.lineage(body.index[nudged.bone])
         if limb and is_end and limb in body.legs and falloff > 1:
             timing = yield from within(_timing_of_foot(anatomy, limb, frame, falloff), 0, 0.1)
@@ -157,9 +170,11 @@ class NudgeKind(Kind):
             leans = yield from within(_overreaches(anatomy, limb, nudged.change[:3, 3], frame, falloff), 0, 0.1)
             spine = set(map(body.name, body.spine * leans))
             nudged.chain += [name for name in anatomy.chain(nudged.bone, "BODY")[:-1] if name in spine]
+        elif is_head and settings.chain == "BRANCH" and (yield from within(_stretches(anatomy, nudged, frame), 0, 0.1)):
+            nudged.chain, nudged.free_root = anatomy.chain(nudged.bone, "BODY"), True
         nudged.frames, nudged.blend = timing.hold, timing.blend
         frames = timing.hold[0] - max(timing.blend[0] - 1, 0), timing.hold[1] + max(timing.blend[1] - 1, 0)
-        window = Window(frames[0] - 1, frames[1] + 1)  # Two frames that stay show the speed to join on to.
+        window = _within_clip(rig, frames[0] - 1, frames[1] + 1, frame)  # Two frames that stay show the speed to join.
         held = holding(anatomy, settings.bone, [name for name in json.loads(settings.held) if name in body.index])
         specs = (nudged, *(replace(spec, frames=frames) for spec in held if _is_moved(anatomy, spec, nudged)))
         options = Options(avoid_body=settings.avoid_body)

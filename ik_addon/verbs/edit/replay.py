@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from bpy.types import Object
+from bpy.types import ID, Object
 
 from ...core.errors import IKError, about
 from ...core.steps import Steps, within
@@ -14,6 +14,7 @@ from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
 from ...rig.reading.planned_goal import involved
 from ..results.report import Report
+from ..setup.editing import free_name
 from . import entries, feet_kind
 from .entries import Edit
 from .goals_kind import GoalsKind
@@ -37,7 +38,9 @@ def inputs_of(step: Step) -> str:
 
 
 def basis_of(step: Step, digests: list[int]) -> str:
-    return stamps.digest([step.edit.settings, sorted(digests)])
+    """The data-blocks that it names count among its inputs, so it keeps its keys when one is deleted."""
+    settings = {name: value for name, value in step.edit.settings.items() if not isinstance(value, ID | None)}
+    return stamps.digest([settings, sorted(digests)])
 
 
 @contextmanager
@@ -89,6 +92,11 @@ class Replay:
     def remove(self, edit: Edit) -> None:
         for result, twin in self.holders(edit):
             result.edits.remove(twin)
+
+    def keep_keys_only(self, edit: Edit) -> None:
+        for result, twin in self.holders(edit):
+            name = free_name({other.name: None for other in result.edits}, f"Baked {twin.name}")
+            twin.kind, twin.name, twin.settings = "KEYS", name, {}
 
     def _is_current(self, step: Step, basis: str) -> bool:
         edit, kind = step.edit, KINDS[step.edit.kind]
@@ -148,8 +156,7 @@ class Replay:
         host, edit = self.holders(entry)[0]
         step, kind = Step(host.rig, edit, host.edits), KINDS[edit.kind]
         if not edit.is_guest and kind.is_baked_for_good(step):
-            for _, twin in self.holders(edit):
-                twin.kind, twin.name, twin.settings = "KEYS", f"Baked {twin.name}", {}
+            self.keep_keys_only(edit)
         is_solvable = edit.enabled and edit.kind != "KEYS" and not edit.is_guest
         for member in kind.rigs(step)[1:] if is_solvable else ():
             if not (result := self.result(member)).find(edit.mark):

@@ -174,8 +174,8 @@ class Result:
         self.edits.insert(len(self.edits) if at is None else at, edit)
 
     def digest(self, span: Span | None) -> int:
-        """Of the curves so far. Only in a plain action is a span of the scene's frames the same span of its own."""
-        return curve_states.digest_of(self.states, span if plays_frame_for_frame(self.rig) else None)
+        """Of the curves so far."""
+        return curve_states.digest_of(self.states, span if has_local_keys(self.rig) else None)
 
     def show(self) -> None:
         """Make the action's curves those that the edits so far give.
@@ -266,10 +266,13 @@ class Result:
 
 
 def plays_frame_for_frame(rig: Object) -> bool:
-    render = scene.current().render
-    return render.frame_map_old == render.frame_map_new and not (
-        rig.animation_data and rig.animation_data.use_tweak_mode
-    )
+    render, animation = scene.current().render, rig.animation_data
+    return render.frame_map_old == render.frame_map_new and not (animation and animation.use_tweak_mode)
+
+
+def has_local_keys(rig: Object) -> bool:
+    """Whether an edit's keys lie on its own frames alone. A Replace layer over strips also gets those between edits."""
+    return plays_frame_for_frame(rig) and (curves.is_plain(rig) or rig.animation_data.action_blend_type != "REPLACE")
 
 
 def discard(rig: Object, result: Any, source: Any) -> None:

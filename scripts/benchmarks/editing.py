@@ -1,0 +1,67 @@
+"""The sections of run.py on changing a motion."""
+
+from typing import Any
+
+import bpy
+import control_rigs
+import numpy as np
+import studio
+from timing import Rows, timed
+
+from ik_addon import api
+from ik_addon.rig import compat
+from ik_addon.rig import scene as borrowed
+from ik_addon.verbs.edit.nudge_drag import NudgeDrag
+
+
+def _dragged(rig: Any, bone: str, frame: int, way: Any) -> tuple[float, float]:
+    """The seconds of a median step, Blender's own update included, and of the release."""
+    bpy.context.scene.frame_set(frame)
+    drag, path = NudgeDrag(rig, bone, 0, 15), np.linspace(0, 1, 30)[1:, None] * way
+    steps = [timed(lambda shift=shift: (drag.move(shift), bpy.context.view_layer.update())) for shift in path]
+    return float(np.median(steps)), timed(drag.finish, None)
+
+
+def nudge() -> Rows:
+    """Six nudges of each part of the demo figure's walk, with a falloff of 15 frames."""
+    yield ["Frames", "Part", "A step of the drag (ms)", "Release: median (s)", "The first (s)"]
+    for count in (300, 30_000):
+        for bone, way in {"hand.L": (0, -0.1, 0.2), "hips": (0, 0, -0.15)}.items():
+            studio.new_scene(count, 30)
+            studio.walk(rig := studio.figure(body=False), count)
+            steps, releases = np.transpose([_dragged(rig, bone, frame, way) for frame in range(40, 280, 40)])
+            figures = f"{1e3 * np.median(steps):.1f}", f"{np.median(releases):.2f}", f"{releases[0]:.2f}"
+            yield [f"{count:,}", bone, *figures]
+
+
+def live_pins() -> Rows:
+    """The demo figure crouches on two pinned feet. The time is for one change of frame, over 240 frames."""
+    yield ["Live Pins", "Mean (ms)", "Longest (ms)"]
+    scene, rig = studio.new_scene(240), studio.figure()
+    for name in ("foot.L", "foot.R"):
+        api.add_goal(rig, name, "POSE")
+    studio.key(rig.pose.bones["hips"], "location", range(1, 242, 30), [(0, -0.3 * (k % 2), 0) for k in range(9)])
+    for scene.pinned_ik.live_pins in (False, True):
+        times = [1e3 * timed(scene.frame_set, frame) for frame in range(1, 241)]
+        yield ["On" if scene.pinned_ik.live_pins else "Off", f"{np.mean(times):.1f}", f"{max(times):.1f}"]
+    scene.pinned_ik.live_pins = False
+
+
+def few_keys() -> Rows:
+    """A Rigify human lifts a box in 100 frames."""
+    yield ["Keys", "Number"]
+    studio.new_scene()
+    rig = control_rigs.rigify()
+    borrowed.to_object_mode()
+    control_rigs.box_lift(rig)
+    ways = {
+        "On every frame": lambda: api.bake(rig),
+        "Fewest, at 5 mm": lambda: api.bake(rig, max_error=0.005),
+        "As a layer, at 5 mm": lambda: (api.bake(rig), api.apply_as_layer(rig, max_error=0.005)),
+    }
+    for title, work in ways.items():
+        work()
+        yield [title, f"{sum(len(curve.keyframe_points) for curve in compat.fcurves(rig.animation_data)):,}"]
+
+
+SECTIONS = nudge, live_pins, few_keys
