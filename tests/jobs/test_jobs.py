@@ -80,7 +80,7 @@ def test_a_job_however_it_is_saved(tmp_path, save):
         ('[[goal]]\nbone = "a"', "'kind' is missing"),
         ('[[joint]]\nbone = "a"\nstiffness = 1.5', "joint 1: 'stiffness' must be from 0 to 0.99"),
         ("frames = [1, 900000]", "limit of 500,000"),
-        ("version = 3", "newer"),
+        ("version = 4", "newer"),
         ("a = " + "[" * 5000, "not valid TOML"),
         ('armature = "é"'.encode("cp1252"), "line 1 is not UTF-8"),
     ],
