@@ -19,7 +19,7 @@ from ...core.retarget.reference_pose import ReferencePose
 from ...core.retarget.resampling import resampled
 from ...core.steps import Steps, within
 from ...rig import bounds, curves, scene
-from ...rig.body import doubts
+from ...rig.body import doubts, reference_poses
 from ...rig.body.anatomy_cache import Anatomy
 from ...rig.keying.transaction import Transaction
 from ...rig.reading import sampling
@@ -29,7 +29,6 @@ from ..cleanup.cleaning import Recipe
 from ..cleanup.standing import rest_floor, standing
 from ..feet.clip_analysis import ClipAnalysis
 from ..feet.terrain import Terrain, real_rows
-from . import references
 from .settings import Settings
 
 FEWEST = 4  # frames that say anything of contacts
@@ -59,12 +58,12 @@ class Take:
 def _reference(anatomy: Anatomy, armature: Array, frame: int | None) -> ReferencePose:
     """Capture often rests in a pose that nobody took, and opens with the T-pose that its actor did take."""
     if frame is not None:
-        return references.reference_pose(anatomy, armature, references.pose_on(anatomy, frame))
-    rest, playing = references.reference_pose(anatomy, armature), curves.playing(anatomy.rig.animation_data)
+        return reference_poses.reference_pose(anatomy, armature, reference_poses.pose_on(anatomy, frame))
+    rest, playing = reference_poses.reference_pose(anatomy, armature), curves.playing(anatomy.rig.animation_data)
     if rest.is_skinned or rest.stands_on_origin or not (playing and rest.body.humanoid):
         return rest
     first = anatomy.rig.animation_data.action.frame_range[0]
-    opening = references.reference_pose(anatomy, armature, references.pose_on(anatomy, first))
+    opening = reference_poses.reference_pose(anatomy, armature, reference_poses.pose_on(anatomy, first))
     return opening if opening.is_t_pose else rest
 
 

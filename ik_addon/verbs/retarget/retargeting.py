@@ -17,6 +17,7 @@ from ...core.retarget import mapping as mappings
 from ...core.solvers import Options
 from ...core.steps import Steps, within
 from ...rig import compat, scene
+from ...rig.body import reference_poses
 from ...rig.body.anatomy_cache import DIRECTIONS, Anatomy
 from ...rig.keying.fresh import FreshAction
 from ...rig.keying.layers import Channel
@@ -27,7 +28,7 @@ from ...rig.reading.plan import Plan
 from ...rig.stored import properties
 from ..bake import baking
 from ..results.report import Report
-from . import bone_map, measuring, references, sources
+from . import bone_map, measuring, sources
 from .performances import Take
 from .retarget_goals import RetargetGoals
 from .settings import Settings
@@ -39,7 +40,7 @@ def _ground_frame(anatomy: Anatomy, take: Take, own_facing: bool) -> GroundFrame
     rig, source = anatomy.rig, take.performance.actor.pose.body
     if not own_facing:
         return GroundFrame.of(np.array(DIRECTIONS.get(properties.settings(rig).clip_up, rot.EYE[2])))
-    ours = references.reference_pose(anatomy).trunk_axes
+    ours = reference_poses.reference_pose(anatomy).trunk_axes
     theirs = ranges.axes_along(rot.EYE[2], across(source.left, rot.EYE[2]))
     return GroundFrame(compose(ours @ theirs.T, np.zeros(3))[None])
 
@@ -70,7 +71,7 @@ def read(
             if reference is not None and (animation := rig.animation_data):
                 borrowed.callback(compat.assign, animation, animation.action, compat.slot_of(animation))
                 compat.assign(animation, reference, compat.slot_animating(reference, scene.channel_paths(rig))[1])
-            matrices = references.pose_on(anatomy, settings.target_reference)
+            matrices = reference_poses.pose_on(anatomy, settings.target_reference)
             posed = scene.Pose(rig), matrices
     return [Reading(take, posed, notes) for take in takes]
 
@@ -84,7 +85,7 @@ def onto(
     anatomy, source = Anatomy(rig), take.performance.actor.pose
     body, frame = anatomy.body, _ground_frame(anatomy, take, settings.own_facing)
     armature = inverse(frame.matrices[0]) @ np.array(rig.matrix_world, float)
-    pose = references.reference_pose(anatomy, armature, posed[1] if posed else None)
+    pose = reference_poses.reference_pose(anatomy, armature, posed[1] if posed else None)
     automatic = mappings.automatic(source, pose)
     mapping = bone_map.applied(automatic, corrections, (source.body, body), (take.source, rig.name))
     bones = [body.name(bone) for bone in body.tree.bones if body.roles[bone] in FLESHY or body.limb_of.get(bone)]
@@ -108,8 +109,8 @@ def map_bones(source: Source, rig: Object, corrections: dict[str, str], mirror: 
     """Fill the target's list. With `mirror`, each correction is also made on the other side."""
     with scene.evaluated([rig]), scene.time_kept([rig]):
         with sources.opened(source) as opened:
-            theirs = references.reference_pose(Anatomy(opened.rig))
-        ours, names = references.reference_pose(Anatomy(rig)), (source.name, rig.name)
+            theirs = reference_poses.reference_pose(Anatomy(opened.rig))
+        ours, names = reference_poses.reference_pose(Anatomy(rig)), (source.name, rig.name)
     bodies = theirs.body, ours.body
     mappings.check_builds(*bodies, names)
     automatic = mappings.automatic(theirs, ours)

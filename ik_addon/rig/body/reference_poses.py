@@ -4,9 +4,9 @@ import numpy as np
 
 from ...core.arrays import Array, transposed
 from ...core.retarget.reference_pose import ReferencePose
-from ...rig import scene
-from ...rig.body import skin
-from ...rig.body.anatomy_cache import Anatomy
+from .. import scene
+from . import skin
+from .anatomy_cache import Anatomy
 
 
 def pose_on(anatomy: Anatomy, frame: float) -> Array:
