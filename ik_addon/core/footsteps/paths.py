@@ -18,7 +18,7 @@ CREEP = 0.3  # leg lengths per second that a correction may give such a foot,
 FASTER = 1.6  # or this many times its own speed
 BRIEF = 0.2  # seconds: a shorter contact that asks too much is dropped whole
 # From a leg and the path (T, 3) of its ball, to the height of that ball on the ground there; NaN where there is none.
-Ground = Callable[[Leg, Array], Array]
+BallHeights = Callable[[Leg, Array], Array]
 
 
 @dataclass(eq=False)

@@ -15,7 +15,7 @@ from ..model.motion import Motion
 from ..numerics.filters import blurred, bridged, followed
 from ..steps import Steps
 from . import paths, reach
-from .paths import Foot, Ground
+from .paths import BallHeights, Foot
 
 IN_PLACE = 0.15  # leg lengths per second that the ground must move at, under hips that stay
 FOLLOW = 0.25  # seconds in which the body follows its feet
@@ -112,7 +112,7 @@ class Setting:
     joints: dict[Leg, list[Joint]]
     hips: Joint | None  # that only slides
     fps: float
-    ground: Ground | None = None
+    ground: BallHeights | None = None
     rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
     borne: Array | None = None  # (T,): how far something else than the feet sets the height of the hips
     is_exact: bool = False  # whether the ground knows of every step and of how each foot is tilted

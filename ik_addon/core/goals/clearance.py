@@ -25,7 +25,7 @@ class Solid(Batched, ABC):
         """For points (B, P, 3): their distance, negative inside, and the way out. Beyond `near` a bound will do."""
 
 
-class Ground(Solid):
+class LevelSolid(Solid):
     """All that lies below a height, or below one for each frame."""
 
     name = "the floor"

@@ -6,7 +6,7 @@ from ..anatomy.body import Limb, Role
 from ..arrays import Array
 from ..clip.solve import solve_goals
 from ..goals import Term
-from ..goals.clearance import Ground
+from ..goals.clearance import LevelSolid
 from ..goals.goal import Goal
 from ..model.joints import Joint
 from ..model.kinematics import Observed
@@ -74,7 +74,7 @@ class Arms:
             body = barriers.clear_of(spheres, self.solids[1], size, spared * size / source.pose.size)
             self.barriers[limb] = [barriers.penalty(body, size, np.ones(1))]
             if (target.joints(limb)[:, 2, 2] - self.floor).min() < 0.6 * limb.length and performance.legs:
-                ground = barriers.clear_of(spheres, Ground(self.floor), size, none)
+                ground = barriers.clear_of(spheres, LevelSolid(self.floor), size, none)
                 self.barriers[limb].append(barriers.penalty(ground, size, standing))
             if any(term.evaluate(posed)[0].any() for term in self.barriers[limb]):
                 self.blocked.add(limb)

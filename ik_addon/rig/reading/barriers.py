@@ -6,7 +6,7 @@ from ...core.anatomy.body import Kind
 from ...core.anatomy.collision_proxy import CollisionProxy
 from ...core.arrays import determinant
 from ...core.goals import Barrier, ClearOf, ClearOfBody
-from ...core.goals.clearance import Ground, Solid
+from ...core.goals.clearance import LevelSolid, Solid
 from ...core.model.motion import Motion
 from .plan import Plan
 from .planned_goal import PlannedGoal
@@ -30,7 +30,7 @@ def barrier(plan: Plan, spec: PlannedGoal, sampled: SampledScene, source: Motion
             return None
         arms = [at for at, limb in enumerate(body.limbs, 1) if limb.kind != Kind.LEG and spec.joints]
         return ClearOfBody(proxy.limbs, proxy.shapes, size).spare(source, np.isin(proxy.limbs.parts, arms)), size
-    solid: Solid = Ground(float(spec.offset[2, 3]))
+    solid: Solid = LevelSolid(float(spec.offset[2, 3]))
     if (mesh := spec.target) is not None:
         solid = MeshSolid(mesh.name, sampled.surfaces[mesh], sampled.matrices[mesh], ground=spec.kind == "GROUND")
     if spec.kind == "GROUND":

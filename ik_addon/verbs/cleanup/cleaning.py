@@ -12,7 +12,7 @@ from ...core.arrays import Array, apply, compose, inverse, norm
 from ...core.cleanup import floor, travel
 from ...core.contacts.legs import Leg
 from ...core.contacts.tracks import floor_under
-from ...core.footsteps.paths import Ground
+from ...core.footsteps.paths import BallHeights
 from ...core.steps import Steps, within
 from ...rig import units
 from ...rig.keying.transaction import Transaction
@@ -154,7 +154,7 @@ class Cleaning:
         self.notes += baked.report.notes + [str(goal) for goal in baked.report.goals if not goal.reached]
         return (yield from within(analysis.again(baked), 0.8, 1))
 
-    def _ground(self, rests: Array, plan: Plan, times: Array) -> Ground:
+    def _ground(self, rests: Array, plan: Plan, times: Array) -> BallHeights:
         """The found floor, for the legs of any plan."""
         assert self.analysis
         analysis = self.analysis
@@ -174,7 +174,7 @@ class Cleaning:
             return feet
         return BodyContactGoals(plan, feet, self.analysis, np.fmin.reduce(self.under[:, self.analysis.tracks.feet], 1))
 
-    def grounds(self, before: ClipAnalysis) -> tuple[Ground | None, Ground | None]:
+    def grounds(self, before: ClipAnalysis) -> tuple[BallHeights | None, BallHeights | None]:
         """The floors that the source and the result are to be measured against."""
         if self.least is None:
             return (before.named_ground(),) * 2

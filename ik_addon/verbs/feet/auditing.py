@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array, norm, runs
 from ...core.contacts import seams
 from ...core.contacts.audit import Audit, audit
-from ...core.footsteps.paths import Ground
+from ...core.footsteps.paths import BallHeights
 from ...core.natural.fitting import main_bones
 from ...rig import scene
 from ..results import sketches
@@ -16,7 +16,7 @@ from .clip_analysis import INSISTING, ClipAnalysis
 from .terrain import axis_name
 
 
-def _audit(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Audit:
+def _audit(analysis: ClipAnalysis, aloft: Array, ground: BallHeights | None) -> Audit:
     tracks, floors = analysis.tracks, None
     if ground is not None:
         balls = tracks.balls[tracks.loop.middle].swapaxes(0, 1) * tracks.size
@@ -40,7 +40,7 @@ class Measured:
     openings: Array  # (S,): the most that each seam of the legs is open
 
 
-def measured(analysis: ClipAnalysis, aloft: Array, ground: Ground | None) -> Measured:
+def measured(analysis: ClipAnalysis, aloft: Array, ground: BallHeights | None) -> Measured:
     """`ground` is the floor that the clip is known to have."""
     body, skeleton, motion = analysis.plan.anatomy(analysis.rig).body, analysis.plan.skeleton, analysis.motion
     legs = [bone for leg in analysis.legs for bone in (leg.thigh, leg.knee, leg.end)]

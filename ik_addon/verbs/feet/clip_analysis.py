@@ -14,7 +14,7 @@ from ...core.contacts.parts import Part, parts_of
 from ...core.contacts.seams import Seam, seams
 from ...core.contacts.tracks import Tracks
 from ...core.errors import IKError
-from ...core.footsteps.paths import Ground
+from ...core.footsteps.paths import BallHeights
 from ...core.goals.handles import Point
 from ...core.ground.ground_frame import GroundFrame
 from ...core.model.motion import Motion
@@ -86,7 +86,7 @@ class ClipAnalysis:
         ramp = smoothstep(np.arange(len(self.times)) / (JOIN * scene.fps()))
         return (ramp if self.goes_on[0] else np.ones_like(ramp)) * (ramp[::-1] if self.goes_on[1] else 1)
 
-    def named_ground(self) -> Ground | None:
+    def named_ground(self) -> BallHeights | None:
         heights = self.terrain.heights(self.seen, self.frame, 0.5 * self.tracks.size)
         if heights is None:
             return None

@@ -11,7 +11,7 @@ from ...core.contacts.detection import Contact
 from ...core.contacts.legs import Leg, sole_height
 from ...core.errors import IKError
 from ...core.footsteps import stance
-from ...core.footsteps.paths import Ground
+from ...core.footsteps.paths import BallHeights
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Point
 from ...core.ground.ground_frame import GroundFrame
@@ -34,7 +34,7 @@ from .ownership import is_edited
 from .terrain import Terrain, goes_on, real_rows
 
 # From a plan and the frames of its real motion to a ground that takes the place of the named one.
-FoundGround = Callable[[Plan, Array], Ground]
+FoundGround = Callable[[Plan, Array], BallHeights]
 
 
 class _RigContacts:
@@ -80,7 +80,7 @@ class _RigContacts:
         start, stop = np.searchsorted(times, spec.frames[0]), np.searchsorted(times, spec.frames[1], "right")
         return Contact(self.legs[spec], point, self._is_heel(spec), int(start), int(stop), spec.name in self.yielding)
 
-    def _ground(self, sampled: SampledScene, frame: GroundFrame, contacts: list[Contact]) -> Ground | None:
+    def _ground(self, sampled: SampledScene, frame: GroundFrame, contacts: list[Contact]) -> BallHeights | None:
         heights = self.terrain.heights(sampled, frame, 0.5 * next(iter(self.limbs)).length)
         if heights is None:
             return None

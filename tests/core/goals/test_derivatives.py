@@ -34,7 +34,7 @@ from ik_addon.core.goals import (
     Term,
     Weighted,
 )
-from ik_addon.core.goals.clearance import Ground
+from ik_addon.core.goals.clearance import LevelSolid
 from ik_addon.core.goals.goal import Goal
 from ik_addon.core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ik_addon.core.model.joints import Frame, Joint
@@ -77,7 +77,7 @@ def terms(motion, rng):
         Forward([8, 4], turns[0, :2], turns[1:2, 0], np.array([[2.0, 1.5]]), 0.3),
         Over(mass, target[:, :3, 3], np.array([2.5])),
         Pointing([8, 4], turns[0, :2], turns[1:2, :2], np.array([0.3, 2])),
-        ClearOf(spheres, Ground(1.0), 1.5),
+        ClearOf(spheres, LevelSolid(1.0), 1.5),
         ClearOfBody(spheres, shapes, 1.5),
         Position(a, b),
         Position(mass, Fixed.origin(target)),
