@@ -10,7 +10,7 @@ from os import PathLike
 from typing import Literal
 
 import bpy  # noqa: F401  # Outside Blender, `mathutils` only exists after this.
-from bpy.types import Action, Object
+from bpy.types import Action, Collection, Object
 
 from .core.errors import IKError
 from .core.steps import finish
@@ -20,7 +20,15 @@ from .verbs.edit import applying, changing, layering
 from .verbs.edit.adding import Manner
 from .verbs.feet import detecting
 from .verbs.pose import posing
-from .verbs.results.report import ContactReport, EditReport, GoalReport, MotionReport, Report, RetargetReport
+from .verbs.results.report import (
+    ContactReport,
+    EditReport,
+    GoalReport,
+    GroundReport,
+    MotionReport,
+    Report,
+    RetargetReport,
+)
 from .verbs.retarget import bone_map
 from .verbs.setup import body_tools, control_tools, editing, joint_tools, styles
 from .verbs.setup.body_tools import BodyReport, LimbReport
@@ -31,6 +39,7 @@ __all__ = [
     "ContactReport",
     "EditReport",
     "GoalReport",
+    "GroundReport",
     "IKError",
     "LimbReport",
     "MotionReport",
@@ -49,6 +58,7 @@ __all__ = [
     "find_controls",
     "find_legs",
     "fix_feet",
+    "follow_path",
     "forget_style",
     "key_pose",
     "learn_limits",
@@ -56,6 +66,7 @@ __all__ = [
     "list_edits",
     "map_bones",
     "mirror_joints",
+    "move_footprint",
     "nudge",
     "remove_edit",
     "remove_goal",
@@ -222,6 +233,34 @@ def nudge(
     return finish(requests.nudge(rig, bone, offset, frame, falloff, point, rotation, chain))
 
 
+def follow_path(
+    rig: Object,
+    curve: Object,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    floor: float | Object | Collection | None = None,
+    speed: float | None = None,
+    stop_at_end: bool = False,
+) -> Report:
+    """Send the rig's cycle or travelling clip along a curve, and over the ground."""
+    return finish(requests.follow_path(rig, curve, frame_start, frame_end, floor, speed, stop_at_end))
+
+
+def move_footprint(
+    rig: Object,
+    bone: str,
+    offset: Sequence[float] = (0, 0, 0),
+    *,
+    frame: int | None = None,
+    turn: float = 0.0,
+    land: int = 0,
+    lift: int = 0,
+) -> Report:
+    """Move and turn the plant that a foot has on a frame, or have it `land` and `lift` off some frames later."""
+    return finish(requests.move_footprint(rig, bone, frame, offset, turn, land, lift))
+
+
 def list_edits(rig: Object) -> list[EditReport]:
     """The edits of the result that the rig plays, in their order."""
     return changing.describe(rig)
@@ -318,7 +357,7 @@ def fix_feet(
     sensitivity: float = 1.0,
     detect: bool = True,
     in_place: str | None = None,
-    floor: float | Object | None = None,
+    floor: float | Object | Collection | None = None,
     up: str | None = None,
     use_current_action: bool = False,
 ) -> Report:
@@ -342,7 +381,7 @@ def clean_up(
     plant_feet: bool = True,
     sensitivity: float = 1.0,
     in_place: str | None = None,
-    floor: float | Object | None = None,
+    floor: float | Object | Collection | None = None,
     up: str | None = None,
     use_current_action: bool = False,
 ) -> Report:

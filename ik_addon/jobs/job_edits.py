@@ -4,14 +4,21 @@ from collections.abc import Callable
 from math import degrees
 from typing import Any
 
+import bpy
 from bpy.types import Object
 
 from .. import api
 from ..core.errors import IKError, about
+from ..rig import lookup
 from ..verbs.edit import entries
 from .job_file import EDITS, Job, Table
 
 Frames = tuple[int, int]
+
+
+def ground_called(name: str) -> Any:
+    is_collection = name in bpy.data.collections and name not in bpy.data.objects
+    return bpy.data.collections[name] if is_collection else lookup.object_called(name)
 
 
 def _ranged(verb: Callable[..., api.Report]) -> Callable[..., api.Report]:

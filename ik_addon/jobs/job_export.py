@@ -13,7 +13,7 @@ from ..core.solvers.options import RANGES, SWITCHES
 from ..formats import mapping_file
 from ..rig import curves, scene
 from ..rig.reading.planned_goal import planned_goal
-from ..rig.stored import pins, properties
+from ..rig.stored import grounds, pins, properties
 from ..verbs.retarget import bone_map, settings
 from . import job_edits
 from .job_file import FORMAT, Table
@@ -156,7 +156,9 @@ def text_of(rig: Object) -> str:
     }
     top |= {name: True for name in SWITCHES if getattr(stored, name)} | ({"learn_style": True} if stored.style else {})
     feet: Table = {"in_place": stored.in_place} | ({} if stored.clip_up == "AUTO" else {"up": stored.clip_up})
-    feet |= {"ground": stored.ground.name} if stored.ground else {"floor": stored.floor} if stored.use_floor else {}
+    feet |= (
+        {"ground": named.name} if (named := grounds.named(rig)) else {"floor": stored.floor} if stored.use_floor else {}
+    )
     limbs = [{"foot": limb.bone, "thigh": limb.base, "hand": limb.hand} for limb in stored.limbs if limb.enabled]
     return "".join(
         [

@@ -8,20 +8,15 @@ import numpy as np
 from bpy.types import Object
 
 from .. import api
-from ..core.errors import IKError, about, unknown
+from ..core.errors import IKError, about
 from ..rig import lookup, scene
 from ..rig.body.anatomy_cache import Anatomy
-from ..rig.stored import choices, properties, targets
+from ..rig.stored import choices, grounds, properties, targets
 from ..verbs.retarget import bone_map
 from ..verbs.retarget.settings import REFERENCES, SWITCHES
 from ..verbs.setup import body_tools, editing, joint_tools
+from . import job_edits
 from .job_file import PLACE, SOLVER, Job, Table
-
-
-def _object(name: str) -> Object:
-    if name not in bpy.data.objects:
-        raise unknown("object", name, bpy.data.objects.keys())
-    return bpy.data.objects[name]
 
 
 def _key(owner: Any, name: str, frame: float, value: Any, undo: ExitStack) -> None:
@@ -37,7 +32,7 @@ def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | N
     """The named object if the scene has it; else a new empty, if the job says where."""
     keys = [key for key in entry.get("keys", []) if key.keys() & PLACE.keys()]
     if entry.get("target") in bpy.context.scene.objects.keys() or not (keys or entry.keys() & PLACE.keys()):
-        return _object(entry["target"]) if "target" in entry else None
+        return lookup.object_called(entry["target"]) if "target" in entry else None
     if entry["kind"] == "AVOID":
         raise IKError("an AVOID goal needs the name of a mesh as its 'target', and no place.")
     given = {key for table in [entry, *keys] for key in table}
@@ -101,9 +96,7 @@ def apply(job: Job, rig: Object, start: int) -> list[str]:
         changes |= {"clip_up": feet["up"]} if "up" in feet else {}
         if "ground" in feet:
             with about("feet"):
-                changes["ground"] = _object(feet["ground"])
-                if changes["ground"].type != "MESH":
-                    raise IKError(f"the ground '{feet['ground']}' is not a mesh.")
+                changes |= grounds.settings_for(job_edits.ground_called(feet["ground"]))
         for name, value in changes.items():
             scene.set_for_now(undo, stored, name, value)
         _set_up_body(job, rig, undo)

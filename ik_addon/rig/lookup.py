@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import bpy
 from bpy.types import Object
 
 from ..core.errors import IKError, unknown
@@ -23,3 +24,9 @@ def scene_object(name: str, value: Any) -> Object:
     except ReferenceError:
         raise IKError(f"The object given as '{name}' has been deleted.") from None
     raise IKError(f"'{name}' must be an object, not {value!r}.")
+
+
+def object_called(name: str) -> Object:
+    if name not in bpy.data.objects:
+        raise unknown("object", name, bpy.data.objects.keys())
+    return bpy.data.objects[name]

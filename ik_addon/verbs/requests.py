@@ -12,8 +12,8 @@ from ..core.errors import IKError, choose
 from ..core.steps import Steps
 from ..rig import bounds, lookup, scene, values
 from ..rig.keying.writing import Keying
-from ..rig.stored import choices, properties
-from .edit import adding, goals_kind, kinds, nudge_kind
+from ..rig.stored import choices, grounds, properties
+from .edit import adding, goals_kind, kinds, nudge_kind, travel_kinds
 from .edit.adding import Manner
 from .edit.entries import Edit
 from .feet import detecting
@@ -73,6 +73,32 @@ def nudge(
     return adding.add(rig, edit, Manner())
 
 
+def follow_path(
+    rig: Object, curve: Any, first: int | None, last: int | None, floor: Any, speed: float | None, stops: bool
+) -> Steps[Report]:
+    properties.checked(rig)
+    if lookup.scene_object("curve", curve).type != "CURVE":
+        raise IKError(f"'{curve.name}' is not a curve. Add one with Add > Curve.")
+    settings = dict(zip(("frame_start", "frame_end"), frames(first, last), strict=True))
+    more = {"speed": values.number("speed", speed or 0, 0), "stop_at_end": values.flag("stop_at_end", stops)}
+    edit = Edit.new("PATH", settings | more | {"curve": curve})
+    return adding.add(rig, edit, Manner(settings=grounds.settings_for(floor)))
+
+
+def move_footprint(
+    rig: Object, bone: str, frame: int | None, offset: Any, turn: float, land: int, lift: int
+) -> Steps[Report]:
+    properties.checked(rig)
+    settings: dict[str, Any] = {
+        "offset": values.numbers("offset", offset, 3),
+        "turn": values.number("turn", turn, -4, 4),
+    }
+    settings |= {"land": values.whole("land", land), "lift": values.whole("lift", lift)}
+    frame = values.whole("frame", scene.current().frame_current if frame is None else frame)
+    edit = yield from travel_kinds.footprint_edit(rig, lookup.bone(rig, bone).name, frame, settings)
+    return (yield from adding.add(rig, edit, Manner()))
+
+
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
     sensitivity = values.number("sensitivity", sensitivity, 0.1, 4)
     with ExitStack() as undo:
@@ -82,19 +108,13 @@ def detect(rig: Object, first: int | None, last: int | None, sensitivity: float)
     return count
 
 
-def _ground_settings(in_place: str | None, floor: float | Object | None, up: str | None) -> dict[str, Any]:
+def _ground_settings(in_place: str | None, floor: Any, up: str | None) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     if in_place is not None:
         changes["in_place"] = choose("in-place mode", in_place, choices.names(choices.IN_PLACE))
     if up is not None:
         changes["clip_up"] = values.direction("up", up, choices.names(choices.DIRECTIONS))
-    if isinstance(floor, Object):
-        if lookup.scene_object("floor", floor).type != "MESH":
-            raise IKError(f"The ground '{floor.name}' is not a mesh.")
-        changes["ground"] = floor
-    elif floor is not None:
-        changes |= {"ground": None, "use_floor": True, "floor": values.number("floor", floor)}
-    return changes
+    return changes | grounds.settings_for(floor)
 
 
 def fix_feet(
@@ -104,7 +124,7 @@ def fix_feet(
     sensitivity: float = 1.0,
     detects: bool = True,
     in_place: str | None = None,
-    floor: float | Object | None = None,
+    floor: Any = None,
     overwrite: bool = False,
     up: str | None = None,
     switches: dict[str, bool] | None = None,

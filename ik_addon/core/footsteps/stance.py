@@ -32,10 +32,12 @@ class Placement:
     lift: Array  # (T, 3): a further turn of the foot, which its toes do not share
     released: Array  # (T - 1,): the steps of contacts that were let go
     needed: Array  # (T,): how far the foot would have been moved otherwise
+    tilt: Array | None = None  # (T, 4): a turn that comes before the others
 
     def turn(self, toes: bool = False) -> Array:
         """The rotation matrices (T, 3, 3) that change the foot, or its toes."""
-        return rot.to_matrix(rot.multiply(rot.exp(self.lift * (not toes)), rot.about(rot.EYE[2], self.yaw)))
+        turn = rot.multiply(rot.exp(self.lift * (not toes)), rot.about(rot.EYE[2], self.yaw))
+        return rot.to_matrix(turn if self.tilt is None else rot.multiply(turn, self.tilt))
 
 
 @dataclass(eq=False)
@@ -73,7 +75,7 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
     )
 
 
-def _joining(free: Array, rows: float) -> Array:
+def joining(free: Array, rows: float) -> Array:
     """(T,): from nothing on the rows that are not free up to 1, some `rows` away from them."""
     index = np.arange(len(free))
     fixed = np.concatenate([[-np.inf], index[~free], [np.inf]])
@@ -81,16 +83,15 @@ def _joining(free: Array, rows: float) -> Array:
     return smoothstep(np.minimum(index - fixed[after - 1], fixed[after] - index) / (2 * rows))
 
 
-def _without_raised(feet: list[Foot], gaps: Array) -> Array:
-    """The gaps (F, T) from balls to the ground, but for those that are on their toes or on something else."""
-    planted = np.array([foot.ball_down for foot in feet]) & np.isfinite(gaps)
+def _raised(feet: list[Foot], gaps: Array, skinned: list[bool]) -> Array:
+    """From the gaps (F, T) between balls and the ground: where a foot is on something else, or on unseen toes."""
+    planted, raised = np.array([foot.ball_down for foot in feet]) & np.isfinite(gaps), np.zeros(gaps.shape, bool)
     deepest = np.where(planted, gaps, -np.inf).max(0)
-    for foot, gap in zip(feet, gaps, strict=True):
+    for foot, gap, rows, has_skin in zip(feet, gaps, raised, skinned, strict=True):
         for start, stop in runs(foot.ball_down):
-            if (deepest - gap)[start:stop].min() > RAISED * foot.length:
-                gap[start:stop] = np.nan
-        gap[1:][np.any(foot.rounding, -1)] = np.nan
-    return gaps
+            rows[start:stop] = (deepest - gap)[start:stop].min() > RAISED * foot.length
+        rows[1:] |= np.any(foot.rounding, -1) & (not has_skin)
+    return raised
 
 
 def _belt(feet: list[Foot], body: Array, fps: float) -> Array:
@@ -116,6 +117,7 @@ class Setting:
     rolling: Collection[Leg] = ()  # the legs whose heels may be lifted
     borne: Array | None = None  # (T,): how far something else than the feet sets the height of the hips
     is_exact: bool = False  # whether the ground knows of every step and of how each foot is tilted
+    skinned: Collection[Leg] = ()  # the legs of which it knows the whole sole
 
 
 def plan(motion: Motion, contacts: list[Contact], setting: Setting) -> Steps[Stance]:
@@ -152,14 +154,18 @@ class _Planner:
                 ball = (foot.ball + offset)[loop.middle]
                 gap = ground(leg, ball) - foot.ball[loop.middle, 2]
                 # Toward frames that stay as they are, a foot goes back to the height that it had.
-                found.append(np.where(leg.hand, np.nan, gap[loop.rows] * _joining(foot.free, FOLLOW * fps)))
-            gaps = np.array(found) if self.setting.is_exact else _without_raised(self.feet, np.array(found))
-            known = np.array(planted) & np.isfinite(gaps)
+                found.append(np.where(leg.hand, np.nan, gap[loop.rows] * joining(foot.free, FOLLOW * fps)))
+            gaps, skinned = np.array(found), [leg in self.setting.skinned for leg in self.legs]
+            raised = _raised(self.feet, gaps, skinned) & (not self.setting.is_exact)
+            known = np.array(planted) & np.isfinite(gaps) & ~raised
             mean = np.where(known, gaps, 0).sum(0) / np.maximum(known.sum(0), 1)
             home[:, 2] = bridged(mean, known.any(0), FOLLOW * fps) * self.moved
             home[:, 2] *= 1 if self.setting.borne is None else 1 - self.setting.borne[loop.rows]
-            for foot, offset, gap in zip(self.feet, offsets, gaps, strict=True):
-                offset[:, 2] += 0 if foot.hand else paths.landed(foot, gap, home[:, 2], fps)
+            for foot, offset, gap, rows, has_skin in zip(self.feet, offsets, gaps, raised, skinned, strict=True):
+                # A sole that is known stands on its heel as well, and stays out of the ground wherever it is.
+                down = (foot.ball_down | (foot.heel_down & has_skin)) & ~rows
+                gap = np.where(rows & (not has_skin), np.nan, gap)
+                offset[:, 2] += 0 if foot.hand else paths.landed(replace(foot, ball_down=down), gap, home[:, 2], fps)
         if (hips := self.setting.hips) is None:
             return 0 * home
         ways = np.linalg.qr(self.motion.location_axes(hips.bone)[..., np.array(hips.slides)])[0]

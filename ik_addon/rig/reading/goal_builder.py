@@ -103,7 +103,7 @@ class GoalBuilder:
                 self.source, [self.plan.index[spec.rig, n] for n in spec.chain], point
             )
         length = self.plan.lengths[key]
-        weight, fade = self._timing(spec)
+        weight, fade = self.timing(spec)
         if spec.is_barrier:
             found = barrier(self.plan, spec, self.sampled, self.source)
             return found and Goal(spec.name, [found[0]], self.widened(spec.joints), found[1], True, fade=fade)
@@ -131,7 +131,7 @@ class GoalBuilder:
         bones |= {end for end in ends if end is not None and self.moving.intersection(skeleton.lineage(end))}
         return point, *(Point(bone, np.zeros(3)) for bone in sorted(bones - {point.bone}))
 
-    def _timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
+    def timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
         times = self.sampled.times
         weight = self.sampled.weights.get(spec, np.full(len(times), spec.weight))
         fade = (weight > 0).astype(float)
@@ -263,7 +263,7 @@ class GoalBuilder:
             turn = rot.orientation(wanted) @ axes.swapaxes(1, 2) if foot.kind == "POSE" else rot.EYE
             for corner in self._sole(foot):
                 points.append(wanted[:, :3, 3] + apply(turn, corner - place(world, foot.local)))
-                fades.append(self._timing(foot)[1])
+                fades.append(self.timing(foot)[1])
         support, fade = np.stack(points, 1), np.stack(fades, 1)
         heights = np.where(fade > 0, support[..., 2], support[..., 2].max())
         lowest = support[np.arange(count), heights.argmin(1)][:, None]

@@ -1,11 +1,13 @@
 """The goals that come from a rig's settings: Avoid Body and the floor."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.anatomy.body import Kind
 from ...core.solvers import Options
 from ..body.anatomy_cache import Anatomy
-from ..stored import properties
+from ..stored import grounds, properties
 from .planned_goal import PlannedGoal
 
 
@@ -19,8 +21,8 @@ def implicit_goals(anatomy: Anatomy, options: Options) -> list[PlannedGoal]:
         arms = [limb for limb in body.limbs if limb.kind != Kind.LEG and options.fix_overlap]
         chain = [name for limb in arms for name in anatomy.chain(body.name(limb.last), "BRANCH")]
         found.append(PlannedGoal(rig, "Avoid Body", "AVOID_BODY", bone, np.zeros(3), chain, anatomy=anatomy))
-    ground = stored.ground if stored.ground and stored.ground.users_collection else None
-    if ground or stored.use_floor:
+    meshes: list[Any] = grounds.meshes(rig)
+    for ground in meshes or [None] * stored.use_floor:
         found.append(PlannedGoal(rig, "Floor", "GROUND", bone, np.zeros(3), [], target=ground, anatomy=anatomy))
         found[-1].offset[2, 3] = stored.floor
     return found

@@ -8,8 +8,10 @@ from ...core.anatomy import chains
 from ...core.arrays import Array
 from ...core.contacts import legs
 from ...core.contacts.legs import Leg
+from ...core.contacts.sole_points import SolePoints
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
+from ..body import soles
 from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
 from .plan import Plan
@@ -37,3 +39,11 @@ def leg_in(
     slots = {body.index[name]: plan.index[rig, name] for name in chain}
     tip = tip if limb and body.name(limb.lower) == chain[0] else None
     return None if limb is None else replace(legs.leg_of(body, limb, motion, slots, tip), hand=hand)
+
+
+def sole_of(plan: Plan, rig: Object, leg: Leg) -> SolePoints | None:
+    """None for a limb that the body does not take for a leg. The plan has to have the `sole_bones`."""
+    anatomy = plan.anatomy(rig)
+    if leg.hand or (found := soles.read(anatomy).get(anatomy.body.index[plan.bones[leg.knee][1]])) is None:
+        return None
+    return SolePoints([plan.index[rig, anatomy.body.name(bone)] for bone in found[0]], *found[1:])

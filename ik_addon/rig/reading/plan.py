@@ -17,11 +17,12 @@ from ...core.model.skeleton import Bone, Skeleton
 from ...core.natural.fitting import idle_bones, main_bones
 from ...core.solvers import Options
 from .. import bounds
-from ..body import doubts
+from ..body import doubts, soles
 from ..body.anatomy_cache import Anatomy
 from ..bones import read_bone
 from ..constraints import Control
 from ..controls.probing import free_axes
+from ..stored import grounds
 from . import armature
 from .control_binding import ControlBinding
 from .implicit_goals import implicit_goals
@@ -83,6 +84,9 @@ class Plan:
                 body = self.anatomy(spec.rig).body
                 for child in body.skeleton.children(body.index[spec.bone]):
                     self._add(spec.rig, body.name(child))
+        for rig in dict.fromkeys(spec.rig for spec in specs if spec.kind == "CONTACT" and times is not None):
+            for name in soles.sole_bones(self.anatomy(rig)) if grounds.has_any(rig) else ():
+                self._add(rig, name)
         for spec in (spec for spec in specs if times is not None and spec.kind != "CONTACT" and spec.chain):
             self._add_carried(spec)
         self.pose_priors: dict[Object, RigPosePrior] = {}

@@ -14,7 +14,7 @@ from ...core.model.joints import Joint
 from .. import bounds
 from ..body import skin
 from ..body.anatomy_cache import Anatomy
-from ..stored import links, pins, properties
+from ..stored import grounds, links, pins, properties
 
 NEEDS_TARGET = ("AIM", "POLE")
 CARRIES = ("POSITION", "POSE", "PLANE", "LINE", "FLOOR", "ATTACH")  # kinds that take a point somewhere
@@ -145,7 +145,7 @@ def involved(rig: Object) -> list[Object]:
     """The objects that have to be evaluated before a rig's goals can be read."""
     rigs = partners(rig)
     targets = [goal.target for member in rigs for goal in properties.settings(member).goals if goal.target]
-    targets += [ground for member in rigs if (ground := properties.settings(member).ground)]
+    targets += [ground for member in rigs for ground in grounds.meshes(member)]
     return list(dict.fromkeys([*rigs, *(target for target in targets if target.users_collection)]))
 
 

@@ -246,6 +246,19 @@ def sample(plan: Plan, times: Array) -> Steps[SampledScene]:
     return (yield from played(plan, times))
 
 
+def surroundings(plan: Plan, times: Array) -> Steps[SampledScene]:
+    """The objects and meshes that a plan watches. Its motion is only that of the first time."""
+    first = finish(played(plan, times[:1]))
+    is_still = not any(
+        item.animation_data or item.constraints or item.rigid_body for item in scene.upstream(plan.objects)
+    )
+    if is_still and not any(map(solids.may_deform, plan.meshes)):
+        return replace(
+            first, times=times, matrices={item: rows_of(m, len(times)) for item, m in first.matrices.items()}
+        )
+    return replace((yield from sample(plan, times)), motion=first.motion)
+
+
 def unanimated(plan: Plan, times: Array) -> Steps[SampledScene]:
     """As `sample`, for rigs that play no action: where nothing else moves them, one frame stands for all."""
     bounds.check("bone frames", len(times) * len(plan.bones))

@@ -24,6 +24,7 @@ class Surface:
 
     points: Array
     faces: Array
+    digest: tuple[int, int] | None = None  # of the two, once something has needed it
 
     @cached_property
     def outward(self) -> float:

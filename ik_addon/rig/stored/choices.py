@@ -93,6 +93,8 @@ EDIT_KINDS: Items = [
     ("FIX_FEET", "Fix Feet", "Feet that hold", 3),
     ("GOALS", "Goals", "The goals, baked", 4),
     ("NUDGE", "Nudge", "A change on one frame, which fades on each side", 5),
+    ("PATH", "Follow Path", "The clip, sent along a curve and over the ground", 6),
+    ("FOOTPRINT", "Footprint", "One plant of a foot, moved, turned or retimed", 7),
 ]
 PRESETS: Items = [
     ("HINGE", "Hinge", "Turn about one axis, like a knee", 0),

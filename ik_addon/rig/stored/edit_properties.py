@@ -14,7 +14,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Action, PropertyGroup, WindowManager
+from bpy.types import Action, Object, PropertyGroup, WindowManager
 
 from ..bounds import LAST_FRAME
 from . import choices, records
@@ -71,6 +71,26 @@ class PINNED_IK_NudgeEdit(PropertyGroup):
     axes: FloatVectorProperty(size=9, **HIDDEN)  # of the armature when it was made, so that it turns along with that
 
 
+class PINNED_IK_PathEdit(PropertyGroup):
+    curve: PointerProperty(name="Curve", type=Object, poll=lambda _, item: item.type == "CURVE", **KEPT)
+    frame_start: IntProperty(name="Start", description="The frame on which it sets out", **FRAME)
+    frame_end: IntProperty(name="End", description="The last frame that it goes on", **FRAME)
+    speed: FloatProperty(name="Speed", description="Zero is the clip's own", min=0, unit="VELOCITY", **KEPT)
+    stop_at_end: switch("Stop at End", "End early where the curve does, instead of calling that an error", False)
+
+
+class PINNED_IK_FootprintEdit(PropertyGroup):
+    offset: FloatVectorProperty(
+        name="Move", description="Along the world's axes. A ground sets the height", subtype="TRANSLATION", **KEPT
+    )
+    turn: FloatProperty(name="Turn", description="To the left, seen from above", subtype="ANGLE", **KEPT)
+    land: IntProperty(name="Land", description="Frames by which the foot comes down later", **FRAME)
+    lift: IntProperty(name="Lift Off", description="Frames by which the foot leaves later", **FRAME)
+    bone: StringProperty(**HIDDEN)
+    frame: IntProperty(**HIDDEN)  # one on which it is planted
+    frames: IntVectorProperty(size=2, **HIDDEN)  # that it may change
+
+
 class PINNED_IK_RetargetEdit(RetargetSettings, PropertyGroup):
     use_range: switch("Frame Range", "Take only some frames of the source", False)
     frame_start: IntProperty(name="Start", description="The source's first frame", **FRAME)
@@ -100,6 +120,8 @@ class PINNED_IK_Edit(PropertyGroup):
     goals: PointerProperty(type=PINNED_IK_GoalsEdit)
     feet: PointerProperty(type=PINNED_IK_FeetEdit)
     nudge: PointerProperty(type=PINNED_IK_NudgeEdit)
+    path: PointerProperty(type=PINNED_IK_PathEdit)
+    footprint: PointerProperty(type=PINNED_IK_FootprintEdit)
     retarget: PointerProperty(type=PINNED_IK_RetargetEdit)
     was_on: BoolProperty()  # when the list was last solved
     patch: StringProperty()  # the keys that it changed when it was last solved
@@ -125,6 +147,8 @@ CLASSES = (
     PINNED_IK_GoalsEdit,
     PINNED_IK_FeetEdit,
     PINNED_IK_NudgeEdit,
+    PINNED_IK_PathEdit,
+    PINNED_IK_FootprintEdit,
     PINNED_IK_RetargetEdit,
     PINNED_IK_Edit,
     PINNED_IK_Result,

@@ -17,7 +17,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Action, Object, PoseBone, PropertyGroup
+from bpy.types import Action, Collection, Object, PoseBone, PropertyGroup
 
 from ...core.errors import IKError
 from .. import compat, scene
@@ -249,6 +249,17 @@ class PINNED_IK_Settings(PropertyGroup):
         type=Object,
         poll=lambda _, o: o.type == "MESH",
         **KEPT,
+    )
+    ground_collection: PointerProperty(
+        name="Or Collection", description="Take all the meshes in this for the ground", type=Collection, **KEPT
+    )
+    pace: FloatProperty(
+        name="Pace",
+        description="On a curve: a factor on the speed of whatever follows it. It can be keyed",
+        default=1,
+        min=0.05,
+        max=4,
+        override={"LIBRARY_OVERRIDABLE"},
     )
 
 

@@ -20,6 +20,8 @@ ICONS = {
     "FIX_FEET": "MOD_DYNAMICPAINT",
     "GOALS": "CON_KINEMATIC",
     "NUDGE": "PROP_ON",
+    "PATH": "CURVE_PATH",
+    "FOOTPRINT": "SNAP_FACE",
 }
 CLEANING = ("filter_jitter", "rebuild_travel", "find_floor", "hold_body", "plant_feet")
 # By setting: the switch that has to be on, or off, for it to be shown.

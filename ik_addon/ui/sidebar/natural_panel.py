@@ -5,7 +5,7 @@ from typing import Any
 from ... import api
 from ..common.base import RigOperator
 from ..common.state import active_bone, active_rig, switches
-from .panels import Subpanel, paragraph
+from .panels import Subpanel, draw_ground, paragraph
 
 
 class PINNED_IK_OT_learn_style(RigOperator):
@@ -45,8 +45,7 @@ class PINNED_IK_PT_natural(Subpanel):
         column.prop(switches(context.scene), "show_shapes")
         if bone is not None:
             column.prop(bone.pinned_ik, "girth")
-        for name in ["ground", *["use_floor", *["floor"] * stored.use_floor] * (stored.ground is None)]:
-            column.prop(stored, name)
+        draw_ground(column, stored)
 
 
 CLASSES = (PINNED_IK_OT_learn_style, PINNED_IK_OT_forget_style, PINNED_IK_PT_natural)

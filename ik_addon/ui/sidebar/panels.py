@@ -57,6 +57,13 @@ class Subpanel(Sidebar):
         return self.layout.column()
 
 
+def draw_ground(column: Any, stored: Any) -> None:
+    """The first of a mesh, a collection and a height that is given counts."""
+    height = ["use_floor", *["floor"] * stored.use_floor] * (stored.ground_collection is None)
+    for name in ["ground", *["ground_collection", *height] * (stored.ground is None)]:
+        column.prop(stored, name)
+
+
 def only(data: Any, contacts: bool, shown: int) -> tuple[list[int], list[int]]:
     """A list's filter. Contacts are stored among the goals, and listed apart."""
     return [shown * ((goal.kind == "CONTACT") == contacts) for goal in data.goals], []

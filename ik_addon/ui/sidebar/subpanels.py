@@ -5,7 +5,7 @@ from typing import Any
 from ..common.state import active_bone, active_rig
 from ..viewport.drag_tool import draw_chain_settings
 from .goal_panels import draw_contact_buttons, has_contacts
-from .panels import Subpanel, paragraph
+from .panels import Subpanel, draw_ground, paragraph
 
 
 class PINNED_IK_PT_joint(Subpanel):
@@ -64,13 +64,9 @@ class PINNED_IK_PT_feet(Subpanel):
         row.operator("pinned_ik.add_limb", text="Foot", icon="ADD").hand = False
         row.operator("pinned_ik.add_limb", text="Hand", icon="ADD").hand = True
         column = self.form()
-        for name in [
-            "in_place",
-            "clip_up",
-            "ground",
-            *["use_floor", *["floor"] * stored.use_floor] * (stored.ground is None),
-        ]:
-            column.prop(stored, name)
+        column.prop(stored, "in_place")
+        column.prop(stored, "clip_up")
+        draw_ground(column, stored)
 
 
 class PINNED_IK_PT_solver(Subpanel):

@@ -21,6 +21,7 @@ from ...rig.reading.plan import Plan
 from ..bake.baking import Baked, GoalSource
 from ..feet.clip_analysis import ClipAnalysis
 from ..feet.contact_goals import ContactGoals
+from ..feet.terrain import heights_under
 from . import filtering
 from .body_contact_goals import BodyContactGoals
 from .shifting import Shifting
@@ -111,14 +112,15 @@ class Cleaning:
         shift, size, taper = self._travel(analysis), analysis.tracks.size, analysis.taper
         move = compose(rot.EYE, shift)
         ahead = _moved(analysis, move) if shift.any() else analysis
-        stands, named = standing(ahead), analysis.terrain.heights(analysis.seen, analysis.frame, 0.5 * size)
+        stands, named = standing(ahead), analysis.ground
         if self.recipe.find_floor and named is None and not any(analysis.goes_on) and (found := floor.tilt(stands)):
             turn, pivot = rot.to_matrix(found[0]), found[1] * size
             move, self.was_turned = compose(turn, pivot - apply(turn, pivot)) @ move, True
             stands = standing(_moved(analysis, move))
             self.notes.append(f"The floor was tilted by {np.degrees(norm(rot.log(found[0]))):.1f}°, and is now level.")
         if named is not None:
-            self.under = np.transpose([named(size * path) for path in stands.balls.swapaxes(0, 1)]) / size
+            paths = size * stands.balls.swapaxes(0, 1)
+            self.under = np.transpose([heights_under(named, path, 0.5 * size) for path in paths]) / size
         else:
             found_floor = floor.find(stands, rest_floor(analysis))
             self.under = found_floor.under
@@ -175,8 +177,8 @@ class Cleaning:
         return BodyContactGoals(plan, feet, self.analysis, np.fmin.reduce(self.under[:, self.analysis.tracks.feet], 1))
 
     def grounds(self, before: ClipAnalysis) -> tuple[BallHeights | None, BallHeights | None]:
-        """The floors that the source and the result are to be measured against."""
+        """The floors that the source and the result are to be measured against, where it has found one."""
         if self.least is None:
-            return (before.named_ground(),) * 2
+            return None, None
         found = self._ground(self.least, before.plan, before.times)
         return None if self.was_turned else found, found

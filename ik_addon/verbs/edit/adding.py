@@ -72,11 +72,20 @@ def _place_feet(play: Replay, rig: Object, edit: Edit) -> None:
     play.append(rig, edit)
 
 
+def _place_path(play: Replay, rig: Object, edit: Edit) -> None:
+    """A clip only follows one path, so another takes the place of the first."""
+    earlier = next((other for other in play.result(rig).edits if other.kind == "PATH"), None)
+    if earlier is None:
+        play.append(rig, edit)
+        return
+    earlier.settings, earlier.enabled, play.forced[earlier.mark], edit.mark = edit.settings, True, None, earlier.mark
+
+
 def _attempt(rig: Object, edit: Edit, play: Replay, manner: Manner, keyed: set[tuple[Object, str]]) -> Steps[Report]:
     with play.job.undo as undo:
         own = play.result(rig)
         starts_over = edit.kind in feet_kind.KINDS and _repeated(own.edits, edit) and not own.action.use_fake_user
-        placing = {"GOALS": _place_goals, **dict.fromkeys(feet_kind.KINDS, _place_feet)}
+        placing = {"GOALS": _place_goals, "PATH": _place_path, **dict.fromkeys(feet_kind.KINDS, _place_feet)}
         placing.get(edit.kind, Replay.append)(play, rig, edit)
         for each in play.results.values() if manner.keep and not (manner.overwrite or starts_over) else ():
             each.leave_intact()
@@ -84,7 +93,7 @@ def _attempt(rig: Object, edit: Edit, play: Replay, manner: Manner, keyed: set[t
         undo.pop_all()
     keyed |= play.finish()
     report = play.reports[edit.mark]
-    report.action = own.action.name if own.find(edit.mark) and own.has_keys_of(edit) else ""
+    report.action = own.action.name if (placed := own.find(edit.mark)) and own.has_keys_of(placed) else ""
     report.notes += play.notes
     for member in [member for member in play.results if play.job.overwrite and entries.result_of(member)]:
         applying.end_list(member)

@@ -8,7 +8,7 @@ from bpy.types import Object
 from ...core.steps import Steps
 from ...rig.keying.layers import clip_of
 from ...rig.keying.transaction import Transaction
-from ...rig.stored import properties
+from ...rig.stored import grounds, properties
 from ..cleanup import fixing
 from ..cleanup.cleaning import Recipe
 from ..feet.ownership import belongs, is_edited
@@ -38,8 +38,7 @@ def drop_detected(rig: Object) -> None:
 
 class FeetKind(Kind):
     def problem(self, step: Step) -> str:
-        ground = properties.settings(step.rig).ground
-        return f"the ground '{ground.name}' has been deleted." if ground and not ground.users_collection else ""
+        return grounds.problem(step.rig)
 
     def inputs(self, step: Step) -> list[Any]:
         rig, stored = step.rig, properties.settings(step.rig)

@@ -50,9 +50,10 @@ def _own(step: Step) -> list[Any]:
 
 
 def _holds_contacts(step: Step) -> bool:
-    """Contacts that Fix Feet has found are only held after it, and while it is on."""
+    """Contacts that Fix Feet has found are only held after it, while it is on and no edit has moved the steps."""
     finders = [edit for edit in step.edits if edit.kind in feet_kind.KINDS]
-    return bool(step.settings.contacts and (not finders or any(e.enabled and e in finders for e in step.earlier)))
+    before = [edit for edit in step.earlier if edit.enabled and (edit in finders or edit.kind in ("PATH", "FOOTPRINT"))]
+    return bool(step.settings.contacts and (before[-1] in finders if before else not finders))
 
 
 def _options(step: Step) -> Options:

@@ -12,7 +12,7 @@ from ...rig import curves, scene
 from ...rig.keying import stamps
 from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
-from ...rig.stored import properties
+from ...rig.stored import grounds, properties
 from ..results.report import Report
 from ..setup import joint_tools
 from .entries import Edit
@@ -84,8 +84,8 @@ def rigging(rig: Object) -> list[Any]:
 
 def ground(rig: Object) -> list[Any]:
     stored = properties.settings(rig)
-    named = [stored.use_floor and stored.floor, stamps.things(filter(None, [stored.ground]), [rig])]
-    return [stored.clip_up, named, stamps.placement(rig) if stored.use_floor or stored.ground else None]
+    named = [stored.use_floor and stored.floor, stamps.things(grounds.meshes(rig), [rig])]
+    return [stored.clip_up, named, stamps.placement(rig) if grounds.has_any(rig) else None]
 
 
 def ranged(rig: Object, first: int, last: int) -> dict[str, Any]:

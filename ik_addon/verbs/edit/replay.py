@@ -22,12 +22,15 @@ from .kinds import Kind, Step
 from .nudge_kind import NudgeKind
 from .result import Result
 from .retarget_kind import RetargetKind
+from .travel_kinds import FootprintKind, PathKind
 
 KINDS: dict[str, Kind] = {
     "KEYS": Kind(),
     "RETARGET": RetargetKind(),
     "GOALS": GoalsKind(),
     "NUDGE": NudgeKind(),
+    "PATH": PathKind(),
+    "FOOTPRINT": FootprintKind(),
     **dict.fromkeys(feet_kind.KINDS, feet_kind.FeetKind()),
 }
 Runner = Callable[[Step, Transaction], Steps[Report]]

@@ -18,7 +18,7 @@ from .terrain import axis_name
 
 def _audit(analysis: ClipAnalysis, aloft: Array, ground: BallHeights | None) -> Audit:
     tracks, floors = analysis.tracks, None
-    if ground is not None:
+    if (ground := ground or analysis.named_ground()) is not None:
         balls = tracks.balls[tracks.loop.middle].swapaxes(0, 1) * tracks.size
         under = [
             np.full(len(path), np.nan) if leg.hand else ground(leg, path)
@@ -41,7 +41,7 @@ class Measured:
 
 
 def measured(analysis: ClipAnalysis, aloft: Array, ground: BallHeights | None) -> Measured:
-    """`ground` is the floor that the clip is known to have."""
+    """`ground` is the floor that was found under the clip, in place of a named one."""
     body, skeleton, motion = analysis.plan.anatomy(analysis.rig).body, analysis.plan.skeleton, analysis.motion
     legs = [bone for leg in analysis.legs for bone in (leg.thigh, leg.knee, leg.end)]
     bones = sorted({*legs, *(analysis.plan.index[analysis.rig, body.name(bone)] for bone in main_bones(body))})

@@ -9,25 +9,29 @@ from bpy.types import Object
 
 from ...core.arrays import Array, smoothstep
 from ...core.contacts import air, upright
-from ...core.contacts.legs import Leg, leg_of, sampled, sole_height
+from ...core.contacts.legs import Leg, leg_of, sampled
 from ...core.contacts.parts import Part, parts_of
 from ...core.contacts.seams import Seam, seams
+from ...core.contacts.sole_points import SolePoints
 from ...core.contacts.tracks import Tracks
 from ...core.errors import IKError
 from ...core.footsteps.paths import BallHeights
 from ...core.goals.handles import Point
+from ...core.ground.ground import Ground
 from ...core.ground.ground_frame import GroundFrame
 from ...core.model.motion import Motion
 from ...core.natural.fitting import main_bones
 from ...core.steps import Steps
 from ...rig import scene
 from ...rig.body.anatomy_cache import Anatomy
+from ...rig.body.soles import sole_bones
 from ...rig.reading import sampling
 from ...rig.reading.legs import leg_in
 from ...rig.reading.plan import Plan
 from ...rig.reading.sampling import SampledScene
+from ...rig.stored import grounds
 from ..bake.baking import Baked
-from .terrain import Terrain, goes_on, real_rows
+from .terrain import Terrain, ball_heights, goes_on, real_rows, skin_soles
 
 JOIN = 0.3  # seconds in which a change dies away toward frames that stay as they are
 INSISTING = 2.0  # From this sensitivity on, no clip is taken to be in the air.
@@ -86,14 +90,18 @@ class ClipAnalysis:
         ramp = smoothstep(np.arange(len(self.times)) / (JOIN * scene.fps()))
         return (ramp if self.goes_on[0] else np.ones_like(ramp)) * (ramp[::-1] if self.goes_on[1] else 1)
 
+    @property
+    def ground(self) -> Ground | None:
+        return self.terrain.ground(self.seen, self.frame)
+
+    @property
+    def skins(self) -> dict[Leg, SolePoints]:
+        """They only count on a ground that has been named."""
+        return skin_soles(self.plan, self.rig, self.legs) if self.ground else {}
+
     def named_ground(self) -> BallHeights | None:
-        heights = self.terrain.heights(self.seen, self.frame, 0.5 * self.tracks.size)
-        if heights is None:
-            return None
-        soles = {
-            leg: sole_height(self.motion, leg, ball) for leg, ball in zip(self.legs, self.tracks.points, strict=True)
-        }
-        return lambda leg, points: heights(points) + soles[leg]
+        balls = dict(zip(self.legs, self.tracks.points, strict=True))
+        return ball_heights(ground, self.motion, balls, self.skins) if (ground := self.ground) else None
 
     @property
     def bones(self) -> tuple[str, ...]:
@@ -146,7 +154,11 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
         return None
     found = anatomy.of_skin("seams", lambda: seams(body, *anatomy.surface()[:2]))
     joined = [bone for seam in found for bone in seam[:2]]
-    plan = Plan([], [(rig, body.name(bone)) for bone in [*ends, *main_bones(body), *joined]])
+    names = [
+        *map(body.name, [*ends, *main_bones(body), *joined]),
+        *(sole_bones(anatomy) if grounds.has_any(rig) else ()),
+    ]
+    plan = Plan([], [(rig, name) for name in names])
     terrain = Terrain(plan, rig)
     seen = yield from sampling.sample(plan, np.arange(first, last + 1, dtype=float))
     slots = {body.index[name]: slot for (_, name), slot in plan.index.items()}

@@ -5,33 +5,36 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import rotations as rot
 from ...core.arrays import Array, norm
 from ...core.clip.solution import Solution
+from ...core.clip.solve import solve_goals
 from ...core.contacts.detection import Contact
-from ...core.contacts.legs import Leg, sole_height
+from ...core.contacts.legs import Leg
 from ...core.errors import IKError
-from ...core.footsteps import stance
+from ...core.footsteps import slopes, stance
 from ...core.footsteps.paths import BallHeights
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Point
-from ...core.ground.ground_frame import GroundFrame
+from ...core.ground.ground import Ground
 from ...core.model import holds
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
+from ...core.solvers import Options
 from ...core.steps import Steps, within
 from ...rig import scene, units
 from ...rig.reading import sampling
-from ...rig.reading.goal_builder import Window
+from ...rig.reading.goal_builder import GoalBuilder, Window
 from ...rig.reading.legs import leg_in
 from ...rig.reading.plan import Plan
-from ...rig.reading.planned_goal import PlannedGoal
+from ...rig.reading.planned_goal import CARRIES, PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ...rig.stored import properties
 from ..results.report import Report
 from . import contact_reports
 from .leg_goals import LegJoints, Planned
 from .ownership import is_edited
-from .terrain import Terrain, goes_on, real_rows
+from .terrain import Terrain, ball_heights, goes_on, real_rows, skin_soles
 
 # From a plan and the frames of its real motion to a ground that takes the place of the named one.
 FoundGround = Callable[[Plan, Array], BallHeights]
@@ -80,15 +83,14 @@ class _RigContacts:
         start, stop = np.searchsorted(times, spec.frames[0]), np.searchsorted(times, spec.frames[1], "right")
         return Contact(self.legs[spec], point, self._is_heel(spec), int(start), int(stop), spec.name in self.yielding)
 
-    def _ground(self, sampled: SampledScene, frame: GroundFrame, contacts: list[Contact]) -> BallHeights | None:
-        heights = self.terrain.heights(sampled, frame, 0.5 * next(iter(self.limbs)).length)
-        if heights is None:
-            return None
-        motion, balls = (
-            frame.seen(sampled.motion),
-            {contact.leg: contact.point for contact in contacts if not contact.heel},
-        )
-        return lambda leg, points: heights(points) + sole_height(motion, leg, balls.get(leg, leg.ankle))
+    def _tilts(
+        self, ground: Ground, motion: Motion, contacts: list[Contact], balls: dict[Leg, Point]
+    ) -> dict[Leg, Array]:
+        tilts = {}
+        for leg, ball in ((leg, ball) for leg, ball in balls.items() if not leg.hand):
+            down = stance.rows_of_contacts([contact for contact in contacts if contact.leg is leg], len(motion))
+            tilts[leg] = slopes.tilts(motion, leg, motion.point(ball.bone, ball.local), down, ground, scene.fps())
+        return tilts
 
     def planned(self, source: SampledScene, found: FoundGround | None) -> Steps[Planned | None]:
         rows = real_rows(self.rig, source, list(self.limbs), self.window.first, self.window.last)
@@ -101,16 +103,34 @@ class _RigContacts:
         for index, contact in enumerate(contacts if held.any() else ()):
             start, stop = holds.whole(held, contact.start, contact.stop)
             contacts[index] = replace(contact, start=start, stop=stop)
-        ground = found(self.plan, times) if found else self._ground(sampled, frame, contacts)
-        free = {leg: np.full(len(times), ground is not None) for leg in self.limbs}
+        named, ground = self.terrain.ground(sampled, frame), found(self.plan, times) if found else None
+        free = {leg: np.full(len(times), bool(named or ground)) for leg in self.limbs}
         for spec, leg in self.legs.items():
             assert spec.frames
             before, after = spec.frames[0] - max(spec.blend[0], 1), spec.frames[1] + max(spec.blend[1], 1)
             free[leg] |= (times > before) & (times < after)
         for mask in free.values():  # Where the clip goes on outside the bake, the correction has to end at nothing.
             mask[[0, -1]] &= ~np.array(goes_on(self.rig, times, self.window.first))
-        setting = stance.Setting(free, self.limbs, self.joints.hips, scene.fps(), ground, self.joints.toes)
-        return Planned(rows, frame, motion, (yield from stance.plan(motion, contacts, setting)))
+        balls = {c.leg: c.point for c in sorted(contacts, key=lambda c: -norm(c.point.local)) if not c.heel}
+        tilts = self._tilts(named, motion, contacts, balls) if named else {}
+        tilts = {leg: rot.exp(t * stance.joining(free[leg], 0.1 * scene.fps())[:, None]) for leg, t in tilts.items()}
+        tilted, skins = slopes.with_feet_turned(motion, tilts), {}
+        if named and not found:
+            skins = skin_soles(self.plan, self.rig, self.limbs)
+            ground = ball_heights(named, tilted, balls, skins)
+        setting = stance.Setting(
+            free, self.limbs, self.joints.hips, scene.fps(), ground, self.joints.toes, skinned=skins
+        )
+        placed = yield from stance.plan(tilted, contacts, setting)
+        for leg, tilt in tilts.items():
+            placed.feet[leg].tilt = tilt
+        return Planned(rows, frame, motion, placed)
+
+    def overruled(self, leg: Leg) -> list[PlannedGoal]:
+        """The animator's goals on a foot, which win over its contacts."""
+        specs = [spec for spec in self.plan.specs if spec.rig == self.rig and spec.kind in (*CARRIES, "ORIENTATION")]
+        lines = {spec: self.plan.skeleton.lineage(self.plan.index[self.rig, spec.bone]) for spec in specs}
+        return [spec for spec in specs if leg.knee in lines[spec] and not spec.at_mass]
 
 
 class ContactGoals:
@@ -141,6 +161,14 @@ class ContactGoals:
             travel = self._travel(standing, planned.stance, source.times[planned.rows])
             more, legs = yield from standing.joints.following(planned, travel, sampled.motion, source.motion)
             moved, goals = moved.followed_by(more), goals | legs
+            for leg, spec in standing.joints.specs.items():
+                if rivals := standing.overruled(leg):
+                    builder, goal = GoalBuilder(self.plan, sampled, standing.window), goals[spec]
+                    taken = np.any([builder.timing(rival)[1] > 0 for rival in rivals], 0)
+                    if sampled is source:  # The foot is planted first, so that the goal moves it from there.
+                        planting = solve_goals(moved.applied(sampled.motion), [goal], Options(), scene.fps())
+                        moved = moved.followed_by((yield from within(planting, 0.9, 0.9)))
+                    goals[spec] = goal.replaced(fade=goal.fade * ~taken)
         return moved, goals
 
     def _travel(self, standing: _RigContacts, planned: stance.Stance, times: Array) -> Array:

@@ -1,27 +1,27 @@
 """What a rig stands on: which way is up, what carries it, and how high the ground is."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from mathutils import Vector
-from mathutils.bvhtree import BVHTree
 
-from ...core import rotations as rot
-from ...core.arrays import Array, apply, inverse, place, rows_of
+from ...core.arrays import Array, inverse
 from ...core.contacts import extent, upright
-from ...core.contacts.legs import Leg
+from ...core.contacts.legs import Leg, sole_height
+from ...core.contacts.sole_points import SolePoints
 from ...core.errors import IKError
+from ...core.footsteps.paths import BallHeights
+from ...core.goals.handles import Point
+from ...core.ground.ground import Ground, Level
 from ...core.ground.ground_frame import GroundFrame
+from ...core.model.motion import Motion
 from ...rig import curves, scene
 from ...rig.body.anatomy_cache import DIRECTIONS
+from ...rig.reading.legs import sole_of
+from ...rig.reading.mesh_ground import MeshGround
 from ...rig.reading.plan import Plan
 from ...rig.reading.sampling import SampledScene
-from ...rig.reading.solids import Surface
-from ...rig.stored import properties
-
-Heights = Callable[[Array], Array]  # from points (T, 3) to the height under each; NaN where there is none
+from ...rig.stored import grounds, properties
 
 
 def axis_name(axis: Array) -> str:
@@ -74,10 +74,10 @@ class Terrain:
 
     def __init__(self, plan: Plan, rig: Any) -> None:
         self.settings, self.body = properties.settings(rig), plan.anatomy(rig).body
-        self.mesh, self.carriers = self.settings.ground, _carriers(rig)
-        if self.mesh is not None and not self.mesh.users_collection:
-            raise IKError(f"The ground '{self.mesh.name}' has been deleted. Choose another, or clear the field.")
-        plan.watch([*self.carriers, *filter(None, [self.mesh])], [self.mesh] if self.mesh else [])
+        self.meshes, self.carriers, self.named = grounds.meshes(rig), _carriers(rig), grounds.named(rig)
+        if problem := grounds.problem(rig):
+            raise IKError(problem[0].upper() + problem[1:])
+        plan.watch([*self.carriers, *self.meshes], self.meshes)
         self.notes: list[str] = []
 
     def frame(self, sampled: SampledScene, legs: list[Leg]) -> GroundFrame:
@@ -87,8 +87,9 @@ class Terrain:
             self.notes.append(
                 f"The clip is lying on its side, with Blender's {axis_name(up)} up. It was fixed that way up."
             )
-        frame, deck = GroundFrame.of(up, sampled.matrices.get(self.mesh)), self.mesh
-        for item in () if frame.moves else self.carriers:
+        deck: Any = self.meshes[0] if len(self.meshes) == 1 else None
+        frame = GroundFrame.of(up, sampled.matrices.get(deck))
+        for item in () if frame.moves else [*self.carriers, *self.meshes]:
             if upright.rides_on(sampled.motion, legs, up, sampled.matrices[item]):
                 frame, deck = GroundFrame.of(up, sampled.matrices[item]), item
                 break
@@ -96,25 +97,35 @@ class Terrain:
             self.notes.append(f"The figure stands on '{deck.name}', which moves. Its feet are held on that.")
         return frame
 
-    def heights(self, sampled: SampledScene, frame: GroundFrame, reach: float) -> Heights | None:
-        """Of the floor or the mesh that the user has named, which is looked for from `reach` above a point."""
-        if self.mesh is None:
-            height = self.settings.floor
-            return (lambda points: np.full(len(points), height)) if self.settings.use_floor else None
-        count = len(sampled.times)
-        to_mesh = inverse(sampled.matrices[self.mesh]) @ frame.matrices
-        surfaces, downs = rows_of(sampled.surfaces[self.mesh], count), apply(to_mesh[:, :3, :3], -rot.EYE[2])
+    def ground(self, sampled: SampledScene, frame: GroundFrame) -> Ground | None:
+        """The one that the user has named."""
+        if not self.meshes:
+            return Level(self.settings.floor) if self.settings.use_floor else None
+        undo = inverse(frame.matrices)
+        return MeshGround(self.named.name, [(sampled.surfaces[m], undo @ sampled.matrices[m]) for m in self.meshes])
 
-        @lru_cache(maxsize=1)
-        def tree(surface: Surface) -> Any:
-            return BVHTree.FromPolygons(surface.points.tolist(), surface.faces.tolist(), all_triangles=True)
 
-        def under(points: Array) -> Array:
-            rays = zip(surfaces, place(to_mesh, points + (0, 0, reach)).tolist(), downs.tolist(), strict=True)
-            hits = [tree(surface).ray_cast(start, Vector(down).normalized())[0] for surface, start, down in rays]
-            if not any(hit is not None for hit in hits):
-                raise IKError(f"The ground '{self.mesh.name}' is nowhere under the feet. Move it, or choose another.")
-            found = np.array([[np.nan] * 3 if hit is None else hit for hit in hits], float)
-            return place(inverse(to_mesh), found)[:, 2]
+def heights_under(ground: Ground, path: Array, reach: float) -> Array:
+    """(T,), for a path that has a point on each row. It has to be over the ground somewhere."""
+    heights = ground.along(path, np.arange(len(path)), reach)
+    if np.isnan(heights).all():
+        raise IKError(f"T{ground.name[1:]} is nowhere under the feet. Move it, or choose another.")
+    return heights
 
-        return under
+
+def ball_heights(ground: Ground, motion: Motion, balls: dict[Leg, Point], skins: dict[Leg, SolePoints]) -> BallHeights:
+    """A foot that has no skin among the `skins` is taken to be as thick under its ball as the rest pose says."""
+
+    def heights(leg: Leg, path: Array) -> Array:
+        under, ball = heights_under(ground, path, 0.5 * leg.length), balls.get(leg, leg.ankle)
+        if leg not in skins:
+            return under + sole_height(motion, leg, ball)
+        points = skins[leg].path(motion) + (path - motion.point(ball.bone, ball.local))[:, None]
+        depths = ground.depths(points, under + 0.3 * leg.length, np.arange(len(path))).max(1)
+        return np.where(np.isfinite(depths), path[:, 2] + depths, np.nan)
+
+    return heights
+
+
+def skin_soles(plan: Plan, rig: Any, legs: Iterable[Leg]) -> dict[Leg, SolePoints]:
+    return {leg: sole for leg in legs if (sole := sole_of(plan, rig, leg)) and sole.is_skin}

@@ -8,7 +8,7 @@ from bpy.types import Object
 
 from ...rig import scene
 from ...rig.keying import stamps
-from ...rig.stored import properties
+from ...rig.stored import grounds, properties
 from .report import Report
 
 Line = tuple[str, int | None]  # with the worst frame, if it tells of a miss
@@ -40,7 +40,7 @@ def _stamp(rig: Object, scope: list[Any]) -> str:
     """It changes with anything that a report was measured on. `scope` is "pose" or "clip", and then any span."""
     stored, whole_clip = properties.settings(rig), scope[0] == "clip"
     facts: list[Any] = [None if whole_clip else scene.now(), goals_stamp(rig)]
-    things = list(dict.fromkeys(filter(None, [rig, stored.ground, *(goal.target for goal in stored.goals)])))
+    things = list(dict.fromkeys(filter(None, [rig, *grounds.meshes(rig), *(goal.target for goal in stored.goals)])))
     for item in things:
         things += [item.parent] if item.parent and item.parent not in things else []
         facts += stamps.motion(item, whole_clip, (float(scope[1]), float(scope[2])) if scope[1:] else None)

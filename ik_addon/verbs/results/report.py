@@ -116,6 +116,20 @@ class RetargetReport:
 
 
 @dataclass
+class GroundReport:
+    """The worst of the soles against the ground, as Blender's bones carry their skin. Lengths are in scene units."""
+
+    penetration: float
+    hover: float  # of a planted foot
+    slide: float  # within one plant
+    leg_length: float
+
+    def lines(self) -> list[str]:
+        sizes = {"Penetration": self.penetration, "Float": self.hover, "Longest slide": self.slide}
+        return [f"{title}: {units.length(size, NEGLIGIBLE * self.leg_length)}" for title, size in sizes.items()]
+
+
+@dataclass
 class EditReport:
     name: str
     kind: str
@@ -134,6 +148,7 @@ class Report:
     action: str = ""  # the action that holds the keys
     motion: MotionReport | None = None  # from Fix Feet and Clean Up
     retarget: RetargetReport | None = None
+    ground: GroundReport | None = None  # from Follow Path and a moved footprint
     clips: list["Report"] = field(default_factory=list)  # one for each action, where a job made several
     edits: list[EditReport] = field(default_factory=list)  # the whole list, after a change to it
     faults: list[str] = field(default_factory=list)  # whatever else was asked for and not achieved, in words
@@ -155,6 +170,7 @@ class Report:
             *(f"{edit.name}: {edit.summary}" for edit in self.edits if edit.enabled and not edit.reached),
             *(self.motion.lines(arrow) if self.motion else ()),
             *(self.retarget.lines() if self.retarget else ()),
+            *(self.ground.lines() if self.ground else ()),
             *clips,
         ]
 

@@ -33,7 +33,7 @@ from ...rig.reading.planned_goal import PlannedGoal
 from ...rig.reading.sampling import SampledScene
 from ..feet import hip_joints
 from ..feet.leg_goals import LegJoints, Planned
-from ..feet.terrain import Terrain
+from ..feet.terrain import Terrain, heights_under
 from ..results.report import Report
 from .settings import Settings
 
@@ -108,7 +108,7 @@ class RetargetGoals:
         wanted = transfer.orientations(performance, Actor(pose, rest, self.slots), self.mapping)
         rotations = transfer.local_rotations(rest, {self.slots[b]: turns for b, turns in wanted.items()}, self.turning)
         actor = Actor(pose, rest.changed(rotations, {}), self.slots)
-        self.own_floor, self.heights = placement.own_floor(pose), self.terrain.heights(sampled, self.frame, pose.size)
+        self.own_floor, self.ground = placement.own_floor(pose), self.terrain.ground(sampled, self.frame)
         path = placement.hips_path(performance, pose, self.own_floor)
         self.floor = self.floor_under(path)
         path[:, 2] += placement.levelled(self.floor - self.own_floor, performance)
@@ -120,7 +120,9 @@ class RetargetGoals:
 
     def floor_under(self, points: Array) -> Array:
         """(T,). Where the named ground is not, the floor is the one that the target stands on at rest."""
-        found = np.full(len(points), np.nan) if self.heights is None else self.heights(points)
+        found = (
+            np.full(len(points), np.nan) if self.ground is None else heights_under(self.ground, points, self.pose.size)
+        )
         return np.where(np.isnan(found), self.own_floor, found)
 
     def _striding(self, actor: Actor) -> Steps[Actor]:

@@ -1,0 +1,68 @@
+"""Follow Path and a moved footprint as edits."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ...core.errors import IKError
+from ...core.steps import Steps
+from ...rig import scene
+from ...rig.keying import stamps
+from ...rig.keying.curve_states import Span
+from ...rig.keying.transaction import Transaction
+from ...rig.stored import grounds, properties
+from ..results.report import Report
+from ..travel import following, footprints
+from . import kinds
+from .entries import Edit
+from .kinds import Kind, Step
+
+
+class PathKind(Kind):
+    def problem(self, step: Step) -> str:
+        curve = step.settings.curve
+        if curve is None or not curve.users_collection:
+            return "its curve has been deleted."
+        return grounds.problem(step.rig) if curve.type == "CURVE" else f"'{curve.name}' is not a curve."
+
+    def inputs(self, step: Step) -> list[Any]:
+        rig, curve = step.rig, step.settings.curve
+        is_keyed = curve.animation_data and curve.animation_data.action
+        limbs = [(limb.enabled, limb.hand, limb.bone_link.mark) for limb in properties.settings(rig).limbs]
+        route = [stamps.things([curve], [rig]), None if is_keyed else properties.settings(curve).pace]
+        return [kinds.rigging(rig), kinds.ground(rig), stamps.placement(rig), route, limbs, scene.fps()]
+
+    def run(self, step: Step, job: Transaction) -> Steps[Report]:
+        given = step.settings
+        if given.frame_end - given.frame_start < 3:
+            raise IKError(f"Frames {given.frame_start} to {given.frame_end} are too few to follow a path on.")
+        request = following.Request(given.curve, given.frame_start, given.frame_end, given.speed, given.stop_at_end)
+        return following.follow(step.rig, request, job)
+
+
+class FootprintKind(Kind):
+    def span(self, step: Step) -> Span:
+        return step.settings.frames[0] - 2, step.settings.frames[1] + 2
+
+    def problem(self, step: Step) -> str:
+        bone = step.settings.bone
+        return grounds.problem(step.rig) if bone in step.rig.pose.bones else f"its bone '{bone}' no longer exists."
+
+    def inputs(self, step: Step) -> list[Any]:
+        return kinds.ground(step.rig)
+
+    def run(self, step: Step, job: Transaction) -> Steps[Report]:
+        given = step.settings
+        delays = given.land, given.lift
+        request = footprints.Request(given.bone, given.frame, given.frames, np.array(given.offset), given.turn, delays)
+        return footprints.move(step.rig, request, job)
+
+
+def footprint_edit(rig: Object, bone: str, frame: int, settings: dict[str, Any]) -> Steps[Edit]:
+    current = scene.current()
+    scene.drop_previews()
+    with scene.evaluated([rig, *grounds.meshes(rig)]), scene.time_kept([rig]):
+        bounds = kinds.clip_frames(rig) or (current.frame_start, current.frame_end)
+        frames = yield from footprints.frames_for(rig, bone, frame, bounds)
+    return Edit.new("FOOTPRINT", settings | {"bone": bone, "frame": frame, "frames": frames}, f"{bone} {frame}")
