@@ -10,6 +10,7 @@ from bpy.types import Object
 from .. import api
 from ..core.errors import IKError, about
 from ..rig import lookup
+from ..rig.reading import curve_points
 from ..verbs.edit import entries
 from .job_file import EDITS, Job, Table
 
@@ -25,8 +26,19 @@ def _ranged(verb: Callable[..., api.Report]) -> Callable[..., api.Report]:
     return lambda rig, frames, **settings: verb(rig, *frames, **settings)
 
 
+def _follow_path(rig: Object, frames: Frames, curve: str = "", points: Any = (), **settings: Any) -> api.Report:
+    """The named curve if the scene has it, and else a new one through the points."""
+    if not (curve or points):
+        raise IKError("a path needs a 'curve' or 'points'.")
+    is_new = points and curve not in bpy.context.scene.objects
+    route = curve_points.through(points, curve or "Path") if is_new else lookup.object_called(curve)
+    return api.follow_path(rig, route, *frames, **settings)
+
+
 VERBS: dict[str, Callable[..., api.Report]] = {
     "NUDGE": lambda rig, frames, **settings: api.nudge(rig, **settings),
+    "PATH": _follow_path,
+    "FOOTPRINT": lambda rig, frames, **settings: api.move_footprint(rig, **settings),
     "GOALS": _ranged(api.bake),
     "FIX_FEET": _ranged(api.fix_feet),
     "CLEAN_UP": _ranged(api.clean_up),
@@ -71,5 +83,12 @@ def tables(rig: Object) -> list[Table]:
             values["frames"] = [values["frame_start"], values["frame_end"]]
         if edit.kind == "NUDGE":
             values |= {"point": values["along"], "rotation": [round(degrees(a), 4) for a in values["rotation"]]}
+        if edit.kind == "PATH":
+            curve = values.pop("curve")
+            values |= {"frames": [values["frame_start"], values["frame_end"]]} | (
+                {"curve": curve.name} if curve else {}
+            )
+        if edit.kind == "FOOTPRINT":
+            values["turn"] = round(degrees(values["turn"]), 4)
         found.append({"kind": edit.kind} | {name: values[name] for name in EDITS[edit.kind] if name in values})
     return found

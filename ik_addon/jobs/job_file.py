@@ -154,6 +154,12 @@ SOLVER: dict[str, Check] = {
     **dict.fromkeys(SWITCHES, values.flag),
 }
 RANGED: dict[str, Check] = {"frames": values.frame_range}
+PATH: dict[str, Check] = {
+    "curve": _text,
+    "points": lambda name, value: [_vector(name, item) for item in (value if isinstance(value, list) else [value])],
+    "speed": partial(values.number, low=0),
+    "stop_at_end": values.flag,
+}
 EDITS: dict[str, dict[str, Check]] = {  # by kind
     "NUDGE": {
         "bone": _text,
@@ -164,11 +170,18 @@ EDITS: dict[str, dict[str, Check]] = {  # by kind
         "point": lambda name, value: _text(name, value) if isinstance(value, str) else values.number(name, value, 0, 1),
         "chain": _one_of(choices.CHAINS),
     },
+    "PATH": RANGED | PATH,
+    "FOOTPRINT": {
+        "bone": _text,
+        **dict.fromkeys(("frame", "land", "lift"), values.whole),
+        "offset": _vector,
+        "turn": lambda name, value: radians(values.number(name, value, -180, 180)),
+    },
     "GOALS": RANGED | BAKE,
     "FIX_FEET": RANGED | {"sensitivity": FEET["sensitivity"]},
     "CLEAN_UP": RANGED | {"sensitivity": FEET["sensitivity"]} | CLEAN_UP,
 }
-NEEDED = {"NUDGE": ("bone", "frame")}
+NEEDED = {"NUDGE": ("bone", "frame"), "FOOTPRINT": ("bone", "frame")}
 
 
 def _edit(name: str, value: Any) -> Table:

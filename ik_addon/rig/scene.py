@@ -59,6 +59,11 @@ def read(items: Any, name: str, width: int) -> Array:
     return values.reshape(len(items), width)
 
 
+def vertices(mesh: Any) -> Array:
+    """(V, 3). As an attribute, Blender hands them out in one piece."""
+    return read(mesh.attributes["position"].data, "vector", 3) if len(mesh.vertices) else np.zeros((0, 3), np.float32)
+
+
 def set_for_now(stack: ExitStack, owner: Any, name: str, value: Any) -> None:
     """Set a property until the stack unwinds."""
     if getattr(owner, name) != value:

@@ -15,6 +15,7 @@ from .operators import (
     result_operators,
     retarget_operators,
     solve_operators,
+    travel_operators,
 )
 from .sidebar import body_panel, edit_panel, goal_panels, menus, natural_panel, panels, retarget_panel, subpanels
 from .viewport import drag_tool, keymaps, nudge_tool, overlay
@@ -28,6 +29,7 @@ MODULES = (
     joint_operators,
     job_operators,
     edit_operators,
+    travel_operators,
     drag_tool,
     nudge_tool,
     handle_operators,

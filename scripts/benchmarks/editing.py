@@ -1,16 +1,19 @@
 """The sections of run.py on changing a motion."""
 
+import tracemalloc
 from typing import Any
 
 import bpy
 import control_rigs
 import numpy as np
 import studio
+import terrains
 from timing import Rows, timed
 
 from ik_addon import api
 from ik_addon.rig import compat
 from ik_addon.rig import scene as borrowed
+from ik_addon.verbs.demo import mannequin
 from ik_addon.verbs.edit.nudge_drag import NudgeDrag
 
 
@@ -64,4 +67,22 @@ def few_keys() -> Rows:
         yield [title, f"{sum(len(curve.keyframe_points) for curve in compat.fcurves(rig.animation_data)):,}"]
 
 
-SECTIONS = nudge, live_pins, few_keys
+def travel() -> Rows:
+    """The demo figure's cycle along a winding curve, over bumps of 500,000 faces."""
+    yield ["Seconds of walking", "Follow Path (s)", "Again (s)", "Moving a footprint (s)", "Most memory in arrays (MB)"]
+    for seconds in (30, 120):
+        scene, length = studio.new_scene(fps=30), 1.2 * seconds + 8
+        mannequin.dress(rig := studio.figure(body=False))
+        studio.walk(rig, 31, loose=True)
+        ground = terrains.field(terrains.bumps, length=length, step=(12 * (length + 4) / 5e5) ** 0.5)
+        curve, scene.frame_end = terrains.route(0.5, length=length), 30 * seconds
+        times = [timed(api.follow_path, rig, curve, floor=ground) for _ in range(2)]
+        tracemalloc.start()
+        api.follow_path(rig, curve)
+        peak = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        moves = [timed(api.move_footprint, rig, "foot.L", (0.1, 0, 0), frame=8 + 90 * k) for k in range(1, 6)]
+        yield [seconds, *(f"{time:.2f}" for time in (*times, np.median(moves))), f"{peak:.0f}"]
+
+
+SECTIONS = nudge, live_pins, few_keys, travel

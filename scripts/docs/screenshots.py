@@ -103,6 +103,24 @@ def retargeting(rig: bpy.types.Object) -> window.Story:
     bpy.ops.object.mode_set(mode="POSE")
 
 
+def stairs(rig: bpy.types.Object) -> window.Story:
+    yield from hand.press("add_stairs")
+    yield from hand.press("pinned_ik.follow_path")
+    while activity.progress:
+        yield
+    yield from hand.press("use_nudge_tool")
+    select_only(rig, "hips", extend=False)
+    bpy.context.scene.frame_set(75)
+    window.look_at((0, -2.1, 1.2), 4.6, 55)
+    yield from window.wait(4)
+    while bpy.app.timers.is_registered(refreshing._on_pause):
+        yield
+    yield from shot("stairs")
+    api.remove_edit(rig, "Follow Path")
+    bpy.data.batch_remove([rig.pinned_ik.ground, rig.pinned_ik.path])
+    yield from hand.press("use_drag_tool")
+
+
 def story() -> window.Story:
     if library := getattr(bpy.types, "VIEW3D_PT_pose_library", None):
         bpy.utils.unregister_class(library)
@@ -112,6 +130,7 @@ def story() -> window.Story:
     yield from posing(rig)
     yield from feet(rig)
     yield from retargeting(rig)
+    yield from stairs(rig)
 
     bpy.context.scene.frame_set(1)
     window.look_at((0.25, 0.15, 0.9), 2.7)

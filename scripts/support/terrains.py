@@ -22,7 +22,7 @@ def sheet(xs: Any, ys: Any, heights: Any) -> Any:
     return mesh(np.stack([x, y, heights + 0 * x], -1).reshape(-1, 3), faces)
 
 
-def field(height: Callable[[Any, Any], Any], size: float = 1.0, length: float = 30, step: float = 0.2) -> Any:
+def field(height: Callable[[Any, Any], Any], size: float = 1.0, length: float = 40, step: float = 0.2) -> Any:
     """The `height` is a function of x and of the way beyond the first metre. All is scaled by `size`."""
     xs, ys = np.arange(-6, 6.01, step), np.arange(4, -length, -step)
     x, y = np.meshgrid(xs, ys)
@@ -64,7 +64,7 @@ def curve(points: Any, closed: bool = False) -> Any:
     return item
 
 
-def route(bend: float = 0.0, size: float = 1.0, length: float = 26) -> Any:
+def route(bend: float = 0.0, size: float = 1.0, length: float = 36) -> Any:
     """It swings from side to side by `bend` radians."""
     heading = bend * np.sin(np.arange(0, length, 0.05) * 2 * np.pi / 7)
     steps = 0.05 * size * np.stack([np.sin(heading), -np.cos(heading), 0 * heading], 1)

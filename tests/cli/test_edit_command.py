@@ -46,6 +46,24 @@ def test_edits_are_made_muted_and_layered(tmp_path):
     assert np.abs(hands["made"] - watch.head(rig, "hand.L")).max() < 1e-4 and not api.list_edits(rig)
 
 
+def test_a_job_sends_a_clip_along_points_and_moves_a_footprint(tmp_path):
+    job = """
+    [[edit]]
+    kind = "path"
+    points = [[0, 0, 0], [3, 0, 0], [9, 1, 0]]
+
+    [[edit]]
+    kind = "footprint"
+    bone = "foot.L"
+    frame = 38
+    turn = 20
+    """
+    (tmp_path / "job.toml").write_text(job)
+    run("edit", ASSETS / "walk.blend", "--job", "job.toml", "-o", "made.blend", cwd=tmp_path)
+    rig = opened(tmp_path / "made.blend")
+    assert edits.names(rig) == ["Follow Path", "Footprint foot.L 38"] and edits.path(rig, "hips", [100])[0, 0] > 2.5
+
+
 @pytest.mark.parametrize(
     ("job", "cause"),
     [(JOB.replace("frame = 30", ""), "edit 2: 'frame' is missing"), (JOB.replace("hand.L", "hnd.L"), "hand.L")],

@@ -26,8 +26,7 @@ CLIPS = {
 
 
 def walker(name):
-    """A rig that plays a cycle, with the scene on its frames, at 30 a second."""
-    bpy.context.scene.render.fps = 30
+    """A rig that plays a cycle, with the scene on its frames."""
     if name in CLIPS:
         return rigs.playing(*CLIPS[name])[0]
     if name == "figure":
@@ -43,7 +42,9 @@ class Watcher:
         self.rig, legs = rig, [limb for limb in api.describe_body(rig).limbs if limb.kind == "LEG"]
         self.names = [[leg.upper, leg.lower, leg.end or leg.lower] for leg in legs]
         feet = set().union(*(skins.below(rig, names[2]) for names in self.names))
-        self.skin = []
+        roles = api.describe_body(rig).roles  # The paws of some rigs hang from the root.
+        low = {bone.name for bone in rig.data.bones if len(legs) > 2 and roles[bone.name] in ("END", "DIGIT")}
+        feet, self.skin = feet | low, []
         for item in skin.meshes(rig):
             groups, vertices = item.vertex_groups.keys(), item.data.vertices
             owners = [groups[max(v.groups, key=lambda g: g.weight).group] if v.groups else "" for v in vertices]
@@ -66,7 +67,8 @@ class Watcher:
         return points or [self.rig.matrix_world @ bone.matrix @ local for bone, local in self.bare]
 
     def jolt(self, frames):
-        return norm(np.diff(self.joints(frames), 2, axis=0), axis=-1).max() * 1e3 / self.size
+        self.jolts = norm(np.diff(self.joints(frames), 2, axis=0), axis=-1) * 1e3 / self.size
+        return self.jolts.max()
 
     def measured(self, ground, curve, frames):
         watch.update()
@@ -80,7 +82,9 @@ class Watcher:
         soles, hips = watch.over(frames, self._sole), self.joints(frames)[:, :, 0].mean(1)
         clear = np.array([[clearance(point) for point in row] for row in soles.tolist()]) * 1e3 / self.size
         down = np.maximum(clear[1:], clear[:-1]) < 15
-        stillest = np.where(down, norm(np.diff(soles, axis=0), axis=-1) * 3e4 / self.size, np.inf).min(1)
+        stillest = np.where(
+            down, norm(np.diff(soles, axis=0), axis=-1) * 1e3 * bpy.context.scene.render.fps / self.size, np.inf
+        ).min(1)
         line = np.array([point.co[:2] for point in curve.data.splines[0].points])
         apart = norm(hips[:, None, :2] - line, axis=-1)
         return SimpleNamespace(

@@ -96,7 +96,7 @@ def play(rig, action):
 def playing(name, action):
     """A public character with one of its actions, whose frames are the scene's."""
     rig = shared(name)
-    action = next(own for own in bpy.data.actions if own.name in (action, f"{action}_{rig.name}"))
+    action = next(own for own in bpy.data.actions if own.name.rpartition("|")[2] in (action, f"{action}_{rig.name}"))
     for bone in rig.pose.bones:
         bone.matrix_basis.identity()
     play(rig, action)

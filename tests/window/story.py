@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 import studio
 import window
-from mathutils import Vector
+from mathutils import Euler, Vector
 
 import ik_addon
 from ik_addon import api, ui
@@ -261,6 +261,27 @@ def nudging():
     assert (wrist(40) - before[40]).length < 1e-6 and len(api.list_edits(rig())) == 1
 
 
+def moving_a_footprint():
+    def ankle():
+        bpy.context.scene.frame_set(frame)
+        return bone(taken.bone).head.copy()
+
+    bpy.context.scene.frame_set(20)
+    window.look_at((0.3, -1.2, 0.3), 4, 75)
+    window.area().spaces[0].region_3d.view_rotation.rotate(Euler((0, -0.5, 0)))
+    yield from settled()
+    taken = next(own for own in refreshing.watch.prints if own.frames[0] > 8)
+    frame = sum(taken.frames) // 2
+    before = ankle()
+    yield from settled()
+    start = window.pixel(taken.middle)
+    yield from window.pull(hand, start, window.pixel(taken.middle + (0.12, 0, 0)) - start)
+    yield from settled()
+    assert api.list_edits(rig())[-1].kind == "FOOTPRINT" and (ankle() - before - Vector((0.12, 0, 0))).length < 0.02
+    yield from undo()
+    assert (ankle() - before).length < 1e-6
+
+
 def readme_steps():
     """The buttons are those that the README's steps name, in its order."""
     steps = (studio.ROOT / "README.md").read_text().partition("## First steps")[2].partition("\n## ")[0]
@@ -299,7 +320,13 @@ def readme_steps():
     yield from click("Retarget")
     assert slide("Stocky") < 1e-4 and bpy.data.objects["Stocky"].pose.bones["hips"].head.y < -0.5
     yield from undo()
-    assert bpy.data.objects["Stocky"].animation_data is None and next(named, None) is None
+    assert bpy.data.objects["Stocky"].animation_data is None
+    yield from undo()
+    yield from click("Add Stairs")
+    yield from click("Follow Path")
+    bpy.context.scene.frame_set(bpy.context.scene.frame_end)
+    assert bone("hips").head.z > 1.9 and api.list_edits(rig())[-1].reached and next(named, None) is None
+    yield from moving_a_footprint()
 
 
 def story():

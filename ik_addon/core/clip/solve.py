@@ -92,7 +92,8 @@ class _Group:
         fading, count = np.max((levels > 0) & (levels < 1), 0)[start:stop], stop - start
         for rows, settled in windows.overlapping(count, max(POSES // len(self.bones), 3 * overlap), overlap, fading):
             yield from within(self._solve(start + rows, settled), rows[0] / count, rows[-1] / count)
-        yield from within(self._close_loop(first, last, overlap), 1, 1)
+        if not any(goal.watched for goal in self.goals):  # A nudge is no loop, even if it is as long as a cycle.
+            yield from within(self._close_loop(first, last, overlap), 1, 1)
 
     def _close_loop(self, first: int, last: int, overlap: int) -> Steps[None]:
         """If the reference and the goals repeat, the result's end has to lead into its start."""

@@ -48,7 +48,8 @@ class Window:
 
     def store(self, objective: Objective, q: Array) -> None:
         rows = np.flatnonzero(objective.free)
-        self.write(objective.problem.space.take(rows), q[rows], rows)
+        if len(rows):
+            self.write(objective.problem.space.take(rows), q[rows], rows)
 
     def joints(self, goals: list[Goal]) -> list[Joint]:
         return [self.opened.get(joint.bone, joint) for joint in merged_joints([j for g in goals for j in g.joints])]

@@ -76,9 +76,17 @@ class Loop:
         for period, again, allowed in options:
             travel = (again - joints[0])[::4].mean(0) * (1, 1, 0)
             if norm(again - joints[0] - travel).max() < allowed:
-                extra = round(np.clip(1.5 * period, OVERLAP[0] * fps, OVERLAP[1] * fps))
-                turns, rows = np.divmod(np.arange(-extra, count + extra), period)
-                return cls(rows, turns, travel * size * (norm(travel) > allowed), slice(extra, extra + count), period)
+                return cls.repeated(period, count, travel * size * (norm(travel) > allowed), fps)
+        return cls.once(count)
+
+    @classmethod
+    def repeated(cls, period: int, count: int, travel: Array, fps: float) -> "Loop":
+        extra = round(np.clip(1.5 * period, OVERLAP[0] * fps, OVERLAP[1] * fps))
+        turns, rows = np.divmod(np.arange(-extra, count + extra), period)
+        return cls(rows, turns, travel, slice(extra, extra + count), period)
+
+    @classmethod
+    def once(cls, count: int) -> "Loop":
         return cls(np.arange(count), np.zeros(count, int), np.zeros(3), slice(0, count))
 
     def points(self, points: Array) -> Array:

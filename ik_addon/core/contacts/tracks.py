@@ -30,9 +30,11 @@ class Tracks:
     tips_in_feet: Array  # on the clip's own rows, in the space of each ball's bone
 
     @classmethod
-    def of(cls, motion: Motion, legs: list[Leg], fps: float, points: list[Point] | None = None) -> "Tracks":
+    def of(
+        cls, motion: Motion, legs: list[Leg], fps: float, points: list[Point] | None = None, loop: Loop | None = None
+    ) -> "Tracks":
         feet = [leg for leg in legs if not leg.hand] or legs
-        size, loop = float(np.mean([leg.length for leg in feet])), Loop.of(motion, legs, fps)
+        size, loop = float(np.mean([leg.length for leg in feet])), loop or Loop.of(motion, legs, fps)
         points = points or [ball_of(sampled(motion), leg) for leg in legs]
         tips = [tip_of(sampled(motion), leg, ball) for leg, ball in zip(legs, points, strict=True)]
         held = holds.on_twos(holds.repeats(motion.world))

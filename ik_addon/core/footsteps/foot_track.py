@@ -14,7 +14,6 @@ from ..goals.handles import Point
 from ..model.motion import Motion
 from ..numerics.filters import blurred
 
-BEARING = 0.006  # leg lengths: the weight of a point of the sole falls off on this scale, from the lowest up
 BRIEFEST = 0.06  # seconds in a plant, and between two
 
 
@@ -66,14 +65,13 @@ class FootTrack:
     def slips(self) -> Array:
         """(T - 1, 3): the steps of whatever part of the sole is lowest. They are zero while it rolls."""
         sole = self.sole
-        heights = (sole[1:] + sole[:-1])[..., 2] / 2
-        weights = np.exp((heights.min(1, keepdims=True) - heights) / (BEARING * self.length))
-        return (np.diff(sole, axis=0) * weights[..., None]).sum(1) / weights.sum(1, keepdims=True)
+        pivots = np.maximum(sole[1:], sole[:-1])[..., 2].argmin(1)
+        return np.diff(sole, axis=0)[np.arange(len(pivots)), pivots]
 
     def flattest(self, start: int, stop: int) -> int:
         """The row, among some, on which the most of the sole is down."""
         heights = self.at(np.arange(start, stop, dtype=float)).sole[..., 2]
-        spread = (heights - heights.min(1, keepdims=True)).mean(1)
+        spread = np.minimum(heights - heights.min(1, keepdims=True), 0.05 * self.length).mean(1)
         return start + int((spread + 1e-4 * self.length * np.abs(np.linspace(-1, 1, stop - start))).argmin())
 
     def plants(self, fps: float) -> list[tuple[int, int]]:

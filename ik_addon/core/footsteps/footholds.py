@@ -17,6 +17,7 @@ _WAYS = np.stack([np.cos(np.arange(8) * np.pi / 4), np.sin(np.arange(8) * np.pi 
 
 def outline(sole: Array, size: float) -> tuple[Array, Array]:
     """Of a flat sole (P, 3): the middle of its underside, and eight points round that."""
+    sole = sole[sole[:, 2] < sole[:, 2].min() + 1.5 * BORNE * size]
     middle = np.append((sole[:, :2].min(0) + sole[:, :2].max(0)) / 2, sole[:, 2].min())
     corners = (sole - middle)[((sole - middle) @ _WAYS.T).argmax(0)] * (1, 1, 0)
     return middle, corners + _WAYS * np.maximum(SMALLEST * size - (corners * _WAYS).sum(1), 0)[:, None]
@@ -31,7 +32,15 @@ class Footholds:
     is_steep: Array
 
 
-def fitted(corners: Array, frames: Array, ground: Ground, starts: Array, row: int, size: float) -> Footholds:
+def swept(soles: Array, middle: Array) -> Array:
+    """Of a sole (T, P, 3) through a plant: the points that go furthest ahead and behind, from its middle."""
+    points = (soles - soles[..., 2].min(1)[:, None, None] * rot.EYE[2]).reshape(-1, 3) - middle * (1, 1, 0)
+    return points[np.unique([(points @ (way, 0, rise)).argmax() for way in (1, -1) for rise in (0, -0.5, -1.5)])]
+
+
+def fitted(
+    corners: Array, sweep: Array, frames: Array, ground: Ground, starts: Array, row: int, size: float
+) -> Footholds:
     """`frames` (K, 4, 4) are level, and `starts` (K,) the heights from which the ground is looked for."""
     shape = np.concatenate([np.zeros((1, 3)), corners + MARGIN * size * _WAYS, 0.45 * corners[::2]])
     probes = place(frames[:, None], shape)
@@ -49,4 +58,8 @@ def fitted(corners: Array, frames: Array, ground: Ground, starts: Array, row: in
     costs[(hanging > OVERHANG) | (gaps[:, 0] > 1) | is_steep] = np.inf
     origins = np.column_stack([frames[:, :2, 3], np.where(top > -1e29, top, frames[:, 2, 3])])
     axes = apply(rot.to_matrix(rot.arc(rot.EYE[2], normal))[:, None], frames[:, :3, :3].swapaxes(1, 2)).swapaxes(1, 2)
-    return Footholds(compose(axes, origins), costs, is_steep & np.isfinite(heights[:, 0]))
+    frames, able = compose(axes, origins), np.flatnonzero(np.isfinite(costs))
+    if len(sweep) and len(able):  # Its toes and its heel need room in front of the next step.
+        points = place(frames[able, None], sweep + MARGIN * size * unit(sweep * (1, 1, 0)))
+        costs[able] += 0.4 * (ground.depths(points, starts[able], np.full(len(able), row)).max(1) > 2 * BORNE * size)
+    return Footholds(frames, costs, is_steep & np.isfinite(heights[:, 0]))

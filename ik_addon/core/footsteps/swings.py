@@ -8,14 +8,16 @@ import numpy as np
 from .. import rotations as rot
 from ..arrays import Array, dot, norm, place, runs, smoothstep, unit
 from ..ground.ground import Ground
-from ..numerics.filters import blurred, smoothest
+from ..numerics import banded
+from ..numerics.filters import smoothest
 from . import paths
 from .foot_track import FootTrack
 
 CLEARANCE = 0.02  # leg lengths by which the middle of a swing clears the ground
 ABOVE = 0.45  # leg lengths over its prints from which a swing looks down for the ground
 TREAD = 0.06  # leg lengths: ground that is further above a planted sole is the next step, and does not bear it
-WAITS = (0.0, 0.15, 0.3)  # shares of a swing for which a foot may only rise, or only come down
+STARTING = 0.05  # seconds in which a swing gets going
+WAITS = (0.0, 0.1, 0.25)  # shares of a swing for which a foot may only rise, or only come down
 
 
 @dataclass(eq=False)
@@ -34,8 +36,13 @@ class Prints:
 
 def unslipped(track: FootTrack, down: Array, fps: float) -> FootTrack:
     """A foot that rolls over its sole without sliding wherever it is `down`."""
-    offset = paths.holding(down[1:] & down[:-1], -track.slips()[:, :2], np.ones(len(down), bool), paths.EASE * fps)
-    return track.shifted(np.pad(offset, ((0, 0), (0, 1))))
+    slips, count = np.column_stack([track.slips()[:, :2], np.diff(track.sole[..., 2].min(1))]), len(down)
+    path = track.ankle + paths.holding(down[1:] & down[:-1], -slips, np.ones(count, bool), paths.EASE * fps)
+    # A foot that slid into its swing would now start with a jolt.
+    stiffness, weights = np.full((count - 2, 1), (STARTING * fps) ** 4), np.where(down, paths.FIRM, 1)
+    bends = banded.difference_bands(np.arange(count), np.zeros((count - 1, 1)), stiffness)
+    path += banded.solve_five_bands(weights[:, None, None] * rot.EYE, bends, -banded.product(bends, path))
+    return track.shifted(path - track.ankle)
 
 
 def blended(track: FootTrack, prints: Prints) -> FootTrack:
@@ -61,27 +68,24 @@ def _least_above(needed: Array, rows: float, fixed: tuple[bool, bool]) -> Array:
     return np.maximum(rise, needed)
 
 
-def _with_edges(sole: Array) -> Array:
-    """A sole (T, P, 3), with points between its corners for an edge of the ground to meet."""
-    middle = sole.mean(1, keepdims=True)
-    return np.concatenate([sole, middle, (sole[:, ::3] + middle) / 2], 1)
-
-
 def _swing(track: FootTrack, prints: Prints, ground: Ground, start: int, stop: int, fps: float) -> Array:
     """The offset (N, 3) that takes one swing clear. On stairs the foot rises before it goes on."""
     rows, last, size = np.arange(start, stop), prints.last[start], track.length
-    fixed, sole = (start > 0, stop < len(track)), _with_edges(track.at(1.0 * rows).sole)
+    fixed, sole = (start > 0, stop < len(track)), track.at(1.0 * rows).sole
     share, ends = (prints.phase[rows] - last).clip(0, 1), prints.places[last : last + 2]
     starts, way = np.full(len(rows), ends[:, 2].max() + ABOVE * size), (ends[1] - ends[0]) * (1, 1, 0)
-    time = (rows - start + 1) / (len(rows) + 1)
-    time = time if all(fixed) else share
+    if all(fixed):
+        time, come = (rows - start + 1) / (len(rows) + 1), dot(track.ankle[rows] - track.ankle[start - 1], unit(way))
+        whole = dot(track.ankle[stop] - track.ankle[start - 1], unit(way))
+    else:  # Only a part of it is on show.
+        time, whole = 0.5 - np.sin(np.arcsin(1 - 2 * share) / 3), norm(way)
+        edge = track.ankle[start - 1 if fixed[0] else min(stop, len(track) - 1)]
+        come = dot(track.ankle[rows] - edge, unit(way)) + whole * (not fixed[0])
     margin = CLEARANCE * size * np.sin(np.pi * time) ** 2 * min(1, norm(way) / (0.2 * size))
-    come = dot(track.ankle[rows] - track.ankle[max(start - 1, 0)], unit(way))
-    whole = dot(track.ankle[min(stop, len(track) - 1)] - track.ankle[max(start - 1, 0)], unit(way))
     around, options = slice(max(start - 2, 0), stop + 2), []
-    for wait, early in product(WAITS, WAITS) if all(fixed) else [(0.0, 0.0)]:
+    for wait, early in product(WAITS, WAITS):
         wanted = whole * smoothstep((time - wait) / (1 - wait - early)) - come if wait or early else 0 * come
-        slide = blurred(wanted * np.sin(np.pi * time) ** 0.25, 0.02 * fps)[:, None] * unit(way)
+        slide = wanted[:, None] * unit(way)
         needed = np.maximum(ground.depths(sole + slide[:, None], starts, rows).max(1) + margin, -size)
         offset, path = slide + _least_above(needed, 0.15 * fps, fixed)[:, None] * rot.EYE[2], track.ankle[around].copy()
         path[start - around.start : stop - around.start] += offset
@@ -98,11 +102,9 @@ def grounded(track: FootTrack, prints: Prints, ground: Ground, free: Array, fps:
     sole = track.at(1.0 * rows).sole
     depths = ground.depths(sole, levels + ABOVE * size, rows)
     floors = depths + sole[..., 2]
-    is_step = np.abs(floors - levels[:, None]) > TREAD * size + norm(sole - sole.mean(1, keepdims=True)) * 0.6
+    is_step = floors - levels[:, None] > TREAD * size + norm(sole - sole.mean(1, keepdims=True)) * 0.6
     found = np.where(is_step, -np.inf, depths).max(1, initial=-np.inf)
     gaps[rows] = np.where(np.isfinite(found), found, levels - sole[..., 2].min(1, initial=np.inf))
-    for start, stop in runs(prints.down & free):  # A sole rocks from one point to the next.
-        gaps[start:stop] = blurred(gaps[start:stop], 0.02 * fps)
     weights = np.where(prints.down | ~free, paths.FIRM * (1 + ease**4), 1)
     rise = smoothest(weights[:, None, None], (weights * gaps)[:, None], ease) * free[:, None]
     track, offset = track.shifted(rise * rot.EYE[2]), np.zeros((len(track), 3))

@@ -14,10 +14,10 @@ class Ground(ABC):
     name = "the floor"
 
     @abstractmethod
-    def under(self, points: Array, rows: Array) -> tuple[Array, Array]:
+    def under(self, points: Array, rows: Array, rising: bool = False) -> tuple[Array, Array]:
         """The height (N,) and the normal (N, 3) of the first surface under each point; NaN where there is none.
 
-        For a point that is inside the ground or beneath all of it, it is the surface above.
+        For a point inside a solid it is the surface above; with `rising`, also for one beneath all of the ground.
         """
 
     def blocks(self, starts: Array, ends: Array, rows: Array) -> Array:
@@ -26,10 +26,11 @@ class Ground(ABC):
 
     def along(self, path: Array, rows: Array, reach: float) -> Array:
         """The heights (T,) under a path that climbs with it, by up to `reach` from each point to the next."""
-        heights, start = np.empty(len(path)), path[0, 2]
+        heights, start, is_found = np.empty(len(path)), path[0, 2], False
         rises = np.diff(path[:, 2], append=path[-1, 2]).clip(0)
         for at, (x, y, _) in enumerate(path.tolist()):
-            heights[at] = self.under(np.array([[x, y, start + reach]]), rows[at : at + 1])[0][0]
+            heights[at] = self.under(np.array([[x, y, start + reach]]), rows[at : at + 1], not is_found)[0][0]
+            is_found |= bool(np.isfinite(heights[at]))
             # Over a pit it keeps its level for a while, to find the far side from above.
             start = np.fmax(heights[at], start - reach / 4 * np.isfinite(heights[at])) + rises[at]
         return heights
@@ -46,7 +47,7 @@ class Level(Ground):
     def __init__(self, height: float) -> None:
         self.height = height
 
-    def under(self, points: Array, rows: Array) -> tuple[Array, Array]:
+    def under(self, points: Array, rows: Array, rising: bool = False) -> tuple[Array, Array]:
         return np.full(len(points), self.height), np.tile(rot.EYE[2], (len(points), 1))
 
     def along(self, path: Array, rows: Array, reach: float) -> Array:

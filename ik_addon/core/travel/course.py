@@ -10,7 +10,7 @@ from ..footsteps import footholds
 from ..footsteps.footholds import Footholds
 from ..footsteps.swings import Prints
 from ..ground.ground import Ground
-from ..numerics.filters import blurred
+from ..numerics.filters import blurred, lowest
 from ..numerics.viterbi import Trellis
 from ..steps import Steps
 from .gait import Gait, Plant
@@ -18,6 +18,8 @@ from .route import CLIMB, Route
 
 LONGEST = 1.25  # times its own stride: any more speed comes from the cadence
 RISE = 0.2  # leg lengths that a step likes to climb at most
+STAIRS = 0.75  # the steepest slope that a stride allows for
+WALKING = 0.75  # leg lengths in a step of a walk
 OPTIONS = 0.02 * np.arange(-22, 23)  # leg lengths from the likeliest place of a plant
 ASIDE = 0.12 * np.array([1.0, -1, 2, -2])  # leg lengths to which a foot goes where its own line is poor
 BEAM = 16
@@ -88,9 +90,13 @@ class _Planner:
         self.plants = sorted((plant for plants, _ in self.steps for plant in plants), key=lambda plant: plant.time)
         self.level = np.array([pacing.distance(gait, plant.time) for plant in self.plants])
         self.step = (self.level[-1] - self.level[0]) / max(len(self.plants) - 1, 1) * len(gait.legs) / 2
-        self.shortening = (1 + (route.slopes() * self.step / (RISE * self.size)) ** 4) ** -0.25
+        # A run's long steps climb more than a walk's, though not in proportion.
+        climbs = route.slopes(0.3 * self.step).clip(-STAIRS, STAIRS) * min(
+            self.step, np.sqrt(self.step * WALKING * self.size)
+        )
+        beyond = max(self.step - WALKING * self.size, 0) / 2
+        self.shortening = lowest((1 + (climbs / (RISE * self.size)) ** 4) ** -0.25, beyond / route.step)
         self.speeds, self.curvatures = np.gradient(pacing.distances) * fps, route.curvatures()
-        self.wall = route.wall(ground, gait.height)
 
     def _row(self, time: float) -> int:
         return min(int(np.searchsorted(self.pacing.times, time)), len(self.pacing.times) - 1)
@@ -110,7 +116,7 @@ class _Planner:
         def fitted(which: Array, aside: float) -> Footholds:
             middles = plant.middle * (1, 1, 0) + (outward[which] + aside * self.size)[:, None] * rot.EYE[1]
             frames = route.frames(distances[which]) @ compose(rot.EYE, middles)
-            found = footholds.fitted(plant.corners, frames, self.ground, starts[which], row, self.size)
+            found = footholds.fitted(plant.corners, plant.sweep, frames, self.ground, starts[which], row, self.size)
             found.costs[found.frames[:, 2, 3] < starts[which] - 2.2 * CLIMB * self.size] = np.inf  # in a pit
             return found
 
@@ -121,7 +127,7 @@ class _Planner:
             other = fitted(np.arange(len(distances)), aside)
             is_better = (costs := other.costs + 2 * aside**2 + 0.05) < best.costs
             best.frames[is_better], best.costs[is_better] = other.frames[is_better], costs[is_better]
-        best.costs[distances + plant.middle[0] + plant.corners[:, 0].max() > self.wall] = np.inf
+        best.costs[distances + plant.middle[0] + plant.corners[:, 0].max() > self.route.wall] = np.inf
         return best
 
     def _stuck(self, plant: Plant, distance: float, found: Footholds) -> NoWayError:
@@ -129,8 +135,8 @@ class _Planner:
         ahead = route.stations > reach - 0.5 * self.size
         missing = np.flatnonzero(ahead & ~(route.surface > route.heights - CLIMB * self.size))
         cause = "STEEP" if found.is_steep.any() else "GAP"
-        if reach + self.size > self.wall:
-            cause, reach = "WALL", self.wall
+        if reach + self.size > self.route.wall:
+            cause, reach = "WALL", self.route.wall
         elif len(missing) and route.stations[missing[0]] < reach + self.size:
             cause, reach = (
                 "GAP" if np.isfinite(route.surface[missing[0] :]).any() else "EDGE",
@@ -153,10 +159,10 @@ class _Planner:
             distances = wanted[trellis.totals.argmin()] + OPTIONS * size
             found, errors = self._footholds(plant, distances), (distances[:, None] - wanted) / size
             share = abs(gap) / max(self.step, 1e-9) + 0.2
+            # A body does not mark time, though a foot may come down a little behind one that lands with it.
+            least = np.minimum(wanted, (before + wanted) / 2) - 0.3 * size * max(1 - share, 0)
             moves = (errors / USUAL) ** 2 * (1 + (errors > 0)) / share
-            moves[(errors > MOST * min(share, 1) ** 0.5) | (distances[:, None] - before < min(gap, 0) - 0.3 * size)] = (
-                np.inf
-            )
+            moves[(errors > MOST * min(share, 1) ** 0.5) | (distances[:, None] < least)] = np.inf
             # A plant that is not on show may be anywhere.
             is_seen, costs = plant.stop >= 0 and plant.start <= times[-1], FOOTING * found.costs
             is_seen &= bool(np.median(distances) < self.route.length)
@@ -200,7 +206,7 @@ class _Planner:
             slopes = heights @ places @ np.linalg.inv(places.T @ places + (0.2 * gait.size) ** 2 * np.eye(2))
             pitch, roll = -np.arctan(blurred(slopes, 0.15 * fps)).T * [[1], [-0.6]]
         else:  # The trunk leans into a climb.
-            slope = blurred(np.arctan(self.route.at(distances, self.route.slopes())), 0.2 * fps)
+            slope = blurred(np.arctan(self.route.at(distances, self.route.slopes(0.3 * self.step))), 0.2 * fps)
             pitch, roll = 0.17 * slope + 0.12 * np.abs(slope), 0 * slope
         roll = roll - blurred(self._lean(distances, self.speeds), 0.15 * fps)
         return frames, rot.exp(frames[:, :3, 0] * roll[:, None] + frames[:, :3, 1] * pitch[:, None])

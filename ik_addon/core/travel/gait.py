@@ -10,7 +10,7 @@ from ..contacts import detection
 from ..contacts.legs import Leg
 from ..contacts.tracks import Tracks
 from ..errors import IKError
-from ..footsteps import footholds
+from ..footsteps import footholds, swings
 from ..footsteps.foot_track import FootTrack, progress, sampled_at
 from ..footsteps.stance import rows_of_contacts
 from ..model.motion import Motion
@@ -20,6 +20,7 @@ from .route import headed
 SLOWEST = 0.1  # leg lengths per second
 STEADY = 0.45  # seconds within which a body sways about its way
 TOUCHING = 0.012  # leg lengths above its plant: a sole that is lower has not left the ground yet
+LOW = 0.05  # and with one that is lower than this, the body is not in flight
 NO_STEPS = "The clip takes no steps that go anywhere, so it cannot follow a path. Give the rig a walk or a run."
 
 
@@ -30,6 +31,7 @@ class Plant:
     stop: float  # its last row
     middle: Array  # (3,): of the flat sole, from where the body is halfway through the plant
     corners: Array  # (8, 3): round that
+    sweep: Array  # (n, 3): the furthest that the sole reaches from there as it rolls
 
     @property
     def time(self) -> float:
@@ -53,6 +55,7 @@ class Gait:
         self.down = [
             self._trimmed(mask[loop.middle.start :][: self.count], f) for mask, f in zip(masks, feet, strict=True)
         ]
+        self._hand_over(feet)
         slips = np.concatenate([foot.slips()[down[1:] & down[:-1]] for foot, down in zip(feet, self.down, strict=True)])
         if not len(slips) or any(down.all() or not down.any() for down in self.down):
             raise IKError(NO_STEPS)
@@ -85,6 +88,18 @@ class Gait:
             down[start:stop] = True
         down[[0, -1]] |= bool(self.period) and down[[0, -1]].any()
         return down
+
+    def _hand_over(self, feet: list[FootTrack]) -> None:
+        """From one row to the next, a body that is not in flight has some foot planted on both."""
+        down, lows = np.array(self.down), np.array([foot.sole[..., 2].min(1) for foot in feet])
+        lows -= np.array([bridged(low, mask, 0) for low, mask in zip(lows, down, strict=True)])
+        heights = np.maximum(lows[:, 1:], lows[:, :-1])
+        for row in [*range(self.count - 1), *range(self.count - 2, -1, -1)]:
+            costs = np.where(down[:, row] | down[:, row + 1], heights[:, row], np.inf)
+            if not (down[:, row] & down[:, row + 1]).any() and costs.min() < LOW * self.size:
+                down[costs.argmin(), row : row + 2] = True
+                down[:, [0, -1]] |= bool(self.period) & down[:, [0, -1]].any(1, keepdims=True)
+        self.down = list(down)
 
     def _frames(self, motion: Motion, hips: Array, feet: list[FootTrack], slip: Array) -> Array:
         lows = np.array([foot.sole[..., 2].min(1) for foot in feet])
@@ -124,13 +139,15 @@ class Gait:
             -2 * self.period, np.ceil(last) + 2 * self.period + 1 if self.period else self.count, dtype=float
         )
         rows = self.split(grid)[1]
-        track, spans = self.feet[foot].at(rows).moved(self.frames(grid)), runs(self.down[foot][rows.astype(int)])
+        down = self.down[foot][rows.astype(int)]
+        track, spans = swings.unslipped(self.feet[foot].at(rows).moved(self.frames(grid)), down, self.fps), runs(down)
         if self.period:  # Only whole plants count, and only the nearest beyond each end.
             spans = spans[max(k for k, span in enumerate(spans) if grid[span[0]] <= 0) :]
             spans = spans[: 1 + min(k for k, span in enumerate(spans) if grid[span[1] - 1] >= last)]
         plants = []
         for start, stop in spans:
             body = inverse(self.frames(np.array([(grid[start] + grid[stop - 1]) / 2])))[0]
-            sole = place(body, track.at(np.array([1.0 * track.flattest(start, stop)])).sole[0])
-            plants.append(Plant(foot, grid[start], grid[stop - 1], *footholds.outline(sole, self.size)))
+            soles = place(body, track.at(np.arange(start, stop, dtype=float)).sole)
+            middle, corners = footholds.outline(soles[track.flattest(start, stop) - start], self.size)
+            plants.append(Plant(foot, grid[start], grid[stop - 1], middle, corners, footholds.swept(soles, middle)))
         return plants, np.interp(times, grid, progress(track.ankle, spans))

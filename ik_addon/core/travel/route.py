@@ -36,23 +36,30 @@ class Route:
         self.places = np.column_stack([blurred(places[:, :2], ROUNDING / SPACING), places[:, 2]])
         ways = np.gradient(self.places[:, :2], axis=0)
         self.headings = blurred(np.unwrap(np.arctan2(ways[:, 1], ways[:, 0])), ROUNDING / SPACING)
+        self.wall = np.inf  # the distance at which something first bars the way
         self.surface = self.heights = self.places[:, 2]  # The first is NaN over nothing, and the second spans gaps.
 
-    def lay_on(self, ground: Ground) -> None:
+    def lay_on(self, ground: Ground, height: float) -> None:
+        """For a body whose hips are so high."""
         first, none = int(np.searchsorted(self.stations, 0)), np.zeros(len(self.stations), int)
         path = self.places * (1, 1, 0) + (0, 0, self.places[first, 2])
         self.surface = np.empty(len(path))
         self.surface[first:] = ground.along(path[first:], none[first:], CLIMB * self.size)
         path[:, 2] = np.nan_to_num(self.surface[first], nan=path[0, 2])
         self.surface[first::-1] = ground.along(path[first::-1], none[first::-1], CLIMB * self.size)
-        if len(known := np.flatnonzero(np.isfinite(self.surface))):
+        level = np.nan
+        for at in range(first, len(path)):  # Beyond a drop that is no step, only its own level carries the way on.
+            self.surface[at] = np.nan if self.surface[at] < level - CLIMB * self.size else self.surface[at]
+            level = self.surface[at] if np.isfinite(self.surface[at]) else level
+        self.wall = self._wall(ground, height)
+        if len(known := np.flatnonzero(np.isfinite(self.surface) & (self.stations < self.wall))):
             self.heights = -underside(-np.interp(np.arange(len(path)), known, self.surface[known]), 0.5 / SPACING)
 
     def at(self, distances: Array | float, values: Array) -> Array:
         return np.asarray(np.interp(distances, self.stations, values))
 
-    def slopes(self) -> Array:
-        return np.gradient(blurred(self.heights, 0.25 / SPACING), self.step)
+    def slopes(self, over: float) -> Array:
+        return np.gradient(blurred(self.heights, max(over, 0.25 * self.size) / self.step), self.step)
 
     def curvatures(self) -> Array:
         return np.gradient(blurred(self.headings, 0.3 / SPACING), self.step)
@@ -61,14 +68,13 @@ class Route:
         places = [self.at(distances, values) for values in (*self.places.T[:2], self.heights)]
         return headed(self.at(distances, self.headings), np.stack(places, 1))
 
-    def wall(self, ground: Ground, height: float) -> float:
-        """The distance at which something first bars the way of a body whose hips are so high."""
+    def _wall(self, ground: Ground, height: float) -> float:
         ahead = np.flatnonzero(self.stations >= 0)
-        levels = self.surface[ahead].copy()
-        for at in np.flatnonzero(~(levels > self.heights[ahead] - CLIMB * self.size)).tolist():  # over a gap
-            levels[at] = levels[at - 1] if at else self.heights[ahead[0]]
+        last_known = np.maximum.accumulate(np.where(np.isfinite(self.surface[ahead]), ahead, ahead[0]))
+        levels = np.nan_to_num(self.surface[last_known], nan=self.places[ahead[0], 2])
         path, rows = np.column_stack([self.places[ahead, :2], levels]), np.zeros(len(ahead) - 1, int)
         ends = np.column_stack([path[1:, :2], levels[:-1]])
         rises = [rot.EYE[2] * rise for rise in (CLIMB * self.size, max(height, CLIMB * self.size) * 1.2)]
         barred = np.any([ground.blocks(path[:-1] + rise, ends + rise, rows) for rise in rises], 0)
+        barred |= np.diff(levels) > CLIMB * self.size
         return float(self.stations[ahead[barred.argmax()]]) if barred.any() else np.inf

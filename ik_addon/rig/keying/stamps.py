@@ -79,7 +79,7 @@ def placement(rig: Object) -> list[Any]:
 
 def _shape(item: Any) -> list[Any]:
     if item.type == "MESH":
-        points = scene.read(item.data.vertices, "co", 3)
+        points = scene.vertices(item.data)
         return [zlib.crc32(points.data), len(item.data.polygons), [(m.type, m.show_viewport) for m in item.modifiers]]
     if item.type == "CURVE":
         handles = [(p.co[:], p.handle_left[:], p.handle_right[:]) for s in item.data.splines for p in s.bezier_points]

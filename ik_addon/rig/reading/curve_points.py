@@ -1,4 +1,4 @@
-"""A curve object as a line of points."""
+"""A curve object as a line of points, and the other way round."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -34,3 +34,15 @@ def points_of(curve: Any) -> tuple[Array, bool]:
     if not np.isfinite(points).all():
         raise IKError(f"The curve '{curve.name}' has points that are not finite.")
     return points, is_closed
+
+
+def through(points: Any, name: str) -> Any:
+    """A new, smooth curve in the scene."""
+    curve: Any = bpy.data.objects.new(name, bpy.data.curves.new(name, "CURVE"))
+    curve.data.dimensions, spline = "3D", curve.data.splines.new("BEZIER")
+    spline.bezier_points.add(len(points) - 1)
+    for point, spot in zip(spline.bezier_points, points, strict=True):
+        point.co, point.handle_left_type, point.handle_right_type = spot, "AUTO", "AUTO"
+    scene.current().collection.objects.link(curve)
+    scene.update()
+    return curve

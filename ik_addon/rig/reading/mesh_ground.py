@@ -1,6 +1,6 @@
 """Meshes of the scene as the ground."""
 
-import zlib
+import gc
 from itertools import pairwise
 from typing import Any
 
@@ -13,16 +13,22 @@ from .solids import Surface
 
 KEPT = 64, 3_000_000  # trees, and faces in all of them: a large one takes a second to build
 NOWHERE = (np.nan,) * 6
-_trees: dict[tuple[int, int], tuple[Any, int]] = {}
+_trees: dict[tuple[int, ...], tuple[Any, int]] = {}
+
+
+def _built(surface: Surface) -> Any:
+    """Python would search its millions of new lists for garbage again and again, which is most of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        return BVHTree.FromPolygons(surface.points.tolist(), surface.faces.tolist(), all_triangles=True)
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _tree(surface: Surface) -> Any:
-    if surface.digest is None:
-        surface.digest = zlib.crc32(surface.points.data), zlib.crc32(surface.faces.data)
-    found = _trees.pop(surface.digest, None) or (
-        BVHTree.FromPolygons(surface.points.tolist(), surface.faces.tolist(), all_triangles=True),
-        len(surface.faces),
-    )
+    found = _trees.pop(surface.digest, None) or (_built(surface), len(surface.faces))
     while _trees and (len(_trees) >= KEPT[0] or found[1] + sum(faces for _, faces in _trees.values()) > KEPT[1]):
         del _trees[next(iter(_trees))]
     _trees[surface.digest] = found
@@ -66,7 +72,7 @@ class MeshGround(Ground):
         self.name = f"the ground '{name}'"
         self.meshes = [_Mesh(*mesh) for mesh in meshes if len(mesh[0][0].faces)]
 
-    def under(self, points: Array, rows: Array) -> tuple[Array, Array]:
+    def under(self, points: Array, rows: Array, rising: bool = False) -> tuple[Array, Array]:
         heights, normals = np.full(len(points), np.nan), np.full(points.shape, np.nan)
         is_borne = np.zeros(len(points), bool)  # A mesh that only hangs over a point counts if no other is beneath it.
         for mesh in self.meshes if len(points) else ():
@@ -77,6 +83,7 @@ class MeshGround(Ground):
                 facing[is_better],
                 is_borne | is_beneath,
             )
+        heights[~is_borne & (not rising)] = normals[~is_borne & (not rising)] = np.nan
         return heights, normals
 
     def blocks(self, starts: Array, ends: Array, rows: Array) -> Array:

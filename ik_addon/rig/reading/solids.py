@@ -1,5 +1,6 @@
 """Meshes of the scene as things to keep out of."""
 
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from ...core.goals.clearance import Solid
 from .. import bounds, scene
 
 TREES = 4  # that are kept of a mesh which changes its shape
+LARGE = 20_000  # faces
 ON_EDGE = 0.999  # A nearest point whose face's normal is further than this cosine from the way to it is on an edge.
 
 
@@ -24,7 +26,7 @@ class Surface:
 
     points: Array
     faces: Array
-    digest: tuple[int, int] | None = None  # of the two, once something has needed it
+    digest: tuple[int, ...] = ()  # by which it is known again
 
     @cached_property
     def outward(self) -> float:
@@ -37,23 +39,35 @@ class Surface:
         return 0.0 if (counts % 2).any() else float(np.sign(dot(a, cross(b, c)).sum()))
 
 
+_largest: list[Surface] = []
+
+
 def may_deform(item: Any) -> bool:
     return bool(item.modifiers or item.data.shape_keys or item.data.animation_data)
 
 
 def read_surface(item: Any, last: Surface | None = None) -> Surface:
-    """On the current frame. It is `last` itself if nothing has changed."""
+    """On the current frame. It is `last` itself if nothing has changed, and a large one is kept between jobs."""
     mesh = item.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    points = scene.read(mesh.vertices, "co", 3)
+    points = scene.vertices(mesh)
     if last is not None and np.array_equal(points, last.points):
         return last
+    corners = np.empty(len(mesh.loops), np.int32)
+    if len(corners):
+        mesh.attributes[".corner_vert"].data.foreach_get("value", corners)
+    digest = zlib.crc32(points.data), zlib.crc32(corners.data), len(mesh.polygons)
+    if _largest and _largest[0].digest == digest:
+        return _largest[0]
     mesh.calc_loop_triangles()
     faces = np.empty((len(mesh.loop_triangles), 3), np.int32)
     mesh.loop_triangles.foreach_get("vertices", faces.ravel())
     if not np.isfinite(points).all():
         raise IKError(f"The mesh '{item.name}' has vertices that are not finite.")
     bounds.check("obstacle faces", len(faces))
-    return Surface(points, last.faces if last is not None and np.array_equal(faces, last.faces) else faces)
+    surface = Surface(points, last.faces if last is not None and np.array_equal(faces, last.faces) else faces, digest)
+    if len(faces) > LARGE:
+        _largest[:] = [surface]
+    return surface
 
 
 class MeshSolid(Solid):

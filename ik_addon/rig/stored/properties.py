@@ -253,6 +253,9 @@ class PINNED_IK_Settings(PropertyGroup):
     ground_collection: PointerProperty(
         name="Or Collection", description="Take all the meshes in this for the ground", type=Collection, **KEPT
     )
+    path: PointerProperty(
+        name="Curve", description="The curve to follow", type=Object, poll=lambda _, o: o.type == "CURVE", **KEPT
+    )
     pace: FloatProperty(
         name="Pace",
         description="On a curve: a factor on the speed of whatever follows it. It can be keyed",

@@ -1,4 +1,4 @@
-"""What is done once the animator pauses after a change: bringing results up to date, and working out the trail."""
+"""What is done once the animator pauses after a change: bringing results up to date, and working out what is drawn."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,13 +9,15 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...api import IKError
-from ...rig.scene import is_borrowed
-from ...verbs.edit import changing, entries, migration, trails
+from ...rig.scene import fps, is_borrowed
+from ...verbs.edit import changing, entries, migration, trails, travel_kinds
+from ...verbs.travel import footprints
 from . import interruptions
 from .base import redraw
 from .state import activity, switches
 
 PAUSE = 0.25  # seconds
+PRINTED = 4.0  # seconds to each side of the current frame whose footprints are drawn
 CHANGES = ("depsgraph_update_post", "undo_post", "redo_post", "load_post")
 
 
@@ -24,6 +26,9 @@ class _Watch:
     changed: float | None = None  # when the scene last did, if that has not been looked at yet
     wanted: tuple[str, str] | None = None  # the armature and the bone whose trail is to be drawn
     trail: trails.Trail | None = None
+    printed: tuple[str, int, int] | None = None  # the armature and the frames whose footprints are known
+    prints: list[footprints.Footprint] = field(default_factory=list)
+    wants_prints: str = ""
     stale: dict[str, str] = field(default_factory=dict)  # by armature: a digest of what its result lacks
     tried: dict[str, str] = field(default_factory=dict)  # and of what an update has failed on, or was cancelled for
 
@@ -46,7 +51,7 @@ def _on_change(*_args: Any) -> None:
 @persistent
 def _on_undo(*_args: Any) -> None:
     watch.tried.clear()
-    watch.trail = None
+    watch.trail = watch.printed = None
 
 
 def trail_of(rig: Any, bone: str) -> trails.Trail | None:
@@ -56,6 +61,23 @@ def trail_of(rig: Any, bone: str) -> trails.Trail | None:
     if trail is None or not trail.covers(bpy.context.scene.frame_current):
         _arm()
     return trail
+
+
+def footprints_of(rig: Any) -> list[footprints.Footprint]:
+    """Those near the current frame, as far as they are known for now."""
+    known, frame, watch.wants_prints = watch.printed, bpy.context.scene.frame_current, rig.name_full
+    if known is None or known[0] != rig.name_full or not known[1] <= frame <= known[2]:
+        _arm()
+    return watch.prints if known and known[0] == rig.name_full else []
+
+
+def refresh_footprints() -> None:
+    name, watch.wants_prints, watch.printed, watch.prints = watch.wants_prints, "", None, []
+    if (rig := next((item for item in bpy.context.scene.objects if item.name_full == name), None)) is not None:
+        frame, reach = bpy.context.scene.frame_current, round(PRINTED * fps())
+        watch.printed = name, frame - reach // 2, frame + reach // 2
+        with suppress(IKError):  # A rig with no legs has none.
+            watch.prints = travel_kinds.footprints_near(rig, frame, reach)
 
 
 def look() -> Any:
@@ -94,6 +116,7 @@ def _on_pause() -> float | None:
             watch.changed = monotonic() - PAUSE
             return PAUSE / 2
         refresh_trail()
+        refresh_footprints()
         redraw(bpy.context)
     return None
 

@@ -48,7 +48,7 @@ class PINNED_IK_Interface(PropertyGroup):
     )
     show_trails: BoolProperty(
         name="Trails",
-        description="Show the active bone's path before and after the edits. The Nudge tool always does",
+        description="Show footprints, and the active bone's path before and after edits. The Nudge tool always does",
         options=set(),
     )
     falloff: IntProperty(

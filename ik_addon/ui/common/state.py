@@ -12,6 +12,7 @@ class Activity:
     live_problem: str = ""
     update_problem: str = ""  # why a result could not be brought up to date by itself
     nudge: Any = None  # the one that is being dragged
+    footprint: Any = None  # likewise
 
 
 activity = Activity()

@@ -12,7 +12,7 @@ from ...verbs.demo import figures, mannequin, stocky, walking
 from ..common.base import RigOperator
 
 
-def _frame(context: Any, centre: Any, distance: float, turn: float) -> None:
+def look_at(context: Any, centre: Any, distance: float, turn: float) -> None:
     if context.area is not None and context.area.type == "VIEW_3D":
         view = context.space_data.region_3d
         view.view_location, view.view_distance, view.view_perspective = centre, distance, "PERSP"
@@ -33,7 +33,7 @@ class PINNED_IK_OT_add_figure(Operator):
         for bone in rig.pose.bones:
             compat.select(bone, bone.name.startswith("foot"))
         rig.data.bones.active = rig.data.bones["foot.L"]
-        _frame(context, (rig.location.x + 0.25, rig.location.y + 0.15, rig.location.z + 0.9), 2.7, 0.55)
+        look_at(context, (rig.location.x + 0.25, rig.location.y + 0.15, rig.location.z + 0.9), 2.7, 0.55)
         return {"FINISHED"}
 
 
@@ -48,7 +48,7 @@ class PINNED_IK_OT_demo_walk(RigOperator):
         for goal in rig.pinned_ik.goals:
             goal.enabled = False
         way = walking.give(rig)
-        _frame(context, (rig.location.x, rig.location.y - way / 2 + 0.5, rig.location.z + 0.8), 1.3 * way, 1.4)
+        look_at(context, (rig.location.x, rig.location.y - way / 2 + 0.5, rig.location.z + 0.8), 1.3 * way, 1.4)
         for area in (area for area in (context.screen.areas if context.screen else ()) if area.ui_type == "TIMELINE"):
             with context.temp_override(
                 area=area, region=next(region for region in area.regions if region.type == "WINDOW")

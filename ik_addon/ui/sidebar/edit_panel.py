@@ -96,6 +96,9 @@ class PINNED_IK_PT_edit(Subpanel):
                 column.row(align=True).prop(group, name)
             else:
                 column.prop(group, name)
+        if item.kind == "PATH" and group.curve:
+            self.layout.use_property_decorate = True
+            self.layout.prop(group.curve.pinned_ik, "pace")
 
 
 CLASSES = (PINNED_IK_UL_edits, PINNED_IK_PT_edits, PINNED_IK_PT_edit)

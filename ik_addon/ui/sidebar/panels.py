@@ -109,6 +109,11 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     source.prop(retarget, "use_file", text="", icon="FILE" if retarget.use_file else "ARMATURE_DATA")
     source.prop(retarget, "filepath" if retarget.use_file else "source", text="")
     row.operator("pinned_ik.retarget")
+    row = column.split(factor=0.6, align=True)
+    row.prop(rig.pinned_ik, "path", text="", icon="CURVE_PATH")
+    row.operator("pinned_ik.follow_path")
+    if rig.pinned_ik.path:
+        column.prop(rig.pinned_ik, "ground", text="", icon="MESH_GRID", placeholder="Ground")
     column = layout.column(align=True)
     row = column.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)
@@ -164,7 +169,9 @@ class PINNED_IK_PT_main(Sidebar):
         if walking.fits(rig) and not any(goal.kind == "CONTACT" for goal in stored.goals):
             layout.operator("pinned_ik.demo_walk", icon="PLAY")
         if walking.fits(rig) and rig.animation_data and rig.animation_data.action:
-            layout.operator("pinned_ik.add_stocky", icon="OUTLINER_OB_ARMATURE")
+            row = layout.split(factor=0.58, align=True)
+            row.operator("pinned_ik.add_stocky")
+            row.operator("pinned_ik.add_stairs")
 
 
 CLASSES = (PINNED_IK_UL_goals, PINNED_IK_PT_main)

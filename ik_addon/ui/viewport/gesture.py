@@ -11,9 +11,11 @@ from ...core.arrays import Array, dot, norm, unit, wrapped
 from ...rig import compat
 from ...verbs.pose.dragging import Drag
 from ...verbs.pose.handles import HandleMove, ViewportHandle, handles
+from ...verbs.travel.footprint_drag import FootprintDrag
 
 PICK, GRAB = 24, 12  # pixels from a bone, and from a handle
 PRECISE = 0.1
+GRAZING = 0.1  # the sine of a view that is too nearly level to point at a place on the ground
 STROKE = 40  # pixels of scrolling on a trackpad, for one notch of a wheel
 KEYS = "R: rotate or move  |  X, Y, Z: axis  |  Shift: precise  |  Esc, right click: cancel"
 
@@ -68,11 +70,11 @@ def pick_handle(rig: Any, view: View, pixel: Array, scale: float = 1.0) -> Viewp
 class Gesture:
     """`event` returns RUNNING_MODAL, FINISHED or CANCELLED."""
 
-    def __init__(self, drag: Drag | HandleMove, view: View, pixel: Array, held: bool) -> None:
+    def __init__(self, drag: Drag | HandleMove | FootprintDrag, view: View, pixel: Array, held: bool) -> None:
         """With `held` the button is down, and letting go ends the drag; otherwise a click does."""
         self.drag, self.view, self.held = drag, view, held
         self.mouse, self.axis, self.problem = np.array(pixel, float), -1, ""
-        self.scrolled = 0.0
+        self.scrolled, self.is_flat = 0.0, isinstance(drag, FootprintDrag)  # whether it stays on the ground
         self._begin()
 
     def _begin(self) -> None:
@@ -92,13 +94,16 @@ class Gesture:
         handle = self.drag.handle
         if self.drag.rotating:
             toward = -self.view.ray(self.centre)[1]
-            axis = toward if self.axis < 0 else rot.EYE[self.axis] * (1 if toward[self.axis] >= 0 else -1)
+            about = 2 if self.is_flat else self.axis
+            axis = toward if about < 0 else rot.EYE[about] * (1 if toward[about] >= 0 else -1)
             self.drag.rotate(rot.about(axis, np.array(self.angle)))
             return
         origin, direction = self.view.ray(self.centre + self.travel)
         shift = origin + dot(handle - origin, direction) * direction - handle
         if self.axis >= 0:  # The point of the axis that is nearest to the ray; none if it points at the eye.
             shift = rot.EYE[self.axis] * shift[self.axis] / max(1 - direction[self.axis] ** 2, 0.02)
+        elif self.is_flat and abs(direction[2]) > GRAZING:
+            shift = shift - direction * shift[2] / direction[2]
         self.drag.move(shift * (norm(self.travel) > 1e-6))
 
     def _moved(self, pixel: Array, precise: bool) -> None:

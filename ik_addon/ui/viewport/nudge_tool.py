@@ -7,20 +7,23 @@ import numpy as np
 from bpy.props import BoolProperty
 from bpy.types import WorkSpaceTool
 
+from ... import api
 from ...api import IKError
 from ...core.arrays import norm
 from ...verbs.edit import nudge_kind
 from ...verbs.edit.nudge_drag import NudgeDrag
+from ...verbs.travel.footprint_drag import FootprintDrag
+from ...verbs.travel.footprints import Footprint
 from ..common import refreshing
 from ..common.state import active_bone, activity, switches
 from .drag_tool import ToolOperator
 from .gesture import GRAB, View, pick
 from .gesture_operator import GestureOperator, select_only
-from .trail_shapes import TOOL, shown_trail
+from .trail_shapes import TOOL, shown_footprints, shown_trail
 
 
 class PINNED_IK_OT_drag_nudge(GestureOperator):
-    """Drag a bone or a point of its trail. The change fades over the frames on each side, while feet and pins stay"""
+    """Drag a bone, a point of its trail or a footprint. The change fades over the frames on each side"""
 
     bl_idname, bl_label = "pinned_ik.drag_nudge", "Nudge"
 
@@ -38,8 +41,25 @@ class PINNED_IK_OT_drag_nudge(GestureOperator):
         best = int((distance + 0.02 * np.abs(trail.frames[rows] - frame)).argmin())
         return int(trail.frames[rows[best]]) if distance[best] <= GRAB / 2 else None
 
+    def _footprint_under(self, context: Any, view: View, pixel: Any) -> Footprint | None:
+        found = shown_footprints(context, context.active_object)
+        places, depth = view.project(np.reshape([footprint.middle for footprint in found], (-1, 3)))
+        distance = np.where(depth > 0, norm(places - pixel), np.inf) / context.preferences.system.ui_scale
+        return found[int(distance.argmin())] if found and distance.min() <= 0.7 * GRAB else None
+
+    def _take(self, context: Any, event: Any, footprint: Footprint) -> Any:
+        rig, frame = context.active_object, sum(footprint.frames) // 2
+
+        def apply(offset: Any, turn: float, delay: int) -> api.Report:
+            return api.move_footprint(rig, footprint.bone, offset, frame=frame, turn=turn, land=delay, lift=delay)
+
+        activity.footprint = FootprintDrag(footprint, apply)
+        return self.begin(context, event, activity.footprint, held=True)
+
     def invoke(self, context: Any, event: Any) -> Any:
         rig, view, scale = context.active_object, self.view(context), context.preferences.system.ui_scale
+        if self.pick and (footprint := self._footprint_under(context, view, self._pixel(event))):
+            return self._take(context, event, footprint)
         frame = self._frame_under(context, view, self._pixel(event)) if self.pick else None
         found = pick(rig, view, self._pixel(event), scale) if self.pick and frame is None else None
         if self.pick and frame is None and (found is None or self.hovered(context, event)):
@@ -60,18 +80,20 @@ class PINNED_IK_OT_drag_nudge(GestureOperator):
         return self.begin(context, event, drag, held=self.pick)
 
     def modal(self, context: Any, event: Any) -> Any:
-        drag, status = activity.nudge, super().modal(context, event)
+        drag, status = self.gesture.drag, super().modal(context, event)
         if status != {"RUNNING_MODAL"}:
-            activity.nudge = None
-        if status == {"FINISHED"} and drag.report.action:
+            activity.nudge = activity.footprint = None
+        if status == {"FINISHED"} and isinstance(drag, NudgeDrag) and drag.report.action:
             switches(context.scene).falloff = drag.falloff
             refreshing.trail_of(drag.rig, drag.taken)
+        if status == {"FINISHED"} and isinstance(drag, NudgeDrag | FootprintDrag) and drag.report.action:
             refreshing.refresh_trail()
+            refreshing.refresh_footprints()
             self.done(context, drag.report)
         return status
 
     def cancel(self, context: Any) -> None:
-        activity.nudge = None
+        activity.nudge = activity.footprint = None
         super().cancel(context)
 
 

@@ -96,6 +96,7 @@ def _viewport() -> None:
         lines, scale = shapes.viewport(rig), context.preferences.system.ui_scale
         if trail := trail_shapes.shown_trail(context, rig):
             trail_shapes.add_trail(lines, trail, context.scene.frame_current)
+        trail_shapes.add_footprints(lines, trail_shapes.shown_footprints(context, rig), context.scene.frame_current)
         draw_lines(lines, scale)
         draw_dots(lines.beads, BEAD * scale)
         draw_dots(lines.dots, scale)

@@ -1,4 +1,4 @@
-"""The trail of the active bone, as lines and dots to draw and to take hold of."""
+"""The trail of the active bone and the footprints, as lines and dots to draw and to take hold of."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...verbs.edit.trails import Trail
+from ...verbs.travel.footprints import Footprint
 from ..common import refreshing, shapes
 from ..common.state import active_bone, activity, switches
 
@@ -14,11 +15,27 @@ BEFORE: shapes.Colour = (0.85, 0.5, 0.42, 0.8)
 AFTER: shapes.Colour = (0.45, 0.9, 0.6, 1)
 
 
+def _is_wanted(context: Any) -> bool:
+    tool = context.workspace.tools.from_space_view3d_mode("POSE") if context.workspace else None
+    return bool(switches(context.scene).show_trails or (context.mode == "POSE" and tool and tool.idname == TOOL))
+
+
 def shown_trail(context: Any, rig: Any) -> Trail | None:
     bone = active_bone(rig) if rig.mode == "POSE" else None
-    tool = context.workspace.tools.from_space_view3d_mode("POSE") if context.workspace else None
-    is_wanted = switches(context.scene).show_trails or (tool is not None and tool.idname == TOOL)
-    return refreshing.trail_of(rig, bone.name) if bone and is_wanted else None
+    return refreshing.trail_of(rig, bone.name) if bone and _is_wanted(context) else None
+
+
+def shown_footprints(context: Any, rig: Any) -> list[Footprint]:
+    return refreshing.footprints_of(rig) if rig.animation_data and _is_wanted(context) else []
+
+
+def add_footprints(lines: shapes.Lines, footprints: list[Footprint], frame: int) -> None:
+    for footprint in footprints:
+        is_now = footprint.frames[0] <= frame <= footprint.frames[1]
+        lines.add(_segments(footprint.outline[[*range(8), 0]]), shapes.HEEL if is_now else shapes.BALL)
+        lines.dots.append((footprint.middle, shapes.BALL))
+    if activity.footprint:
+        lines.add(_segments(activity.footprint.outline[[*range(8), 0]]), shapes.HANDLE, 3)
 
 
 def _segments(points: Array) -> Array:

@@ -1,12 +1,14 @@
 """Follow Path and a moved footprint as edits."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
 from ...core.errors import IKError
-from ...core.steps import Steps
+from ...core.steps import Steps, finish
 from ...rig import scene
 from ...rig.keying import stamps
 from ...rig.keying.curve_states import Span
@@ -59,10 +61,21 @@ class FootprintKind(Kind):
         return footprints.move(step.rig, request, job)
 
 
-def footprint_edit(rig: Object, bone: str, frame: int, settings: dict[str, Any]) -> Steps[Edit]:
-    current = scene.current()
+@contextmanager
+def _looking(rig: Object) -> Iterator[tuple[int, int]]:
+    """Gives the frames of the clip."""
     scene.drop_previews()
     with scene.evaluated([rig, *grounds.meshes(rig)]), scene.time_kept([rig]):
-        bounds = kinds.clip_frames(rig) or (current.frame_start, current.frame_end)
+        yield kinds.clip_frames(rig) or (scene.current().frame_start, scene.current().frame_end)
+
+
+def footprints_near(rig: Object, frame: int, reach: int) -> list[footprints.Footprint]:
+    with _looking(rig) as (start, end):
+        first, last = max(frame - reach, start), min(frame + reach, end)
+        return finish(footprints.around(rig, first, last)) if last - first > 3 else []
+
+
+def footprint_edit(rig: Object, bone: str, frame: int, settings: dict[str, Any]) -> Steps[Edit]:
+    with _looking(rig) as bounds:
         frames = yield from footprints.frames_for(rig, bone, frame, bounds)
     return Edit.new("FOOTPRINT", settings | {"bone": bone, "frame": frame, "frames": frames}, f"{bone} {frame}")

@@ -6,12 +6,11 @@ import numpy as np
 from bpy.types import Object
 
 from ...core import rotations as rot
-from ...core.arrays import Array, dot, inverse, norm, transposed
+from ...core.arrays import Array, apply, compose, dot, inverse, norm, rows_of, transposed
 from ...core.errors import IKError
 from ...core.footsteps.foot_track import sampled_at
 from ...core.model import channels
 from ...core.model.motion import Motion
-from ...core.model.skeleton import transform
 from ...core.steps import Steps
 from ...rig import curves, scene
 from ...rig.body.dependence import bone_of
@@ -69,23 +68,18 @@ class Carrying:
         """`bodies` are the body's frames on the rows of the motion, and `carriage` those that it is to have."""
         found: Values = {}
         for slot, bone in self.bones.items():
-            own = transform(motion.location[:, slot], motion.rotation[:, slot], motion.scale[:, slot])
-            parent, travel = motion.world[:, slot] @ inverse(own), np.ptp(motion.head(slot)[:, :2], axis=0)
-            goes = way > 0 and norm(travel) > TRAVELS * way
-            if bone.parent and not (goes and norm(np.ptp(parent[:, :2, 3], axis=0)) < TRAVELS * way):
+            head, axes, shown = motion.head(slot), motion.location_axes(slot), rot.orientation(motion.world[:, slot])
+            origin = head - apply(axes, motion.location[:, slot])  # where its location counts from
+            goes, is_led = (norm(np.ptp(path[:, :2], axis=0)) > TRAVELS * way for path in (head, origin))
+            if bone.parent and (is_led or not (goes and way)):
                 continue
             # What is not keyed here goes along with the root, from where it is on the first row.
-            placed = (inverse(bodies) if goes or not way else inverse(bodies[0])) @ motion.world[:, slot]
-            scale = transform(np.zeros(3), rot.IDENTITY, motion.scale[:, slot])
-            placed = sampled_at(placed @ inverse(scale), rows)
-            basis = inverse(parent[0]) @ (bodies[0] if bone.parent else carriage) @ placed
-            location = basis[:, :3, 3]
-            if not bone.bone.use_local_location:
-                axes = motion.location_axes(slot)[0]
-                location = location @ transposed(np.linalg.solve(axes, parent[0, :3, :3]))
-            name, width = rotation_property(bone.rotation_mode)
-            values = np.broadcast_to(motion.values[:1, slot], (len(rows), 4))
-            turn = channels.from_quaternion(rot.from_matrix(rot.orientation(basis)), bone.rotation_mode, values)
+            undo = inverse(bodies if goes or not way else bodies[:1])
+            placed = (bodies[0] if bone.parent else carriage) @ sampled_at(undo @ compose(shown, head), rows)
+            location = (placed[:, :3, 3] - origin[0]) @ transposed(np.linalg.inv(axes[0]))
+            own = rot.between(rot.from_matrix(shown[:1]), rot.from_matrix(rot.orientation(placed)))
+            (name, width), values = rotation_property(bone.rotation_mode), rows_of(motion.values[:1, slot], len(rows))
+            turn = channels.from_quaternion(rot.multiply(motion.rotation[:1, slot], own), bone.rotation_mode, values)
             for prop, columns in (("location", location), (name, turn[:, :width])):
                 found |= {(bone.path_from_id(prop), index): column for index, column in enumerate(columns.T)}
         return found

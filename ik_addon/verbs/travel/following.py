@@ -8,6 +8,7 @@ from bpy.types import Object
 
 from ...core.arrays import Array, inverse, norm
 from ...core.contacts import extent
+from ...core.contacts.extent import Loop
 from ...core.contacts.tracks import Tracks
 from ...core.errors import IKError
 from ...core.footsteps import swings
@@ -17,7 +18,7 @@ from ...core.ground.ground_frame import GroundFrame
 from ...core.model.motion import Motion
 from ...core.solvers import Options
 from ...core.steps import Steps, within
-from ...core.travel import course
+from ...core.travel import course, cycles
 from ...core.travel.course import Course, NoWayError, Pacing
 from ...core.travel.gait import NO_STEPS, Gait
 from ...core.travel.route import Route
@@ -40,7 +41,7 @@ OBSTACLES = {
     "WALL": "A wall or a step that is too high bars the way {}. Lead the curve round it.",
     "GAP": "There is a gap that is too wide, or nothing to stand on, {}. Lead the curve round it.",
     "STEEP": "The ground is too steep to stand on {}. Lead the curve round it.",
-    "EDGE": "The curve leaves the ground {}. Keep it over the ground.",
+    "EDGE": "The curve leaves the ground, or goes over a drop, {}. Keep it over the ground.",
 }
 
 
@@ -74,14 +75,26 @@ class _Following:
         self.frames = np.arange(request.first, request.last + 1.0)
 
     def _gait(self) -> Steps[Gait]:
-        plan, times = self.feet.plan(), _source_times(self.rig, curves.playing(self.rig.animation_data))
-        motion = (yield from sampling.sample(plan, times)).motion
-        legs, fps = self.feet.legs(plan, motion), scene.fps() / (times[1] - times[0])
-        start = extent.real_start(motion, legs, fps)
-        motion, self.times = motion.take(slice(start, None)), times[start:]
+        playing, plan = curves.playing(self.rig.animation_data), self.feet.plan()
+        times = _source_times(self.rig, playing)
+        motion, step = (yield from sampling.sample(plan, times)).motion, times[1] - times[0]
+        legs = self.feet.legs(plan, motion)
+        start = extent.real_start(motion, legs, scene.fps() / step)
+        motion, times = motion.take(slice(start, None)), times[start:]
         if len(motion) < 4 or not np.ptp(motion.world, axis=0).any():
             raise IKError(NO_STEPS)
-        return Gait(motion, legs, self.feet.tracks(plan, motion, legs), Tracks.of(motion, legs, fps), fps)
+        turns = [curves.sample(curve, times) for (path, _), curve in playing.items() if "rotation_" in path]
+        loop = Loop.once(len(times))
+        if cycle := cycles.find(motion, legs, np.reshape(turns, (-1, len(times))).T):
+            count = round(cycle.length)
+            step *= cycle.length / count
+            times, loop = (
+                times[0] + step * np.arange(count),
+                Loop.repeated(count, count, cycle.travel, scene.fps() / step),
+            )
+            motion = (yield from sampling.sample(plan, times)).motion
+        self.times, fps = times, scene.fps() / step
+        return Gait(motion, legs, self.feet.tracks(plan, motion, legs), Tracks.of(motion, legs, fps, loop=loop), fps)
 
     def _ground(self) -> Steps[tuple[GroundFrame, Ground | None]]:
         plan = self.feet.plan()
@@ -110,7 +123,7 @@ class _Following:
         spare = gait.size * 4 + 3 * gait.distances[-1] * bool(gait.period)
         route = Route(points, is_closed, gait.size, (-spare, 1.2 * pacing.distances[-1] + spare))
         ground = ground or Level(float(points[0, 2]))
-        route.lay_on(ground)
+        route.lay_on(ground, gait.height)
         try:
             return (yield from course.plan(gait, pacing, route, ground, scene.fps(), self.request.stops)), ground
         except NoWayError as error:
@@ -120,7 +133,7 @@ class _Following:
 
     def _carry(self, gait: Gait, planned: Course, frame: GroundFrame) -> Steps[None]:
         carrying, rows = Carrying(self.rig), gait.split(planned.pacing.times)[1]
-        # The last row of a cycle is its first again, which a cycle that only leads into that does not have.
+        # The last row of a cycle is its first again.
         source = self.times[np.arange(gait.count) % len(self.times)]
         motion: Motion = (yield from within(sampling.sample(carrying.plan, source), 0, 0.3)).motion
         bodies, count = gait.shown[np.arange(gait.count) % len(self.times)], len(rows)
@@ -144,6 +157,9 @@ class _Following:
         down, frame = [prints.down for prints in planned.prints], GroundFrame(frame.matrices[:count])
         wanted = Stepping(frame, ground, tracks, down, free, planned.lean)
         window = Window(self.request.first, self.request.first + count - 1)
+        # The result holds its first and its last pose, so there is nothing outside these frames to keep.
+        self.job.meanwhile.callback(scene.show_frames, scene.current().frame_start, scene.current().frame_end)
+        scene.show_frames(window.first, window.last)
         request = baking.Request(
             window,
             Options(),

@@ -39,13 +39,21 @@ class Footprint:
     outline: Array  # (8, 3)
 
 
-def _read(feet: Feet, first: int, last: int) -> Steps[tuple[list[FootTrack], GroundFrame, Ground | None]]:
+def _read(
+    feet: Feet, first: int, last: int, surfaces: bool = False
+) -> Steps[tuple[list[FootTrack], GroundFrame, Ground | None]]:
+    """The ground is only read with `surfaces`."""
     plan = feet.plan()
     terrain = Terrain(plan, feet.rig)
+    plan.meshes *= surfaces
     sampled = yield from sampling.sample(plan, np.arange(first, last + 1.0))
     legs = feet.legs(plan, sampled.motion)
     frame = terrain.frame(sampled, legs)
-    return feet.tracks(plan, frame.seen(sampled.motion), legs), frame, terrain.ground(sampled, frame)
+    return (
+        feet.tracks(plan, frame.seen(sampled.motion), legs),
+        frame,
+        terrain.ground(sampled, frame) if surfaces else None,
+    )
 
 
 def _flat(track: FootTrack, plant: tuple[int, int]) -> tuple[int, Array]:
@@ -81,8 +89,10 @@ def frames_for(rig: Object, bone: str, frame: int, bounds: tuple[int, int]) -> S
     """Those that moving the footprint of a foot on a frame may change, within some `bounds`."""
     feet, fps, reach = Feet(rig), scene.fps(), round(2 * SWING * scene.fps())
     foot = feet.place_of(bone)
+    if not bounds[0] <= frame <= bounds[1] or bounds[1] - bounds[0] < 4:
+        raise IKError(f"Frame {frame} is outside the clip, which goes from {bounds[0]} to {bounds[1]}.")
     while True:
-        first, last = max(frame - reach, min(bounds[0], frame - 2)), min(frame + reach, max(bounds[1], frame + 2))
+        first, last = max(frame - reach, bounds[0]), min(frame + reach, bounds[1])
         plants = (yield from within(_read(feet, first, last), 0, 0))[0][foot].plants(fps)
         if (at := _nearest(plants, frame - first)) is None:
             raise IKError(f"'{bone}' is not planted on frame {frame}. If it slides there, click Fix Feet first.")
@@ -138,7 +148,7 @@ class _Moving:
         axes = rot.to_matrix(rot.about(rot.EYE[2], np.array([0.0, self.request.turn])))
         soles = compose(axes, np.array([middle, middle + offset * (1, 1, ground is None)]))
         if ground is not None:
-            found = footholds.fitted(corners, soles, ground, np.full(2, middle[2] + 0.5 * size), row, size)
+            found = footholds.fitted(corners, corners[:0], soles, ground, np.full(2, middle[2] + 0.5 * size), row, size)
             soles, holds = (
                 np.where(np.isfinite(found.costs[:1, None, None]), found.frames, soles),
                 np.isfinite(found.costs[1]),
@@ -154,7 +164,7 @@ class _Moving:
 def move(rig: Object, request: Request, job: Transaction) -> Steps[Report]:
     """As part of a job, which has borrowed the scene."""
     feet, (first, last), fps = Feet(rig), request.frames, scene.fps()
-    tracks, frame, ground = yield from within(_read(feet, first, last), 0, 0.1)
+    tracks, frame, ground = yield from within(_read(feet, first, last, surfaces=True), 0, 0.1)
     foot, plants = feet.place_of(request.bone), [track.plants(fps) for track in tracks]
     if (at := _nearest(plants[foot], request.frame - first)) is None:
         return Report(faults=[f"'{request.bone}' is no longer planted on frame {request.frame}"])
