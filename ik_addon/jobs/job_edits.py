@@ -32,6 +32,7 @@ def _follow_path(rig: Object, frames: Frames, curve: str = "", points: Any = (),
         raise IKError("a path needs a 'curve' or 'points'.")
     is_new = points and curve not in bpy.context.scene.objects
     route = curve_points.through(points, curve or "Path") if is_new else lookup.object_called(curve)
+    settings |= {"floor": ground_called(settings.pop("ground"))} if "ground" in settings else {}
     return api.follow_path(rig, route, *frames, **settings)
 
 
@@ -84,10 +85,11 @@ def tables(rig: Object) -> list[Table]:
         if edit.kind == "NUDGE":
             values |= {"point": values["along"], "rotation": [round(degrees(a), 4) for a in values["rotation"]]}
         if edit.kind == "PATH":
-            curve = values.pop("curve")
-            values |= {"frames": [values["frame_start"], values["frame_end"]]} | (
-                {"curve": curve.name} if curve else {}
-            )
+            named = {"curve": values.pop("curve"), "ground": values.pop("ground") or values["ground_collection"]}
+            values |= {name: item.name for name, item in named.items() if item}
+            values["frames"] = [values["frame_start"], values["frame_end"]]
+            if not values["use_floor"]:
+                del values["floor"]
         if edit.kind == "FOOTPRINT":
             values["turn"] = round(degrees(values["turn"]), 4)
         found.append({"kind": edit.kind} | {name: values[name] for name in EDITS[edit.kind] if name in values})

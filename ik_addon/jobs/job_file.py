@@ -155,7 +155,8 @@ SOLVER: dict[str, Check] = {
 }
 RANGED: dict[str, Check] = {"frames": values.frame_range}
 PATH: dict[str, Check] = {
-    "curve": _text,
+    **dict.fromkeys(("curve", "ground"), _text),
+    "floor": values.number,
     "points": lambda name, value: [_vector(name, item) for item in (value if isinstance(value, list) else [value])],
     "speed": partial(values.number, low=0),
     "stop_at_end": values.flag,

@@ -81,8 +81,8 @@ def follow_path(
         raise IKError(f"'{curve.name}' is not a curve. Add one with Add > Curve.")
     settings = dict(zip(("frame_start", "frame_end"), frames(first, last), strict=True))
     more = {"speed": values.number("speed", speed or 0, 0), "stop_at_end": values.flag("stop_at_end", stops)}
-    edit = Edit.new("PATH", settings | more | {"curve": curve})
-    return adding.add(rig, edit, Manner(settings=grounds.settings_for(floor)))
+    edit = Edit.new("PATH", settings | more | {"curve": curve} | grounds.settings_for(floor))
+    return adding.add(rig, edit, Manner())
 
 
 def move_footprint(

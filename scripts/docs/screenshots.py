@@ -111,13 +111,13 @@ def stairs(rig: bpy.types.Object) -> window.Story:
     yield from hand.press("use_nudge_tool")
     select_only(rig, "hips", extend=False)
     bpy.context.scene.frame_set(75)
-    window.look_at((0, -2.1, 1.2), 4.6, 55)
+    window.look_at((0, -1.7, 1.2), 4.6, 120)
     yield from window.wait(4)
     while bpy.app.timers.is_registered(refreshing._on_pause):
         yield
     yield from shot("stairs")
     api.remove_edit(rig, "Follow Path")
-    bpy.data.batch_remove([rig.pinned_ik.ground, rig.pinned_ik.path])
+    bpy.data.batch_remove([rig.pinned_ik.path_ground, rig.pinned_ik.path])
     yield from hand.press("use_drag_tool")
 
 

@@ -221,6 +221,8 @@ def editing_bars():
     yield from hand.move(spot(count, last + 3)[0])
     yield from hand.tap("X")
     assert len(goals()) == count
+    goals()[index].frame_start, goals()[index].frame_end = first, last
+    yield from settled()
 
 
 def settled():
@@ -267,7 +269,7 @@ def moving_a_footprint():
         return bone(taken.bone).head.copy()
 
     bpy.context.scene.frame_set(20)
-    window.look_at((0.3, -1.2, 0.3), 4, 75)
+    window.look_at((0.3, -1.2, 0.3), 4, 100)
     window.area().spaces[0].region_3d.view_rotation.rotate(Euler((0, -0.5, 0)))
     yield from settled()
     taken = next(own for own in refreshing.watch.prints if own.frames[0] > 8)

@@ -16,7 +16,7 @@ from .foot_track import FootTrack
 CLEARANCE = 0.02  # leg lengths by which the middle of a swing clears the ground
 ABOVE = 0.45  # leg lengths over its prints from which a swing looks down for the ground
 TREAD = 0.06  # leg lengths: ground that is further above a planted sole is the next step, and does not bear it
-STARTING = 0.05  # seconds in which a swing gets going
+STARTING = 0.055  # seconds in which a swing gets going
 WAITS = (0.0, 0.1, 0.25)  # shares of a swing for which a foot may only rise, or only come down
 
 
@@ -41,7 +41,9 @@ def unslipped(track: FootTrack, down: Array, fps: float) -> FootTrack:
     # A foot that slid into its swing would now start with a jolt.
     stiffness, weights = np.full((count - 2, 1), (STARTING * fps) ** 4), np.where(down, paths.FIRM, 1)
     bends = banded.difference_bands(np.arange(count), np.zeros((count - 1, 1)), stiffness)
-    path += banded.solve_five_bands(weights[:, None, None] * rot.EYE, bends, -banded.product(bends, path))
+    path[:, :2] += banded.solve_five_bands(
+        weights[:, None, None] * np.eye(2), bends, -banded.product(bends, path[:, :2])
+    )
     return track.shifted(path - track.ankle)
 
 
@@ -73,7 +75,7 @@ def _swing(track: FootTrack, prints: Prints, ground: Ground, start: int, stop: i
     rows, last, size = np.arange(start, stop), prints.last[start], track.length
     fixed, sole = (start > 0, stop < len(track)), track.at(1.0 * rows).sole
     share, ends = (prints.phase[rows] - last).clip(0, 1), prints.places[last : last + 2]
-    starts, way = np.full(len(rows), ends[:, 2].max() + ABOVE * size), (ends[1] - ends[0]) * (1, 1, 0)
+    starts, way = np.maximum(ends[:, 2].max(), sole[..., 2].min(1)) + ABOVE * size, (ends[1] - ends[0]) * (1, 1, 0)
     if all(fixed):
         time, come = (rows - start + 1) / (len(rows) + 1), dot(track.ankle[rows] - track.ankle[start - 1], unit(way))
         whole = dot(track.ankle[stop] - track.ankle[start - 1], unit(way))

@@ -27,12 +27,12 @@ class Ground(ABC):
     def along(self, path: Array, rows: Array, reach: float) -> Array:
         """The heights (T,) under a path that climbs with it, by up to `reach` from each point to the next."""
         heights, start, is_found = np.empty(len(path)), path[0, 2], False
-        rises = np.diff(path[:, 2], append=path[-1, 2]).clip(0)
+        rises = np.diff(path[:, 2], append=path[-1, 2])
         for at, (x, y, _) in enumerate(path.tolist()):
             heights[at] = self.under(np.array([[x, y, start + reach]]), rows[at : at + 1], not is_found)[0][0]
             is_found |= bool(np.isfinite(heights[at]))
-            # Over a pit it keeps its level for a while, to find the far side from above.
-            start = np.fmax(heights[at], start - reach / 4 * np.isfinite(heights[at])) + rises[at]
+            # Over a pit it keeps to the path's own level, to find the far side from above.
+            start = heights[at] + max(rises[at], 0) if heights[at] > start - reach else start + rises[at]
         return heights
 
     def depths(self, points: Array, starts: Array, rows: Array) -> Array:

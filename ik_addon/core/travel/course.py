@@ -1,6 +1,7 @@
 """Choosing a foothold for every plant along a route, and from those the way that the body takes."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -222,7 +223,12 @@ class _Planner:
         delays = np.interp(self.pacing.times, times, along - self.level)
         distances = level + blurred(delays, 0.15 * self.fps)
         prints = [self._prints(foot, dict(zip(self.plants, frames, strict=True))) for foot in range(len(self.steps))]
-        return Course(self.pacing, distances, *self._body(distances, prints), prints)
+        carriage, lean = self._body(distances, prints)
+        for each, end in product(prints, () if self.gait.period else (0, -1)):
+            # A swing that the clip cuts off has no print to go to, so it goes along with the body.
+            each.moves[end] = carriage[end] @ inverse(self.gait.frames(self.pacing.times[[end]]))[0]
+            each.places[end] = carriage[end, :3, 3]
+        return Course(self.pacing, distances, carriage, lean, prints)
 
 
 def plan(gait: Gait, pacing: Pacing, route: Route, ground: Ground, fps: float, stops: bool) -> Steps[Course]:

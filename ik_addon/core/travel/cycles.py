@@ -8,18 +8,20 @@ from ..arrays import Array, norm
 from ..contacts.legs import Leg
 from ..model.motion import Motion
 
-SAME = 0.005  # leg lengths, or radians: poses that differ by less are the same
+SAME = 0.008  # leg lengths: poses that differ by less are the same
+SETTLED = 2.0  # seconds within which a clip has found its stride
 SEAM = 0.6  # of the largest step from one row to the next: how far a cycle's end may miss its start
 
 
 @dataclass(frozen=True)
 class Cycle:
+    start: int
     length: float  # in rows. It need not be whole: a cycle that was resampled ends between two.
     travel: Array  # (3,)
 
 
-def find(motion: Motion, legs: list[Leg], turns: Array) -> Cycle | None:
-    """`turns` (T, n) are all the clip's rotation channels, which have to repeat too if a part is to be left out."""
+def find(motion: Motion, legs: list[Leg], turns: Array | None, fps: float) -> Cycle | None:
+    """With `turns` (T, n), all the clip's rotation channels, a part of it will do if those repeat too."""
     hips = np.mean([motion.head(leg.thigh) for leg in legs], 0)
     joints = [path for leg in legs for path in (motion.head(leg.knee), motion.point(leg.ankle.bone, leg.ankle.local))]
     poses = (np.stack(joints, 1) - hips[:, None] * (1, 1, 0)) / np.mean([leg.length for leg in legs])
@@ -29,9 +31,24 @@ def find(motion: Motion, legs: list[Leg], turns: Array) -> Cycle | None:
     turning = norm(steps[0] - steps[-1]).max()
     if norm(gap - more * step).max() < SAME + SEAM * largest * min(more + 0.3, 1) and turning < 1.2 * largest:
         more = round(more) if abs(more - round(more)) < 0.2 else more
-        return Cycle(len(steps) + more, (hips[-1] - hips[0] + more * (hips[-1] - hips[-2])) * (1, 1, 0))
-    gaps = np.maximum(norm(poses - poses[0]).max(1), np.abs(turns - turns[0]).max(1, initial=0))
-    again = np.flatnonzero((gaps < SAME) & (np.maximum.accumulate(gaps) > 20 * SAME))
-    if len(again) and again[-1] > 0.3 * len(gaps):
-        return Cycle(float(again[-1]), (hips[again[-1]] - hips[0]) * (1, 1, 0))
-    return None
+        return Cycle(0, len(steps) + more, (hips[-1] - hips[0] + more * (hips[-1] - hips[-2])) * (1, 1, 0))
+    return _within(poses, hips, turns, fps) if turns is not None else None
+
+
+def _within(poses: Array, hips: Array, turns: Array, fps: float) -> Cycle | None:
+    """The longest part that ends as it began."""
+    found = Cycle(0, 0, np.zeros(3))
+    for start in range(min(round(SETTLED * fps), len(poses) - 4)):
+        gaps = np.maximum(
+            norm(poses[start:] - poses[start]).max(1), np.abs(turns[start:] - turns[start]).max(1, initial=0) / 3
+        )
+        again = np.flatnonzero((gaps < SAME) & (np.maximum.accumulate(gaps) > 0.2))
+        # A limb passes through each pose twice, but only goes on from there in the same way once.
+        again = [
+            b
+            for b in again.tolist()
+            if start + b + 2 < len(poses) and norm(poses[start + b + 2] - poses[start + 2]).max() < 3 * SAME
+        ]
+        if again and again[-1] > found.length + 2:
+            found = Cycle(start, again[-1], (hips[start + again[-1]] - hips[start]) * (1, 1, 0))
+    return found if found.length else None

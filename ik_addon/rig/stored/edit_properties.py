@@ -14,7 +14,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Action, Object, PropertyGroup, WindowManager
+from bpy.types import Action, Collection, Object, PropertyGroup, WindowManager
 
 from ..bounds import LAST_FRAME
 from . import choices, records
@@ -76,6 +76,12 @@ class PINNED_IK_PathEdit(PropertyGroup):
     frame_start: IntProperty(name="Start", description="The frame on which it sets out", **FRAME)
     frame_end: IntProperty(name="End", description="The last frame that it goes on", **FRAME)
     speed: FloatProperty(name="Speed", description="Zero is the clip's own", min=0, unit="VELOCITY", **KEPT)
+    ground: PointerProperty(name="Ground", type=Object, poll=lambda _, item: item.type == "MESH", **KEPT)
+    ground_collection: PointerProperty(name="Or Collection", type=Collection, **KEPT)
+    use_floor: switch(
+        "Floor Height", "Walk on a level floor. With no ground at all, that of the Feet panel counts", False
+    )
+    floor: FloatProperty(name="Height", description="The height of the floor", subtype="DISTANCE", **KEPT)
     stop_at_end: switch("Stop at End", "End early where the curve does, instead of calling that an error", False)
 
 

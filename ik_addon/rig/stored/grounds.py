@@ -1,5 +1,7 @@
 """The ground that a rig has been given: a mesh, a collection of them, or a height."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from bpy.types import Collection, Object
@@ -9,15 +11,33 @@ from .. import lookup, values
 from ..body import skin
 from . import properties
 
+_lent: dict[Object, Any] = {}
+
+
+@contextmanager
+def taken_from(rig: Object, holder: Any) -> Iterator[None]:
+    """Meanwhile a rig has the ground of other settings, such as those of a path, if they name any."""
+    if holder is not None and (holder.ground or holder.ground_collection or holder.use_floor):
+        _lent[rig] = holder
+    try:
+        yield
+    finally:
+        _lent.pop(rig, None)
+
+
+def height(rig: Object) -> float | None:
+    stored = _lent.get(rig) or properties.settings(rig)
+    return float(stored.floor) if stored.use_floor else None
+
 
 def named(rig: Object) -> Any:
     """The mesh or the collection, or None."""
-    stored = properties.settings(rig)
+    stored = _lent.get(rig) or properties.settings(rig)
     return stored.ground or stored.ground_collection
 
 
 def has_any(rig: Object) -> bool:
-    return bool(named(rig) or properties.settings(rig).use_floor)
+    return named(rig) is not None or height(rig) is not None
 
 
 def meshes(rig: Object) -> list[Object]:

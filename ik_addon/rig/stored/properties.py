@@ -256,6 +256,9 @@ class PINNED_IK_Settings(PropertyGroup):
     path: PointerProperty(
         name="Curve", description="The curve to follow", type=Object, poll=lambda _, o: o.type == "CURVE", **KEPT
     )
+    path_ground: PointerProperty(
+        name="Ground", description="The mesh to walk over", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
+    )
     pace: FloatProperty(
         name="Pace",
         description="On a curve: a factor on the speed of whatever follows it. It can be keyed",

@@ -27,7 +27,9 @@ class PINNED_IK_OT_follow_path(RangeOperator):
         curve = rig.pinned_ik.path or next((item for item in context.selected_objects if item.type == "CURVE"), None)
         if curve is None:
             raise api.IKError("Choose a curve beside Follow Path, or select one along with the armature.")
-        return requests.follow_path(rig, curve, self.frame_start, self.frame_end, None, self.speed, self.stop_at_end)
+        return requests.follow_path(
+            rig, curve, self.frame_start, self.frame_end, rig.pinned_ik.path_ground, self.speed, self.stop_at_end
+        )
 
 
 class PINNED_IK_OT_move_footprint(LongOperator):
@@ -53,7 +55,7 @@ class PINNED_IK_OT_add_stairs(RigOperator):
         if not walking.fits(rig):
             raise api.IKError("These stairs only fit the demo figure. Deselect all objects and click Add Demo Figure.")
         staircase.give(rig)
-        look_at(context, (rig.location.x, rig.location.y - 2.2, rig.location.z + 1.3), 6.5, 1.25)
+        look_at(context, (rig.location.x, rig.location.y - 2.2, rig.location.z + 1.3), 6.5, 2.0)
         return "Click Follow Path to send the figure up them"
 
 

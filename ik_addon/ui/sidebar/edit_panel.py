@@ -25,7 +25,9 @@ ICONS = {
 }
 CLEANING = ("filter_jitter", "rebuild_travel", "find_floor", "hold_body", "plant_feet")
 # By setting: the switch that has to be on, or off, for it to be shown.
-SHOWN_IF = {name: (f"use_{name}", True) for name in REFERENCES} | {"filepath": ("use_file", True)}
+SHOWN_IF: dict[str, tuple[str, Any]] = {name: (f"use_{name}", True) for name in REFERENCES}
+SHOWN_IF |= {"filepath": ("use_file", True)}
+SHOWN_IF |= {"floor": ("use_floor", True), "ground_collection": ("ground", None), "use_floor": ("ground", None)}
 SHOWN_IF |= dict.fromkeys(("source", "action"), ("use_file", False))
 
 

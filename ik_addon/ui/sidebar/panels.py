@@ -113,7 +113,7 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row.prop(rig.pinned_ik, "path", text="", icon="CURVE_PATH")
     row.operator("pinned_ik.follow_path")
     if rig.pinned_ik.path:
-        column.prop(rig.pinned_ik, "ground", text="", icon="MESH_GRID", placeholder="Ground")
+        column.prop(rig.pinned_ik, "path_ground", text="", icon="MESH_GRID", placeholder="Ground")
     column = layout.column(align=True)
     row = column.row(align=True)
     row.prop(switches(context.scene), "live_solve", toggle=True)

@@ -13,7 +13,7 @@ ROUTE = [(0, 0, 0), (0, -1.5, 0), (0, -3.8, STEPS * RISE), (0.5, -5, STEPS * RIS
 
 
 def give(rig: Any) -> None:
-    """They become its ground and its path."""
+    """Follow Path will take them."""
     ways = [-1, *(1.5 + TREAD * np.arange(STEPS)).repeat(2), 6.5]
     heights = RISE * np.arange(STEPS + 1).repeat(2)
     points = [(x, -way, height) for way, height in zip(ways, heights, strict=True) for x in (-1, 2.5)]
@@ -22,5 +22,5 @@ def give(rig: Any) -> None:
     scene.current().collection.objects.link(stairs)
     curve = curve_points.through(ROUTE, "Path")
     stairs.location = curve.location = rig.location
-    rig.pinned_ik.ground, rig.pinned_ik.path = stairs, curve
+    rig.pinned_ik.path_ground, rig.pinned_ik.path = stairs, curve
     scene.current().frame_end = max(scene.current().frame_end, scene.current().frame_start + round(7 * scene.fps()))

@@ -84,7 +84,7 @@ def rigging(rig: Object) -> list[Any]:
 
 def ground(rig: Object) -> list[Any]:
     stored = properties.settings(rig)
-    named = [stored.use_floor and stored.floor, stamps.things(grounds.meshes(rig), [rig])]
+    named = [grounds.height(rig), stamps.things(grounds.meshes(rig), [rig])]
     return [stored.clip_up, named, stamps.placement(rig) if grounds.has_any(rig) else None]
 
 

@@ -75,6 +75,7 @@ class Terrain:
     def __init__(self, plan: Plan, rig: Any) -> None:
         self.settings, self.body = properties.settings(rig), plan.anatomy(rig).body
         self.meshes, self.carriers, self.named = grounds.meshes(rig), _carriers(rig), grounds.named(rig)
+        self.height = grounds.height(rig)
         if problem := grounds.problem(rig):
             raise IKError(problem[0].upper() + problem[1:])
         plan.watch([*self.carriers, *self.meshes], self.meshes)
@@ -100,7 +101,7 @@ class Terrain:
     def ground(self, sampled: SampledScene, frame: GroundFrame) -> Ground | None:
         """The one that the user has named."""
         if not self.meshes:
-            return Level(self.settings.floor) if self.settings.use_floor else None
+            return None if self.height is None else Level(self.height)
         undo = inverse(frame.matrices)
         return MeshGround(self.named.name, [(sampled.surfaces[m], undo @ sampled.matrices[m]) for m in self.meshes])
 

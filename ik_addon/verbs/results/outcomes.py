@@ -1,6 +1,7 @@
 """The last report, kept on the rig for the panel for as long as it is true."""
 
 import json
+import re
 import zlib
 from typing import Any
 
@@ -55,6 +56,9 @@ def store(report: Report, rig: Object, whole_clip: bool = True, span: tuple[floa
     for clip in (clip for clip in [report, *report.clips] if clip.retarget):
         prefix = f"{clip.action}: " * (clip is not report)
         lines += [(prefix + words[0].upper() + words[1:], frame) for words, frame in clip.retarget.faults]
+    if not report.reached and all(frame is None for _, frame in lines):  # The panel shows a miss by a line's frame.
+        named = re.search(r"frames? (-?\d+)", lines[0][0])
+        lines[0] = lines[0][0], int(named[1]) if named else scene.current().frame_current
     lines += [(text, None) for text in figures + report.notes]
     stored = properties.settings(rig)
     stored.outcome, stored.outcome_stamp = (

@@ -84,12 +84,12 @@ class _Following:
         if len(motion) < 4 or not np.ptp(motion.world, axis=0).any():
             raise IKError(NO_STEPS)
         turns = [curves.sample(curve, times) for (path, _), curve in playing.items() if "rotation_" in path]
-        loop = Loop.once(len(times))
-        if cycle := cycles.find(motion, legs, np.reshape(turns, (-1, len(times))).T):
+        loop, is_short = Loop.once(len(times)), len(times) < len(self.frames) or self.request.speed > 0
+        if cycle := cycles.find(motion, legs, np.reshape(turns, (-1, len(times))).T if is_short else None, scene.fps()):
             count = round(cycle.length)
             step *= cycle.length / count
             times, loop = (
-                times[0] + step * np.arange(count),
+                times[cycle.start] + step * np.arange(count),
                 Loop.repeated(count, count, cycle.travel, scene.fps() / step),
             )
             motion = (yield from sampling.sample(plan, times)).motion

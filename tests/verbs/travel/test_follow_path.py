@@ -101,6 +101,15 @@ def test_a_captured_walk_is_bent_along_the_curve_once():
     assert np.linalg.norm(hips[:, None, :2] - line, axis=-1).min(1).max() < 0.1 * watcher.size
 
 
+@pytest.mark.parametrize("count", [60, 170])
+def test_the_demo_walk_goes_up_the_demo_stairs_after_fix_feet(count):
+    bpy.ops.pinned_ik.add_figure(), bpy.ops.pinned_ik.demo_walk(), bpy.ops.pinned_ik.fix_feet()
+    rig = bpy.context.object
+    bpy.ops.pinned_ik.add_stairs(), bpy.ops.pinned_ik.follow_path(frame_end=count)
+    assert api.update(rig).reached and edits.names(rig) == ["Fix Feet", "Follow Path"]
+    assert edits.path(rig, "hips", [count])[0, 2] > (1.9 if count > 100 else 1.1)
+
+
 def test_moving_the_curve_or_the_ground_solves_it_again():
     rig, _ = walking()
     source, ground, curve = rig.animation_data.action, terrains.GROUNDS["hill"](1), terrains.route(0.5)
