@@ -59,12 +59,9 @@ def handmade() -> Any:
 
 def key_shift(rig: Any, name: str, frames: Any, shifts: Any) -> None:
     """Key a control at offsets (T, 3) from its rest place, along the armature's axes."""
-    studio.key(
-        rig.pose.bones[name],
-        "location",
-        frames,
-        np.asarray(shifts) @ np.array(rig.data.bones[name].matrix_local.to_3x3()),
-    )
+    bone = rig.data.bones[name]
+    axes = (bone if bone.use_local_location or not bone.parent else bone.parent).matrix_local.to_3x3()
+    studio.key(rig.pose.bones[name], "location", frames, np.asarray(shifts) @ np.array(axes))
 
 
 def walk(rig: Any, count: int = 60, travel: float = 1.25, every: int = 1) -> dict[str, Any]:
