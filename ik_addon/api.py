@@ -106,6 +106,9 @@ def add_goal(
     at: int | None = None,
     name: str | None = None,
     enabled: bool = True,
+    spot: Object | None = None,
+    carries: bool = False,
+    mass: float = 0.0,
 ) -> str:
     """Store a goal on the rig, and return its name. With no target it is a pin, and hard unless told otherwise."""
     return editing.add_goal(rig, bone, kind, dict(locals()))

@@ -12,10 +12,10 @@ from ik_addon import api
 # From the ground up. A bare "core" or "rig" stands for the files that lie directly in that folder.
 LAYERS = """
     core core.numerics core.model core.anatomy core.goals core.natural core.controls core.solvers core.clip
-    core.ground core.contacts core.footsteps core.travel core.cleanup core.retarget storage
+    core.ground core.contacts core.footsteps core.travel core.cleanup core.retarget core.grip core.physics storage
     rig rig.body rig.stored rig.controls rig.reading rig.keying formats
-    verbs.demo verbs.results verbs.setup verbs.pose verbs.bake verbs.feet verbs.cleanup verbs.retarget
-    verbs.travel verbs.edit verbs
+    verbs.demo verbs.results verbs.grip verbs.setup verbs.pose verbs.bake verbs.feet verbs.cleanup verbs.retarget
+    verbs.travel verbs.physics verbs.edit verbs
     api jobs ui.common ui.timeline ui.viewport ui.operators ui.sidebar ui cli
 """.split()  # noqa: SIM905
 pytestmark = pytest.mark.once

@@ -44,11 +44,11 @@ def _within(poses: Array, hips: Array, turns: Array, fps: float) -> Cycle | None
         )
         again = np.flatnonzero((gaps < SAME) & (np.maximum.accumulate(gaps) > 0.2))
         # A limb passes through each pose twice, but only goes on from there in the same way once.
-        again = [
+        ends = [
             b
             for b in again.tolist()
             if start + b + 2 < len(poses) and norm(poses[start + b + 2] - poses[start + 2]).max() < 3 * SAME
         ]
-        if again and again[-1] > found.length + 2:
-            found = Cycle(start, again[-1], (hips[start + again[-1]] - hips[start]) * (1, 1, 0))
+        if ends and ends[-1] > found.length + 2:
+            found = Cycle(start, ends[-1], (hips[start + ends[-1]] - hips[start]) * (1, 1, 0))
     return found if found.length else None

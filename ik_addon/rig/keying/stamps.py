@@ -77,7 +77,7 @@ def placement(rig: Object) -> list[Any]:
     return own + things([rig.parent] if rig.parent else [], [rig])
 
 
-def _shape(item: Any) -> list[Any]:
+def shape(item: Any) -> list[Any]:
     if item.type == "MESH":
         points = scene.vertices(item.data)
         return [zlib.crc32(points.data), len(item.data.polygons), [(m.type, m.show_viewport) for m in item.modifiers]]
@@ -90,4 +90,4 @@ def _shape(item: Any) -> list[Any]:
 def things(objects: Iterable[Object], skipped: Iterable[Object] = ()) -> list[Any]:
     """The motion and the shape of some objects, and of all that moves them."""
     found = scene.upstream(objects).difference(skipped)
-    return sorted(digest([motion(item), _shape(item), [c.influence for c in item.constraints]]) for item in found)
+    return sorted(digest([motion(item), shape(item), [c.influence for c in item.constraints]]) for item in found)

@@ -43,6 +43,7 @@ class Window:
         """The range with all blends. A goal that starts or ends inside keeps its own, as far as the scene goes."""
         starts = [s.frames[0] - s.blend[0] + 1 for s in specs if s.frames and self.holds(s.frames[0])]
         ends = [s.frames[1] + s.blend[1] - 1 for s in specs if s.frames and self.holds(s.frames[1])]
+        ends += [s.holding[1] + s.blend[1] - 1 for s in specs if s.holding and self.holds(s.holding[1])]
         first = max(min(starts, default=self.first), scene.current().frame_start)
         last = min(max(ends, default=self.last), scene.current().frame_end)
         return min(first, self.first - max(self.blend - 1, 0)), max(last, self.last + max(self.blend - 1, 0))
@@ -105,7 +106,8 @@ class GoalBuilder:
         length = self.plan.lengths[key]
         weight, fade = self.timing(spec)
         if spec.is_barrier:
-            found = barrier(self.plan, spec, self.sampled, self.source)
+            holds = {other: self.timing(other)[1] > 0 for other in self.plan.specs if other.hands}
+            found = barrier(self.plan, spec, self.sampled, self.source, holds)
             return found and Goal(spec.name, [found[0]], self.widened(spec.joints), found[1], True, fade=fade)
         if spec.kind == "BALANCE":
             support, supported = self.support(spec)
@@ -131,7 +133,8 @@ class GoalBuilder:
         bones |= {end for end in ends if end is not None and self.moving.intersection(skeleton.lineage(end))}
         return point, *(Point(bone, np.zeros(3)) for bone in sorted(bones - {point.bone}))
 
-    def timing(self, spec: PlannedGoal) -> tuple[Array, Array]:
+    def timing(self, spec: PlannedGoal, of_fingers: bool = False) -> tuple[Array, Array]:
+        """The weight and the fade."""
         times = self.sampled.times
         weight = self.sampled.weights.get(spec, np.full(len(times), spec.weight))
         fade = (weight > 0).astype(float)
@@ -140,8 +143,9 @@ class GoalBuilder:
             peak = max((key.co[1] for key in curve.keyframe_points), default=1) if curve else 1
             fade = np.minimum(weight / max(min(peak, 1) * (1 - 1e-6), 1e-9), 1)
         for member, rows in packed_goals.turns(spec, times):
-            fade[rows] *= ease(times[rows], member.frames, member.blend) if member.frames else 1
-            fade[rows] *= self.window.fade(times[rows], member.frames) if self.window else 1
+            frames = member.holding if of_fingers and member.holding else member.frames
+            fade[rows] *= ease(times[rows], frames, member.blend) if frames else 1
+            fade[rows] *= self.window.fade(times[rows], frames) if self.window else 1
         if self.window:
             fade[[0, -1]] = 0  # These rows only show what lies outside.
         return weight, fade

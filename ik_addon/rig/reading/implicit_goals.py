@@ -26,3 +26,13 @@ def implicit_goals(anatomy: Anatomy, options: Options) -> list[PlannedGoal]:
         found.append(PlannedGoal(rig, "Floor", "GROUND", bone, np.zeros(3), [], target=ground, anatomy=anatomy))
         found[-1].offset[2, 3] = stored.floor
     return found
+
+
+def clear_of_partner(grip: PlannedGoal, ours: Anatomy, theirs: Anatomy) -> list[PlannedGoal]:
+    """While two characters hold hands, the limbs of each stay out of the other's trunk."""
+    if not (ours.in_use and theirs.in_use):
+        return []
+    bones = [anatomy.body.name(anatomy.body.limbs[0].upper) for anatomy in (ours, theirs)]
+    spec = PlannedGoal(ours.rig, f"Avoid {theirs.rig.name}", "AVOID_BODY", bones[0], np.zeros(3), [], anatomy=ours)
+    spec.target, spec.target_bone, spec.frames, spec.blend = theirs.rig, bones[1], grip.frames, grip.blend
+    return [spec]

@@ -33,7 +33,7 @@ def packed(specs: list[PlannedGoal], animated: Container[PlannedGoal]) -> list[P
     """`animated` are those whose weight has keys."""
     sorts: dict[tuple[Any, ...], list[PlannedGoal]] = {}
     for spec in specs:
-        if spec.frames and spec.kind in KINDS and not spec.target_bone and spec not in animated:
+        if spec.frames and spec.kind in KINDS and not (spec.target_bone or spec.hands) and spec not in animated:
             sorts.setdefault(_sort(spec), []).append(spec)
     packs: list[list[PlannedGoal]] = []
     for alike in (members for members in sorts.values() if len(members) > FEW):

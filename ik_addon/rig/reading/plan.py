@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
 from typing import Any
 
 from bpy.types import Object
@@ -12,7 +13,7 @@ from ...core.anatomy.body import Limb, Role
 from ...core.arrays import Array
 from ...core.controls import markers
 from ...core.errors import IKError
-from ...core.model.joints import Joint
+from ...core.model.joints import OPENINGS, Joint
 from ...core.model.skeleton import Bone, Skeleton
 from ...core.natural.fitting import idle_bones, main_bones
 from ...core.solvers import Options
@@ -25,7 +26,7 @@ from ..controls.probing import free_axes
 from ..stored import grounds
 from . import armature
 from .control_binding import ControlBinding
-from .implicit_goals import implicit_goals
+from .implicit_goals import clear_of_partner, implicit_goals
 from .planned_goal import PlannedGoal
 from .pose_priors import RigPosePrior
 
@@ -78,6 +79,10 @@ class Plan:
                 self._add(spec.rig, name)
             if spec.target is not None and spec.target_bone:
                 self._add(spec.target, spec.target_bone)
+            for owner, _, fingers in spec.hands if options else ():
+                for name in fingers:
+                    self._add(owner, name)
+            self.notes += spec.notes
             if limb := self.limb_of(spec.rig, spec.bone) if spec.kind == "POLE" else None:
                 self._add(spec.rig, self.anatomy(spec.rig).body.name(limb.last))
             if spec.kind == "POLE":
@@ -94,6 +99,9 @@ class Plan:
         for rig in dict.fromkeys(guided) if options else ():
             assert options
             self._follow(rig, options.partners.get(rig.name, options))
+        for spec in [spec for spec in specs if len(spec.hands) > 1 and options]:
+            for rig, other in permutations(owner for owner, _, _ in spec.hands):
+                specs += clear_of_partner(spec, self.anatomy(rig), self.anatomy(other))
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
             bones = [bone for spec in specs if spec.rig == rig for bone in spec.chain]
             self.notes += doubts.notes(self.anatomy(rig), bones + [name for owner, name in more[:1] if owner == rig])
@@ -103,7 +111,11 @@ class Plan:
                 self._add(rig, self.anatomy(rig).body.name(capsule.bone))
             for name in self._whole_body(rig):
                 self._add(rig, name)
-        self.meshes = list(dict.fromkeys(spec.target for spec in specs if spec.is_barrier and spec.target is not None))
+        self.meshes = list(
+            dict.fromkeys(
+                spec.target for spec in specs if spec.is_barrier and spec.target is not None and not spec.target_bone
+            )
+        )
         self.markers: dict[Joint, tuple[int, float]] = {}  # the bone that each follows, and its limb's length
         self.bindings: dict[Object, ControlBinding] = {}
         for rig in dict.fromkeys([*(rig for rig, _ in more[:1]), *moved_rigs(specs)]) if options else ():
@@ -118,6 +130,12 @@ class Plan:
                     spec.joints = self.willing(spec.rig, spec.chain)
                     continue
                 spec.joints = known[key] = known.get(key) or self.joints(spec.rig, spec.chain, spec.free_root)
+                turning = [
+                    j for owner, _, names in (spec.hands if options else ()) for j in self.willing(owner, list(names))
+                ]
+                spec.finger_joints = [joint.opened(OPENINGS[-1]) for joint in turning]
+                if len(turning) < sum(len(names) for _, _, names in spec.hands) and options:
+                    self.notes.append(f"Goal '{spec.name}': some fingers are locked or have no control, and stay open.")
                 if spec.kind == "AVOID" and spec.free_root:
                     others = [name for name in self._whole_body(spec.rig) if name not in spec.chain]
                     spec.joints = spec.joints + self.willing(spec.rig, others)
@@ -228,6 +246,7 @@ class Plan:
             names += posed
             for spec in self.specs:
                 names += (spec.chain + self.toes(spec)) * (spec.rig == rig) + spec.target_chain * (spec.target == rig)
+                names += [name for owner, _, fingers in spec.hands for name in fingers if owner == rig]
             for name in names:
                 self._add(rig, name)
             places = partial(self._add, rig), partial(self._add_real, rig)

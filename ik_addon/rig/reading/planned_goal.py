@@ -11,10 +11,10 @@ from bpy.types import Object
 from ...core.arrays import Array, compose, place
 from ...core.errors import IKError
 from ...core.model.joints import Joint
-from .. import bounds
+from .. import bounds, scene
 from ..body import skin
 from ..body.anatomy_cache import Anatomy
-from ..stored import grounds, links, pins, properties
+from ..stored import grasps, grounds, links, pins, properties
 
 NEEDS_TARGET = ("AIM", "POLE")
 CARRIES = ("POSITION", "POSE", "PLANE", "LINE", "FLOOR", "ATTACH")  # kinds that take a point somewhere
@@ -49,6 +49,11 @@ class PlannedGoal:
     joints: list[Joint] = field(default_factory=list)
     anatomy: Anatomy | None = None  # of its rig
     members: list["PlannedGoal"] = field(default_factory=list)  # if it is a pack: the goals that take turns in it
+    hands: list[tuple[Object, str, grasps.Fingers]] = field(default_factory=list)  # that a grip closes
+    finger_joints: list[Joint] = field(default_factory=list)
+    holding: tuple[int, int] | None = None  # the frames on which they are closed, if those are not its own
+    mass: float = 0.0  # kilograms that its bone bears
+    notes: list[str] = field(default_factory=list)
 
     @property
     def is_implicit(self) -> bool:
@@ -80,6 +85,12 @@ def problem_with(goal: Any) -> str:
         return "it needs a mesh as its target."
     if goal.kind == "AVOID" and owner in skin.meshes(rig):
         return f"'{owner.name}' moves with the armature itself. Use Avoid Body for that."
+    if goal.kind == "GRIP" and (
+        owner in (None, rig) or not (owner.type == "MESH" or (owner.pose and goal.target_bone))
+    ):
+        return "it needs a mesh as its target, or the hand of another armature."
+    if goal.kind == "GRIP" and rig in scene.upstream([owner]) and not owner.pose:
+        return f"'{owner.name}' moves with the armature itself. Clear its parent, and use Carry."
     if goal.kind == "ATTACH" and not (owner.pose and goal.target_bone):
         return "it needs a target bone to attach to."
     if owner is not None and owner.pose and goal.target_bone and goal.target_bone not in owner.pose.bones:
@@ -121,11 +132,32 @@ def planned_goal(goal: Any, anatomy: Anatomy | None = None, index: int | None = 
         if goal.kind == "ATTACH" and goal.mutual:
             taken = set(chain) if owner == rig else set()
             spec.target_chain = [name for name in Anatomy(owner).chain(goal.target_bone, "BRANCH") if name not in taken]
+    return _gripping(goal, spec) if goal.kind == "GRIP" else spec
+
+
+def _gripping(goal: Any, spec: PlannedGoal) -> PlannedGoal:
+    """To the solvers a grip is a pose of the hand on its target."""
+    stored = grasps.read(goal)
+    spec.kind, spec.local, spec.turn, spec.at_mass, spec.axes = "POSE", np.zeros(3), None, False, (0, 1, 2)
+    if stored is None or spec.anatomy is None:  # It is found before the next solve.
+        spec.weight, spec.weight_path = 0.0, ""
+        return spec
+    spec.bone, spec.offset, spec.notes, spec.mass = stored.hand, stored.matrix, stored.notes, goal.mass
+    spec.chain, spec.hands = (
+        spec.anatomy.chain(stored.hand, goal.chain, goal.base),
+        [(spec.rig, stored.hand, stored.fingers)],
+    )
+    if stored.other_hand:
+        spec.target_bone, spec.target_frame = stored.other_hand, np.eye(4)
+        spec.target_chain = Anatomy(goal.target).chain(stored.other_hand, "BRANCH") if goal.mutual else []
+        spec.hands += [(goal.target, stored.other_hand, stored.other_fingers)] * goal.mutual
+    elif goal.carries and spec.frames:  # The hand picks the prop up, and then goes back to its own motion.
+        spec.holding, spec.frames = spec.frames, (spec.frames[0], spec.frames[0])
     return spec
 
 
 def _joined(goal: Any) -> Any:
-    return goal.target if goal.enabled and goal.kind == "ATTACH" and goal.mutual else None
+    return goal.target if goal.enabled and goal.kind in ("ATTACH", "GRIP") and goal.mutual else None
 
 
 def partners(rig: Object) -> list[Object]:

@@ -75,8 +75,10 @@ class MeshSolid(Solid):
 
     batched = ("axes", "origin", "stretch", "surfaces")
 
-    def __init__(self, name: str, surfaces: Array, matrices: Array, ground: bool = False) -> None:
-        """`surfaces` and `matrices` have a row for each frame, or one for all."""
+    def __init__(self, name: str, surfaces: Array, matrices: Array, ground: bool = False, sided: bool = False) -> None:
+        """`surfaces` and `matrices` have a row for each frame, or one for all. If it is `sided`, an open mesh is solid
+        behind its faces."""
+        self.sided = sided
         matrices = squeezed(matrices)
         self.name, self.surfaces, self.ground = f"'{name}'", surfaces, ground
         self.axes, self.origin = rot.orientation(matrices), matrices[:, :3, 3]
@@ -105,7 +107,7 @@ class MeshSolid(Solid):
             tree, low, high = self._tree(surface, stretch)
             close = np.flatnonzero(norm(local[row] - np.clip(local[row], low, high)) < near)
             if len(close):
-                outward = surface.outward * np.sign(np.linalg.det(stretch))
+                outward = (surface.outward or self.sided) * np.sign(np.linalg.det(stretch))
                 found = _nearest(tree, local[row, close], outward, up if self.ground and not outward else None)
                 distance[row, close], ways[row, close] = found
         return distance, apply(self.axes[:, None], ways)

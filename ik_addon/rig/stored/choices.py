@@ -16,6 +16,7 @@ KINDS: Items = [
     ("COMFORT", "Comfort", "Ease the chain toward its preferred bends and away from its limits", 10),
     ("CONTACT", "Contact", "Keep a heel or the ball of a foot from sliding over a range of frames", 11),
     ("AVOID", "Avoid", "Keep the chain, or the whole body, out of the target, which is a mesh", 12),
+    ("GRIP", "Grip", "Take hold of a mesh, or of another character's hand, and close the fingers on it", 13),
 ]
 POINTS: Items = [
     ("HEAD", "Head", "The joint at the start of the bone", 0),

@@ -59,7 +59,7 @@ def _repin(goal: Any, _context: Any) -> None:
 
 
 def _retarget(goal: Any, _context: Any) -> None:
-    goal.has_target = goal.target is not None
+    goal.has_target, goal.grasp = goal.target is not None, ""
     pins.capture(goal)
 
 
@@ -123,6 +123,12 @@ class PINNED_IK_Goal(PropertyGroup):
     frame_end: IntProperty(name="End", description="Last frame held in full", default=24, **KEPT)
     blend_in: IntProperty(name="Blend In", description="Frames to ease in before the start", default=5, min=0, **KEPT)
     blend_out: IntProperty(name="Blend Out", description="Frames to ease out after the end", default=5, min=0, **KEPT)
+    spot: PointerProperty(name="Spot", description="An object that marks where to hold the prop", type=Object, **KEPT)
+    carries: BoolProperty(
+        name="Carry", description="Key the prop to follow the hand. Otherwise the hand follows the prop", **KEPT
+    )
+    mass: FloatProperty(name="Mass", description="What this hand bears of the prop", min=0, unit="MASS", **KEPT)
+    grasp: StringProperty(**KEPT)  # as JSON
     clip: PointerProperty(name="Clip", description="The action that this contact belongs to", type=Action, **KEPT)
     mark: StringProperty(**KEPT)  # by which the edits that have baked it know it
     detected: BoolProperty(**KEPT)
@@ -259,6 +265,7 @@ class PINNED_IK_Settings(PropertyGroup):
     path_ground: PointerProperty(
         name="Ground", description="The mesh to walk over", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
     )
+    carried: PointerProperty(description="On a prop: the keys that a hand has given it", type=Action, **KEPT)
     pace: FloatProperty(
         name="Pace",
         description="On a curve: a factor on the speed of whatever follows it. It can be keyed",

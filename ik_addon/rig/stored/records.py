@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import PropertyGroup
 
 LINKED = ("bone", "base", "target_bone")  # A group that has links keeps these in them.
-LAST = ("has_target", "matrix", "pin_frame", "corrected")  # which setting the others would change
+LAST = ("has_target", "matrix", "pin_frame", "grasp", "corrected")  # which setting the others would change
 
 
 def values_of(item: Any) -> dict[str, Any]:

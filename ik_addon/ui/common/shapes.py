@@ -61,6 +61,7 @@ SHAPES = {
     "BALANCE": np.concatenate([SPHERE, CROSS]),
     "COMFORT": _path([(0.25 * k - 1, 0, 0.4 * np.sin(k * np.pi / 2)) for k in range(9)], closed=False),
     "AVOID": np.concatenate([np.roll(RING, 1, -1), 0.7 * np.array([[(0, -1, -1), (0, 1, 1)]])]),
+    "GRIP": np.concatenate([np.roll(RING[3:-3], 2, -1) + (x, 0, 0) for x in (-0.4, 0.4)]),
     "CONTACT": np.concatenate([RING, 0.5 * RING]),
 }
 
@@ -108,7 +109,7 @@ def _goal(lines: Lines, builder: GoalBuilder, spec: PlannedGoal, goal: Goal, siz
         there = here
     if spec.kind not in ("ORIENTATION", "POSE", "PLANE", "LINE", "FLOOR"):
         axes = rot.EYE
-    lines.add(there + size * SHAPES[spec.kind] @ axes.T, colour)
+    lines.add(there + size * SHAPES["GRIP" if spec.hands else spec.kind] @ axes.T, colour)
     if isinstance(term, Balance):
         support = builder.support(spec)[0][0]
         support[:, 2] = floor = support[:, 2].min()

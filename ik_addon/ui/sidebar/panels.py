@@ -28,6 +28,7 @@ ICONS = {
     "COMFORT": "ARMATURE_DATA",
     "CONTACT": "MOD_DYNAMICPAINT",
     "AVOID": "MOD_PHYSICS",
+    "GRIP": "HAND",
 }
 
 

@@ -25,7 +25,7 @@ from ...rig.keying.layers import Layer
 from ...rig.keying.timing import Timing, timing_of
 from ...rig.keying.transaction import Transaction, UnfitLayerError
 from ...rig.keying.writing import Keying
-from ...rig.reading import sampling
+from ...rig.reading import fingers, sampling
 from ...rig.reading.goal_builder import GoalBuilder, Window
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal, stored_goals
@@ -92,7 +92,7 @@ class _Bake:
         if not (plan.specs or request.bones):
             raise IKError(f"'{rig.name}' has no goals to bake. Add a goal first.")
         self.more = request.more_goals(plan, self.window)
-        joints = [joint for spec in plan.specs for joint in spec.joints] + self.more.joints()
+        joints = [joint for spec in plan.specs for joint in spec.joints + spec.finger_joints] + self.more.joints()
         self.channels = writing.channels_of(plan, control_keys.keyed_joints(plan, joints))
         self.frames, self.keying = (first, last), Keying() if request.keying.max_error else request.keying
         self.layers = self.layers_for(job)
@@ -124,7 +124,7 @@ class _Bake:
             moved = Solution()
         if moved.joints:
             sampled = replace(sampled, motion=moved.applied(sampled.motion))
-        goals = GoalBuilder(self.plan, sampled, self.window, source.motion).goals()
+        goals = (builder := GoalBuilder(self.plan, sampled, self.window, source.motion)).goals()
         if start is source:
             self._release_holds(goals)
         if self.timing.held.any():  # What a clip's own motion gave rise to keeps that motion's beat.
@@ -132,6 +132,8 @@ class _Bake:
         self.in_full = goals = goals | more
         goals = goals if start is source else again(goals, self.redone)
         solution = yield from within(solve_goals(sampled.motion, list(goals.values()), options, fps), 0.2, 1)
+        if self.redone is True:
+            solution = solution.followed_by(fingers.posed(builder))
         both = moved.followed_by(solution)
         if self.timing.held.any():
             both = both.held(holds.firsts(self.timing.held))

@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import Object
 
 from ...core.errors import IKError
-from ...rig.keying import layers
+from ...rig.keying import carried, layers
 from ...rig.stored import edit_properties, properties
 from . import entries
 
@@ -13,6 +13,7 @@ NO_EDITS = "'{}' plays no result, so it has no edits."
 
 
 def make_ordinary(action: Any) -> None:
+    carried.apply({edit.mark for edit in edit_properties.listed(action).edits})
     edit_properties.forget(action)
     for mark in (layers.CLIP, layers.BENEATH):
         action.pop(mark, None)

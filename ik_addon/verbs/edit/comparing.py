@@ -6,7 +6,7 @@ from bpy.types import Object
 
 from ...core.errors import IKError
 from ...rig import scene
-from ...rig.keying import layers
+from ...rig.keying import carried, layers
 from ...rig.stored import properties
 from . import entries, result
 
@@ -42,6 +42,7 @@ def toggle(rig: Object) -> None:
             action = properties.settings(member).set_aside = entries.result_of(member)
             result.show_beneath(member, action, set((layers.beneath(action) or {}).get("values", ())))
             result.play(member, entries.source_of(action), action)
+    carried.sync()
     scene.go_to(scene.now())
 
 

@@ -1,7 +1,7 @@
 """A bake of a rig's goals as an edit. It knows them by their marks, so a new one waits for the next bake."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, replace
 from typing import Any
 from uuid import uuid4
@@ -12,7 +12,7 @@ from bpy.types import Object
 from ...core.solvers import Options
 from ...core.steps import Steps
 from ...rig import curves
-from ...rig.keying import curve_states, stamps
+from ...rig.keying import carried, curve_states, stamps
 from ...rig.keying.transaction import Transaction
 from ...rig.keying.writing import Keying
 from ...rig.reading.goal_builder import Window
@@ -21,6 +21,7 @@ from ...rig.stored import properties, records
 from ..bake import baking
 from ..feet.contact_goals import ContactGoals
 from ..feet.ownership import belongs
+from ..grip import carrying
 from ..results.report import Report
 from ..setup.solver_options import options_of
 from . import feet_kind, kinds
@@ -87,7 +88,8 @@ class GoalsKind(Kind):
         rigs, goals, options = self.rigs(step), _own(step), _options(step)
         facts = [
             [_facts(goal) for goal in goals],
-            stamps.things([goal.target for goal in goals if goal.target and goal.enabled], rigs),
+            stamps.things([item for g in goals for item in (g.target, g.spot) if item and g.enabled], rigs),
+            [carried.beneath(goal.target) for goal in goals if goal.carries and goal.target],
             [astuple(replace(each, partners={})) for each in (options, *options.partners.values())],
             [[kinds.rigging(r), kinds.ground(r), stamps.placement(r), properties.settings(r).style] for r in rigs],
         ]
@@ -108,8 +110,12 @@ class GoalsKind(Kind):
         if step.edit.basis and not (options.fix_overlap or any(goal.enabled and wanted(goal) for goal in stored)):
             return Report()
         keying = Keying(settings.step, settings.only_keyed, settings.max_error)
-        report = (
-            yield from baking.run(step.rig, baking.Request(window, options, keying, wanted, ContactGoals), job)
-        ).report
+
+        def bake(chosen: Callable[[Any], bool]) -> Steps[Report]:
+            return (
+                yield from baking.run(step.rig, baking.Request(window, options, keying, chosen, ContactGoals), job)
+            ).report
+
+        report = yield from carrying.bake(step.rig, wanted, (window.first, window.last), bake, step.edit.mark, job)
         report._is_about_goals = any(goal.enabled for goal in _own(step))
         return report

@@ -14,7 +14,7 @@ from ...core.clip.solve import solve_goals
 from ...core.steps import finish
 from ...rig import scene
 from ...rig.keying import writing
-from ...rig.reading import sampling
+from ...rig.reading import fingers, sampling
 from ...rig.reading.goal_builder import GoalBuilder, Window
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import stored_goals
@@ -67,9 +67,9 @@ class LivePins:
         margin = round(MARGIN * scene.fps())
         times = np.arange(first - margin - 1, last + margin + 2.0)
         sampled = sampling.from_curves(plan := self._plan(rig, times), times)
-        goals = GoalBuilder(plan, sampled, Window(first - margin, last + margin)).goals()
-        solution = finish(solve_goals(sampled.motion, list(goals.values()), options_of(rig), scene.fps()))
-        solution = control_keys.with_markers(plan, sampled.motion, solution)
+        builder = GoalBuilder(plan, sampled, Window(first - margin, last + margin))
+        solution = finish(solve_goals(sampled.motion, list(builder.goals().values()), options_of(rig), scene.fps()))
+        solution = control_keys.with_markers(plan, sampled.motion, solution.followed_by(fingers.posed(builder)))
         values = {
             (plan.bones[track.bone][0].name, plan.bones[track.bone][1], track.name): track.values[margin + 1 :]
             for track in writing.tracks_of(plan, sampled.motion, solution, {})

@@ -34,7 +34,7 @@ from .kinds import Kind, Step, clip_frames
 
 FALLOFF = 0.5  # seconds, unless another is asked for
 BEYOND = 0.02  # of an arm's length: its shoulder gives so much, and for more the spine leans
-HOLDING = (*CARRIES, "ORIENTATION", "CONTACT")  # the goals whose bones a nudge leaves where they are
+HOLDING = (*CARRIES, "ORIENTATION", "CONTACT", "GRIP")  # the goals whose bones a nudge leaves where they are
 
 
 def usual_falloff() -> int:

@@ -9,7 +9,7 @@ from bpy.types import ID, Object
 from ...core.errors import IKError, about
 from ...core.steps import Steps, within
 from ...rig import scene
-from ...rig.keying import patches, stamps
+from ...rig.keying import carried, patches, stamps
 from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
 from ...rig.reading.planned_goal import involved
@@ -188,4 +188,5 @@ class Replay:
         for result in self.results.values():
             result.finish()
             self.notes += result.notes
+        carried.sync()
         return {(rig, path) for rig, result in self.results.items() for path in result.changed}

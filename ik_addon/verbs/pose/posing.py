@@ -21,12 +21,13 @@ from ...rig import compat, curves, scene
 from ...rig.body.anatomy_cache import Anatomy
 from ...rig.body.dependence import bone_of
 from ...rig.bones import rotation_property
-from ...rig.reading import sampling
+from ...rig.reading import fingers, sampling
 from ...rig.reading.armature import keyed_channels, locked_channels
 from ...rig.reading.goal_builder import GoalBuilder
 from ...rig.reading.plan import Plan
 from ...rig.reading.planned_goal import PlannedGoal, involved, stored_goals
 from ...rig.reading.sampling import SampledScene
+from ..grip import grasping
 from ..results import outcomes
 from ..results.assessment import Attempt, again, assess, shortfall
 from ..results.report import Report
@@ -104,6 +105,8 @@ def converge(
     for done in range(PASSES):
         goals = again(goals) if done else goals
         solution = finish(solve_goals(sampled.motion, list(goals.values()), options, scene.fps(), restarts))
+        if any(spec.finger_joints for spec in plan.specs):
+            solution = solution.followed_by(fingers.posed(GoalBuilder(plan, sampled, source=source)))
         attempt = Attempt(goals, solution, write_solved(plan, sampled.motion, solution, aim)[0])
         expected, sampled = attempt.expects(sampled), observe()
         goals = goals_in(sampled, source)
@@ -127,6 +130,7 @@ def converge(
 
 def solve(rig: Object, options: Options) -> Report:
     with scene.evaluated(involved(rig)), ExitStack() as undo:
+        grasping.refresh(rig, undo)
         plan = pose_plan(rig, options)
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to solve. Add a goal first.")
@@ -195,4 +199,5 @@ def key_pose(rig: Object, flags: set[str], options: Options) -> int:
             raise IKError(f"'{rig.name}' has no goals, so no bones to key. Add a goal first.")
         goals = GoalBuilder(plan, sampling.present(plan)).goals().values()
         joints = [joint for goal in goals if goal.fade.any() for joint in goal.joints]
+        joints += [joint for spec in plan.specs for joint in spec.finger_joints]
         return key_joints(plan, control_keys.keyed_joints(plan, joints + _carrying(plan, joints)), flags)

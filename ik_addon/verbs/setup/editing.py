@@ -11,9 +11,10 @@ from ...rig import bounds, compat, lookup, scene, values
 from ...rig.keying.layers import clip_of
 from ...rig.reading.planned_goal import planned_goal
 from ...rig.stored import choices, links, pins, properties, targets
+from ..grip import grasping
 
 BLEND = 0.2  # seconds
-CONTACT_BLEND = 0.5
+CONTACT_BLEND = 0.5  # and for a grip
 GOAL_PATH = re.compile(r"pinned_ik\.goals\[(\d+)\]")
 
 
@@ -30,7 +31,9 @@ def new_goal(rig: Object, name: str, kind: str, bone: str, base: str | None) -> 
     stored = properties.edited(rig)
     name, goal = free_name(stored.goals, name), stored.goals.add()
     goal.name, goal.kind = name, kind
-    goal.blend_in = goal.blend_out = max(1, round((CONTACT_BLEND if kind == "CONTACT" else BLEND) * scene.fps()))
+    goal.blend_in = goal.blend_out = max(
+        1, round((CONTACT_BLEND if kind in ("CONTACT", "GRIP") else BLEND) * scene.fps())
+    )
     links.bind(goal.bone_link, rig, bone)
     if base is not None:
         goal.chain, goal.base = "BASE", base
@@ -51,6 +54,9 @@ def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str
         "keep_offset": values.flag("keep_offset", given["keep_offset"]),
         "aim_axis": values.direction("aim_axis", given["aim_axis"], choices.names(choices.AIM_AXES)),
         "enabled": values.flag("enabled", given["enabled"]),
+        "carries": values.flag("carries", given["carries"]),
+        "mass": values.number("mass", given["mass"], 0, 1e6),
+        "spot": None if given["spot"] is None else lookup.scene_object("spot", given["spot"]),
     }
     if target is not None:
         found["target"] = lookup.scene_object("target", target)
@@ -64,7 +70,7 @@ def _checked_settings(rig: Object, kind: str, given: dict[str, Any]) -> dict[str
         found["target_bone"] = lookup.bone(owner, target_bone).name
     is_pin = found.get("target") is None and kind not in ("ATTACH", "COMFORT")
     found["hard"] = is_pin if given["hard"] is None else values.flag("hard", given["hard"])
-    apart = kind == "ATTACH" and found.get("target") is not None
+    apart = found.get("target") is not None and (kind == "ATTACH" or (kind == "GRIP" and target_bone is not None))
     found["mutual"] = apart if given["mutual"] is None else values.flag("mutual", given["mutual"])
     if given["chain"] is not None or (kind == "BALANCE" and given["base"] is None):
         found["chain"] = choose("chain", given["chain"] or "BODY", choices.names(choices.CHAINS))
@@ -107,6 +113,8 @@ def add_goal(rig: Object, bone: str, kind: str, given: dict[str, Any]) -> str:
                 moved.enter_context(scene.time_kept(watched))
                 scene.go_to(at)
             pins.capture(goal)
+            if kind == "GRIP":
+                (grasping.find_at_start if at is None else grasping.find)(goal, ExitStack())
         stored.active_goal = len(stored.goals) - 1
         undo.pop_all()
     return str(goal.name)
