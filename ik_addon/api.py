@@ -21,6 +21,7 @@ from .verbs.edit.adding import Manner
 from .verbs.feet import detecting
 from .verbs.pose import posing
 from .verbs.results.report import (
+    BalanceReport,
     ContactReport,
     EditReport,
     GoalReport,
@@ -35,6 +36,7 @@ from .verbs.setup.body_tools import BodyReport, LimbReport
 from .verbs.setup.solver_options import options_of
 
 __all__ = [
+    "BalanceReport",
     "BodyReport",
     "ContactReport",
     "EditReport",
@@ -50,6 +52,7 @@ __all__ = [
     "apply_as_layer",
     "apply_body",
     "apply_edits",
+    "apply_physics",
     "bake",
     "change_edit",
     "clean_up",
@@ -59,6 +62,7 @@ __all__ = [
     "find_legs",
     "fix_feet",
     "follow_path",
+    "follow_through",
     "forget_style",
     "key_pose",
     "learn_limits",
@@ -262,6 +266,27 @@ def move_footprint(
 ) -> Report:
     """Move and turn the plant that a foot has on a frame, or have it `land` and `lift` off some frames later."""
     return finish(requests.move_footprint(rig, bone, frame, offset, turn, land, lift))
+
+
+def apply_physics(
+    rig: Object, frame_start: int | None = None, frame_end: int | None = None, *, strength: float = 1.0
+) -> Report:
+    """Make jumps fall under the scene's gravity, and keep the weight over what bears it."""
+    return finish(requests.apply_physics(rig, frame_start, frame_end, strength))
+
+
+def follow_through(
+    rig: Object,
+    bone: str,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    *,
+    frequency: float = 2.0,
+    damping: float = 0.4,
+    strength: float = 1.0,
+) -> Report:
+    """Let a bone and those beyond it lag and settle, on a damped spring."""
+    return finish(requests.follow_through(rig, bone, frame_start, frame_end, frequency, damping, strength))
 
 
 def list_edits(rig: Object) -> list[EditReport]:

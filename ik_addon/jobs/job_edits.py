@@ -40,6 +40,8 @@ VERBS: dict[str, Callable[..., api.Report]] = {
     "NUDGE": lambda rig, frames, **settings: api.nudge(rig, **settings),
     "PATH": _follow_path,
     "FOOTPRINT": lambda rig, frames, **settings: api.move_footprint(rig, **settings),
+    "PHYSICS": _ranged(api.apply_physics),
+    "FOLLOW_THROUGH": lambda rig, frames, bone, **settings: api.follow_through(rig, bone, *frames, **settings),
     "GOALS": _ranged(api.bake),
     "FIX_FEET": _ranged(api.fix_feet),
     "CLEAN_UP": _ranged(api.clean_up),

@@ -24,6 +24,8 @@ GOAL_DEFAULTS = {
     "target_point": "HEAD",
     "keep_offset": False,
     "enabled": True,
+    "carries": False,
+    "mass": 0.0,
 }
 
 
@@ -90,11 +92,13 @@ def _goal(goal: Any) -> Table:
     owner = pins.target_owner(goal)
     if owner is not None and owner.pose and goal.target_bone:
         table |= {"target_bone": goal.target_bone} | ({} if owner == rig else {"target": owner.name})
-    elif goal.kind == "AVOID":
+    elif goal.kind in ("AVOID", "GRIP"):
         table["target"] = owner.name
     elif owner is not None:
         table |= {"target": owner.name, **_track(owner)}
-    if goal.kind == "ATTACH":
+    if goal.kind == "GRIP" and goal.spot:
+        table["spot"] = goal.spot.name
+    if goal.kind == "ATTACH" or (goal.kind == "GRIP" and goal.target_bone):
         table["mutual"] = goal.mutual
     if goal.kind not in ("COMFORT", "CONTACT", "BALANCE") and (owner is None or goal.keep_offset):
         table["at"] = goal.pin_frame

@@ -88,8 +88,9 @@ def _list_of(keys: dict[str, Check] | Check, *required: str) -> Check:
 _count = partial(values.whole, low=0)
 PLACE: dict[str, Check] = {"location": _vector, "rotation": _angles}
 GOAL: dict[str, Check] = {
-    **dict.fromkeys(("bone", "name", "base", "target", "target_bone", "aim_axis"), _text),
-    **dict.fromkeys(("hard", "keep_offset", "mutual", "enabled"), values.flag),
+    **dict.fromkeys(("bone", "name", "base", "target", "target_bone", "aim_axis", "spot"), _text),
+    **dict.fromkeys(("hard", "keep_offset", "mutual", "enabled", "carries"), values.flag),
+    "mass": partial(values.number, low=0, high=1e6),
     "kind": _one_of(choices.KINDS),
     "point": _one_of(choices.POINTS),
     "target_point": _one_of(choices.POINTS[:3]),
@@ -178,11 +179,13 @@ EDITS: dict[str, dict[str, Check]] = {  # by kind
         "offset": _vector,
         "turn": lambda name, value: radians(values.number(name, value, -180, 180)),
     },
+    "PHYSICS": RANGED | {"strength": partial(values.number, low=0, high=1)},
+    "FOLLOW_THROUGH": RANGED | {"bone": _text, **dict.fromkeys(("frequency", "damping", "strength"), values.number)},
     "GOALS": RANGED | BAKE,
     "FIX_FEET": RANGED | {"sensitivity": FEET["sensitivity"]},
     "CLEAN_UP": RANGED | {"sensitivity": FEET["sensitivity"]} | CLEAN_UP,
 }
-NEEDED = {"NUDGE": ("bone", "frame"), "FOOTPRINT": ("bone", "frame")}
+NEEDED = {"NUDGE": ("bone", "frame"), "FOOTPRINT": ("bone", "frame"), "FOLLOW_THROUGH": ("bone",)}
 
 
 def _edit(name: str, value: Any) -> Table:

@@ -33,8 +33,8 @@ def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | N
     keys = [key for key in entry.get("keys", []) if key.keys() & PLACE.keys()]
     if entry.get("target") in bpy.context.scene.objects.keys() or not (keys or entry.keys() & PLACE.keys()):
         return lookup.object_called(entry["target"]) if "target" in entry else None
-    if entry["kind"] == "AVOID":
-        raise IKError("an AVOID goal needs the name of a mesh as its 'target', and no place.")
+    if entry["kind"] in ("AVOID", "GRIP"):
+        raise IKError(f"a goal of the kind {entry['kind']} needs the name of a mesh as its 'target', and no place.")
     given = {key for table in [entry, *keys] for key in table}
     for needed, kinds in (
         ("location", set(choices.names(choices.KINDS)) - {"ORIENTATION"}),
@@ -55,6 +55,7 @@ def _target(rig: Object, entry: Table, name: str, undo: ExitStack) -> Object | N
 def _add_goal(rig: Object, entry: Table, start: int, undo: ExitStack) -> str:
     options = {key: value for key, value in entry.items() if key not in ("bone", "kind", "target", "keys", *PLACE)}
     target = _target(rig, entry, str(entry.get("name", entry["bone"])), undo)
+    options |= {"spot": lookup.object_called(entry["spot"])} if "spot" in entry else {}
     if target is None or entry.get("keep_offset"):
         options.setdefault("at", entry.get("frames", [start])[0])
     name = api.add_goal(rig, entry["bone"], entry["kind"], target=target, **options)

@@ -99,6 +99,25 @@ def move_footprint(
     return (yield from adding.add(rig, edit, Manner()))
 
 
+def apply_physics(rig: Object, first: int | None, last: int | None, strength: float) -> Steps[Report]:
+    properties.checked(rig)
+    settings = kinds.ranged(rig, *frames(first, last)) | {"strength": values.number("strength", strength, 0, 1)}
+    return adding.add(rig, Edit.new("PHYSICS", settings), Manner())
+
+
+def follow_through(
+    rig: Object, bone: str, first: int | None, last: int | None, frequency: float, damping: float, strength: float
+) -> Steps[Report]:
+    properties.checked(rig)
+    settings = kinds.ranged(rig, *frames(first, last)) | {"bone": lookup.bone(rig, bone).name}
+    settings["frequency"], settings["damping"] = (
+        values.number("frequency", frequency, 0.1, 20),
+        values.number("damping", damping, 0.05, 2),
+    )
+    settings["strength"] = values.number("strength", strength, 0, 2)
+    return adding.add(rig, Edit.new("FOLLOW_THROUGH", settings, bone), Manner())
+
+
 def detect(rig: Object, first: int | None, last: int | None, sensitivity: float) -> Steps[int]:
     sensitivity = values.number("sensitivity", sensitivity, 0.1, 4)
     with ExitStack() as undo:

@@ -58,12 +58,19 @@ class Hand:
     def __init__(self, rig, side):
         body = api.describe_body(rig)
         self.rig, self.arm = rig, next(limb for limb in body.limbs if limb.kind == "ARM" and limb.side == side)
-        self.name, self.ahead = self.arm.end, rig.matrix_world.to_3x3() @ Vector(body.facing)
+        self.name, self.ahead = self.arm.end or self.arm.lower, rig.matrix_world.to_3x3() @ Vector(body.facing)
         self.shoulder, elbow, wrist = (watch.head(rig, name) for name in (self.arm.upper, self.arm.lower, self.name))
+        if not self.arm.end:
+            wrist = sum((rig.matrix_world @ c.head for c in rig.pose.bones[self.name].children), Vector())
+            wrist /= len(rig.pose.bones[self.name].children)
         self.length = (elbow - self.shoulder).length + (wrist - elbow).length
         digits = [bone for bone in rig.pose.bones if body.roles[bone.name] == "DIGIT" and bone.bone.use_deform]
         self.digits = [bone for bone in digits if (rig.matrix_world @ bone.head - wrist).length < 0.6 * self.length]
-        self.tips = [bone for bone in self.digits if not set(bone.children).intersection(self.digits)]
+        self.tips = [
+            bone
+            for bone in self.digits
+            if not set(bone.children).intersection(self.digits) and bone.parent in self.digits
+        ]
         self.size = max((rig.matrix_world @ bone.tail - wrist).length for bone in self.tips) / 0.18
         self.own, names = [], skins.below(rig, self.name) | {bone.name for bone in self.digits}
         for item in skin.meshes(rig):
@@ -116,6 +123,8 @@ class Hand:
         )
 
     def wrist(self):
+        if not self.arm.end:
+            return 0
         elbow, wrist = (watch.head(self.rig, name) for name in (self.arm.lower, self.name))
         bases = [watch.head(self.rig, bone.name) for bone in self.digits if bone.parent not in self.digits]
         far = max(norm(base - wrist) for base in bases)

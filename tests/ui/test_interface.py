@@ -199,7 +199,7 @@ def test_registering_twice_leaves_nothing_behind(scene):
 
 
 @pytest.mark.parametrize(
-    "kind", [name for name in choices.names(choices.KINDS) if name not in ("ATTACH", "COMFORT", "AVOID")]
+    "kind", [name for name in choices.names(choices.KINDS) if name not in ("ATTACH", "COMFORT", "AVOID", "GRIP")]
 )
 def test_a_new_goal_and_its_target_move_nothing(figure, kind):
     choose(figure, "foot.L", "foot.R")

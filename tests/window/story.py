@@ -272,7 +272,7 @@ def moving_a_footprint():
     window.look_at((0.3, -1.2, 0.3), 4, 100)
     window.area().spaces[0].region_3d.view_rotation.rotate(Euler((0, -0.5, 0)))
     yield from settled()
-    taken = next(own for own in refreshing.watch.prints if own.frames[0] > 8)
+    taken = next(own for own in refreshing.footprints.value if own.frames[0] > 8)
     frame = sum(taken.frames) // 2
     before = ankle()
     yield from settled()

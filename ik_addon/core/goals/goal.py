@@ -42,7 +42,10 @@ class Goal(Batched):
     pose_priors: tuple[PosePrior, ...] = ()  # of the armatures that it moves
     watched: tuple[Point, ...] = ()  # the points whose change has to be smooth, in place of the joints'
 
-    batched = ("terms", "weight", "fade")
+    load: float = 0.0  # what its hand holds, as a share of the body's mass
+    seated: Array = field(default_factory=lambda: np.zeros(1))  # (T,): how far something bears the hips that it places
+
+    batched = ("terms", "weight", "fade", "seated")
 
     @property
     def bones(self) -> list[int]:

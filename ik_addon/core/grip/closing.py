@@ -16,7 +16,7 @@ TOUCH, NEAR = 0.004, 0.025  # of the hand's length: the gap that closing leaves,
 STRIDE = np.radians(7)
 RATES = np.array([1, 1, 0.7])  # A last joint goes along with the one before it.
 BESIDE = np.radians(15)  # that a finger which touches nothing curls beyond those that do
-OPPOSED, SPLAYED = np.radians((75, 50, 25, 0)), np.radians((0, 25, -20))  # a thumb's turns at its base
+OPPOSED, SPLAYED = np.radians((75, 50, 25, 0, -25)), np.radians((0, 25, -20))  # a thumb's turns at its base
 
 
 @dataclass(eq=False)
@@ -26,11 +26,29 @@ class Curl:
     base: Array
     gaps: Array  # of its points
     skin: Array
+    start: Array  # the bends from which it closed
 
 
-def curled(digit: Digit, distance: Distance, size: float, base: Array = rot.EYE, most: Array | None = None) -> Curl:
+def clear_start(digit: Digit, distance: Distance, size: float) -> Array | None:
+    """The widest that a finger can open without being in something. For a handle, that is partly curled."""
+    for share in (0, 0.15, 0.3, 0.45, 0.6, 0.75):
+        bends = digit.open + share * (digit.closed - digit.open) * (1, 0.8, 0.8)[: len(digit.open)]
+        if distance(digit.skin(bends)[:: 1 + bool(share)])[0].min() > -2 * TOUCH * size:
+            return bends
+    return None
+
+
+def curled(
+    digit: Digit,
+    distance: Distance,
+    size: float,
+    base: Array = rot.EYE,
+    most: Array | None = None,
+    start: Array | None = None,
+) -> Curl:
     """All its joints bend together. One stops when its own phalanx or a later one touches."""
-    bends, closed = digit.open.copy(), digit.closed if most is None else np.clip(most, digit.open, digit.closed)
+    bends = start = digit.open if start is None else start
+    closed = digit.closed if most is None else np.clip(most, start, digit.closed)
     skin, first = digit.skin(bends, base), 0
     gaps = distance(skin)[0]
     for _ in range(60):
@@ -50,16 +68,17 @@ def curled(digit: Digit, distance: Distance, size: float, base: Array = rot.EYE,
         shares = ((gaps[hits] - TOUCH * size) / np.maximum(gaps[hits] - new[hits], 1e-12)).clip(0, 1)
         bends, first = bends + shares.min() * (wanted - bends), int(digit.owners[hits[shares.argmin()]]) + 1
         skin, gaps = digit.skin(bends, base), gaps + shares.min() * (new - gaps)
-    return Curl(digit, bends, base, distance(skin)[0], skin)
+    return Curl(digit, bends, base, distance(skin)[0], skin, start)
 
 
 def fingers(model: HandModel, distance: Distance) -> list[Curl]:
-    curls, size = [curled(finger, distance, model.length) for finger in model.fingers], model.length
+    size = model.length
+    curls = [curled(finger, distance, size, start=clear_start(finger, distance, size)) for finger in model.fingers]
     touching = [curl.bends for curl in curls if curl.gaps.min() < NEAR * size]
     for at, curl in enumerate(curls if touching else ()):
         if curl.gaps.min() >= NEAR * size:
             most = np.mean([np.resize(bends, len(curl.bends)) for bends in touching], 0) + BESIDE
-            curls[at] = curled(curl.digit, distance, size, most=most)
+            curls[at] = curled(curl.digit, distance, size, most=most, start=curl.start)
     return curls
 
 
@@ -74,7 +93,7 @@ def thumb(model: HandModel, distance: Distance, held: Array, tries: int) -> Curl
     if (digit := model.thumb) is None:
         return None
     size, bases = model.length, thumb_bases(model)
-    depths = np.array([-distance(digit.skin(digit.open, base)[::2])[0].min() for base in bases]).clip(NEAR * size / 2)
+    depths = np.array([-distance(digit.skin(digit.open, base))[0].min() for base in bases]).clip(NEAR * size / 4)
     curls = [curled(digit, distance, size, bases[at]) for at in np.argsort(depths, kind="stable")[:tries]]
 
     def cost(curl: Curl) -> float:
@@ -82,7 +101,7 @@ def thumb(model: HandModel, distance: Distance, held: Array, tries: int) -> Curl
         tip = last[curl.gaps[last].argmin()]
         opposing = float(distance(curl.skin[[tip]])[1][0] @ held)
         return float(
-            40 * max(-curl.gaps.min() / size - 0.01, 0) + 15 * max(curl.gaps[tip] / size - 0.015, 0) + 0.3 * opposing
+            100 * max(-curl.gaps.min() / size - 0.002, 0) + 15 * max(curl.gaps[tip] / size - 0.015, 0) + 0.3 * opposing
         )
 
     return min(curls, key=cost)

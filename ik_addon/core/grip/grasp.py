@@ -13,6 +13,7 @@ from .hand_model import HandModel
 
 SITES, HEADINGS = 40, 16  # places on the prop, and ways for the fingers to point at each
 PROBED, TRIED = 160, 5  # of those: whose shape is looked at, and on which the fingers are closed
+GIVE = 0.015  # of its length, by which the flesh of a palm gives
 ROUND = np.radians(110)  # Fingers that go so far round a thing hold it well.
 _TURNS = np.arange(SITES) * np.pi * (3 - 5**0.5)
 _RISES = np.linspace(-0.98, 0.98, SITES)
@@ -64,8 +65,16 @@ def _shape_costs(model: HandModel, distance: Distance, frames: Array) -> Array:
 
 
 def seated(model: HandModel, distance: Distance, frame: Array) -> Array:
-    """The frame, moved along its palm's normal until the palm or an open finger just touches."""
-    points = np.concatenate([model.palm, *(finger.skin(finger.open)[::2] for finger in model.fingers)])
+    """The frame, moved until its palm just touches; or until its open fingers do, if they have no room otherwise."""
+    near = _pressed(model, distance, frame, model.palm - GIVE * model.length * rot.EYE[0])
+    if all(
+        closing.clear_start(finger, _seen_from(near, distance), model.length) is not None for finger in model.fingers
+    ):
+        return near
+    return _pressed(model, distance, near, np.concatenate([model.palm, *(f.skin(f.open)[::2] for f in model.fingers)]))
+
+
+def _pressed(model: HandModel, distance: Distance, frame: Array, points: Array) -> Array:
     for _ in range(4):
         gaps = distance(place(frame, points))[0]
         if abs(gaps.min() - TOUCH * model.length) < TOUCH * model.length:
@@ -96,14 +105,28 @@ def closed(model: HandModel, distance: Distance, frame: Array, thumb_tries: int)
     )
     cost = 4 * loose + 3 * max(1 - wrap / ROUND, 0) * bool(curls) - 0.3 * wrap
     return Grasp(
-        frame, curls, wrap, depth, cost + 80 * max(depth / size - 0.01, 0) + 30 * max(palm.min() / size - NEAR, 0)
+        frame, curls, wrap, depth, cost + 80 * max(depth / size - GIVE, 0) + 30 * max(palm.min() / size - NEAR, 0)
     )
 
 
-def find(model: HandModel, distance: Distance, strain: Strain, near: Array, is_marked: bool) -> Grasp:
+def _within_reach(model: HandModel, frames: Array, shoulder: Array) -> Array:
+    """With no wrist a hand's pose places the elbow, so each is turned on the surface until that suits the shoulder."""
+    elbow, upper = model.local(model.limb.joints[1]), norm(model.limb.joints[1] - model.limb.joints[0])
+    for _ in range(4):
+        way, lever = place(frames, elbow) - shoulder, apply(frames[:, :3, :3], cross(rot.EYE[0], elbow - model.seat))
+        rate = dot(unit(way), lever)
+        turn = rot.to_matrix(
+            rot.about(rot.EYE[0], ((upper - norm(way)) * rate / (rate**2 + 1e-4 * upper**2)).clip(-0.2, 0.2))
+        )
+        frames = frames @ compose(turn, model.seat - apply(turn, model.seat))
+    return frames
+
+
+def find(model: HandModel, distance: Distance, strain: Strain, shoulder: Array, near: Array, is_marked: bool) -> Grasp:
     """It holds the prop where that is nearest to a point, and keeps closer to one that `is_marked`."""
     gap, way = distance(near[None])
     frames = _candidates(model, distance, site := near - gap[0] * way[0])
+    frames = frames if model.limb.end is not None else _within_reach(model, frames, shoulder)
     away = norm(place(frames, model.seat) - site) / model.length
     costs = strain(frames) + (away / (0.3 if is_marked else 1.0)) ** 2
     kept = np.argsort(costs)[:PROBED]
@@ -111,7 +134,13 @@ def find(model: HandModel, distance: Distance, strain: Strain, near: Array, is_m
     ranks, tried = costs + (_shape_costs(model, distance, frames) if model.fingers else 0), list[tuple[float, Array]]()
     for _ in range(TRIED if model.fingers else 1):
         best = int(ranks.argmin())
-        grasp = closed(model, distance, seated(model, distance, frames[best]), 0)
+        frame = seated(model, distance, frames[best])
+        if model.limb.end is None:
+            frame = seated(model, distance, _within_reach(model, frame[None], shoulder)[0])
+        grasp = closed(model, distance, frame, 0)
+        if is_marked and grasp.curls:  # The spot belongs inside the fingers.
+            middle = place(frame, np.mean([curl.skin.mean(0) for curl in grasp.curls] + [model.seat], 0))
+            grasp.cost += float(norm(middle - site) / (0.15 * model.length)) ** 2
         tried.append((grasp.cost + costs[best] + 0.5 * (ranks[best] - costs[best]), grasp.frame))
         change = inverse(frames[best]) @ frames
         ranks = ranks + 2 * (norm(rot.log_of_matrix(change[:, :3, :3])) + norm(change[:, :3, 3]) / model.length < 0.4)

@@ -63,7 +63,8 @@ class HandModel:
         self.thumbward = -1.0 if pose.body.side(limb) == "RIGHT" else 1.0
         self.frame = compose(hand.axes * (self.thumbward, 1, self.thumbward), limb.joints[2])  # in the reference pose
         self.length, own = hand.length, [bone for bone in tree.branch(limb.last) if bone not in hand.holders]
-        rows = np.flatnonzero(np.isin(pose.influences[0][:, 0], own) & (pose.owners >= 0) & (limb.end is not None))
+        rows = np.flatnonzero(np.isin(pose.influences[0][:, 0], own) & (pose.owners >= 0))
+        rows = rows[self.local(pose.skin[rows])[:, 1] > -0.1 * hand.length]  # With no wrist, the forearm is among them.
         self._points, (self._bones, self._weights) = self.local(pose.skin[rows]), (v[rows] for v in pose.influences)
         self._taken = np.zeros(len(rows), bool)
         self.fingers = [self._digit(finger, is_thumb=False) for finger in hand.fingers]
@@ -106,12 +107,14 @@ class HandModel:
             if len(own) >= 4:
                 depth = (self._points[own] - stops[number - 1]) @ way
                 own = own[depth >= np.percentile(depth, 0 if is_thumb else 30)]
-                own = own[_spread(self._points[own], 0.6 * SPACING * self.length, MOST_POINTS[0] * (1 + is_thumb))]
+                own = own[_spread(self._points[own], 0.5 * SPACING * self.length, MOST_POINTS[0] * (1 + 2 * is_thumb))]
                 points.append(self._points[own])
                 weights.append((np.eye(count + 1)[places[own]] * self._weights[own, :, None]).sum(1))
             else:
-                points.append(np.linspace(stops[number - 1], stops[number], 4)[1:] + FINGER * self.length * way)
-                weights.append(np.eye(count + 1)[[number] * 3])
+                sides = [way, *([hinge, -hinge, -way] * is_thumb)]
+                line = np.linspace(stops[number - 1], stops[number], 4)[1:]
+                points.append(np.concatenate([line + FINGER * self.length * side for side in sides]))
+                weights.append(np.eye(count + 1)[[number] * len(points[-1])])
             owners += [number - 1] * len(points[-1])
         opened, closed = (span[-count:] if is_thumb else span[:count] for span in spans)
         skin = np.concatenate(points), np.concatenate(weights), np.array(owners)

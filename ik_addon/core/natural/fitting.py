@@ -12,6 +12,8 @@ from ..goals.handles import CentreOfMass
 from .pose_prior import BodyPart, NaturalPrior, Upright
 from .prior import Prior, human
 
+BEARING = (0.2, 0.8)  # of a sole, from its heel: between these a person keeps their weight
+
 
 def main_bones(body: Body) -> list[int]:
     """All that a pose prior may have to watch, beside the bones of its links."""
@@ -61,6 +63,9 @@ def pose_prior_of(
             part.segments = [
                 (places[b], body.local(b, way)) for b, way in zip((limb.upper, limb.lower), ways, strict=True)
             ]
+            corners = masses.sole(body, limb) if part.is_leg else np.zeros((0, 3))
+            ends = corners.reshape(-1, 2, 3).mean(1)
+            part.sole = [(places[limb.last], (1 - share) * ends[0] + share * ends[1]) for share in BEARING if len(ends)]
             part.outward = None if part.is_leg else body.local(body.pelvis, limb.outward)
     for name, link in links.items():
         above = WORLD if link.above == WORLD else places[link.above]

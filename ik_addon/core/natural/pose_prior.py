@@ -12,7 +12,7 @@ import numpy as np
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
 from ..arrays import Array, apply, dot, norm, smoothstep, squeezed
-from ..goals import Forward, Over, Pointing, Position, PriorTerm, Term, Weighted
+from ..goals import Balance, Forward, Over, Pointing, Position, PriorTerm, Term, Weighted
 from ..goals.goal import Goal, PriorTerms
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
 from ..model.joints import Joint
@@ -29,6 +29,7 @@ ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one rad
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
 # Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
 WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.02
+TOPPLING_SPREAD = 0.004  # for the weight, beyond the feet
 EARS_SPREAD, BACK_SPREAD = 0.15, 0.07  # radians
 IDLE_SPREAD = 0.15  # radians
 UP = rot.EYE[2]
@@ -45,6 +46,7 @@ class BodyPart:
     is_leg: bool = False
     segments: list[tuple[int, Array]] = field(default_factory=list)  # a humanoid limb's two bones, and their ways
     outward: Array | None = None  # of an arm, in the pelvis's axes
+    sole: list[tuple[int, Array]] = field(default_factory=list)  # of a leg: under its ankle and under its ball
 
 
 @dataclass(eq=False)
@@ -141,6 +143,7 @@ class _PriorObjectives:
             self._lean(pose_prior.upright, turning)
         if pose_prior.upright and not at_mass:
             self._stand(pose_prior.upright, turning)
+            self._bear(pose_prior.upright, goals)
 
     def _miss(self, term: Term) -> Array:
         """In the source. During a drag most targets stay as they are, so it is kept with those it was measured to."""
@@ -167,7 +170,10 @@ class _PriorObjectives:
         if self.standing:
             planted = 1 - smoothstep(asked[:, self.legs].min(1) / STEP)
             stands = reduce(np.maximum, (self.busy[parts[leg]] for leg in self.legs))
-            firmness = stands * planted / WEIGHT_SPREAD, stands * (1 - planted) / HIPS_SPREAD
+            planted, unplanted = planted * (1 - self.seated), 1 - planted
+            firmness = stands * planted / WEIGHT_SPREAD * (1 - self.leans), stands * unplanted / HIPS_SPREAD
+            if (gain := self.strength / parts[0].length * stands * planted / TOPPLING_SPREAD).any():
+                secondary.append(Weighted(self.balance, gain[:, None, None] * np.eye(2)))
             secondary += [
                 Over(*place, self.strength / parts[0].length * firm)
                 for place, firm in zip(self.standing, firmness, strict=True)
@@ -196,6 +202,29 @@ class _PriorObjectives:
             for term in (term for term in self.demands[part] if isinstance(term, Position)):
                 hand, target = term.handles[:: 1 if part.bones.intersection(term.handles[0].bones) else -1]
                 self.hands.append((target, self.held[term], np.minimum(hand.evaluate(self.source)[0], hanging)[:, 2]))
+
+    def _bear(self, upright: Upright, goals: list[Goal]) -> None:
+        """The weight, and that of what the hands hold, stays over the feet, and over any pinned hand or seat."""
+        if not self.standing:
+            return
+        parts, (centre, place) = self.pose_prior.parts, self.standing[0]
+        self.seated, self.leans = reduce(np.maximum, (goal.seated for goal in goals)), np.zeros(1)
+        corners = [place]
+        for leg in (parts[at] for at in self.legs):
+            corners += [np.where(self.busy[leg][:, None] > 0, self.motion.point(*corner), place) for corner in leg.sole]
+        shift = np.zeros_like(place)
+        for goal in (goal for goal in goals if isinstance(goal.terms[0], Position)):
+            hand, target = goal.terms[0].handles
+            if any(part.outward is not None and part.bones.intersection(hand.bones) for part in parts):
+                there, on = target.evaluate(self.source)[0], np.broadcast_to(goal.fade >= 1, len(place))
+                shift += goal.load * on[:, None] * (place - there)
+                if goal.hard and not goal.load and not target.bones:
+                    corners, self.leans = (
+                        [*corners, np.where(on[:, None], there, place)],
+                        np.maximum(self.leans, 0.8 * on),
+                    )
+        self.standing[0] = centre, place + shift
+        self.balance = Balance(centre, np.stack(corners, 1) + shift[:, None])
 
     def _lean(self, upright: Upright, turning: set[int]) -> None:
         """A prior that is centred on a standing pose would bend a body backward as readily as forward."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Array, transposed
+from ...core.anatomy.body import Limb
+from ...core.arrays import Array, inverse, place, transposed
 from ...core.retarget.reference_pose import ReferencePose
 from .. import scene
 from . import skin
@@ -24,3 +25,10 @@ def reference_pose(anatomy: Anatomy, armature: Array | None = None, pose: Array 
     points = anatomy.of_skin("covering", lambda: skin.covering(anatomy.rig, body.skeleton))
     armature = np.array(anatomy.rig.matrix_world, float) if armature is None else armature
     return ReferencePose.of(body, armature, points, pose)
+
+
+def around_hand(anatomy: Anatomy, armature: Array, arm: Limb) -> ReferencePose:
+    """One with all the vertices of a hand, though little of the other skin."""
+    body = anatomy.body
+    wrist = place(body.skeleton.bones[arm.last].rest @ inverse(body.tree.pose[arm.last]), arm.joints[2])
+    return ReferencePose.of(body, armature, skin.covering(anatomy.rig, body.skeleton, (wrist, 0.7 * arm.length)))

@@ -163,13 +163,18 @@ def _on_faces(mesh: _Mesh, spacing: float, count: int) -> tuple[Array, Array]:
     return np.concatenate(points), np.concatenate(weights)
 
 
-def covering(rig: Object, skeleton: Skeleton) -> SkinPoints:
-    """Points all over the skin, however few vertices it has."""
+def covering(rig: Object, skeleton: Skeleton, around: tuple[Array, float] | None = None) -> SkinPoints:
+    """Points all over the skin, however few vertices it has. With `around`, all vertices in that sphere."""
     parts, count = _read(rig, skeleton), len(skeleton.bones)
     size = np.ptp(np.concatenate([mesh.points for mesh in parts]), axis=0).max() if parts else 0.0
     found = [(np.zeros((0, 3)), np.zeros((0, INFLUENCES), int), np.zeros((0, INFLUENCES)), np.zeros(0, bool))]
     for mesh in parts if size > 0 else ():
-        picked = np.arange(0, len(mesh.points), 1 + len(mesh.points) // (2 * VERTICES))
+        picked = (
+            np.flatnonzero(np.linalg.norm(mesh.points - around[0], axis=1) < around[1])
+            if around
+            else np.arange(len(mesh.points))
+        )
+        picked = picked[:: 1 + len(picked) // (2 * VERTICES)]
         places, table = _on_faces(mesh, SPACING * size, count)
         places, table = (
             np.concatenate([mesh.points[picked], places]),

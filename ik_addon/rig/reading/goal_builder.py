@@ -8,7 +8,7 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
 from ...core.anatomy.body import Kind, Role
-from ...core.arrays import Array, apply, compose, norm, place, product, smoothstep, squeezed
+from ...core.arrays import Array, apply, compose, eased, norm, place, product, rows_of, smoothstep, squeezed
 from ...core.errors import IKError
 from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
 from ...core.goals.goal import Goal, PosePrior, chain_length
@@ -17,16 +17,19 @@ from ...core.model.joints import OPENINGS, Joint
 from ...core.model.motion import Motion
 from ...core.model.widening import widened
 from .. import curves, scene
+from ..body.anatomy_cache import WEIGHT
 from . import packed_goals
 from .barriers import barrier
 from .plan import Plan, moved_rigs
 from .planned_goal import PlannedGoal
 from .sampling import SampledScene
+from .solids import MeshSolid
 
 RESTRICTED = {"PLANE": Plane, "LINE": Line, "FLOOR": Floor}
 HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
 SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
+SEAT = (0.5, 0.3)  # leg lengths from the hips down to a seat, between which it comes to bear them
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet,
 BODY_MARGIN = 0.6  # and this far on a body's soles: from under the ankles to the balls of the feet.
 
@@ -122,7 +125,23 @@ class GoalBuilder:
         if spec.change is not None and spec.free_root and len(spec.chain) == 1 and spec.kind == "POSITION":
             joints = [replace(joint, turns=(False,) * 3) for joint in joints]  # Hips that are moved do not tip over.
         watched = self._watched(spec, point) if spec.change is not None and not spec.hard else ()
-        return Goal(spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, priors, watched)
+        goal = Goal(
+            spec.name, terms, joints, length, spec.hard, squeezed(weight), fade, priors, watched, spec.mass / WEIGHT
+        )
+        return goal.replaced(seated=self._seated(spec) * fade) if priors and spec.kind in HOLDS_POINT else goal
+
+    def _seated(self, spec: PlannedGoal) -> Array:
+        """(T,): how far the place to which a goal takes the hips is on something that the body has to avoid."""
+        seated, body = np.zeros(len(self.sampled.times)), self.plan.anatomy(spec.rig).body
+        seats = [other.target for other in self.plan.specs if other.kind == "AVOID" and other.target is not None]
+        for seat in seats if body.legs and self.plan.anatomy(spec.rig).is_hips(spec.bone) else ():
+            size = body.legs[0].length * float(
+                norm(self.source.armature(self.plan.index[spec.rig, spec.bone])[0, :3, 2])
+            )
+            solid = MeshSolid(seat.name, self.sampled.surfaces[seat], self.sampled.matrices[seat])
+            gaps, ways = solid.distance(rows_of(self.wanted(spec), len(seated))[:, None, :3, 3], size)
+            seated = np.maximum(seated, eased(gaps[:, 0] / size, SEAT) * (ways[:, 0, 2] > 0.5))
+        return seated
 
     def _watched(self, spec: PlannedGoal, point: Point) -> tuple[Point, ...]:
         """A point, the knees and elbows that may bend, and the shoulders and hands that are carried along."""

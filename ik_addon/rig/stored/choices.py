@@ -96,6 +96,8 @@ EDIT_KINDS: Items = [
     ("NUDGE", "Nudge", "A change on one frame, which fades on each side", 5),
     ("PATH", "Follow Path", "The clip, sent along a curve and over the ground", 6),
     ("FOOTPRINT", "Footprint", "One plant of a foot, moved, turned or retimed", 7),
+    ("PHYSICS", "Physics", "Jumps that fall, and weight that stays over its support", 8),
+    ("FOLLOW_THROUGH", "Follow-through", "A chain that lags and settles", 9),
 ]
 PRESETS: Items = [
     ("HINGE", "Hinge", "Turn about one axis, like a knee", 0),

@@ -97,6 +97,21 @@ class PINNED_IK_FootprintEdit(PropertyGroup):
     frames: IntVectorProperty(size=2, **HIDDEN)  # that it may change
 
 
+class PINNED_IK_PhysicsEdit(Ranged, PropertyGroup):
+    strength: FloatProperty(name="Strength", default=1, min=0, max=1, subtype="FACTOR", **KEPT)
+
+
+class PINNED_IK_SpringEdit(Ranged, PropertyGroup):
+    bone: StringProperty(name="Bone", description="The first bone that lags", **KEPT)
+    frequency: FloatProperty(
+        name="Frequency", description="Swings a second. Fewer is looser", default=2, min=0.1, max=20, **KEPT
+    )
+    damping: FloatProperty(
+        name="Damping", description="At 1 it does not overshoot", default=0.4, min=0.05, max=2, **KEPT
+    )
+    strength: FloatProperty(name="Strength", default=1, min=0, max=2, **KEPT)
+
+
 class PINNED_IK_RetargetEdit(RetargetSettings, PropertyGroup):
     use_range: switch("Frame Range", "Take only some frames of the source", False)
     frame_start: IntProperty(name="Start", description="The source's first frame", **FRAME)
@@ -128,6 +143,8 @@ class PINNED_IK_Edit(PropertyGroup):
     nudge: PointerProperty(type=PINNED_IK_NudgeEdit)
     path: PointerProperty(type=PINNED_IK_PathEdit)
     footprint: PointerProperty(type=PINNED_IK_FootprintEdit)
+    physics: PointerProperty(type=PINNED_IK_PhysicsEdit)
+    spring: PointerProperty(type=PINNED_IK_SpringEdit)
     retarget: PointerProperty(type=PINNED_IK_RetargetEdit)
     was_on: BoolProperty()  # when the list was last solved
     patch: StringProperty()  # the keys that it changed when it was last solved
@@ -155,6 +172,8 @@ CLASSES = (
     PINNED_IK_NudgeEdit,
     PINNED_IK_PathEdit,
     PINNED_IK_FootprintEdit,
+    PINNED_IK_PhysicsEdit,
+    PINNED_IK_SpringEdit,
     PINNED_IK_RetargetEdit,
     PINNED_IK_Edit,
     PINNED_IK_Result,

@@ -266,6 +266,9 @@ class PINNED_IK_Settings(PropertyGroup):
         name="Ground", description="The mesh to walk over", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
     )
     carried: PointerProperty(description="On a prop: the keys that a hand has given it", type=Action, **KEPT)
+    prop: PointerProperty(
+        name="Prop", description="The mesh to take hold of", type=Object, poll=lambda _, o: o.type == "MESH", **KEPT
+    )
     pace: FloatProperty(
         name="Pace",
         description="On a curve: a factor on the speed of whatever follows it. It can be keyed",

@@ -1,23 +1,24 @@
 """What is done once the animator pauses after a change: bringing results up to date, and working out what is drawn."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import bpy
 from bpy.app.handlers import persistent
 
 from ...api import IKError
 from ...rig.scene import fps, is_borrowed
-from ...verbs.edit import changing, entries, migration, trails, travel_kinds
-from ...verbs.travel import footprints
+from ...verbs.edit import changing, entries, migration, physics_kinds, trails, travel_kinds
 from . import interruptions
 from .base import redraw
 from .state import activity, switches
 
 PAUSE = 0.25  # seconds
-PRINTED = 4.0  # seconds to each side of the current frame whose footprints are drawn
+PRINTED = 4.0  # seconds to each side of the current frame whose footprints and weight are drawn
+T = TypeVar("T")
 CHANGES = ("depsgraph_update_post", "undo_post", "redo_post", "load_post")
 
 
@@ -26,14 +27,35 @@ class _Watch:
     changed: float | None = None  # when the scene last did, if that has not been looked at yet
     wanted: tuple[str, str] | None = None  # the armature and the bone whose trail is to be drawn
     trail: trails.Trail | None = None
-    printed: tuple[str, int, int] | None = None  # the armature and the frames whose footprints are known
-    prints: list[footprints.Footprint] = field(default_factory=list)
-    wants_prints: str = ""
     stale: dict[str, str] = field(default_factory=dict)  # by armature: a digest of what its result lacks
     tried: dict[str, str] = field(default_factory=dict)  # and of what an update has failed on, or was cancelled for
 
 
-watch = _Watch()
+class Nearby(Generic[T]):
+    """Something that is drawn for the frames round the playhead, and holds nothing that an undo could free."""
+
+    def __init__(self, work_out: Callable[[Any, int, int], T]) -> None:
+        self.work_out, self.wanted = work_out, ""
+        self.known: tuple[str, int, int] | None = None  # the armature, and the frames for which it is good
+        self.value: T | None = None
+
+    def of(self, rig: Any) -> T | None:
+        """As far as it is known for now."""
+        known, frame, self.wanted = self.known, bpy.context.scene.frame_current, rig.name_full
+        if known is None or known[0] != rig.name_full or not known[1] <= frame <= known[2]:
+            _arm()
+        return self.value if known and known[0] == rig.name_full else None
+
+    def refresh(self) -> None:
+        name, self.wanted, self.known, self.value = self.wanted, "", None, None
+        if (rig := next((item for item in bpy.context.scene.objects if item.name_full == name), None)) is not None:
+            frame, reach = bpy.context.scene.frame_current, round(PRINTED * fps())
+            self.known = name, frame - reach // 2, frame + reach // 2
+            with suppress(IKError):  # A rig with no legs has none.
+                self.value = self.work_out(rig, frame, reach)
+
+
+watch, footprints, weight = _Watch(), Nearby(travel_kinds.footprints_near), Nearby(physics_kinds.weight_near)
 
 
 def _arm() -> None:
@@ -51,7 +73,7 @@ def _on_change(*_args: Any) -> None:
 @persistent
 def _on_undo(*_args: Any) -> None:
     watch.tried.clear()
-    watch.trail = watch.printed = None
+    watch.trail = footprints.known = weight.known = None
 
 
 def trail_of(rig: Any, bone: str) -> trails.Trail | None:
@@ -61,23 +83,6 @@ def trail_of(rig: Any, bone: str) -> trails.Trail | None:
     if trail is None or not trail.covers(bpy.context.scene.frame_current):
         _arm()
     return trail
-
-
-def footprints_of(rig: Any) -> list[footprints.Footprint]:
-    """Those near the current frame, as far as they are known for now."""
-    known, frame, watch.wants_prints = watch.printed, bpy.context.scene.frame_current, rig.name_full
-    if known is None or known[0] != rig.name_full or not known[1] <= frame <= known[2]:
-        _arm()
-    return watch.prints if known and known[0] == rig.name_full else []
-
-
-def refresh_footprints() -> None:
-    name, watch.wants_prints, watch.printed, watch.prints = watch.wants_prints, "", None, []
-    if (rig := next((item for item in bpy.context.scene.objects if item.name_full == name), None)) is not None:
-        frame, reach = bpy.context.scene.frame_current, round(PRINTED * fps())
-        watch.printed = name, frame - reach // 2, frame + reach // 2
-        with suppress(IKError):  # A rig with no legs has none.
-            watch.prints = travel_kinds.footprints_near(rig, frame, reach)
 
 
 def look() -> Any:
@@ -116,7 +121,8 @@ def _on_pause() -> float | None:
             watch.changed = monotonic() - PAUSE
             return PAUSE / 2
         refresh_trail()
-        refresh_footprints()
+        footprints.refresh()
+        weight.refresh()
         redraw(bpy.context)
     return None
 

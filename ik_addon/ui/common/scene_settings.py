@@ -51,6 +51,9 @@ class PINNED_IK_Interface(PropertyGroup):
         description="Show footprints, and the active bone's path before and after edits. The Nudge tool always does",
         options=set(),
     )
+    show_weight: BoolProperty(
+        name="Weight", description="Show the centre of mass, its path, and what bears the body", options=set()
+    )
     falloff: IntProperty(
         name="Falloff",
         description="Frames on each side over which a nudge fades. Zero is half a second",

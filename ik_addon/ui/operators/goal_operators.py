@@ -14,8 +14,9 @@ from ...verbs.edit import changing
 from ...verbs.setup import editing
 from ..common.base import RigOperator, selected_bones
 from ..common.state import active_bone, active_goal
+from .physics_operators import gripped
 
-UNTARGETED = ("ATTACH", "BALANCE", "COMFORT", "CONTACT", "AVOID")
+UNTARGETED = ("ATTACH", "BALANCE", "COMFORT", "CONTACT", "AVOID", "GRIP")
 
 
 class PINNED_IK_OT_add_goal(RigOperator):
@@ -44,6 +45,8 @@ class PINNED_IK_OT_add_goal(RigOperator):
             if other is None:
                 raise api.IKError("Select the bone to attach to first, then Shift-select the bone that holds on to it.")
             extra |= {"target": other.id_data, "target_bone": other.name, "target_point": "CENTER"}
+        if self.kind == "GRIP":
+            extra |= gripped(context, rig)
         if self.kind == "AVOID":
             meshes = [item for item in context.selected_objects if item.type == "MESH" and item not in skin.meshes(rig)]
             if not meshes:

@@ -53,6 +53,10 @@ class PINNED_IK_PT_goal(GoalPanel):
             if goal.kind not in ("COMFORT", "AVOID"):
                 row.prop(goal, "hard")
             column.prop(goal, "use_range")
+        if goal.kind == "GRIP" and goal.target and not goal.target.pose:
+            _pair(column, goal, carries="Carry", mass="Mass")
+            column.prop(goal, "spot")
+            column.operator("pinned_ik.regrip")
         if goal.use_range or goal.kind == "CONTACT":
             frames = column.column(align=True)
             _pair(frames, goal, frame_start="Start", frame_end="End")
@@ -65,9 +69,9 @@ def _target(column: Any, goal: Any) -> None:
         column.prop_search(goal, "target_bone", owner.pose, "bones", text="On Bone")
         if goal.target_bone:
             column.prop(goal, "target_point", text="At")
-    if owner is not None:
+    if owner is not None and goal.kind != "GRIP":
         column.prop(goal, "keep_offset")
-    if goal.kind == "ATTACH":
+    if goal.kind == "ATTACH" or (goal.kind == "GRIP" and goal.target_bone):
         column.prop(goal, "mutual")
     if goal.kind != "BALANCE" and (owner is None or goal.keep_offset):
         column.operator("pinned_ik.repin", icon="PINNED")
@@ -86,7 +90,7 @@ class PINNED_IK_PT_goal_details(GoalPanel):
         column.prop(goal, "chain")
         if goal.chain == "BASE":
             column.prop_search(goal, "base", rig.pose, "bones")
-        if goal.kind not in ("ORIENTATION", "POLE", "BALANCE", "COMFORT", "AVOID"):
+        if goal.kind not in ("ORIENTATION", "POLE", "BALANCE", "COMFORT", "AVOID", "GRIP"):
             column.prop(goal, "point")
             column.prop(goal, "offset")
         if goal.kind in ("ORIENTATION", "POSE"):

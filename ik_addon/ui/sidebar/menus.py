@@ -31,7 +31,7 @@ class PINNED_IK_MT_main(Menu):
             ("remove_goal", "repin", "handle", "key_target", "select_target"),
             ("solve", "key_pose", "bake", "jump", "compare", "revert"),
             ("fix_feet", "clean_up", "detect_contacts", "add_contact", "find_legs", "add_limb", "remove_limb"),
-            ("follow_path", "move_footprint"),
+            ("follow_path", "move_footprint", "grip", "regrip", "apply_physics", "follow_through"),
             ("retarget", "map_bones", "load_mapping", "save_mapping"),
             ("apply_body", "reset_body", "use_other_reading", "find_controls", "learn_style", "forget_style"),
             ("import_job", "export_job", "add_figure", "demo_walk", "add_stocky", "add_stairs"),

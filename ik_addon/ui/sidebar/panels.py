@@ -103,6 +103,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row.operator("pinned_ik.use_nudge_tool", text="Nudge", icon="PROP_ON")
     row.operator("pinned_ik.key_pose", icon="KEY_HLT")
     row = column.row(align=True)
+    row.operator("pinned_ik.apply_physics", icon="PHYSICS")
+    row.operator("pinned_ik.follow_through", text="Lag", icon="FORCE_HARMONIC")
+    row = column.row(align=True)
     row.operator("pinned_ik.solve", icon="CON_KINEMATIC")
     row.operator("pinned_ik.bake", icon="ACTION")
     row, retarget = column.split(factor=0.6, align=True), rig.pinned_ik.retarget
@@ -110,6 +113,9 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     source.prop(retarget, "use_file", text="", icon="FILE" if retarget.use_file else "ARMATURE_DATA")
     source.prop(retarget, "filepath" if retarget.use_file else "source", text="")
     row.operator("pinned_ik.retarget")
+    row = column.split(factor=0.6, align=True)
+    row.prop(rig.pinned_ik, "prop", text="", icon="MESH_CUBE")
+    row.operator("pinned_ik.grip")
     row = column.split(factor=0.6, align=True)
     row.prop(rig.pinned_ik, "path", text="", icon="CURVE_PATH")
     row.operator("pinned_ik.follow_path")
@@ -125,6 +131,7 @@ def _actions(layout: Any, context: Any, rig: Any) -> None:
     row = column.row(align=True)
     row.prop(switches(context.scene), "show_overlay", toggle=True)
     row.prop(switches(context.scene), "show_trails", toggle=True)
+    row.prop(switches(context.scene), "show_weight", toggle=True)
     if switches(context.scene).live_pins:
         paragraph(layout, context, "Live Pins only shows here. Renders and exports need Bake.", "INFO")
 

@@ -88,7 +88,7 @@ class PINNED_IK_OT_drag_nudge(GestureOperator):
             refreshing.trail_of(drag.rig, drag.taken)
         if status == {"FINISHED"} and isinstance(drag, NudgeDrag | FootprintDrag) and drag.report.action:
             refreshing.refresh_trail()
-            refreshing.refresh_footprints()
+            refreshing.footprints.refresh()
             self.done(context, drag.report)
         return status
 

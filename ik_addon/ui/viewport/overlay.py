@@ -13,7 +13,7 @@ from ...rig.scene import is_borrowed
 from ..common import shapes
 from ..common.state import active_rig, switches
 from ..timeline.bars import Strip, strip_in
-from . import trail_shapes
+from . import trail_shapes, weight_shapes
 
 DOT, LEGIBLE = 5, 10  # pixels: a handle's radius, and the lowest bar that has room for its label
 BEAD = 0.55  # the size of a point of a trail, beside a handle
@@ -97,6 +97,8 @@ def _viewport() -> None:
         if trail := trail_shapes.shown_trail(context, rig):
             trail_shapes.add_trail(lines, trail, context.scene.frame_current)
         trail_shapes.add_footprints(lines, trail_shapes.shown_footprints(context, rig), context.scene.frame_current)
+        if switches(context.scene).show_weight:
+            weight_shapes.add_weight(lines, rig, context.scene.frame_current)
         draw_lines(lines, scale)
         draw_dots(lines.beads, BEAD * scale)
         draw_dots(lines.dots, scale)

@@ -26,7 +26,7 @@ def shown_trail(context: Any, rig: Any) -> Trail | None:
 
 
 def shown_footprints(context: Any, rig: Any) -> list[Footprint]:
-    return refreshing.footprints_of(rig) if rig.animation_data and _is_wanted(context) else []
+    return (refreshing.footprints.of(rig) or []) if rig.animation_data and _is_wanted(context) else []
 
 
 def add_footprints(lines: shapes.Lines, footprints: list[Footprint], frame: int) -> None:

@@ -81,11 +81,20 @@ def _place_path(play: Replay, rig: Object, edit: Edit) -> None:
     earlier.settings, earlier.enabled, play.forced[earlier.mark], edit.mark = edit.settings, True, None, earlier.mark
 
 
+def _place_physics(play: Replay, rig: Object, edit: Edit) -> None:
+    """Run again, it replaces itself instead of piling up."""
+    for earlier in [other for other in play.result(rig).edits if other.kind == edit.kind and _covers(edit, other)]:
+        if earlier.settings.get("bone") == edit.settings.get("bone"):
+            play.remove(earlier)
+    play.append(rig, edit)
+
+
 def _attempt(rig: Object, edit: Edit, play: Replay, manner: Manner, keyed: set[tuple[Object, str]]) -> Steps[Report]:
     with play.job.undo as undo:
         own = play.result(rig)
         starts_over = edit.kind in feet_kind.KINDS and _repeated(own.edits, edit) and not own.action.use_fake_user
         placing = {"GOALS": _place_goals, "PATH": _place_path, **dict.fromkeys(feet_kind.KINDS, _place_feet)}
+        placing |= dict.fromkeys(("PHYSICS", "FOLLOW_THROUGH"), _place_physics)
         placing.get(edit.kind, Replay.append)(play, rig, edit)
         for each in play.results.values() if manner.keep and not (manner.overwrite or starts_over) else ():
             each.leave_intact()

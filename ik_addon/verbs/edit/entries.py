@@ -13,7 +13,7 @@ from ...rig.stored.edit_properties import listed
 
 # By kind, the group that holds its settings.
 GROUPS = {"RETARGET": "retarget", "CLEAN_UP": "feet", "FIX_FEET": "feet", "GOALS": "goals", "NUDGE": "nudge"}
-GROUPS |= {"PATH": "path", "FOOTPRINT": "footprint"}
+GROUPS |= {"PATH": "path", "FOOTPRINT": "footprint", "PHYSICS": "physics", "FOLLOW_THROUGH": "spring"}
 FIELDS = ("kind", "name", "mark", "is_shared", "is_guest", "enabled")
 SOLVED = ("was_on", "basis", "inputs", "outputs", "summary", "reached")
 

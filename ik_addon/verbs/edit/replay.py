@@ -20,6 +20,7 @@ from .entries import Edit
 from .goals_kind import GoalsKind
 from .kinds import Kind, Step
 from .nudge_kind import NudgeKind
+from .physics_kinds import FollowThroughKind, PhysicsKind
 from .result import Result
 from .retarget_kind import RetargetKind
 from .travel_kinds import FootprintKind, PathKind
@@ -29,6 +30,8 @@ KINDS: dict[str, Kind] = {
     "RETARGET": RetargetKind(),
     "GOALS": GoalsKind(),
     "NUDGE": NudgeKind(),
+    "PHYSICS": PhysicsKind(),
+    "FOLLOW_THROUGH": FollowThroughKind(),
     "PATH": PathKind(),
     "FOOTPRINT": FootprintKind(),
     **dict.fromkeys(feet_kind.KINDS, feet_kind.FeetKind()),

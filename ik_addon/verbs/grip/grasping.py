@@ -44,7 +44,7 @@ class _Holder:
         stretch = compose(rot.orientation(world).T @ world[:3, :3], np.zeros(3)).round(7)
 
         def model() -> HandModel:
-            pose = reference_poses.reference_pose(self.anatomy, stretch)
+            pose = reference_poses.around_hand(self.anatomy, stretch, self.limb)
             return HandModel(pose, pose.body.limbs[body.limbs.index(self.limb)])
 
         self.model = self.anatomy.of_skin(f"hand {self.limb.upper} {stretch.tobytes().hex()}", model)
@@ -60,6 +60,12 @@ class _Holder:
         shoulder, (upper, lower) = self.head(self.limb.upper), norm(np.diff(model.limb.joints, axis=0)).tolist()
         outward = unit(shoulder - self.head(others[0] if others else body.tree.parents[self.limb.line[0]]))
         wrists, ways, thumbs = frames[:, :3, 3], frames[:, :3, 1], frames[:, :3, 2] * model.thumbward
+        if self.limb.end is None:
+            elbows = place(frames, model.local(model.limb.joints[1]))
+            ways, off = unit(wrists - elbows), norm(elbows - shoulder) / upper - 1
+            return comfort.strain(shoulder, outward, (upper, lower), wrists, ways, thumbs) + np.minimum(
+                (off / 0.02) ** 2, 10 + off**2
+            )
         # A hand keeps to its own side of a thing that both might hold.
         return (
             comfort.strain(shoulder, outward, (upper, lower), wrists, ways, thumbs) + 0.3 * frames[:, :3, 0] @ outward
@@ -70,7 +76,7 @@ class _Holder:
         model, poses, body = self.model, self.model.pose.body.tree.pose, self.anatomy.body
         axes, fingers = model.frame[:3, :3], {}
         for curl in found.curls:
-            moves = [curl.digit.moves(bends, curl.base)[1:, :3, :3] for bends in (curl.digit.open, curl.bends)]
+            moves = [curl.digit.moves(bends, curl.base)[1:, :3, :3] for bends in (curl.start, curl.bends)]
             for bone, *pair in zip(curl.digit.bones, *moves, strict=True):
                 turns = poses[self.limb.last, :3, :3].T @ axes @ np.array(pair) @ axes.T @ poses[bone, :3, :3]
                 fingers[body.name(bone)] = rot.from_matrix(turns)
@@ -99,7 +105,7 @@ def _on_prop(goal: Any, holder: _Holder) -> tuple[Array, grasps.Stored]:
     elif gap[0] > 0.5 * model.length:  # A hand that comes from afar takes hold away from the prop's ends.
         inner = near + unit(middle - near) * min(float(norm(middle - near)), 0.6 * model.length)
         near = inner if distance(inner[None])[0][0] > -0.3 * model.length else near
-    found = grasp.find(model, distance, holder.strain, near, goal.spot is not None)
+    found = grasp.find(model, distance, holder.strain, holder.head(holder.limb.upper), near, goal.spot is not None)
     across = (np.ptp(surface.points, axis=0) * norm(matrix[:3, :3].T)).min() / model.limb.length
     if (model.fingers and found.wrap < FLAT) or (across > LARGEST and found.wrap < HOOKED):
         raise IKError(

@@ -130,6 +130,26 @@ class GroundReport:
 
 
 @dataclass
+class BalanceReport:
+    """Lengths are in scene units."""
+
+    flights: list[tuple[int, int]]  # frame ranges
+    falls: list[tuple[int, int]]  # those on which the result would topple
+    flight_before: float  # the furthest that the centre of mass is off its parabola
+    flight_after: float
+    moved: float  # the furthest that it was moved
+    leg_length: float
+
+    def lines(self, arrow: str = "to") -> list[str]:
+        before, after = (
+            units.length(size, NEGLIGIBLE * self.leg_length) for size in (self.flight_before, self.flight_after)
+        )
+        return [f"In flight on frames {listed(self.flights)}", f"Off the parabola: {before} {arrow} {after}"] * bool(
+            self.flights
+        )
+
+
+@dataclass
 class EditReport:
     name: str
     kind: str
@@ -149,6 +169,7 @@ class Report:
     motion: MotionReport | None = None  # from Fix Feet and Clean Up
     retarget: RetargetReport | None = None
     ground: GroundReport | None = None  # from Follow Path and a moved footprint
+    balance: BalanceReport | None = None  # from Physics
     clips: list["Report"] = field(default_factory=list)  # one for each action, where a job made several
     edits: list[EditReport] = field(default_factory=list)  # the whole list, after a change to it
     faults: list[str] = field(default_factory=list)  # whatever else was asked for and not achieved, in words
@@ -171,6 +192,7 @@ class Report:
             *(self.motion.lines(arrow) if self.motion else ()),
             *(self.retarget.lines() if self.retarget else ()),
             *(self.ground.lines() if self.ground else ()),
+            *(self.balance.lines(arrow) if self.balance else ()),
             *clips,
         ]
 

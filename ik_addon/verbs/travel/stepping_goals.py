@@ -9,9 +9,10 @@ from ...core import rotations as rot
 from ...core.arrays import Array, apply, norm, runs
 from ...core.clip.solution import Solution
 from ...core.clip.solve import solve_goals
+from ...core.errors import IKError
 from ...core.footsteps import stepping
 from ...core.footsteps.foot_track import FootTrack, sampled_at
-from ...core.goals import Orientation, Position
+from ...core.goals import Orientation, Position, Term
 from ...core.goals.goal import Goal
 from ...core.goals.handles import Axes, Fixed, Point
 from ...core.ground.ground import Ground
@@ -44,6 +45,8 @@ class Stepping:
     free: Array
     lean: Array | None = None  # (T, 4): a turn of the whole body about its hips
     toes: dict[int, Array] | None = None  # by foot: the rows from which its toes take their bend
+    shift: Array | None = None  # (T, 3): of the hips, along with the lean
+    is_measured: bool = True  # whether the report says how the feet meet the ground
 
 
 class SteppingGoals:
@@ -52,8 +55,12 @@ class SteppingGoals:
         self.legs = feet.legs(plan, sampling.present(plan).motion)
         self.leg_joints = LegJoints(plan, feet.rig, self.legs, self.legs)
         carriers = hip_joints.sliders(plan, feet.rig, [leg.thigh for leg in self.legs])[:1]
-        turning = [joint.opened(OPENINGS[-1]) for joint in carriers if all(joint.turns) and wanted.lean is not None]
-        self.pelvis = turning[0] if turning else None
+        if wanted.shift is not None and not carriers:
+            raise IKError(
+                f"No bone above the legs of '{feet.rig.name}' is free to travel. Unlock the location of its hips."
+            )
+        self.pelvis = carriers[0].opened(OPENINGS[-1]) if carriers and wanted.lean is not None else None
+        self.pelvis = self.pelvis and (self.pelvis if all(self.pelvis.turns) else hip_joints.only_sliding(self.pelvis))
         self.rows = slice(1, 1 + len(wanted.free))
         self.planned: Planned | None = None
         self.reference: Motion
@@ -68,8 +75,11 @@ class SteppingGoals:
         if self.pelvis and wanted.lean is not None:
             turn = spread(wanted.frame.turns(rot.to_matrix(wanted.lean)), self.rows, count)
             bone, hips = self.pelvis.bone, np.mean([source.head(leg.thigh) for leg in self.legs], 0)
-            place = Position(Point(bone, np.zeros(3)), Fixed(hips + apply(turn, source.head(bone) - hips)))
-            terms = [place, Orientation(Axes(bone), Fixed(turn @ rot.orientation(source.world[:, bone])))]
+            leans = any(self.pelvis.turns)
+            head = hips + apply(turn, source.head(bone) - hips) if leans else source.head(bone)
+            head = head + (0 if wanted.shift is None else spread(wanted.frame.vectors(wanted.shift), self.rows, count))
+            terms: list[Term] = [Position(Point(bone, np.zeros(3)), Fixed(head))]
+            terms += [Orientation(Axes(bone), Fixed(turn @ rot.orientation(source.world[:, bone])))] * leans
             goal = Goal("lean", terms, [self.pelvis], self.legs[0].length, hard=True, fade=fade)
             solution = yield from solve_goals(now, [goal], Options(), scene.fps())
         for foot, rows in (wanted.toes or {}).items():
@@ -113,6 +123,8 @@ class SteppingGoals:
         return found * self.wanted.free
 
     def add_to(self, report: Report, before: SampledScene, after: SampledScene) -> None:
+        if not self.wanted.is_measured:
+            return
         tracks = self.feet.tracks(self.plan, self.wanted.frame.seen(after.motion.take(self.rows)), self.legs)
         found = np.max([self._measured(*pair) for pair in zip(tracks, self.wanted.down, strict=True)], 0).clip(0)
         size, times = float(np.mean([leg.length for leg in self.legs])), after.times[self.rows]
