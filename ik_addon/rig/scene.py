@@ -100,11 +100,14 @@ def time_kept(rigs: Iterable[Object] = (), keyed: set[tuple[Object, str]] | None
     animated = {*rigs, *(item for item in current().objects if item.animation_data)}
     objects = {item: {name: tuple(getattr(item, name)) for name in CHANNELS} for item in animated}
     poses = [Pose(item) for item in animated if item.pose]
+    props = {item: item.animation_data.action for item in animated if item.animation_data and not item.pose}
     try:
         yield
     finally:
         go_to(time)
         for item, values in objects.items():
+            if item in props and item.animation_data.action != props[item]:  # It has been picked up or put down.
+                continue
             for name, value in values.items():
                 if tuple(getattr(item, name)) != value:
                     setattr(item, name, value)

@@ -85,4 +85,39 @@ def travel() -> Rows:
         yield [seconds, *(f"{time:.2f}" for time in (*times, np.median(moves))), f"{peak:.0f}"]
 
 
-SECTIONS = nudge, live_pins, few_keys, travel
+def grip() -> Rows:
+    """The demo figure, with fingers and skin, takes hold of a prop: the least time of three."""
+    yield ["Prop", "Finding the grasp (s)", "Posing the arm (s)"]
+    shapes = {
+        "A bar": lambda: bpy.ops.mesh.primitive_cylinder_add(radius=0.02, depth=0.3),
+        "A ball": lambda: bpy.ops.mesh.primitive_uv_sphere_add(radius=0.04),
+        "A box": lambda: bpy.ops.mesh.primitive_cube_add(size=0.2),
+    }
+    for title, make in shapes.items():
+        times = []
+        for _ in range(3):
+            studio.new_scene()
+            mannequin.dress(rig := studio.figure(fingers=True, body=False))
+            api.describe_body(rig), make()
+            (prop := bpy.context.object).location = 0.2, -0.4, 1.1
+            times.append((timed(api.add_goal, rig, "hand.L", "GRIP", target=prop), timed(api.solve, rig)))
+        yield [title, *(f"{seconds:.2f}" for seconds in np.min(times, 0))]
+
+
+def physics() -> Rows:
+    """The demo figure makes a floaty jump every two seconds, at 30 frames a second."""
+    yield ["Seconds of clip", "Physics (s)", "Most memory in arrays (MB)"]
+    for seconds in (10, 100):
+        studio.new_scene(30 * seconds, 30)
+        rig, frames = studio.figure(body=False), np.arange(1, 30 * seconds + 1)
+        heights = np.interp(frames % 60, (20, 24, 34, 38), (0, 0.5, 0.5, 0))
+        studio.key(rig.pose.bones["hips"], "location", frames, np.outer(heights, (0, 1, 0)))
+        time = timed(api.apply_physics, rig)
+        api.remove_edit(rig, "Physics")
+        tracemalloc.start()
+        api.apply_physics(rig)
+        yield [seconds, f"{time:.2f}", f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f}"]
+        tracemalloc.stop()
+
+
+SECTIONS = nudge, live_pins, few_keys, travel, grip, physics

@@ -121,6 +121,25 @@ def stairs(rig: bpy.types.Object) -> window.Story:
     yield from hand.press("use_drag_tool")
 
 
+def jump(rig: bpy.types.Object) -> window.Story:
+    scene, action = bpy.context.scene, rig.animation_data.action
+    rig.animation_data.action, scene.frame_end, scene.pinned_ik.show_weight = None, 50, True
+    for bone in rig.pose.bones:
+        bone.matrix_basis.identity()
+    places = [(0, 0, 0), (0, 0, 0), (0, 0.4, 0.3), (0, 0.4, 1.1), (0, 0, 1.4), (0, 0, 1.4)]
+    studio.key(rig.pose.bones["hips"], "location", [1, 15, 19, 29, 33, 50], places)
+    yield from hand.press("apply_physics")
+    while activity.progress:
+        yield
+    scene.frame_set(27)
+    window.look_at((0, -0.7, 1.2), 4.2, 80)
+    yield from window.wait(4)
+    while bpy.app.timers.is_registered(refreshing._on_pause):
+        yield
+    yield from shot("weight")
+    rig.animation_data.action, scene.pinned_ik.show_weight = action, False
+
+
 def story() -> window.Story:
     if library := getattr(bpy.types, "VIEW3D_PT_pose_library", None):
         bpy.utils.unregister_class(library)
@@ -131,6 +150,7 @@ def story() -> window.Story:
     yield from feet(rig)
     yield from retargeting(rig)
     yield from stairs(rig)
+    yield from jump(rig)
 
     bpy.context.scene.frame_set(1)
     window.look_at((0.25, 0.15, 0.9), 2.7)

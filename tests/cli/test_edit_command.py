@@ -1,9 +1,12 @@
 """Edits in job files and on the command line."""
 
+import tomllib
+
 import bpy
 import edits
 import numpy as np
 import pytest
+import skins
 import watch
 from commands import ASSETS, run
 
@@ -62,6 +65,28 @@ def test_a_job_sends_a_clip_along_points_and_moves_a_footprint(tmp_path):
     run("edit", ASSETS / "walk.blend", "--job", "job.toml", "-o", "made.blend", cwd=tmp_path)
     rig = opened(tmp_path / "made.blend")
     assert edits.names(rig) == ["Follow Path", "Footprint foot.L 38"] and edits.path(rig, "hips", [100])[0, 0] > 2.5
+
+
+def test_a_job_grips_applies_physics_and_lets_an_arm_lag(tmp_path):
+    job = """
+    goal = [{ bone = "hand.L", kind = "grip", target = "Box", frames = [20, 40], carries = true, mass = 2 }]
+    edit = [{ kind = "goals" }, { kind = "physics", strength = 0.5 }, { kind = "follow_through", bone = "forearm.R" }]
+    """
+    (tmp_path / "job.toml").write_text(job)
+    rig = opened(ASSETS / "walk.blend")
+    before = edits.path(rig, "hand.R", range(1, 60))
+    place = skins.box(edits.path(rig, "hand.L", [20])[0] + (0, -0.1, 0.1), (0.03, 0.03, 0.1)).location.copy()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "box.blend"))
+    run("edit", "box.blend", "--job", "job.toml", "-o", "made.blend", cwd=tmp_path)
+    rig = opened(tmp_path / "made.blend")
+    assert np.abs(edits.path(rig, "hand.R", range(1, 60)) - before).max() > 0.01
+    watch.go(40)
+    assert (bpy.data.objects["Box"].location - place).length > 0.3
+
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.pinned_ik.export_job(filepath=str(tmp_path / "again.toml"))
+    again = tomllib.loads((tmp_path / "again.toml").read_text())
+    assert (again["goal"][0]["carries"], again["goal"][0]["mass"], again["edit"][-1]["bone"]) == (True, 2, "forearm.R")
 
 
 @pytest.mark.parametrize(

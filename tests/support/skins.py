@@ -40,6 +40,10 @@ class Patch:
                 deepest = max(deepest, tree.find_nearest(point)[3])
         return deepest
 
+    def gap_to(self, other):
+        tree = BVHTree.FromPolygons(other._all().tolist(), other.faces)
+        return min(tree.find_nearest(point)[3] for point in self.points().tolist())
+
     def depth_in_box(self, box):
         """For a cube of size 2, scaled."""
         local = (self.points() - box.matrix_world.translation) @ np.array(box.matrix_world.to_quaternion().to_matrix())

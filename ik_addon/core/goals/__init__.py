@@ -8,7 +8,7 @@ from .level import Level
 from .orientation import Orientation
 from .pole import Pole
 from .position import Apart, Floor, Line, Plane, Position
-from .posture_terms import Forward, Over, Pointing
+from .posture_terms import Forward, Over, Pointing, Straight
 from .prior_term import PriorTerm
 from .soft_limits import SoftLimits
 from .term import Pull, Term
@@ -35,6 +35,7 @@ __all__ = [
     "PriorTerm",
     "Pull",
     "SoftLimits",
+    "Straight",
     "Term",
     "Weighted",
 ]

@@ -65,3 +65,22 @@ class Forward(Term):
         short = np.minimum(dot(ways, way[:, None]) - least, 0)
         rates = (cross(ways, way[:, None])[..., None, :] @ spins)[..., 0, :]
         return short / self.spread, rates * (short < 0)[..., None] / self.spread
+
+
+class Straight(Term):
+    """One direction (2, 3) in each of two bones points the same way, give or take `spread` radians."""
+
+    angular, is_secondary, size = True, True, 3
+
+    def __init__(self, bones: list[int], local: Array, spread: float) -> None:
+        self.handles, self.carriers, self.local = [], bones, local / spread
+
+    @property
+    def bones(self) -> list[int]:
+        return self.carriers
+
+    def evaluate(self, posed: Posed) -> tuple[Array, Array]:
+        axes, spins = posed.orientations(self.carriers)
+        ways = apply(axes, self.local)
+        rates = -rot.skew(ways) @ spins
+        return ways[:, 0] - ways[:, 1], rates[:, 0] - rates[:, 1]

@@ -40,3 +40,10 @@ def clasp(ours: HandModel, theirs: HandModel) -> tuple[Grasp, Grasp]:
     pairs = (ours, _palm_of(theirs, np.eye(4)), frame), (theirs, _palm_of(ours, frame), np.eye(4))
     first, second = (grasp.closed(model, distance, at, 4) for model, distance, at in pairs)
     return first, second
+
+
+def upward(ours: HandModel, theirs: HandModel, frame: Array) -> Array | None:
+    """In our hand's space, the way that is up in a handshake: between the two thumbs' sides."""
+    if ours.thumbward != theirs.thumbward:
+        return None
+    return unit(rot.EYE[2] * ours.thumbward + frame[2, :3] * theirs.thumbward)

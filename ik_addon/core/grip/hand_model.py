@@ -113,7 +113,9 @@ class HandModel:
             else:
                 sides = [way, *([hinge, -hinge, -way] * is_thumb)]
                 line = np.linspace(stops[number - 1], stops[number], 4)[1:]
-                points.append(np.concatenate([line + FINGER * self.length * side for side in sides]))
+                pads = [line + FINGER * self.length * side for side in sides]
+                tips = [line[-1:] + FINGER * self.length * unit(side + steps[-1]) for side in (way, hinge, -hinge)]
+                points.append(np.concatenate(pads + tips * (number == count)))
                 weights.append(np.eye(count + 1)[[number] * len(points[-1])])
             owners += [number - 1] * len(points[-1])
         opened, closed = (span[-count:] if is_thumb else span[:count] for span in spans)

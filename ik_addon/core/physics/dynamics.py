@@ -26,6 +26,7 @@ def _beyond_noise(change: Array, noise: float) -> Array:
 def ballistic(centre: Array, flights: list[tuple[int, int]], gravity: Array, size: float, fps: float) -> Array:
     """The offset (T, 3) that makes each flight a parabola from where it takes off to where it lands."""
     count, wanted, held = len(centre), np.zeros_like(centre), np.zeros(len(centre), bool)
+    aloft, changed = np.zeros(count, bool), np.zeros(count)
     for start, stop in flights:
         rows, times = slice(start - 1, stop + 1), (np.arange(stop - start + 2) / fps)[:, None]
         path = (
@@ -34,14 +35,27 @@ def ballistic(centre: Array, flights: list[tuple[int, int]], gravity: Array, siz
             + gravity * times * (times - times[-1]) / 2
         )
         wanted[rows], held[rows] = _beyond_noise(path - centre[rows], NOISE[0] * size), True
+        aloft[start:stop], changed[rows] = True, smoothstep(norm(wanted[rows]).max() / (5 * NOISE[0] * size))
     # On the ground the change dies away smoothly, so the body goes into each flight at that flight's own speed.
     stiffness = (GIVING * fps) ** 4
     weights = np.where(held, FIRM * (1 + stiffness), 1)[:, None]
     bands = banded.difference_bands(np.arange(count), np.zeros((count - 1, 1)), np.full((count - 2, 1), stiffness))
-    return banded.solve_five_bands(weights[..., None] * rot.EYE, bands, weights * wanted)
+    # It also takes out the kinks that the old path had where the feet left and met the ground.
+    bends, down, spread = np.diff(centre, 2, axis=0), 1.0 * ~aloft[1:-1, None], GIVING * fps
+    kinks = (bends - blurred(bends * down, spread) / np.maximum(blurred(down, spread), 1e-9)) * down
+    kinks *= np.minimum(2 * blurred(changed, spread), 1)[1:-1, None]
+    right = weights * wanted - stiffness * np.diff(np.pad(kinks, ((2, 2), (0, 0))), 2, axis=0)
+    return banded.solve_five_bands(weights[..., None] * rot.EYE, bands, right)
 
 
-def spin(points: Array, masses: Array, axes: Callable[[slice], Array], flights: list[tuple[int, int]], size: float, fps: float) -> Array:
+def spin(
+    points: Array,
+    masses: Array,
+    axes: Callable[[slice], Array],
+    flights: list[tuple[int, int]],
+    size: float,
+    fps: float,
+) -> Array:
     """The turn (T, 3) about the centre of mass that keeps the angular momentum in flight.
 
     The body's parts lie at `points` (T, N, 3), and `axes` gives their orientations on some rows.

@@ -8,9 +8,23 @@ from bpy.types import Object
 from ...core import rotations as rot
 from ...core.anatomy import gaze, masses
 from ...core.anatomy.body import Kind, Role
-from ...core.arrays import Array, apply, compose, eased, norm, place, product, rows_of, smoothstep, squeezed
+from ...core.arrays import Array, apply, compose, eased, norm, place, product, rows_of, smoothstep, squeezed, unit
 from ...core.errors import IKError
-from ...core.goals import Aim, Balance, Comfort, Floor, Level, Line, Orientation, Plane, Pole, Position, Term
+from ...core.goals import (
+    Aim,
+    Balance,
+    Comfort,
+    Floor,
+    Level,
+    Line,
+    Orientation,
+    Plane,
+    Pointing,
+    Pole,
+    Position,
+    Straight,
+    Term,
+)
 from ...core.goals.goal import Goal, PosePrior, chain_length
 from ...core.goals.handles import Axes, CentreOfMass, Fixed, Handle, Point
 from ...core.model.joints import OPENINGS, Joint
@@ -30,6 +44,7 @@ HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
 SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
 SEAT = (0.5, 0.3)  # leg lengths from the hips down to a seat, between which it comes to bear them
+UPRIGHT, EASY_WRIST = 0.2, 0.1  # radians that a handshake may tilt, and a wrist bend, at the cost of one in a joint
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet,
 BODY_MARGIN = 0.6  # and this far on a body's soles: from under the ankles to the balls of the feet.
 
@@ -221,11 +236,16 @@ class GoalBuilder:
         if spec.kind == "POLE":
             return [Pole(*self._limb(spec, point), origin)]
         terms: list[Term] = [] if spec.kind == "ORIENTATION" else [Position(self._handle(spec), origin)]
-        return (
-            [*terms, Orientation(Axes(point.bone, spec.turn), axes, spec.axes)]
-            if spec.kind in ("ORIENTATION", "POSE")
-            else terms
-        )
+        if spec.kind in ("ORIENTATION", "POSE"):
+            terms.append(Orientation(Axes(point.bone, spec.turn), axes, spec.axes))
+        if spec.line is not None and (limb := self.plan.limb_of(spec.rig, spec.bone)):
+            forearm = self.plan.index[spec.rig, self.plan.anatomy(spec.rig).body.name(limb.lower)]
+            way = unit(self.source.head(point.bone)[0] - self.source.head(forearm)[0])
+            local = np.array([way @ rot.orientation(self.source.world[0, forearm]), spec.line])
+            terms.append(Straight([forearm, point.bone], local, EASY_WRIST))
+        if spec.upward is not None:
+            terms.append(Pointing([point.bone], spec.upward[None], rot.EYE[None, 2:], np.array([UPRIGHT])))
+        return terms
 
     def _aim(self, spec: PlannedGoal, eye: Point, target: Handle) -> list[Term]:
         anatomy = self.plan.anatomy(spec.rig)

@@ -52,6 +52,8 @@ class PlannedGoal:
     hands: list[tuple[Object, str, grasps.Fingers]] = field(default_factory=list)  # that a grip closes
     finger_joints: list[Joint] = field(default_factory=list)
     holding: tuple[int, int] | None = None  # the frames on which they are closed, if those are not its own
+    line: Array | None = None  # a way in its hand that had best continue the forearm
+    upward: Array | None = None  # a way in its bone that had best point up
     mass: float = 0.0  # kilograms that its bone bears
     notes: list[str] = field(default_factory=list)
 
@@ -147,9 +149,11 @@ def _gripping(goal: Any, spec: PlannedGoal) -> PlannedGoal:
         spec.anatomy.chain(stored.hand, goal.chain, goal.base),
         [(spec.rig, stored.hand, stored.fingers)],
     )
+    spec.line = np.array(stored.line, float) if stored.line else None
     if stored.other_hand:
         spec.target_bone, spec.target_frame = stored.other_hand, np.eye(4)
         spec.target_chain = Anatomy(goal.target).chain(stored.other_hand, "BRANCH") if goal.mutual else []
+        spec.upward = np.array(stored.upward, float) if stored.upward and goal.mutual else None
         spec.hands += [(goal.target, stored.other_hand, stored.other_fingers)] * goal.mutual
     elif goal.carries and spec.frames:  # The hand picks the prop up, and then goes back to its own motion.
         spec.holding, spec.frames = spec.frames, (spec.frames[0], spec.frames[0])

@@ -18,6 +18,8 @@ class Stored:
     other_hand: str = ""  # where it holds another character's
     other_fingers: Fingers = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    line: list[float] | None = None  # in the hand's bone, from its wrist to its knuckles
+    upward: list[float] | None = None  # in the hand's bone, if the grasp has a right way up
     basis: str = ""  # a digest of what it was found for
     matrix: Array = field(default_factory=lambda: np.eye(4))  # of the hand's bone, in the target's space
 

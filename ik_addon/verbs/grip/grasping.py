@@ -54,11 +54,14 @@ class _Holder:
     def head(self, bone: int) -> Array:
         return pins.bone_frame(self.rig, self.anatomy.body.name(bone), np.zeros(3))[:3, 3]
 
-    def strain(self, frames: Array) -> Array:
-        body, model = self.anatomy.body, self.model
+    def shoulder(self) -> tuple[Array, Array]:
+        """Its place, and the way out from the trunk."""
+        body, shoulder = self.anatomy.body, self.head(self.limb.upper)
         others = [limb.upper for limb in body.limbs if limb.kind == Kind.ARM and limb is not self.limb]
-        shoulder, (upper, lower) = self.head(self.limb.upper), norm(np.diff(model.limb.joints, axis=0)).tolist()
-        outward = unit(shoulder - self.head(others[0] if others else body.tree.parents[self.limb.line[0]]))
+        return shoulder, unit(shoulder - self.head(others[0] if others else body.tree.parents[self.limb.line[0]]))
+
+    def strain(self, frames: Array, shoulder: Array, outward: Array) -> Array:
+        model, (upper, lower) = self.model, norm(np.diff(self.model.limb.joints, axis=0)).tolist()
         wrists, ways, thumbs = frames[:, :3, 3], frames[:, :3, 1], frames[:, :3, 2] * model.thumbward
         if self.limb.end is None:
             elbows = place(frames, model.local(model.limb.joints[1]))
@@ -86,6 +89,18 @@ class _Holder:
         return [] if self.model.fingers else [f"'{self.bone}' has no fingers, so it is placed by its palm."]
 
 
+def _later(goal: Any, holder: _Holder) -> list[tuple[Array, Array, Array]]:
+    """For the middle and the end of a hold on a prop that moves: the prop's matrix, and the shoulder."""
+    if goal.carries or not any(item.animation_data or item.constraints for item in scene.upstream([goal.target])):
+        return []
+    now, found = scene.current().frame_current, []
+    with scene.time_kept([holder.rig]):
+        for frame in np.linspace(now, goal.frame_end if goal.use_range else scene.current().frame_end, 3)[1:]:
+            scene.go_to(round(frame))
+            found.append((np.array(goal.target.matrix_world, float), *holder.shoulder()))
+    return found
+
+
 def _on_prop(goal: Any, holder: _Holder) -> tuple[Array, grasps.Stored]:
     prop, model = goal.target, holder.model
     surface, matrix = solids.read_surface(prop), np.array(prop.matrix_world, float)
@@ -105,7 +120,12 @@ def _on_prop(goal: Any, holder: _Holder) -> tuple[Array, grasps.Stored]:
     elif gap[0] > 0.5 * model.length:  # A hand that comes from afar takes hold away from the prop's ends.
         inner = near + unit(middle - near) * min(float(norm(middle - near)), 0.6 * model.length)
         near = inner if distance(inner[None])[0][0] > -0.3 * model.length else near
-    found = grasp.find(model, distance, holder.strain, holder.head(holder.limb.upper), near, goal.spot is not None)
+    moments = [(matrix, *holder.shoulder()), *_later(goal, holder)]
+
+    def strain(frames: Array) -> Array:
+        return np.mean([holder.strain(then @ inverse(matrix) @ frames, *arm) for then, *arm in moments], 0)
+
+    found = grasp.find(model, distance, strain, holder.head(holder.limb.upper), near, goal.spot is not None)
     across = (np.ptp(surface.points, axis=0) * norm(matrix[:3, :3].T)).min() / model.limb.length
     if (model.fingers and found.wrap < FLAT) or (across > LARGEST and found.wrap < HOOKED):
         raise IKError(
@@ -123,6 +143,8 @@ def _on_hand(goal: Any, holder: _Holder) -> tuple[Array, grasps.Stored]:
     ours, theirs = clasp.clasp(holder.model, other.model)
     notes = holder.notes() + other.notes()
     stored = grasps.Stored(holder.bone, holder.fingers(ours), other.bone, other.fingers(theirs), notes)
+    if (upward := clasp.upward(holder.model, other.model, ours.frame)) is not None:
+        stored.upward = unit(upward @ holder.inside[:3, :3]).round(7).tolist()
     return inverse(other.inside) @ ours.frame @ holder.inside, stored
 
 
@@ -136,8 +158,10 @@ def _basis(goal: Any) -> str:
 
 def find(goal: Any, undo: ExitStack) -> None:
     """As the scene stands now."""
-    matrix, stored = (_on_hand if goal.target.pose else _on_prop)(goal, _Holder(goal.id_data, goal.bone))
+    holder = _Holder(goal.id_data, goal.bone)
+    matrix, stored = (_on_hand if goal.target.pose else _on_prop)(goal, holder)
     stored.basis, stored.matrix = _basis(goal), matrix
+    stored.line = None if holder.limb.end is None else unit(holder.inside[1, :3]).round(7).tolist()
     scene.set_for_now(undo, goal, "grasp", stored.as_text())
 
 

@@ -33,6 +33,7 @@ REAL_LEG, USUAL_LEG = (0.1, 3.0), 0.85  # metres: a leg outside the first says t
 OFF_GROUND, BEARING = 0.035, 0.07  # leg lengths above the floor: a body is in the air, and a part of it bears nothing
 FLIGHT = 0.12, 3.0  # seconds: the briefest and the longest
 RESTING = 0.4  # leg lengths per second: a slower part is at rest
+HANGING = 1.0  # seconds: a body that keeps still for longer is not at the top of a jump
 SEATED = 0.22  # leg lengths from the hips' joints to a seat
 FOOT = 0.05  # leg lengths round the joints of a foot that has no skin
 _ROUND = np.concatenate([rot.EYE[:2], -rot.EYE[:2]])
@@ -118,8 +119,12 @@ class Weighing:
             underside(bottom, FLIGHT[1] / 2 * fps),
         )
         is_down &= bottom - floor < OFF_GROUND * self.size
-        for start, stop in runs(stillest < RESTING * self.size):  # It stands on something, however high.
-            is_down[start:stop] |= stop - start > 0.2 * fps and np.ptp(bottom[start:stop]) < 0.02 * self.size
+        # At any height, what stays while the body moves over it stands on something. In the air it would go along.
+        for start, stop in runs(stillest < RESTING * self.size):
+            drift, travel = stillest[start:stop].sum() / fps, norm(np.ptp(self.centre[start:stop], axis=0))
+            is_down[start:stop] |= stop - start > HANGING * fps or (
+                stop - start > 0.2 * fps and travel > 2 * drift + OFF_GROUND * self.size
+            )
         rows = np.flatnonzero(is_down)
         above = bottom - np.interp(np.arange(len(bottom)), rows, bottom[rows]) if len(rows) else 0 * bottom
         return np.where(is_down, 0, np.maximum(np.abs(above), 1e-9))

@@ -81,7 +81,7 @@ def test_a_prop_is_carried_passed_on_and_put_back_with_its_edit():
     api.bake(rig)
     places = watch.over(frames, lambda: prop.matrix_world.translation)
     steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
-    assert np.abs(places[:20] - lay).max() < 1e-5 and steps[[19, 59]].max() < 0.04
+    assert np.abs(places[:20] - lay).max() < 1e-5 and (steps[[19, 59]] < 0.5 * steps[[20, 60]]).all()
     assert np.ptp(in_hand(rig, right.name, prop, range(20, 61)), axis=0).max() < 1e-4
     assert (
         np.ptp(in_hand(rig, left.name, prop, range(60, 91)), axis=0).max() < 1e-4
@@ -91,11 +91,11 @@ def test_a_prop_is_carried_passed_on_and_put_back_with_its_edit():
     api.bake(rig)
     assert np.abs(watch.over(frames, lambda: prop.matrix_world.translation) - places).max() < 1e-4
     watch.go(70)
-    for back in (ops.compare, lambda: api.change_edit(rig, "Goals", enabled=False)):
+    for show in (lambda _: ops.compare(), lambda on: api.change_edit(rig, "Goals", enabled=on)):
         bpy.context.view_layer.objects.active = rig
-        back(), watch.update()
+        show(False), watch.update()
         assert prop.location == lay
-        ops.compare() if back is ops.compare else api.change_edit(rig, "Goals", enabled=True)
+        show(True)
         watch.go(70)
         assert np.abs(places[69] - prop.matrix_world.translation).max() < 1e-4
     api.remove_edit(rig, "Goals")
@@ -159,6 +159,8 @@ def handshake():
     bpy.ops.import_scene.gltf(filepath=str(rigs.data("m2m_human.glb")))
     second = next(item for item in bpy.data.objects if item.pose and item != first)
     second.animation_data_clear(), borrowed.show_frames(1, 50)
+    for bone in second.pose.bones:
+        bone.matrix_basis.identity()
     second.rotation_mode, second.location, second.rotation_euler.z = "XYZ", (0, -0.85, 0), np.pi
     second.data.bones.active = second.data.bones["hand_r"]
     choose(first, "hand_r"), second.select_set(True), watch.go(25)
@@ -171,8 +173,12 @@ def test_a_handshake():
     assert api.list_edits(first)[0].reached and edits.names(second) == ["Goals"]
     watch.go(35)
     hands = [skins.Patch(rig, skins.below(rig, "hand_r")) for rig in pair]
-    apart = np.linalg.norm(hands[0].points()[::4, None] - hands[1].points()[::4], axis=-1)
-    assert apart.min() < 0.004 and hands[0].depth_in(hands[1]) < 0.008 and hands[1].depth_in(hands[0]) < 0.008
+    assert all(watch.head(rig, "index_01_r").z > watch.head(rig, "pinky_01_r").z + 0.03 for rig in pair)
+    assert (
+        hands[0].gap_to(hands[1]) < 0.002
+        and hands[0].depth_in(hands[1]) < 0.008
+        and hands[1].depth_in(hands[0]) < 0.008
+    )
     assert all(bend(rig, [35])[0] > 0.6 and Hand(rig, "RIGHT").wrist() < 45 for rig in pair)
 
 
