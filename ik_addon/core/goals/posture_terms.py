@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, cross, dot
+from ..arrays import Array, apply, cross, dot, unit
 from ..model.kinematics import Posed
 from .handles import Fixed, Handle
 from .term import Term
@@ -68,12 +68,12 @@ class Forward(Term):
 
 
 class Straight(Term):
-    """One direction (2, 3) in each of two bones points the same way, give or take `spread` radians."""
+    """One direction (2, 3) in each of two bones is at most `free` radians from the other, give or take `spread`."""
 
-    angular, is_secondary, size = True, True, 3
+    angular, is_secondary, size = True, True, 1
 
-    def __init__(self, bones: list[int], local: Array, spread: float) -> None:
-        self.handles, self.carriers, self.local = [], bones, local / spread
+    def __init__(self, bones: list[int], local: Array, free: float, spread: float) -> None:
+        self.handles, self.carriers, self.local, self.free, self.spread = [], bones, local, free, spread
 
     @property
     def bones(self) -> list[int]:
@@ -81,6 +81,7 @@ class Straight(Term):
 
     def evaluate(self, posed: Posed) -> tuple[Array, Array]:
         axes, spins = posed.orientations(self.carriers)
-        ways = apply(axes, self.local)
-        rates = -rot.skew(ways) @ spins
-        return ways[:, 0] - ways[:, 1], rates[:, 0] - rates[:, 1]
+        first, second = apply(axes, self.local).swapaxes(0, 1)
+        over = np.maximum(rot.angle_between(first, second) - self.free, 0)[:, None]
+        hinge = unit(cross(first, second)) * (over > 0)
+        return over / self.spread, hinge[:, None] @ (spins[:, 1] - spins[:, 0]) / self.spread

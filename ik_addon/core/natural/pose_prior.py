@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import rotations as rot
 from ..anatomy.links import WORLD, Link
-from ..arrays import Array, apply, dot, norm, smoothstep, squeezed
+from ..arrays import Array, apply, dot, eased, norm, smoothstep, squeezed
 from ..goals import Balance, Forward, Over, Pointing, Position, PriorTerm, Term, Weighted
 from ..goals.goal import Goal, PriorTerms
 from ..goals.handles import CentreOfMass, Fixed, Handle, Point
@@ -29,7 +29,8 @@ ARC = 0.15  # of a limb's length: how far it counts as sent by a turn of one rad
 STEP = 0.1  # of a leg's length: a foot that is sent this far no longer counts as planted
 # Spreads: how far a thing may stray at the cost of one radian. Distances are in lengths of a leg.
 WEIGHT_SPREAD, HIPS_SPREAD = 0.04, 0.02
-TOPPLING_SPREAD = 0.004  # for the weight, beyond the feet
+TOPPLING_SPREAD = 0.012  # for the weight, beyond the feet
+OVERREACH = (1.2, 0.8)  # a hand that is sent so far aside cannot get there in balance, and one sent so far can
 EARS_SPREAD, BACK_SPREAD = 0.15, 0.07  # radians
 IDLE_SPREAD = 0.15  # radians
 UP = rot.EYE[2]
@@ -172,7 +173,8 @@ class _PriorObjectives:
             stands = reduce(np.maximum, (self.busy[parts[leg]] for leg in self.legs))
             planted, unplanted = planted * (1 - self.seated), 1 - planted
             firmness = stands * planted / WEIGHT_SPREAD * (1 - self.leans), stands * unplanted / HIPS_SPREAD
-            if (gain := self.strength / parts[0].length * stands * planted / TOPPLING_SPREAD).any():
+            gain = self.strength / parts[0].length * stands * planted * self._in_balance() / TOPPLING_SPREAD
+            if gain.any():
                 secondary.append(Weighted(self.balance, gain[:, None, None] * np.eye(2)))
             secondary += [
                 Over(*place, self.strength / parts[0].length * firm)
@@ -189,6 +191,12 @@ class _PriorObjectives:
     def _below_reach(self) -> Array:
         depths = [(lowest - target.evaluate(self.source)[0][:, 2]) * held for target, held, lowest in self.hands]
         return np.max([np.zeros(len(self.motion)), *depths], 0)
+
+    def _in_balance(self) -> Array:
+        """(T,). Goals come first, and a body that fought them for its balance would jolt."""
+        place, size = self.standing[1][1], self.pose_prior.parts[0].length
+        ways = [norm((target.evaluate(self.source)[0] - place)[:, :2]) * held for target, held, _ in self.hands]
+        return eased(np.max([np.zeros(len(self.motion)), *ways], 0) / size, OVERREACH)
 
     def _stand(self, upright: Upright, turning: set[int]) -> None:
         """Over feet that stay, the weight stays. When they are moved there is no telling, and the hips stay."""

@@ -44,7 +44,8 @@ HOLDS_POINT = ("POSITION", "POSE")
 FOOT_LEVEL = 0.25  # Pins this far above the lowest, as a share of the centre of mass's height, bear weight.
 SOLE = (-0.4, 1.2)  # from the heel to the toes, along a foot's bone that is no part of a body
 SEAT = (0.5, 0.3)  # leg lengths from the hips down to a seat, between which it comes to bear them
-UPRIGHT, EASY_WRIST = 0.2, 0.1  # radians that a handshake may tilt, and a wrist bend, at the cost of one in a joint
+UPRIGHT = 0.2  # radians that a handshake may tilt at the cost of one in a joint
+EASY_WRIST = 0.6, 0.05  # radians that a wrist bends freely, and beyond that at the cost of one in a joint
 FOOT_MARGIN = 0.7  # The centre of mass stays this far inside the feet,
 BODY_MARGIN = 0.6  # and this far on a body's soles: from under the ankles to the balls of the feet.
 
@@ -242,7 +243,7 @@ class GoalBuilder:
             forearm = self.plan.index[spec.rig, self.plan.anatomy(spec.rig).body.name(limb.lower)]
             way = unit(self.source.head(point.bone)[0] - self.source.head(forearm)[0])
             local = np.array([way @ rot.orientation(self.source.world[0, forearm]), spec.line])
-            terms.append(Straight([forearm, point.bone], local, EASY_WRIST))
+            terms.append(Straight([forearm, point.bone], local, *EASY_WRIST))
         if spec.upward is not None:
             terms.append(Pointing([point.bone], spec.upward[None], rot.EYE[None, 2:], np.array([UPRIGHT])))
         return terms

@@ -65,7 +65,7 @@ def _arm() -> None:
 
 @persistent
 def _on_change(*_args: Any) -> None:
-    if not is_borrowed():
+    if not is_borrowed() or interruptions.is_working():
         watch.changed = monotonic()
         _arm()
 

@@ -58,7 +58,7 @@ def bake(
         for goal in (goal for goal in grips if number and stage(goal) == number and goal.use_range):
             if any(other.target == goal.target and other.frame_start < goal.frame_start for other in carries):
                 grasping.find_at_start(goal, job.undo)
-        share = number / count, (number + 0.9) / count
+        share = number / count, (number + (0.9 if carries else 1)) / count
         part = yield from within(run(lambda goal, now=number: wanted(goal) and stage(goal) == now), *share)  # type: ignore[misc]
         part.goals, part.notes = report.goals + part.goals, list(dict.fromkeys(report.notes + part.notes))
         part.contacts, report = report.contacts + part.contacts, part

@@ -97,7 +97,7 @@ def terms(motion, rng):
         Comfort(motion, list(range(9))),
         Weighted(Position(a, b), rng.normal(size=(1, 3, 3))),
         SoftLimits([replace(joint, lower=(0.5, -0.1, -0.1), upper=(0.6, 0.1, 0.1)) for joint in framed(JOINTS, rng)]),
-        Straight([8, 4], turns[0, :2], 0.3),
+        Straight([8, 4], turns[0, :2], 0.05, 0.3),
         Apart(a, b, target[:, :3, 3]),
     ]
 
