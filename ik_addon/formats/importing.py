@@ -19,7 +19,7 @@ from .bvh import keying as bvh_keying
 from .bvh import reading as bvh_reading
 from .fbx.tree import Tree
 from .gltf import info as gltf_info
-from .gltf.skinless import with_skeleton
+from .gltf.preparing import with_skeleton
 from .library import Clip, Library
 
 Y_UP = (".bvh", ".glb", ".gltf", ".vrma")  # The importers turn these files' axes into Blender's:
