@@ -6,15 +6,18 @@ import hashlib
 import json
 import os
 import re
+import stat
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import sleep
 from typing import Any
 from uuid import uuid4
 
 from .core.errors import IKError
 
+IN_USE, PAUSES = (5, 32, 33), (0.05, 0.2, 0.5, 1, 3)  # codes of Windows errors; seconds between tries
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -105,11 +108,30 @@ def remove_partials(path: Path, only: Path | None = None) -> None:
         partial.unlink(missing_ok=True)
 
 
+def replace(file: Path, path: Path) -> None:
+    """Windows refuses for as long as another program, such as a virus scanner, has either of them open."""
+    for pause in (*PAUSES, None):
+        try:
+            file.replace(path)
+            return
+        except PermissionError as error:
+            if pause is None or getattr(error, "winerror", 0) not in IN_USE:
+                raise
+            sleep(pause)
+
+
 def commit(partial: Path, path: Path) -> None:
+    """A file that is replaced hands on its permissions, and its owner as far as the system allows."""
     with plainly(path, "written"):
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        with suppress(OSError):  # There may be no such file, or a file system without permissions.
+            old = path.stat()
+            for owner in (-1, old.st_uid) if hasattr(os, "chown") else ():
+                with suppress(PermissionError):
+                    os.chown(partial, owner, old.st_gid)
+            partial.chmod(stat.S_IMODE(old.st_mode))
+        replace(partial, path)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -15,10 +15,7 @@ def register() -> None:
     """Offer `blender --command ik_addon`."""
     import bpy
 
-    from ..rig import compat
-
-    if compat.has_cli_commands():
-        _commands.append(bpy.utils.register_cli_command("ik_addon", _run))
+    _commands.append(bpy.utils.register_cli_command("ik_addon", _run))
 
 
 def unregister() -> None:

@@ -14,8 +14,8 @@ from ..formats.edits import UnpatchableError, Watch
 from ..formats.importing import Source
 from ..jobs import job_edits, job_setup
 from ..jobs.job_file import BAKE, Job
-from ..rig import compat, curves, scene
-from ..rig.body.actions import actions_of
+from ..rig import compat, curves, scene, units
+from ..rig.body.actions import actions_of, meant_by
 from ..rig.stored import properties
 from ..verbs.setup import editing
 from . import files
@@ -48,7 +48,8 @@ def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
     fitting = actions_of(rig) if every or name else []
     if every:
         return fitting or [None]
-    named = [a for a in fitting if a.name == name] or [a for a in fitting if name in a.name.split("|")[1:]]
+    meant = meant_by(name or "", [action.name for action in fitting], rig)
+    named = [action for action in fitting if action.name in meant]
     if name is not None and len(named) != 1:
         raise unknown(f"action of '{rig.name}' called", name, (action.name for action in fitting))
     return named or [None]
@@ -57,6 +58,7 @@ def _actions(rig: Object, name: str | None, every: bool) -> list[Any]:
 def facts(rig: Object, frames: tuple[int, int], report: api.Report) -> dict[str, Any]:
     """One entry of an outcome's `clips`."""
     basics = {"armature": rig.name, "frames": frames, "fps": scene.fps(), "reached": report.reached}
+    basics["metres_per_unit"] = units.metres_per_unit()
     words = {"summary": report.summary, "lines": [str(goal) for goal in report.goals], "figures": report.figures()}
     edits = [replace(edit, settings={}) for edit in report.edits]  # Those may hold Blender's own data.
     return basics | asdict(replace(report, edits=edits)) | words

@@ -12,7 +12,7 @@ from .console import say
 from .processes import Worker
 from .task import FileTask, Outcome
 
-CONNECT, POLL, WATCH = 15, 0.5, 0.05  # seconds
+CONNECT, FETCH, POLL, WATCH = 15, 60, 0.25, 0.1  # seconds
 
 
 def _remote(data: dict[str, Any]) -> Outcome:
@@ -30,6 +30,44 @@ def _remote(data: dict[str, Any]) -> Outcome:
     return task.failure("it was interrupted.")
 
 
+def _outcome(future: Any, task: FileTask) -> Outcome:
+    try:
+        return dict(future.result(timeout=FETCH))
+    except TimeoutError:
+        return task.failure(f"its outcome did not come back from the cluster within {FETCH} seconds.")
+    except Exception as error:
+        return task.failure(f"the cluster could not run it: {type(error).__name__}: {error}")
+
+
+def _staff(client: Any) -> int | None:
+    """The number of workers, or None if the scheduler does not answer."""
+    try:
+        return len(client.nthreads(callback_timeout=CONNECT)) if client.status == "running" else None
+    except Exception:  # Dask has no one error for a lost connection.
+        return None
+
+
+def _gathered(client: Any, waiting: dict[int, Any], tasks: list[FileTask], patience: float) -> Outcomes:
+    """It polls, because each `distributed.wait` that times out leaves a task behind for every future."""
+    staffed, told, reason = monotonic(), False, ""
+    while waiting and not reason:
+        sleep(POLL)
+        if (staff := _staff(client)) is None:
+            reason = "the scheduler was lost. Run again with --resume to do what is left."
+            break
+        for index in [index for index, future in waiting.items() if future.done()]:
+            yield index, _outcome(waiting.pop(index), tasks[index])
+        if staff or not waiting:
+            staffed, told = monotonic(), False
+        elif not told:
+            say(f"The scheduler has no worker. Waiting up to {patience:g} seconds for one.", sys.stderr)
+            told = True
+        elif monotonic() - staffed > patience:
+            reason = f"the cluster had no worker for {patience:g} seconds. Start one with 'dask worker'."
+    for index in waiting:
+        yield index, tasks[index].failure(reason)
+
+
 def run(tasks: list[FileTask], address: str, patience: float) -> Outcomes:
     """As `batch.local`. The scheduler hands a task out again if its worker dies. `patience` is in seconds."""
     try:
@@ -40,34 +78,16 @@ def run(tasks: list[FileTask], address: str, patience: float) -> Outcomes:
         client = distributed.Client(address, timeout=CONNECT)
     except (OSError, ValueError) as error:
         raise IKError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        futures = {client.submit(_remote, task.as_data(), pure=False): index for index, task in enumerate(tasks)}
-        waiting, staffed = set(futures), monotonic()
-        told = False
+    waiting: dict[int, Any] = {}
+    try:
         try:
-            while waiting:
-                with suppress(TimeoutError):
-                    distributed.wait(list(waiting), timeout=POLL, return_when="FIRST_COMPLETED")
-                for future in [future for future in waiting if future.done()]:
-                    try:
-                        outcome = future.result()
-                    except Exception as error:
-                        outcome = tasks[futures[future]].failure(
-                            f"the cluster could not run it: {type(error).__name__}: {error}"
-                        )
-                    waiting.remove(future)
-                    yield futures[future], outcome
-                if not waiting or client.nthreads():
-                    staffed, told = monotonic(), False
-                elif not told:
-                    say(f"The scheduler has no worker. Waiting up to {patience:g} seconds for one.", sys.stderr)
-                    told = True
-                elif monotonic() - staffed > patience:
-                    for index in sorted(futures[future] for future in waiting):
-                        reason = f"the cluster had no worker for {patience:g} seconds. Start one with 'dask worker'."
-                        yield index, tasks[index].failure(reason)
-                    return
-        finally:
-            if waiting:
-                with suppress(OSError):
-                    distributed.Event(f"ik-addon-stop-{tasks[0].run}", client).set()
+            waiting |= {index: client.submit(_remote, task.as_data(), pure=False) for index, task in enumerate(tasks)}
+        except Exception as error:
+            raise IKError(f"The Dask scheduler at {address} did not take the files: {error}") from None
+        yield from _gathered(client, waiting, tasks, patience)
+    finally:
+        with suppress(Exception):
+            if waiting and _staff(client):
+                distributed.Event(f"ik-addon-stop-{tasks[0].run}", client).set()
+        with suppress(Exception):
+            client.close(timeout=CONNECT)

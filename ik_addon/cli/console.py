@@ -1,5 +1,6 @@
 """What the user sees while a run goes on: a bar on a terminal, and plain lines anywhere."""
 
+import errno
 import os
 import sys
 from time import monotonic
@@ -17,7 +18,9 @@ def say(text: str, stream: TextIO | None = None) -> None:
     encoding = stream.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:  # A reader such as `head` has seen enough. The work goes on.
+    except OSError as error:  # A reader such as `head` has seen enough, which Windows calls EINVAL. The work goes on.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

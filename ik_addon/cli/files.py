@@ -17,14 +17,20 @@ def same_key(path: Path) -> str:
 
 
 def _clips_in(folder: Path, skip: Path | None) -> list[Path]:
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [
-            n for n in folders if not n.startswith(".") and (skip is None or (Path(parent) / n).resolve() != skip)
-        ]
-        found += [
-            Path(parent) / name for name in names if not name.startswith(".") and Path(name).suffix.lower() in INPUTS
-        ]
+    """Links are followed, to each folder once. One that cannot be read is listed too, so that it fails in the report."""
+    found, seen = list[Path](), {skip, folder.resolve()}
+    for parent, folders, names in os.walk(
+        folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True
+    ):
+        inner, folders[:] = [Path(parent) / name for name in sorted(folders) if not name.startswith(".")], []
+        for path in sorted(inner, key=Path.is_symlink):
+            if (real := path.resolve()) not in seen and real not in folder.resolve().parents:
+                seen.add(real)
+                folders.append(path.name)
+        files = [Path(parent) / name for name in names if not name.startswith(".")]
+        found += [file for file in files if file.suffix.lower() in INPUTS or not (file.suffix or os.path.exists(file))]
+    if found == [folder]:
+        raise IKError(f"{folder}: this folder cannot be read.")
     return sorted(found)
 
 
@@ -61,7 +67,7 @@ def inputs(words: list[str], output: Path | None = None) -> list[tuple[Path, Pat
     found: dict[Path, tuple[Path, Path]] = {}
     for word in words:
         for clip, relative in _expand(word, output.resolve() if output else None):
-            found.setdefault(clip.resolve(), (clip, relative))
+            found.setdefault(Path(os.path.realpath(clip)), (clip, relative))
     return list(found.values())
 
 

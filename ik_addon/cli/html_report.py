@@ -24,6 +24,14 @@ figure .marks { stroke: #aaa; stroke-width: 1 }
 """
 
 
+def _length(clip: dict[str, Any], value: float, leg: float) -> str:
+    if value <= 1e-4 * leg:
+        return "0"
+    if not (metres := clip.get("metres_per_unit")):
+        return f"{value / leg:.2g} legs"
+    return f"{1000 * value * metres:.3g} mm" if value * metres < 0.9995 else f"{value * metres:.3g} m"
+
+
 def _plot(clip: dict[str, Any]) -> str:
     """Contacts as bars along the frames, and under each its slide before and after."""
     contacts, (first, last) = clip["contacts"], clip["frames"]
@@ -42,7 +50,9 @@ def _plot(clip: dict[str, Any]) -> str:
     ]
     for contact in contacts:
         left, right = map(x, contact["frames"])
-        slides = f"{contact['slide_before']:.3g} to {contact['slide_after']:.3g}"
+        slides = " to ".join(
+            _length(clip, contact[f"slide_{name}"], contact["leg_length"]) for name in ("before", "after")
+        )
         title = f"<title>{escape(contact['name'])}: {slides}</title>"
         top = rows.index((contact["bone"], contact["part"])) * ROW
         parts.append(
@@ -55,7 +65,7 @@ def _plot(clip: dict[str, Any]) -> str:
             parts.append(f'<rect class="{name}" {place}>{title}</rect>')
     parts += [
         f'<line x1="{LEFT}" x2="{WIDTH - 10}" y1="{base}" y2="{base}"/>',
-        f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{most:.3g}</text>',
+        f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{_length(clip, most, contacts[0]["leg_length"])}</text>',
         f'<text x="{LEFT - 8}" y="{base}" text-anchor="end">0</text>',
         f'<rect class="before" y="{base - 44}" width="10" height="10"/>',
         f'<text x="15" y="{base - 35}">slide before</text>',
@@ -66,9 +76,11 @@ def _plot(clip: dict[str, Any]) -> str:
     return f'<svg viewBox="0 0 {WIDTH} {base + 22}" role="img" aria-label="Contacts and slide">{"".join(parts)}</svg>'
 
 
-def _table(motion: dict[str, Any]) -> str:
+def _table(clip: dict[str, Any]) -> str:
+    motion = clip["motion"]
+
     def cell(length: float) -> str:
-        return f"<td>{length:.3g}</td>" if length > 1e-4 * motion["leg_length"] else "<td>0</td>"
+        return f"<td>{_length(clip, length, motion['leg_length'])}</td>"
 
     rows = [
         f"<tr><th>{label}</th>{cell(motion[f'{name}_before'])}{cell(motion[f'{name}_after'])}</tr>"
@@ -108,7 +120,7 @@ def _comparison(clip: dict[str, Any]) -> str:
         return f'<div class="both"><table>{rows}</table>{_figures(clip["_sketch"])}</div>'
     if not clip.get("motion"):
         return ""
-    return f'<div class="both">{_table(clip["motion"])}{_figures(clip["_sketch"])}</div>'
+    return f'<div class="both">{_table(clip)}{_figures(clip["_sketch"])}</div>'
 
 
 def _list(lines: list[str]) -> str:
@@ -149,6 +161,6 @@ def page(command: str, outcomes: list[Outcome]) -> str:
     return (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>Pinned IK: {command}</title>\n'
         f'<meta name="viewport" content="width=device-width"><style>{STYLE}</style>\n'
-        f"<h1>Pinned IK: {command}</h1><p>{counts}. The worst come first. Distances are in each clip's own units.</p>\n"
+        f"<h1>Pinned IK: {command}</h1><p>{counts}. The worst come first.</p>\n"
         f"{sections}\n</html>\n"
     )

@@ -17,7 +17,7 @@ Running = Generator[None, None, Outcome]  # It yields while it waits, and closin
 
 
 def _source_digest(source: Path) -> str:
-    extra = gltf_info.inspect(source)[1] if source.suffix.lower() == ".gltf" else []
+    extra = gltf_info.buffer_files(source) if source.suffix.lower() == ".gltf" else []
     return "".join(map(storage.digest, [source, *extra]))
 
 
@@ -74,6 +74,8 @@ def run(task: FileTask, worker: Worker) -> Running:
     """It raises nothing for a bad file."""
     try:
         with storage.plainly(Path(task.input), "read"):
+            if Path(task.input).is_dir() and not task.joined:
+                raise IKError("this folder cannot be read, so its clips were left out.")
             if not (task.joined or Path(task.input).stat().st_size):
                 raise IKError("the file is empty.")
         return (yield from _produce(task, worker) if task.output else worker.work(task, None))

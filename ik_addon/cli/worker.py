@@ -61,5 +61,5 @@ def main() -> NoReturn:
             data, folder = json.loads(order.read_text()), order.parent
             partial, tempfile.tempdir = Path(data["partial"]) if data["partial"] else None, str(folder)
             order.write_text(json.dumps(_outcome(FileTask(**data["task"]), partial)))
-            order.replace(folder / "outcome.json")
+            storage.replace(order, folder / "outcome.json")
     leave()

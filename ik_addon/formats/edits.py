@@ -51,8 +51,13 @@ class Edit:
     keyed: Array  # With straight lines between them, these rows are enough.
     stepped: Array  # The pose is held until the next key.
 
-    def thinned(self) -> "Edit":
-        rows = self.keyed
+    def needed(self, widest: float) -> Array:
+        """The rows to key in a format whose straight lines are Blender's for turns of up to `widest` radians."""
+        rows, turns = np.flatnonzero(self.keyed), self.after.rotation[self.keyed]
+        is_wide = (norm(rot.log(rot.between(turns[:-1], turns[1:]))) > widest) & ~self.stepped[rows[:-1]]
+        return self.keyed | np.append(is_wide, False)[np.searchsorted(rows, np.arange(len(self.keyed)), "right") - 1]
+
+    def at(self, rows: Array) -> "Edit":
         masks = (values[rows] for values in (self.turned, self.moved, self.keyed, self.stepped))
         return Edit(self.bone, self.frames[rows], self.before.at(rows), self.after.at(rows), *masks)
 
@@ -123,9 +128,15 @@ class Watch:
         return found
 
 
-def splice(old: Array, new: Array, changed: Array, gap: float) -> tuple[Array, Array, Array]:
-    """Which `old` keys stay, which `new` ones join them, and the order of the two together. Both are times."""
+def splice(old: Array, new: Array, changed: Array, gap: float, curved: Array) -> tuple[Array, Array, Array]:
+    """Which `old` keys stay, which `new` ones join them, and the order of the two together. Both are times.
+
+    A key inside a span that is `curved` would bend the rest of it, so such a span gets all its new keys or none.
+    """
     taken, kept = widened(changed, 1), np.ones(len(old), bool)
+    for time in new[taken & ~(np.roll(taken, 1) & np.roll(taken, -1)) & ~_near(new, old, gap)]:
+        if 0 < (after := int(np.searchsorted(old, time))) < len(old) and curved[after - 1]:
+            taken |= (new > old[after - 1] - gap) & (new < old[after] + gap)
     for start, stop in runs(taken):
         kept &= (old < new[start] - gap) | (old > new[stop - 1] + gap)
     same = taken & ~changed & _near(new, old, gap)  # An old key at the edge of a change keeps its own numbers.

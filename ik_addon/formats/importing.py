@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,16 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.errors import IKError
+from ..core.errors import IKError, about
 from ..rig import compat, curves, scene
 from ..rig.keying import keys
-from . import addons, library
+from . import addons, damage, library
 from .bvh import keying as bvh_keying
 from .bvh import reading as bvh_reading
+from .fbx import resampling as fbx_resampling
 from .fbx.tree import Tree
-from .gltf import info as gltf_info
-from .gltf.preparing import with_skeleton
+from .gltf import preparing
+from .gltf.document import Document, EncodedError
 from .library import Clip, Library
 
 Y_UP = (".bvh", ".glb", ".gltf", ".vrma")  # The importers turn these files' axes into Blender's:
@@ -85,9 +86,9 @@ def _is_cut_from(name: str, whole: str) -> bool:
     return whole in (name, stem) or (len(name.encode()) > 55 and whole.startswith(stem))
 
 
-def _fbx_clips(source: Source) -> None:
+def _fbx_clips(source: Source, layers: list[tuple[str, str, int]]) -> None:
     """The importer makes an action for each thing in each layer, in the file's order, and names it after both."""
-    layers, owners = list(Tree(source.path).layers()), [o for o in library.animatable() if o not in source.known]
+    owners = [owner for owner in library.animatable() if owner not in source.known]
     parts: dict[int, dict[Any, tuple[Any, Any]]] = {uid: {} for *_, uid in layers}
     for action in sorted(source.actions, key=lambda made: made.session_uid):
         kind = compat.animated_type(action)
@@ -111,10 +112,24 @@ def _fbx_clips(source: Source) -> None:
     ]
 
 
+@contextmanager
+def _structure(path: Path) -> Iterator[None]:
+    with about(path), damage.caught(lambda words: IKError(f"it is truncated or damaged: {words}.")):
+        try:
+            yield
+        except EncodedError as error:
+            raise IKError(f"it has to be prepared for Blender, but its data is encoded with {error}.") from None
+
+
 def _fbx(source: Source) -> None:
-    addons.enable("io_scene_fbx")
-    with compat.fbx_lights():
-        bpy.ops.import_scene.fbx(filepath=str(source.path.absolute()), anim_offset=FBX_OFFSET)
+    with _structure(source.path), ExitStack() as stack:
+        layers = list((tree := Tree(source.path)).layers())
+        path, has_steps = stack.enter_context(fbx_resampling.playable(source.path, tree))
+        del tree
+        with compat.fbx_lights():
+            bpy.ops.import_scene.fbx(filepath=str(path.absolute()), anim_offset=FBX_OFFSET)
+    if has_steps:
+        fbx_resampling.restore_steps(source.actions)
     # At rates such as 29.97 the importer times its keys by the rounded rate, so they fall between frames.
     stretch = 1 / scene.current().render.fps_base
     found = [curve for action in source.actions for curve in compat.all_fcurves(action)]
@@ -126,15 +141,17 @@ def _fbx(source: Source) -> None:
             moved = keys.moved(keys.read(curve), FBX_OFFSET * (1 - stretch), stretch=stretch)
             moved["co"][:, 0] = np.round(moved["co"][:, 0], 3)
             keys.put(curve, moved)
-    _fbx_clips(source)
+    _fbx_clips(source, layers)
 
 
 def _gltf(source: Source) -> None:
-    rate, render = gltf_info.inspect(source.path)[0], scene.current().render
-    render.fps = round(rate or 24)
-    render.fps_base = render.fps / (rate or 24)
-    with addons.gltf_clock(), with_skeleton(source.path) as path:
-        bpy.ops.import_scene.gltf(filepath=str(path.absolute()), disable_bone_shape=True)
+    document, render = Document(source.path), scene.current().render
+    with _structure(source.path):
+        rate, names = preparing.rate_of(document), [own.get("name") for own in document.json.get("animations", [])]
+        render.fps = round(rate or 24)
+        render.fps_base = render.fps / (rate or 24)
+        with addons.gltf_clock(), preparing.playable(source.path, document, rate or 24) as path:
+            bpy.ops.import_scene.gltf(filepath=str(path.absolute()), disable_bone_shape=True)
     if not rate and source.actions:
         source.notes.append("glTF has no frame rate, and these keys suggest none: 24 fps was used.")
     # The importer keeps each animation on NLA tracks that are named after it.
@@ -142,8 +159,8 @@ def _gltf(source: Source) -> None:
     for owner, name, strip in sorted(library.stashed(), key=lambda entry: entry[2].action.session_uid):
         if owner not in source.known:
             tracks.setdefault(name, {})[owner] = strip.action, compat.slot_of(strip)
-    for index, animation in enumerate(gltf_info.document_of(source.path).get("animations", [])):
-        name = animation.get("name") or f"Anim_{index}"
+    for index, given in enumerate(names):
+        name = given or f"Anim_{index}"
         if track := name if name in tracks else next((track for track in tracks if _is_cut_from(track, name)), None):
             source.clips.append(Clip(name, tracks.pop(track), index))
 

@@ -6,11 +6,12 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..core.arrays import Array
-from ..rig import scene
-from . import importing, library
+from ..core import rotations as rot
+from ..core.arrays import Array, norm
+from ..rig import curves, scene
+from . import damage, importing, library
 from .bvh import patching as bvh
-from .edits import Edit, UnpatchableError, still_basis
+from .edits import Basis, Edit, UnpatchableError, basis_of, still_basis
 from .fbx import patching as fbx
 from .gltf import patching as gltf
 from .importing import Source
@@ -19,6 +20,7 @@ from .library import Clip
 FAMILIES = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF", ".vrma": "glTF"}
 CHECKS = 9  # frames of each clip
 AGREEMENT = 3e-4  # of the skeleton's size: half a millimetre on a person
+TURN_AGREEMENT = 1e-3  # radians
 
 
 def fits(source: Path, output: Path) -> bool:
@@ -35,22 +37,37 @@ def _shown(rig: Object, frames: Array) -> Array:
     return np.array(heads, float)
 
 
+def _differs(rig: Object, name: str, frames: Array, wanted: Basis) -> bool:
+    bone, size = rig.pose.bones[name], np.ptp(scene.read(rig.data.bones, "head_local", 3), axis=0).max()
+    found = basis_of(bone, curves.playing(rig.animation_data), frames)
+    turns, shifts = rot.log(rot.between(found.rotation, wanted.rotation)), found.location - wanted.location
+    return bool(norm(turns).max() > TURN_AGREEMENT or norm(shifts).max() > AGREEMENT * size + 1e-6)
+
+
 def _check(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path) -> None:
-    """It ends with the new file as the scene."""
+    """The new file is played as its format defines: each changed bone on every frame, and the whole on a few.
+
+    It ends with the new file as the scene.
+    """
     name, wanted = rig.name, {}
     for clip, changes in edits.items():
         changed = np.concatenate([[], *(edit.frames[edit.turned | edit.moved] for edit in changes)])
         if len(frames := np.unique(changed[changed == np.round(changed)])):
             frames = frames[np.linspace(0, len(frames) - 1, CHECKS).astype(int)]
             source.library.play(clip)
-            wanted[clip.place] = frames, _shown(rig, frames)
+            whole = [edit.at(edit.frames == np.round(edit.frames)) for edit in changes]
+            wanted[clip.place] = frames, _shown(rig, frames), [(e.bone.name, e.frames, e.after) for e in whole]
     if wanted:
-        again = importing.load(path).library
-        clips, rig = {clip.place: clip for clip in again.clips}, bpy.data.objects[name]
-        for place, (frames, heads) in wanted.items():
-            again.play(clips.get(place) or library.Clip("", {}))
-            if np.abs(_shown(rig, frames) - heads).max() > AGREEMENT * np.ptp(heads, axis=1).max() + 1e-6:
-                raise UnpatchableError("Blender does not read the changed curves back as they were meant")
+        again = importing.load(path)
+        clips, rig = {clip.place: clip for clip in again.library.clips}, bpy.data.objects[name]
+        stretch, zero = again.fps / source.fps, importing.FBX_OFFSET * (source.suffix == ".fbx")
+        for place, (frames, heads, bones) in wanted.items():
+            again.library.play(clips.get(place) or library.Clip("", {}))
+            apart = np.abs(_shown(rig, zero + (frames - zero) * stretch) - heads).max()
+            if apart > AGREEMENT * np.ptp(heads, axis=1).max() + 1e-6 or any(
+                _differs(rig, bone, zero + (times - zero) * stretch, basis) for bone, times, basis in bones
+            ):
+                raise UnpatchableError("its changed curves would not play as they were meant")
 
 
 def save(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path) -> None:
@@ -59,5 +76,6 @@ def save(source: Source, rig: Object, edits: dict[Clip, list[Edit]], path: Path)
         return
     source.library.still.restore(rig)
     still = {bone.name: still_basis(bone) for bone in rig.pose.bones}
-    (fbx if source.suffix == ".fbx" else gltf).write(source.path, rig, still, edits, source.fps, path)
+    with damage.caught(lambda words: UnpatchableError(f"its structure is damaged: {words}")):
+        (fbx if source.suffix == ".fbx" else gltf).write(source.path, rig, still, edits, source.fps, path)
     _check(source, rig, edits, path)

@@ -98,11 +98,6 @@ def same_slot(action: Any, slot: Any) -> Any:
     return action.slots.get(slot.identifier) if SLOTS and action is not None and slot is not None else None
 
 
-def key_type(kind: str) -> dict[str, Any]:
-    """The argument that makes `keyframe_insert` give keys of a type."""
-    return {"keytype": kind} if bpy.app.version >= (4, 2) else {}
-
-
 def select(pose_bone: Any, state: bool) -> None:
     (pose_bone if hasattr(pose_bone, "select") else pose_bone.bone).select = state
 
@@ -115,8 +110,6 @@ def is_visible(pose_bone: Any) -> bool:
     bone = pose_bone.bone
     if (pose_bone if hasattr(pose_bone, "hide") else bone).hide:
         return False
-    if not hasattr(bone, "collections"):
-        return any(mine and shown for mine, shown in zip(bone.layers, bone.id_data.layers, strict=True))
     return not bone.collections or any(collection.is_visible_effectively for collection in bone.collections)
 
 
@@ -142,10 +135,6 @@ def renew_context() -> None:
     once that scene is freed, and the glTF importer then writes into freed memory. Asking again moves it to this scene.
     """
     _ = bpy.context.tool_settings
-
-
-def has_cli_commands() -> bool:
-    return hasattr(bpy.utils, "register_cli_command")
 
 
 def prepare_overrides() -> None:

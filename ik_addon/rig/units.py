@@ -13,14 +13,22 @@ def number(value: float) -> str:
     return np.format_float_positional(float(f"{value:.{digits}g}"), trim="-")
 
 
-def length(value: float, negligible: float = 0.0) -> str:
-    """A length in Blender's own units. One that is `negligible` reads as none."""
-    if abs(value) < negligible:
+def metres_per_unit() -> float | None:
+    units = scene.current().unit_settings
+    return None if units.system == "NONE" else units.scale_length
+
+
+def length(value: float, leg: float, negligible: float = 0.0) -> str:
+    """A length in Blender's own units. Where those mean nothing it is given in legs, unless the `leg` is 0.
+
+    Less than `negligible` legs reads as none.
+    """
+    if abs(value) < negligible * leg:
         return "none"
     units = scene.current().unit_settings
     metres = value * units.scale_length
     if units.system == "NONE":
-        return number(value)
+        return f"{number(value / leg)} legs" if leg else f"{number(value)} units"
     if units.system == "IMPERIAL":
         return f"{number(metres / INCH)} in" if abs(metres) < 36 * INCH else f"{number(metres / INCH / 12)} ft"
     if units.length_unit == "CENTIMETERS":

@@ -218,7 +218,8 @@ def test_clean_up_a_clip_that_lies_on_its_side(tmp_path, figure):
     assert found["motion"]["slide_before"] > 0.1 > 1e-3 > found["motion"]["slide_after"] and "_sketch" not in found
     figures = re.findall(r'<animate [^>]*values="([^"]*)"', page.read_text())
     assert len(figures) == 2 and figures[0] != figures[1] and len(set(figures[1].split(";"))) > 20
-    assert f"<td>{found['motion']['slide_before']:.3g}</td>" in page.read_text()
+    assert f"<td>{found['motion']['slide_before'] / found['motion']['leg_length']:.2g} legs</td>" in page.read_text()
+    assert found["metres_per_unit"] is None and "legs to" in found["summary"]
     for name in ("found.bvh", "told.bvh"):
         studio.new_scene()
         bpy.ops.import_anim.bvh(filepath=str(tmp_path / name), axis_up="Z", axis_forward="Y")

@@ -34,13 +34,13 @@ def test_the_mannequin_is_one_closed_skin_whose_walk_fix_feet_mends():
         ({}, ["146 mm", "0.05 mm", "2.5 m"]),
         ({"scale_length": 0.01, "length_unit": "CENTIMETERS"}, ["0.15 cm", "0.00005 cm", "2.5 cm"]),
         ({"system": "IMPERIAL"}, ["5.75 in", "0.002 in", "8.2 ft"]),
-        ({"system": "NONE"}, ["0.15", "0.00005", "2.5"]),
+        ({"system": "NONE"}, ["0.29 legs", "0.0001 legs", "5 legs"]),
     ],
 )
 def test_lengths_are_in_the_scenes_units(scene, settings, words):
     for name, value in settings.items():
         setattr(scene.unit_settings, name, value)
-    assert [units.length(value) for value in (0.146, 5e-5, 2.5)] == words
+    assert [units.length(value, 0.5) for value in (0.146, 5e-5, 2.5)] == words
 
 
 def test_a_conflict_names_the_goal_that_is_in_the_way(figure):

@@ -3,88 +3,72 @@
 import numpy as np
 
 from ...core.arrays import Array
+from ...rig.keying.keys import SAME_TIME
 from ..edits import UnpatchableError, splice
-from .tree import Element, Tree, child, element
+from .playing import ARRAYS, CONSTANT, CUBIC, HELD, NEXT, STRAIGHT, Curve
+from .tree import Element, Tree, element, properties
 
 AXES = (b"d|X", b"d|Y", b"d|Z")
-CONSTANT = 1 << 1
-# A key's flags and the bits of its four numbers, for a straight line. The third holds the default tangent weights.
-STRAIGHT = (1 << 2 | 1 << 8 | 1 << 13 | 1 << 14, 0, 0, 0x0D050D05, 0)
-ARRAYS = {
-    b"KeyTime": "l",
-    b"KeyValueFloat": "f",
-    b"KeyAttrFlags": "i",
-    b"KeyAttrDataFloat": "f",
-    b"KeyAttrRefCount": "i",
-}
+CHANNELS = (b"Lcl Translation", b"Lcl Rotation", b"Lcl Scaling")
+WIDEST = 0.04  # radians between two keys, up to which a straight line through Euler angles is Blender's
 
 
-def keys_of(curve: Element) -> tuple[Array, Array]:
-    """Times in ticks, and values."""
-    return np.array(child(curve, b"KeyTime").props[0], np.int64), np.array(child(curve, b"KeyValueFloat").props[0])
-
-
-def _interpolations(curve: Element, count: int) -> Array:
-    """(count, 5): how each key leads to the next. The file lists each run of like keys once."""
-    flags, data, runs = (child(curve, name) for name in list(ARRAYS)[2:])
-    if not (flags and data and runs) or sum(runs.props[0]) != count or len(data.props[0]) != 4 * len(flags.props[0]):
-        return np.tile(np.array(STRAIGHT, np.int32), (count, 1))
-    bits = np.array(data.props[0], np.float32).view(np.int32).reshape(-1, 4)
-    return np.repeat(np.column_stack([np.array(flags.props[0], np.int32), bits]), runs.props[0], 0)
-
-
-def rewrite(curve: Element, ticks: Array, values: Array, changed: Array, gap: float) -> None:
-    old_ticks, old = keys_of(curve)
-    interpolations, straight = _interpolations(curve, len(old)), np.tile(np.array(STRAIGHT, np.int32), (len(ticks), 1))
-    kept, taken, order = splice(old_ticks, ticks, changed, gap)
-    if len(old):  # A new key on the time of an old one takes its exact time, and stays stepped if it was.
-        at = np.searchsorted(old_ticks, ticks - gap).clip(0, len(old) - 1)
-        same = np.abs(old_ticks[at] - ticks) <= gap
-        ticks = np.where(same, old_ticks[at], ticks)
-        straight = np.where(
-            (same & (interpolations[at, 0] & CONSTANT > 0) & (np.ptp(old) > 0))[:, None], interpolations[at], straight
-        )
-    ticks, values, interpolations = (
-        np.concatenate([before[kept], after[taken]])[order]
-        for before, after in ((old_ticks, ticks), (old, values), (interpolations, straight))
-    )
-    starts = np.flatnonzero(np.append(True, (interpolations[1:] != interpolations[:-1]).any(1)))
-    data = np.ascontiguousarray(interpolations[starts, 1:]).view(np.float32).ravel()
-    arrays = (
-        ticks,
-        values.astype(np.float32),
-        interpolations[starts, 0],
-        data,
-        np.diff(starts, append=len(ticks)).astype(np.int32),
-    )
-    for (name, kind), array in zip(ARRAYS.items(), arrays, strict=True):
-        if (node := child(curve, name)) is None:
-            curve.elems.append(node := element(name, kind, None))
-        node.props[0], node.props_type[0] = array, ord(kind)
+def _spliced(old: Curve, new: Curve, changed: Array, gap: float) -> Curve:
+    curved, ticks, ways = old.has(CUBIC) | (old.has(CONSTANT) & old.has(NEXT)), new.ticks, new.ways
+    if curved.any() and (np.diff(old.ticks) * curved[:-1] > 1.5 * np.diff(ticks).min(initial=2**62)).any():
+        old = old.frozen()
+    kept, taken, order = splice(old.ticks, ticks, changed, gap, curved)
+    if len(old.ticks):  # A new key on the time of an old one takes its exact time.
+        at = (np.searchsorted(old.ticks, ticks + gap) - 1).clip(0)
+        ticks = np.where(np.abs(old.ticks[at] - ticks) <= gap, old.ticks[at], ticks)
+        # Where the curve was stepped it stays so, as far as no frame lies between two keys.
+        is_dense = np.diff(ticks, append=ticks[-1]) < 1.5 * gap / SAME_TIME
+        ways = np.where((old.has(CONSTANT)[at] & is_dense & (np.ptp(old.values) > 0))[:, None], HELD, ways)
+    pairs = (old.ticks, ticks), (old.values, new.values), (old.ways, ways)
+    ticks, values, ways = (np.concatenate([before[kept], after[taken]])[order] for before, after in pairs)
+    return Curve(ticks, values, ways, old.second)
 
 
 class Channel:
     """One of a node's translation, rotation and scale, in one layer of a take."""
 
-    def __init__(self, tree: Tree, layer: int, model: int, name: bytes, still: Array) -> None:
-        self.tree, self.layer, self.model, self.name, self.still = tree, layer, model, name, still
+    def __init__(self, tree: Tree, layer: int, model: int, name: bytes) -> None:
+        self.tree, self.layer, self.model, self.name = tree, layer, model, name
+        given = (tree.template(b"Model") | properties(tree.objects[model])).get(name)
+        self.own = np.array(given.props[4:7] if given else [name == CHANNELS[2]] * 3, float)  # outside any take
         in_layer = set(tree.below(layer, b"AnimationCurveNode"))
         self.group = next((uid for uid in tree.below(model, b"AnimationCurveNode", name) if uid in in_layer), None)
+        stated = properties(tree.objects[self.group]) if self.group is not None else {}
+        self.still = np.array(
+            [stated[a].props[4] if a in stated else own for a, own in zip(AXES, self.own, strict=True)], float
+        )
 
     def _curve(self, axis: int) -> Element:
         found = self.tree.below(self.group, b"AnimationCurve", AXES[axis]) if self.group is not None else []
         return self.tree.objects[found[0]] if found else None
 
-    def _keys(self) -> list[tuple[Array, Array]]:
-        found = [keys_of(curve) if (curve := self._curve(axis)) else (np.zeros(0), np.zeros(0)) for axis in range(3)]
-        return [keys if len(keys[0]) else (np.zeros(1), self.still[[axis]]) for axis, keys in enumerate(found)]
+    def _curves(self) -> list[Curve]:
+        second, found = self.tree.ticks, []
+        for axis in range(3):
+            curve = Curve.read(self._curve(axis), second)
+            found.append(
+                curve if len(curve.ticks) else Curve(np.zeros(1, int), self.still[[axis]], STRAIGHT[None], second)
+            )
+        return found
 
-    def at(self, ticks: Array) -> Array:
-        return np.stack([np.interp(ticks, *keys) for keys in self._keys()], 1)
+    def at(self, ticks: Array, gap: float) -> Array:
+        return np.stack([curve.at(ticks, gap) for curve in self._curves()], 1)
 
     def moving_times(self) -> Array:
         """The times of its keys, if it moves at all."""
-        return np.unique(np.concatenate([[], *(ticks for ticks, values in self._keys() if np.ptp(values))]))
+        return np.unique(np.concatenate([[], *(curve.ticks for curve in self._curves() if np.ptp(curve.values))]))
+
+    def key_defaults(self, tick: int) -> bool:
+        """Give a key to each axis that has none, and that the take puts elsewhere than the node does."""
+        axes = [axis for axis in range(3) if not self._curve(axis) and not np.isclose(self.still[axis], self.own[axis])]
+        for axis in axes:
+            Curve(np.array([tick], np.int64), self.still[[axis]], STRAIGHT[None], 0).write(self._made(axis))
+        return bool(axes)
 
     def _made(self, axis: int) -> Element:
         """The curve of an axis, which is made if there is none."""
@@ -104,11 +88,13 @@ class Channel:
             inside += [element(name, kind, []) for name, kind in ARRAYS.items()]
             uid = tree.add(element(b"AnimationCurve", "LSS", 0, b"\0\1AnimCurve", b"", inside=inside))
             tree.link(uid, self.group, AXES[axis])
-        curve = self._curve(axis)
-        if tree.uses[curve.props[0]] > 1 or tree.uses[self.group] > 2:  # A group has its layer and its node.
-            raise UnpatchableError("a curve that has to change is shared with other nodes or takes")
-        return curve
+        return self._curve(axis)
 
-    def write(self, ticks: Array, values: Array, changed: Array, gap: float) -> None:
+    def write(self, ticks: Array, values: Array, changed: Array, stepped: Array, gap: float) -> None:
+        tree, ways = self.tree, np.where(stepped[:, None], HELD, STRAIGHT)
         for axis in range(3) if changed.any() else ():
-            rewrite(self._made(axis), ticks, values[:, axis], changed, gap)
+            curve = self._made(axis)
+            if tree.uses[curve.props[0]] > 1 or tree.uses[self.group] > 2:  # A group has its layer and its node.
+                raise UnpatchableError("a curve that has to change is shared with other nodes or takes")
+            new = Curve(ticks, values[:, axis], ways, tree.ticks)
+            _spliced(Curve.read(curve, tree.ticks), new, changed, gap).write(curve)

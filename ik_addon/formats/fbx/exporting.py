@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import bpy
+import numpy as np
 
 from .. import addons
-from .curves import keys_of
 from .tree import ANIMATION, Tree, child, properties
 
 
@@ -29,9 +29,9 @@ def _export(path: Path, animated: bool) -> Tree:
 def _from_zero(tree: Tree, name: bytes) -> None:
     """Name the one take of an export, and make it start at time zero."""
     curves = tree.every(b"AnimationCurve").values()
-    start = min((int(keys_of(curve)[0][0]) for curve in curves), default=0)
+    start = min((child(curve, b"KeyTime").props[0][0] for curve in curves), default=0)
     for curve in curves:
-        child(curve, b"KeyTime").props[0] = keys_of(curve)[0] - start
+        child(curve, b"KeyTime").props[0] = np.array(child(curve, b"KeyTime").props[0], np.int64) - start
     for entry in tree.every(*ANIMATION[:2]).values():
         entry.props[1] = name + entry.props[1][entry.props[1].rindex(b"\0\1") :]
         for time in properties(entry).values():

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ... import storage
+from ...core.errors import IKError
 from .. import addons
 
 Element = Any  # `id`, `props`, `props_type` and `elems`
 KINDS = {"Z": "int8", "Y": "int16", "B": "bool", "C": "char", "I": "int32", "F": "float32", "D": "float64"}
 KINDS |= {"L": "int64", "R": "bytes", "S": "string", "c": "byte_array", "b": "bool_array"}
 KINDS |= {code.lower(): f"{KINDS[code]}_array" for code in "IFDL"}
+MAGIC = b"Kaydara FBX Binary"
 OLD_TICKS, NEW_TICKS = 46186158000, 141120000  # in a second
 ANIMATION = (b"AnimationStack", b"AnimationLayer", b"AnimationCurveNode", b"AnimationCurve")
 
@@ -42,7 +45,13 @@ def name_of(item: Element) -> str:
 
 class Tree:
     def __init__(self, path: Path) -> None:
-        self.root, self.version = _module("parse_fbx").parse(str(path))
+        with storage.plainly(path, "read"), path.open("rb") as file:
+            if file.read(len(MAGIC)) != MAGIC:
+                raise IKError("it is not a binary FBX file. Blender cannot read those that are written as text.")
+        try:
+            self.root, self.version = _module("parse_fbx").parse(str(path))
+        except OSError as error:
+            raise ValueError(error) from None
         self.objects = {entry.props[0]: entry for entry in child(self.root, b"Objects").elems}
         self.links: list[Element] = child(self.root, b"Connections").elems
         self._below: dict[int, list[Element]] = defaultdict(list)

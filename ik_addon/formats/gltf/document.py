@@ -6,12 +6,14 @@ import mimetypes
 import struct
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
+from ... import storage
 from ...core.arrays import Array
-from .info import document_of
+from ...core.errors import IKError
+from ...rig import bounds
+from .info import document_of, file_of
 
 COMPONENTS = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
@@ -22,9 +24,14 @@ def _embedded(data: bytes | bytearray, kind: str = "application/octet-stream") -
     return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def _is_file(entry: dict[str, Any]) -> bool:
-    """As against data in the document itself, or an address."""
-    return "uri" in entry and ":" not in entry["uri"].partition("/")[0]
+class EncodedError(Exception):
+    """Data that an extension has compressed or otherwise changed. The message names that."""
+
+
+def _plain(entry: dict[str, Any]) -> dict[str, Any]:
+    if entry.get("extensions"):
+        raise EncodedError(", ".join(entry["extensions"]))
+    return entry
 
 
 class Document:
@@ -42,30 +49,36 @@ class Document:
 
     def buffer(self, index: int) -> bytearray:
         if index not in self.buffers:
-            entry = self.json["buffers"][index]
-            if _is_file(entry):
-                data = (self.folder / unquote(entry["uri"])).read_bytes()
+            entry = _plain(self.json["buffers"][index])
+            if file := file_of(entry, self.folder):
+                if not file.is_file():
+                    raise IKError(f"its buffer {file} is missing.")
+                with storage.plainly(file, "read"):
+                    data = file.read_bytes()
             elif "uri" in entry:
                 data = base64.b64decode(entry["uri"].partition(",")[2])
-            else:
-                data = dict(self.chunks)[b"BIN\0"]
+            else:  # Only the first may stand for a .glb's own data.
+                data = dict(self.chunks if index == 0 else ())[b"BIN\0"]
             self.buffers[index] = bytearray(data[: entry["byteLength"]])
         return self.buffers[index]
 
     def _view(self, place: dict[str, Any], component: int, count: int, width: int) -> Array:
-        view, kind = self.json["bufferViews"][place["bufferView"]], np.dtype(COMPONENTS[component])
+        view, kind = _plain(self.json["bufferViews"][place["bufferView"]]), np.dtype(COMPONENTS[component])
         start = view.get("byteOffset", 0) + place.get("byteOffset", 0)
         strides = view.get("byteStride", kind.itemsize * width), kind.itemsize
         return np.ndarray((count, width), kind, self.buffer(view["buffer"]), start, strides).astype(float)
 
     def read(self, accessor: int) -> Array:
         """(count, width), as floats."""
-        entry = self.json["accessors"][accessor]
+        entry = _plain(self.json["accessors"][accessor])
         component, count, width = entry["componentType"], entry["count"], WIDTHS[entry["type"]]
+        bounds.check("bone frames", count)
         values = self._view(entry, component, count, width) if "bufferView" in entry else np.zeros((count, width))
         if sparse := entry.get("sparse"):
             rows = self._view(sparse["indices"], sparse["indices"]["componentType"], sparse["count"], 1)
             values[rows[:, 0].astype(int)] = self._view(sparse["values"], component, sparse["count"], width)
+        if not np.isfinite(values).all():
+            raise ValueError(f"accessor {accessor} holds a value that is no number")
         return (values / np.iinfo(COMPONENTS[component]).max).clip(-1) if entry.get("normalized") else values
 
     def add(self, values: Array, is_time: bool = False) -> int:
@@ -86,8 +99,8 @@ class Document:
         return len(accessors) - 1
 
     def take_in_files(self) -> None:
-        for entry in (entry for name in ("buffers", "images") for entry in self.json.get(name, []) if _is_file(entry)):
-            if (file := self.folder / unquote(entry["uri"])).is_file():
+        for entry in (entry for name in ("buffers", "images") for entry in self.json.get(name, [])):
+            if (file := file_of(entry, self.folder)) and file.is_file():
                 kind = entry.get("mimeType") or mimetypes.guess_type(file.name)[0]
                 is_image = "byteLength" not in entry
                 entry["uri"] = _embedded(file.read_bytes(), *[kind] if is_image and kind else [])

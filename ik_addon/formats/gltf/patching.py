@@ -12,7 +12,8 @@ from ...core.arrays import Array, dot
 from ...rig.keying.keys import SAME_TIME
 from ..edits import Basis, Edit, UnpatchableError, node_for, nodes_of, splice
 from ..library import Clip
-from .document import Document
+from .document import Document, EncodedError
+from .playing import WIDEST, Sampler, target_of
 
 TO_XYZW, FROM_XYZW = [1, 2, 3, 0], [3, 0, 1, 2]
 
@@ -35,10 +36,9 @@ def _local(node: dict[str, Any], still: Basis, basis: Basis) -> dict[str, Array]
 def _sampler(animation: dict[str, Any], node: int, path: str) -> dict[str, Any]:
     """One that serves this channel alone. It is empty if the channel is new."""
     channels, samplers = animation["channels"], animation["samplers"]
-    channel = next(
-        (channel for channel in channels if (channel["target"].get("node"), channel["target"]["path"]) == (node, path)),
-        None,
-    )
+    for entry in (entry for entry in (animation, *channels, *samplers) if entry.get("extensions")):
+        raise EncodedError(", ".join(entry["extensions"]))
+    channel = next((channel for channel in channels if target_of(channel) == (node, path)), None)
     if channel is None:
         channels.append(channel := {"sampler": len(samplers), "target": {"node": node, "path": path}})
         samplers.append({})
@@ -51,13 +51,19 @@ def _sampler(animation: dict[str, Any], node: int, path: str) -> dict[str, Any]:
 def _rewrite(
     document: Document, sampler: dict[str, Any], edit: Edit, values: Array, changed: Array, fps: float
 ) -> None:
-    times, kind, width = edit.frames / fps, sampler.get("interpolation", "LINEAR"), values.shape[1]
+    width = values.shape[1]
+    was = Sampler.read(document, sampler) if sampler else Sampler(np.zeros(0), np.zeros((0, 1, width)), "LINEAR")
+    old_times, old, parts, is_held = was.times, was.keys, was.keys.shape[1], edit.stepped[changed].all()
+    if parts == 1 and not (old != old[:1]).any():  # Nothing moved, so it had no timing of its own.
+        sampler["interpolation"] = "STEP" if is_held else "LINEAR"
+    # A sampler that joins its keys in another way than Blender's curves do needs one on every frame.
+    is_alike = sampler.get("interpolation", "LINEAR") == "LINEAR" and not edit.stepped[changed].any()
+    is_alike |= sampler.get("interpolation") == "STEP" and is_held
+    rows = edit.needed(WIDEST) | (not is_alike)
+    times, values, changed = edit.frames[rows] / fps, values[rows], changed[rows]
     if times[0] < 0:
         raise UnpatchableError("it cannot hold frames before 0")
-    parts = 3 if kind == "CUBICSPLINE" else 1  # a tangent, the value, a tangent
-    old_times = document.read(sampler["input"])[:, 0] if sampler else np.zeros(0)
-    old = (document.read(sampler["output"]) if sampler else np.zeros((0, width))).reshape(-1, parts, width)
-    kept, taken, order = splice(old_times, times, changed, SAME_TIME / fps)
+    kept, taken, order = splice(old_times, times, changed, SAME_TIME / fps, np.full(len(old), parts == 3))
     if width == 4 and len(old):  # Of a rotation's two spellings, each key takes that of the old one before it.
         beside = old[(np.searchsorted(old_times, times + SAME_TIME / fps) - 1).clip(0), parts // 2]
         values = values * np.where(dot(values, beside) < 0, -1, 1)[:, None]
@@ -66,18 +72,15 @@ def _rewrite(
         signs = np.where(dot(values, rot.continuous(values)) < 0, -1, 1)[:, None] if width == 4 else 1
         slopes = np.gradient(values * signs, times, axis=0) * signs if len(times) > 1 else 0 * values
         new = np.stack([slopes, values, slopes], 1)
-    if not len(old) or (kind == "STEP" and not np.ptp(old, axis=0).any()):  # Nothing moved, so it had no pose prior.
-        sampler["interpolation"] = "STEP" if edit.stepped[changed].all() else "LINEAR"
     times = np.concatenate([old_times[kept], times[taken]])[order]
     if len(times) != len(old_times) or np.abs(times - old_times).max() > SAME_TIME / fps:
         sampler["input"] = document.add(times[:, None], is_time=True)
     sampler["output"] = document.add(np.concatenate([old[kept], new[taken]])[order].reshape(-1, width))
 
 
-def write(
-    source: Path, rig: Object, still: dict[str, Basis], edits: dict[Clip, list[Edit]], fps: float, path: Path
+def _change(
+    document: Document, rig: Object, still: dict[str, Basis], edits: dict[Clip, list[Edit]], fps: float
 ) -> None:
-    document = Document(source)
     nodes = document.json["nodes"]
     parents = {child: index for index, node in enumerate(nodes) for child in node.get("children", ())}
     found = nodes_of(rig, {index: node.get("name") or f"Node_{index}" for index, node in enumerate(nodes)}, parents)
@@ -85,7 +88,7 @@ def write(
         if changes and clip.place is None:
             clip.place = len(document.json.setdefault("animations", []))
             document.json["animations"].append({"name": clip.name, "channels": [], "samplers": []})
-        for edit in map(Edit.thinned, changes):
+        for edit in changes:
             index = node_for(edit, found)
             _loosen(nodes[index])
             values = _local(nodes[index], still[edit.bone.name], edit.after)
@@ -93,4 +96,13 @@ def write(
                 if changed.any():
                     sampler = _sampler(document.json["animations"][clip.place], index, name)
                     _rewrite(document, sampler, edit, values[name], changed, fps)
-    document.save(path)
+
+
+def write(
+    source: Path, rig: Object, still: dict[str, Basis], edits: dict[Clip, list[Edit]], fps: float, path: Path
+) -> None:
+    try:
+        _change(document := Document(source), rig, still, edits, fps)
+        document.save(path)
+    except EncodedError as error:
+        raise UnpatchableError(f"its data is encoded with {error}") from None

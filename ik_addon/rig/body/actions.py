@@ -22,6 +22,15 @@ def actions_of(rig: Object) -> list[Any]:
     return [action for action in bpy.data.actions if compat.slot_animating(action, paths)[0]]
 
 
+def meant_by(word: str, names: list[str], rig: Object) -> list[str]:
+    """The names that a user's word for a clip stands for. Importers join a clip's name to that of what it moves."""
+    owners = [item.name for item in bpy.data.objects] + [bone.name for bone in rig.data.bones if not bone.parent]
+    joined = {f"{word}_{owner}" for owner in owners}
+    return [name for name in names if name == word] or [
+        n for n in names if n in joined or word in n.split("|")[n.startswith(f"{rig.name}|") :]
+    ]
+
+
 def stamp(_rig: Object) -> tuple[Any, ...]:
     return tuple((action.name, action.frame_range[:]) for action in bpy.data.actions)
 

@@ -140,6 +140,12 @@ class Anatomy:
         """The body, if the rig is one and anatomy is switched on."""
         return self.body if self.enabled and self.body.limbs else None
 
+    @property
+    def leg_length(self) -> float:
+        """In the world; 0 if it has no legs."""
+        lengths = [leg.length for leg in self.body.legs]
+        return sum(lengths) / max(len(lengths), 1) * float(self.rig.matrix_world.median_scale)
+
     def visible(self, name: str) -> tuple[str, Array]:
         """The bone that a control stands for, or else the bone itself; and the control's rest matrix in it."""
         body, bone = self.body, self.body.index[name]

@@ -142,7 +142,7 @@ class BodyContactGoals:
                 frames = listed([(int(analysis.times[start]), int(analysis.times[stop - 1])) for start, stop in plants])
                 self.notes.append(
                     f"'{spec.name}' was not held on frames {frames}: that would have moved the body by "
-                    f"{units.length(edits[over].max())}, to mend {units.length(faults[over].max())}."
+                    f"{units.length(edits[over].max(), size)}, to mend {units.length(faults[over].max(), size)}."
                 )
 
     def _goals(self, source: SampledScene) -> dict[PlannedGoal, Goal]:

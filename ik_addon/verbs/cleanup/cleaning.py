@@ -103,7 +103,7 @@ class Cleaning:
         shift = shift[tracks.loop.middle] * tracks.size
         way = norm(np.diff(shift[:, :2], axis=0)).sum()
         self.notes.append(
-            f"The root never moved. Its travel of {units.length(way)}{' and its bounce' * level} came from the feet."
+            f"The root never moved. Its travel of {units.length(way, tracks.size)}{' and its bounce' * level} came from the feet."
         )
         return shift
 
@@ -129,7 +129,7 @@ class Cleaning:
                 shape = (
                     f"a ramp of {np.degrees(found_floor.ramp):.0f}°"
                     if found_floor.ramp
-                    else f"at height {units.length(found_floor.height * size)}"
+                    else f"at height {units.length(found_floor.height * size, size)}"
                 )
                 self.notes.append(f"The floor is {shape}{steps}.")
         if self.recipe.find_floor:

@@ -90,10 +90,10 @@ class _Signals:
         return np.stack([np.interp(np.arange(count), self.rows, column) for column in values[:, 0].T], 1)
 
 
-def _notes(turns: _Signals, places: _Signals, scales: Array, times: Array) -> list[str]:
+def _notes(turns: _Signals, places: _Signals, scales: Array, times: Array, size: float) -> list[str]:
     shakes, shifts, notes = turns.noise, places.noise * scales, []
     sizes = [f"{np.degrees(np.median(shakes[shakes > 1e-6]) / TO_QUATERNION):.2g}°"] if shakes.any() else []
-    if sizes := sizes + ([f"{units.length(shifts.max())}"] if shifts.any() else []):
+    if sizes := sizes + ([f"{units.length(shifts.max(), size)}"] if shifts.any() else []):
         notes.append(f"Jitter of about {' and '.join(sizes)} was filtered out.")
     if spans := runs(np.max(turns.lost | places.lost, 1)):
         frames = listed([(int(times[turns.rows[start]]), int(times[turns.rows[stop] - 1])) for start, stop in spans])
@@ -160,4 +160,4 @@ def filter_jitter(analysis: ClipAnalysis, job: Transaction) -> Steps[list[str]]:
     layer = Layer(rig, wanted, (analysis.times[0], analysis.times[-1]), job)
     tracks = writing.tracks_of(plan, motion, solution, {rig: layer})
     yield from within(writing.write_all(plan, tracks, {rig: layer}, times, Keying(), Timing.plain(len(times))), 0.7, 1)
-    return [*layer.notes, *_notes(turns, places, scales, analysis.times)]
+    return [*layer.notes, *_notes(turns, places, scales, analysis.times, size)]

@@ -16,6 +16,7 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.steps import Steps, within
 from ...rig import compat, curves, scene, units
+from ...rig.body.anatomy_cache import Anatomy
 from ...rig.body.dependence import bone_of
 from ...rig.keying import curve_states, layers, patches, writing
 from ...rig.keying.curve_states import States
@@ -134,8 +135,9 @@ def to_layer(rig: Object, allowed: float | None) -> Steps[Report]:
         undo.pop_all()
         keyed |= job.keyed
         error, count = max(error for _, _, error, _ in made), sum(count for _, count, _, _ in made)
-        report = Report(action=made[0][0], _met=f"The layer has {count:,} keys, and keeps within {units.length(error)}")
+        shown = units.length(error, Anatomy(rig).leg_length)
+        report = Report(action=made[0][0], _met=f"The layer has {count:,} keys, and keeps within {shown}")
         if any(error > most for _, _, error, most in made):
-            report.faults.append(f"The layer strays by {units.length(error)}, which is more than was asked for")
+            report.faults.append(f"The layer strays by {shown}, which is more than was asked for")
         outcomes.store(report, rig)
     return report

@@ -177,11 +177,12 @@ class ContactGoals:
         travels = bool(speed) and standing.settings.in_place == "ROOT_MOTION"
         if travels and not standing.joints.root:
             raise IKError(f"No bone above the legs of '{standing.rig.name}' can travel. Unlock the root's location.")
+        pace = units.length(float(speed), self.plan.anatomy(standing.rig).leg_length)
         if travels:
-            self.notes.append(f"The cycle walked in place; it now travels at {units.length(float(speed))} per second.")
+            self.notes.append(f"The cycle walked in place; it now travels at {pace} per second.")
         elif speed:
             self.notes.append(
-                f"The cycle walks in place; planted feet move at a steady {units.length(float(speed))} per second. "
+                f"The cycle walks in place; planted feet move at a steady {pace} per second. "
                 "Root Motion makes it travel."
             )
         return -planned.ground_velocity * travels * (times - times[0])[:, None] / scene.fps()

@@ -47,6 +47,6 @@ def released(contacts: dict[PlannedGoal, Contact], planned: stance.Stance, times
         if steps.any() and not contact.heel:
             frames = listed([(round(times[start + a]), round(times[start + b])) for a, b in runs(steps)])
             fate = "dropped" if steps.all() else f"let go on frames {frames}"
-            most = foot.needed[start : contact.stop].max()
-            notes.append(f"'{spec.name}' was {fate}: holding it would have moved the foot by {units.length(most)}.")
+            most = units.length(foot.needed[start : contact.stop].max(), contact.leg.length)
+            notes.append(f"'{spec.name}' was {fate}: holding it would have moved the foot by {most}.")
     return notes[:NAMED] + [f"{len(notes) - NAMED} more contacts were let go for that reason."] * (len(notes) > NAMED)

@@ -79,10 +79,10 @@ def _report(report: Report, before: Weighing, after: Weighing, is_in_full: bool)
     report.faults += [f"The figure would fall on frames {listed(falls)}"] * bool(falls)
     if is_in_full and errors[1][0] > ASTRAY * size:
         report.faults.append(
-            f"The flight is {units.length(errors[1][0])} off its parabola on frame {times[errors[1][1]]}"
+            f"The flight is {units.length(errors[1][0], size)} off its parabola on frame {times[errors[1][1]]}"
         )
     report._met = (
-        f"Moved the weight by up to {units.length(moved)}" if report.action else "The clip obeys physics as it is"
+        f"Moved the weight by up to {units.length(moved, size)}" if report.action else "The clip obeys physics as it is"
     )
 
 

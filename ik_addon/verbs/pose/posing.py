@@ -17,7 +17,7 @@ from ...core.model.joints import Joint
 from ...core.model.motion import Motion
 from ...core.solvers import Options
 from ...core.steps import finish
-from ...rig import compat, curves, scene
+from ...rig import curves, scene
 from ...rig.body.anatomy_cache import Anatomy
 from ...rig.body.dependence import bone_of
 from ...rig.bones import rotation_property
@@ -149,7 +149,7 @@ def solve(rig: Object, options: Options) -> Report:
 def _keying(flags: set[str]) -> dict[str, Any]:
     tools = scene.current().tool_settings
     options = flags | {"INSERTKEY_CYCLE_AWARE"} if tools.use_keyframe_cycle_aware else flags
-    return {"options": options} | compat.key_type(tools.keyframe_type)
+    return {"options": options, "keytype": tools.keyframe_type}
 
 
 def key_target(goal: Any, flags: set[str]) -> None:

@@ -106,6 +106,7 @@ def assess(
         for member, rows in packed_goals.turns(spec, actual.times):
             part, name = attempt.goals[spec].take(rows), member.name if spec.members else goal.name
             report = goal_report(name, spec.rig, actual.times[rows], miss.take(rows), effort)
+            report.leg_length = plan.anatomy(spec.rig).leg_length
             # Avoid Body and the floor are no goals of the animator's, and are only heard of when they fail.
             if (spec.members and not part.fade.any()) or (spec.is_implicit and report.reached and not spec.joints):
                 continue

@@ -38,12 +38,13 @@ class GoalReport:
     stop: str = ""  # TOLERANCE, STALLED or ITERATIONS
     iterations: int = 0
     strained: list[str] = field(default_factory=list)  # bones that left their usual ranges for it, the worst first
+    leg_length: float = 0.0  # of its armature, if that has legs
 
     def __str__(self) -> str:
         if self.reached:
             return f"{self.name}: met" + f"; {self.detail}" * bool(self.strained)
         turned = self.angle > degrees(ANGLE_TOLERANCE)
-        sizes = [units.length(self.distance)] * (self.distance > 1e-6 or not turned)
+        sizes = [units.length(self.distance, self.leg_length)] * (self.distance > 1e-6 or not turned)
         sizes += [f"{units.number(self.angle)}°"] * turned
         where = "" if self.missed == [(self.frame, self.frame)] else f" (missed on {listed(self.missed)})"
         return f"{self.name}: off by {' and '.join(sizes)} on frame {self.frame}{where}: {self.detail}"
@@ -84,7 +85,7 @@ class MotionReport:
         """The figures in words. The panel draws an arrow, which a console may not be able to print."""
 
         def size(name: str) -> str:
-            return units.length(getattr(self, name), NEGLIGIBLE * self.leg_length)
+            return units.length(getattr(self, name), self.leg_length, NEGLIGIBLE)
 
         pairs = {title: (size(f"{name}_before"), size(f"{name}_after")) for name, title in MEASURES.items()}
         lines = [f"{title}: {a}" + f" {arrow} {b}" * (a != b) for title, (a, b) in pairs.items()]
@@ -111,7 +112,7 @@ class RetargetReport:
     def lines(self) -> list[str]:
         sizes = {"Slide": self.slide, "Sole height": self.sole_height, "Depth in the skin": self.depth}
         sizes |= {"Hands off their places": self.touch_gap} if self.touch_gap else {}
-        lengths = (f"{title}: {units.length(size, NEGLIGIBLE * self.leg_length)}" for title, size in sizes.items())
+        lengths = (f"{title}: {units.length(size, self.leg_length, NEGLIGIBLE)}" for title, size in sizes.items())
         return [f"Limb error: {self.limb_error:.1f}°", *lengths]
 
 
@@ -126,7 +127,7 @@ class GroundReport:
 
     def lines(self) -> list[str]:
         sizes = {"Penetration": self.penetration, "Float": self.hover, "Longest slide": self.slide}
-        return [f"{title}: {units.length(size, NEGLIGIBLE * self.leg_length)}" for title, size in sizes.items()]
+        return [f"{title}: {units.length(size, self.leg_length, NEGLIGIBLE)}" for title, size in sizes.items()]
 
 
 @dataclass
@@ -142,7 +143,7 @@ class BalanceReport:
 
     def lines(self, arrow: str = "to") -> list[str]:
         before, after = (
-            units.length(size, NEGLIGIBLE * self.leg_length) for size in (self.flight_before, self.flight_after)
+            units.length(size, self.leg_length, NEGLIGIBLE) for size in (self.flight_before, self.flight_after)
         )
         return [f"In flight on frames {listed(self.flights)}", f"Off the parabola: {before} {arrow} {after}"] * bool(
             self.flights
@@ -219,17 +220,17 @@ class Report:
         missed = sum(not goal.reached for goal in self.goals)
         if self.motion and (torn := self.motion.torn):
             worst = max(torn, key=torn.__getitem__)
-            return f"'{worst}' is torn {units.length(torn[worst])} off its leg"
+            return f"'{worst}' is torn {units.length(torn[worst], self.motion.leg_length)} off its leg"
         if missed:
             return f"{missed} of {len(self.goals)} goals missed" if len(self.goals) > 1 else "The goal was missed"
         if self.motion and self.motion.skating:
-            most = units.length(self.motion.slide_after)
+            most = units.length(self.motion.slide_after, self.motion.leg_length)
             return f"Still skates by up to {most}, on frames {listed(self.motion.skating)}"
         if self.contacts and not self._is_about_goals:
             measured = [self.motion] if self.motion else self.contacts
             before, after = (max(getattr(c, name) for c in measured) for name in ("slide_before", "slide_after"))
-            least = NEGLIGIBLE * self.contacts[0].leg_length
-            return f"Slide: {units.length(before, least)} {arrow} {units.length(after, least)}"
+            sizes = (units.length(size, self.contacts[0].leg_length, NEGLIGIBLE) for size in (before, after))
+            return "Slide: " + f" {arrow} ".join(sizes)
         if not self.goals:
             return "Cleaned up, with no contacts" if self.action and self.motion else "Nothing to do"
         return f"All {len(self.goals)} goals met" if len(self.goals) > 1 else "The goal is met"

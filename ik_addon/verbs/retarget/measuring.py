@@ -191,7 +191,7 @@ def add_to(report: Report, take: Take, job: RetargetGoals, shown: SampledScene, 
         (gap, GAP, "a hand is {} from what it should touch on frame {}"),
     )
     faults = [
-        (words.format(units.length(worst), frame), frame)
+        (words.format(units.length(worst, size), frame), frame)
         for (worst, frame), most, words in checks
         if most and worst > most * size
     ]

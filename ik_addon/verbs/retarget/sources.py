@@ -16,7 +16,7 @@ from ...core.steps import Steps, within
 from ...formats import borrowing, library
 from ...formats.library import Clip, Library
 from ...rig import compat, curves, scene
-from ...rig.body.actions import actions_of
+from ...rig.body.actions import actions_of, meant_by
 from ...rig.body.anatomy_cache import Anatomy
 from ...rig.keying import cycles
 from ...rig.keying.fresh import to_rest
@@ -124,8 +124,8 @@ def _chosen(source: Opened, choice: Choice, name: str) -> list[Clip | None]:
         return [None]
     clips: list[Any] = source.clips()
     if choice.action is not None:
-        exact = [clip for clip in clips if clip.name == choice.action]
-        clips = exact or [clip for clip in clips if choice.action in clip.name.split("|")]
+        meant = meant_by(choice.action, [clip.name for clip in clips], source.rig)
+        clips = [clip for clip in clips if clip.name in meant]
         if not clips:
             raise unknown(f"action of '{name}' called", choice.action, (clip.name for clip in source.clips()))
     if not clips:

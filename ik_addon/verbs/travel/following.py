@@ -111,7 +111,7 @@ class _Following:
         pace = pace * (self.request.speed / gait.speed or 1)
         if pace.max() > 8:
             raise IKError(
-                f"That is {pace.max():.0f} times the clip's own speed of {units.length(gait.speed)} a second."
+                f"That is {pace.max():.0f} times the clip's own speed of {units.length(gait.speed, gait.size)} a second."
             )
         return Pacing.of(gait, pace, gait.fps / scene.fps())
 
@@ -127,7 +127,7 @@ class _Following:
         try:
             return (yield from course.plan(gait, pacing, route, ground, scene.fps(), self.request.stops)), ground
         except NoWayError as error:
-            where = ", ".join(units.length(value, 1e-3 * gait.size).replace("none", "0") for value in error.place)
+            where = ", ".join(units.length(value * (abs(value) > 1e-3 * gait.size), 0) for value in error.place)
             when = f"on frame {self.request.first + max(error.row, 0)}, at ({where})"
             raise IKError(OBSTACLES[error.cause].format(when)) from None
 
@@ -169,7 +169,7 @@ class _Following:
             self.feet.bones,
         )
         report = (yield from within(baking.run(self.rig, request, self.job), 0.4, 1)).report
-        way = units.length(float(planned.distances[-1] - planned.distances[0]))
+        way = units.length(float(planned.distances[-1] - planned.distances[0]), self.feet.anatomy.leg_length)
         report._met = f"Followed '{self.request.curve.name}' for {way}"
         if count < len(self.frames):
             why = (

@@ -133,4 +133,6 @@ class SteppingGoals:
         words = "A sole is {} in the ground", "A planted foot is {} above the ground", "A planted foot slides by {}"
         for values, most, fault in zip(found, (SUNK, FLOATING, SLIDING), words, strict=True):
             if values.max() > most * size:
-                report.faults.append(f"{fault.format(units.length(values.max()))} on frame {times[values.argmax()]:g}")
+                report.faults.append(
+                    f"{fault.format(units.length(values.max(), size))} on frame {times[values.argmax()]:g}"
+                )

@@ -12,7 +12,6 @@ from mathutils import Quaternion
 from needs import ROOT
 
 from ik_addon import api
-from ik_addon.rig import compat
 
 POSES = (1, 11, 21)
 
@@ -188,9 +187,8 @@ def test_every_property_that_has_a_default_for_its_absence_exists_somewhere():
         and isinstance(node.args[1], ast.Constant)
     }
     assert len(asked) > 8 and {name for name in asked - known if not name.startswith("__")} <= {
-        "register_cli_command",
         "bone_link",
         "bl_rna",
         "mark",
+        "elems",
     }
-    assert compat.has_cli_commands()
