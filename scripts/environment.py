@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-TOOLS = ["pytest", "pytest-xdist", "pytest-timeout", "matplotlib", "distributed", "hatchling"]
+TOOLS = ["pytest", "pytest-xdist", "pytest-timeout", "matplotlib", "distributed", "hatchling", "ufbx==0.0.5"]
 LINT = ["ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.5==20260730", "numpy==2.3.*", "distributed"]
 ENVIRONMENTS = {  # the version of Python, and the packages
     "4.2": ("3.11", ["bpy==4.2.*", "numpy<2", *TOOLS]),

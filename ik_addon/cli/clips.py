@@ -64,6 +64,18 @@ def facts(rig: Object, frames: tuple[int, int], report: api.Report) -> dict[str,
     return basics | asdict(replace(report, edits=edits)) | words
 
 
+def exported(path: Path, source: Source, rig: Object, played: library.Clip, report: dict[str, Any]) -> list[str]:
+    """Returns notes. If the file does not play as the scene did, the clip's `report` says so."""
+    notes, faults = exporting.save(path, source, rig, played)
+    if faults:
+        report |= {
+            "reached": False,
+            "faults": report["faults"] + faults,
+            "summary": "; ".join([report["summary"], *faults]),
+        }
+    return notes
+
+
 def _clip(task: FileTask, job: Job, rig: Object, frames: tuple[int, int], overwrite: bool) -> dict[str, Any]:
     if task.command == "bake":
         if not (properties.checked(rig).goals or properties.settings(rig).fix_overlap):
@@ -149,7 +161,7 @@ def _process(task: FileTask, partial: Path, patch: bool) -> Outcome:
     if patch:
         patching.save(source, rig, edits, partial)
     else:
-        notes += exporting.save(partial, source, rig, clip)
+        notes += exported(partial, source, rig, clip, reports[-1])
     return task.outcome(
         "done" if all(report["reached"] for report in reports) else "missed", notes=notes, clips=reports
     )

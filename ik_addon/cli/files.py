@@ -17,11 +17,9 @@ def same_key(path: Path) -> str:
 
 
 def _clips_in(folder: Path, skip: Path | None) -> list[Path]:
-    """Links are followed, to each folder once. One that cannot be read is listed too, so that it fails in the report."""
-    found, seen = list[Path](), {skip, folder.resolve()}
-    for parent, folders, names in os.walk(
-        folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True
-    ):
+    """Links are followed, to each folder once. One that cannot be read is listed too, to fail in the report."""
+    found, unread, seen = list[Path](), list[OSError](), {skip, folder.resolve()}
+    for parent, folders, names in os.walk(folder, onerror=unread.append, followlinks=True):
         inner, folders[:] = [Path(parent) / name for name in sorted(folders) if not name.startswith(".")], []
         for path in sorted(inner, key=Path.is_symlink):
             if (real := path.resolve()) not in seen and real not in folder.resolve().parents:
@@ -29,6 +27,7 @@ def _clips_in(folder: Path, skip: Path | None) -> list[Path]:
                 folders.append(path.name)
         files = [Path(parent) / name for name in names if not name.startswith(".")]
         found += [file for file in files if file.suffix.lower() in INPUTS or not (file.suffix or os.path.exists(file))]
+    found += [Path(error.filename) for error in unread]
     if found == [folder]:
         raise IKError(f"{folder}: this folder cannot be read.")
     return sorted(found)

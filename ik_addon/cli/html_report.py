@@ -39,7 +39,7 @@ def _plot(clip: dict[str, Any]) -> str:
     most = max(
         max(contact["slide_before"], contact["slide_after"], contact["leg_length"] / 100) for contact in contacts
     )
-    base = len(rows) * ROW + PLOT + 14
+    base, top_label = len(rows) * ROW + PLOT + 14, _length(clip, most, contacts[0]["leg_length"])
 
     def x(frame: float) -> float:
         return float(LEFT + (WIDTH - LEFT - 10) * min(max((frame - first) / max(last - first, 1), 0), 1))
@@ -65,7 +65,7 @@ def _plot(clip: dict[str, Any]) -> str:
             parts.append(f'<rect class="{name}" {place}>{title}</rect>')
     parts += [
         f'<line x1="{LEFT}" x2="{WIDTH - 10}" y1="{base}" y2="{base}"/>',
-        f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{_length(clip, most, contacts[0]["leg_length"])}</text>',
+        f'<text x="{LEFT - 8}" y="{base - PLOT + 8}" text-anchor="end">{top_label}</text>',
         f'<text x="{LEFT - 8}" y="{base}" text-anchor="end">0</text>',
         f'<rect class="before" y="{base - 44}" width="10" height="10"/>',
         f'<text x="15" y="{base - 35}">slide before</text>',

@@ -80,6 +80,6 @@ def process(task: FileTask, partial: Path) -> Outcome:
         raise IKError(f"BVH holds one action, and there are {len(played)}. Write a folder, or another format.")
     character.library.clips += played
     scene.show_frames(*library.whole_frames(played[-1].span))
-    notes += exporting.save(partial, character, rig, played[-1])
+    notes += clips.exported(partial, character, rig, played[-1], reports[-1])
     is_done = all(report["reached"] for report in reports) and not left_out
     return task.outcome("done" if is_done else "missed", notes=left_out + notes, clips=reports)

@@ -9,6 +9,13 @@ import numpy as np
 
 # What reading such a structure raises: a missing entry, a number where a list belongs, an array that is cut short.
 SIGNS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError, RecursionError)
+WORDS = {
+    IndexError: "it refers to something that is not there",
+    TypeError: "a value is of the wrong kind",
+    AttributeError: "a part is missing, or of the wrong kind",
+    AssertionError: "a part is not as long as it says",
+    struct.error: "it stops short",
+}
 
 
 @contextmanager
@@ -18,5 +25,5 @@ def caught(error: Callable[[str], Exception]) -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except (*SIGNS, struct.error, zlib.error) as sign:
-        words = f"{sign} is missing" if isinstance(sign, KeyError) else str(sign) or type(sign).__name__
-        raise error(words[:100].rstrip(".")) from sign
+        words = next((words for kind, words in WORDS.items() if isinstance(sign, kind)), str(sign))
+        raise error((f"{sign} is missing" if isinstance(sign, KeyError) else words)[:100].rstrip(".")) from sign

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Object
@@ -17,8 +18,14 @@ from .gltf import exporting as gltf
 from .importing import Source
 from .library import Clip
 from .patching import FAMILIES
+from .replaying import Poses
 
 TIME_ZERO = {".bvh": 1, ".fbx": importing.FBX_OFFSET, ".glb": 0, ".gltf": 0}  # the frame that importers put it on
+
+
+class Written(NamedTuple):
+    notes: list[str]
+    faults: list[str]  # how the file plays otherwise than the scene did
 
 
 def upgrade_notes(source: Source, replaces: bool, allowed: bool) -> list[str]:
@@ -78,7 +85,7 @@ def _clear_our_own() -> None:
             del owner[name]
 
 
-def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
+def _export(path: Path, source: Source, rig: Object, played: Clip) -> Written:
     source_library, title = source.library, FAMILIES[path.suffix]
     _clear_our_own()
     before, layered = (
@@ -91,26 +98,29 @@ def _export(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
         notes += bvh.write(rig, path, library.whole_frames(played.span))
         within = ("bones", "UV maps", "colour layers", "materials", "skin weights", "modifiers", "images", "shape keys")
         before = {kind: names for kind, names in before.items() if kind not in within}
-        return losses.between(before, {"clips": [played.name], "armatures": [rig.name]}, title) + notes
+        return Written(losses.between(before, {"clips": [played.name], "armatures": [rig.name]}, title) + notes, [])
     if any(library.whole_frames(clip.span)[0] != TIME_ZERO.get(source.suffix, 0) for clip in clips):
         notes.append(f"Each clip starts at time zero, which Blender imports as frame {TIME_ZERO[path.suffix]}.")
     if title == "glTF":
         notes.append(f"glTF has no frame rate or bone lengths: import it into a scene at {scene.fps():.5g} fps.")
+    poses = Poses.of(rig, played)
     with tempfile.TemporaryDirectory() as scratch:
         (fbx if title == "FBX" else gltf).write(path, Path(scratch), _in_turn(source, clips))
-    return losses.between(before, losses.inventory(importing.load(path).library), title) + notes
+    again = importing.load(path)
+    notes = losses.between(before, losses.inventory(again.library), title) + notes
+    return Written(notes, poses.faults(again, TIME_ZERO[path.suffix]))
 
 
-def save(path: Path, source: Source, rig: Object, played: Clip) -> list[str]:
-    """`played` is the clip that is playing. The scene may be changed or replaced. Returns notes for the user."""
+def save(path: Path, source: Source, rig: Object, played: Clip) -> Written:
+    """`played` is the clip that is playing. The scene may be changed or replaced."""
     if path.suffix == ".vrma":
         raise IKError("a .vrma can only be written by changing one in place. Write a .glb instead.")
     try:
         if path.suffix == ".blend":
-            return _blend(path, source)
+            return Written(_blend(path, source), [])
         scene.to_object_mode()
-        notes = _export(path, source, rig, played)
+        notes, faults = _export(path, source, rig, played)
     except (RuntimeError, OSError) as error:
         raise IKError(f"the output cannot be written: {addons.reason(error)}.") from None
     lost = "Goals, joint settings, constraints and drivers only exist in a .blend; their motion was kept."
-    return notes + [lost] * (source.suffix == ".blend")
+    return Written(notes + [lost] * (source.suffix == ".blend"), faults)

@@ -103,3 +103,18 @@ def test_a_blend_is_not_replaced_by_a_newer_major_version_unasked(tmp_path):
     with pytest.raises(IKError, match=r"Blender 3\.6"):
         exporting.upgrade_notes(older, replaces=True, allowed=False)
     assert "3.6" in exporting.upgrade_notes(older, replaces=False, allowed=False)[0]
+
+
+@pytest.mark.parametrize("kind", ["glb", "fbx"])
+def test_a_pose_that_the_format_cannot_hold_is_a_fault(kind, tmp_path):
+    """A bone that does not inherit its parent's stretch would need a shear."""
+    studio.walk(rig := studio.figure(body=False), 30)
+    rig.pose.bones["thigh.L"].scale, rig.data.bones["shin.L"].inherit_scale = (1, 1, 3), "NONE"
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "in.blend"))
+    outcome = process(
+        "bake",
+        tmp_path / "in.blend",
+        tmp_path / f"out.{kind}",
+        goal=[{"bone": "hand.L", "kind": "POSITION", "frames": (3, 3)}],
+    )
+    assert outcome["status"] == "missed" and "In the written file 'toe.L' is off" in outcome["clips"][0]["summary"]

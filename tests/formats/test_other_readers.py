@@ -1,26 +1,14 @@
 """Our files, as Khronos's validator and three.js see them. `npm install --prefix tests/readers` gets those."""
 
-import json
-import subprocess
-
 import bpy
 import numpy as np
 import pytest
 import watch
 from commands import ASSETS
-from needs import ROOT, data, missing, program
-from trips import dressed_as_from_maya, head, pinned, process, reopened, walker
+from needs import data
+from trips import dressed_as_from_maya, head, node, pinned, process, reopened, walker
 
 pytestmark = [pytest.mark.once, pytest.mark.slow]
-READERS = ROOT / "tests" / "readers"
-
-
-def node(*words):
-    if not (READERS / "node_modules").is_dir():
-        missing("tests/readers/node_modules")
-    done = subprocess.run([program("node"), READERS / "read.js", *map(str, words)], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout.splitlines()[-1])
 
 
 @pytest.mark.parametrize("name", ["Fox.glb", "RiggedFigure.glb", "RobotExpressive.glb", "m2m_human.glb"])

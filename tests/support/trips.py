@@ -1,9 +1,13 @@
 """Taking a file through a worker's task, in this process, and opening the result."""
 
+import json
+import subprocess
+
 import bpy
 import numpy as np
 import watch
 from commands import ASSETS
+from needs import ROOT, missing, program
 
 import ik_addon
 from ik_addon import api
@@ -11,6 +15,17 @@ from ik_addon.cli import clips
 from ik_addon.cli.task import FileTask
 from ik_addon.formats import importing, library
 from ik_addon.formats.fbx.tree import Tree, child, element
+
+READERS = ROOT / "tests" / "readers"
+
+
+def node(*words):
+    """What Khronos's validator or three.js says of a file."""
+    if not (READERS / "node_modules").is_dir():
+        missing("tests/readers/node_modules")
+    done = subprocess.run([program("node"), READERS / "read.js", *map(str, words)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def reopened(path):

@@ -23,7 +23,7 @@ def _spliced(old: Curve, new: Curve, changed: Array, gap: float) -> Curve:
         ticks = np.where(np.abs(old.ticks[at] - ticks) <= gap, old.ticks[at], ticks)
         # Where the curve was stepped it stays so, as far as no frame lies between two keys.
         is_dense = np.diff(ticks, append=ticks[-1]) < 1.5 * gap / SAME_TIME
-        ways = np.where((old.has(CONSTANT)[at] & is_dense & (np.ptp(old.values) > 0))[:, None], HELD, ways)
+        ways = np.where(((old.has(CONSTANT) & ~curved)[at] & is_dense & (np.ptp(old.values) > 0))[:, None], HELD, ways)
     pairs = (old.ticks, ticks), (old.values, new.values), (old.ways, ways)
     ticks, values, ways = (np.concatenate([before[kept], after[taken]])[order] for before, after in pairs)
     return Curve(ticks, values, ways, old.second)

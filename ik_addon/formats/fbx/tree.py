@@ -52,6 +52,8 @@ class Tree:
             self.root, self.version = _module("parse_fbx").parse(str(path))
         except OSError as error:
             raise ValueError(error) from None
+        except MemoryError:
+            raise ValueError("it claims to hold more data than there is memory for") from None
         self.objects = {entry.props[0]: entry for entry in child(self.root, b"Objects").elems}
         self.links: list[Element] = child(self.root, b"Connections").elems
         self._below: dict[int, list[Element]] = defaultdict(list)

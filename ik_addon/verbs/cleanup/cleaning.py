@@ -101,10 +101,8 @@ class Cleaning:
         if shift is None:
             return none
         shift = shift[tracks.loop.middle] * tracks.size
-        way = norm(np.diff(shift[:, :2], axis=0)).sum()
-        self.notes.append(
-            f"The root never moved. Its travel of {units.length(way, tracks.size)}{' and its bounce' * level} came from the feet."
-        )
+        way = units.length(norm(np.diff(shift[:, :2], axis=0)).sum(), tracks.size)
+        self.notes.append(f"The root never moved. Its travel of {way}{' and its bounce' * level} came from the feet.")
         return shift
 
     def _place(self, analysis: ClipAnalysis) -> Steps[ClipAnalysis]:

@@ -110,9 +110,8 @@ class _Following:
             pace = curves.sample(keyed, self.frames).clip(0.05, 4)
         pace = pace * (self.request.speed / gait.speed or 1)
         if pace.max() > 8:
-            raise IKError(
-                f"That is {pace.max():.0f} times the clip's own speed of {units.length(gait.speed, gait.size)} a second."
-            )
+            own = units.length(gait.speed, gait.size)
+            raise IKError(f"That is {pace.max():.0f} times the clip's own speed of {own} a second.")
         return Pacing.of(gait, pace, gait.fps / scene.fps())
 
     def _course(self, gait: Gait, ground: Ground | None) -> Steps[tuple[Course, Ground]]:
