@@ -28,3 +28,8 @@ def read_bone(pose_bone: Any, parent: int, armature: int, constrained: bool) -> 
         bone.use_local_location,
         constrained,
     )
+
+
+def object_as_bone(item: Any, armature: int) -> Bone:
+    """For a control that is a separate object."""
+    return Bone(item.name, -1, np.eye(4), 1.0, armature, item.rotation_mode, False, True, "FULL", True, True)

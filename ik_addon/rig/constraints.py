@@ -47,6 +47,11 @@ def reach(bone: Any, constraint: Any) -> list[Any]:
     return line[: constraint.chain_count or None]
 
 
+def driven_channels(item: Object) -> set[tuple[str, int]]:
+    drivers = item.animation_data.drivers if item.animation_data else ()
+    return {(curve.data_path, curve.array_index) for curve in drivers if not curve.mute}
+
+
 class Control:
     """What acts on the bones of one armature besides their keys."""
 
@@ -56,8 +61,7 @@ class Control:
             for constraint in filter(_is_on, bone.constraints):
                 for member in reach(bone, constraint):
                     self.acting.setdefault(member.name, []).append((bone, constraint))
-        drivers = rig.animation_data.drivers if rig.animation_data else ()
-        self.driven = {(curve.data_path, curve.array_index) for curve in drivers if not curve.mute}
+        self.driven = driven_channels(rig)
         self.rig = rig
 
     @cached_property

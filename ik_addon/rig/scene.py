@@ -71,22 +71,31 @@ def set_for_now(stack: ExitStack, owner: Any, name: str, value: Any) -> None:
         setattr(owner, name, value)
 
 
+def holder(item: Object, bone: str) -> Any:
+    """What has the channels: a bone, or with no name the object itself."""
+    return item.pose.bones[bone] if bone else item
+
+
 def channel_paths(rig: Object) -> set[str]:
-    """The data paths of all its bones' transforms."""
-    return {bone.path_from_id(name) for bone in rig.pose.bones for name in CHANNELS}
+    """The data paths of all its bones' transforms, or of its own if it is no armature."""
+    return {bone.path_from_id(name) for bone in (rig.pose.bones if rig.pose else [rig]) for name in CHANNELS}
 
 
 class Pose:
-    """The channels of an armature's bones, bit for bit."""
+    """The channels of an armature's bones, or of another object, bit for bit."""
 
     def __init__(self, rig: Object) -> None:
-        self.rig, self.values = rig, {name: read(rig.pose.bones, name, width) for name, width in CHANNELS.items()}
+        self.rig, self.values = rig, dict[str, Array]()
+        for name, width in CHANNELS.items():
+            self.values[name] = read(rig.pose.bones, name, width) if rig.pose else np.array([getattr(rig, name)], "f")
+
+    def bone(self, row: int) -> str:
+        return str(self.rig.pose.bones[int(row)].name) if self.rig.pose else ""
 
     def restore(self, wanted: Callable[[Any, str], bool] = lambda bone, name: True) -> None:
         for name, present in Pose(self.rig).values.items():
-            for index in np.flatnonzero((present != self.values[name]).any(1)):
-                bone = self.rig.pose.bones[int(index)]
-                if wanted(bone, name):
+            for index in np.flatnonzero((present != self.values[name]).any(1)).tolist():
+                if wanted(bone := holder(self.rig, self.bone(index)), name):
                     setattr(bone, name, self.values[name][index])
 
 
@@ -109,7 +118,7 @@ def time_kept(rigs: Iterable[Object] = (), keyed: set[tuple[Object, str]] | None
             if item in props and item.animation_data.action != props[item]:  # It has been picked up or put down.
                 continue
             for name, value in values.items():
-                if tuple(getattr(item, name)) != value:
+                if tuple(getattr(item, name)) != value and (item.pose or (item, name) not in (keyed or ())):
                     setattr(item, name, value)
         for pose in poses:
             pose.restore(lambda bone, name: not keyed or (bone.id_data, bone.path_from_id(name)) not in keyed)
@@ -156,6 +165,7 @@ def _inputs(item: Any) -> list[Any]:
     drivers = item.animation_data.drivers if item.animation_data else ()
     driven = [target.id for curve in drivers for variable in curve.driver.variables for target in variable.targets]
     linked = [getattr(holder, name, None) for holder in holders for name in ("target", "pole_target")]
+    linked += [hook.object for hook in item.modifiers if hook.type == "HOOK"]
     return [other for other in [item.parent, *linked, *driven] if isinstance(other, Object)]
 
 

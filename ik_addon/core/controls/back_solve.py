@@ -11,6 +11,8 @@ from .control_mapping import ControlKind
 
 UNHEEDED = np.radians(20)  # A knee that nothing asks for may go this far round as the rig likes.
 SHORT = 0.002  # of a thigh's length: a smaller gap to the handle is what Blender's solver leaves, and is made up for
+ENDS = 20.0  # how much more the ends of a curve count than the joints between them
+DAMPING = 2.0  # on the moves of hooks that make up for sliding
 BENT = 0.01  # of a limb's length: a knee that is nearer to its line points nowhere
 
 
@@ -27,6 +29,8 @@ class BoundMapping(NamedTuple):
     anchor: int
     rides: int | None
     moved_by: dict[int, tuple[float, bool]]
+    bends: dict[int, tuple[float, float]]
+    stretches: bool
 
 
 class _Move(NamedTuple):
@@ -72,20 +76,53 @@ def _held(mapping: BoundMapping, source: Motion) -> Array:
     return shown + smoothstep(norm(anchor - shown) / (SHORT * length) - 1)[:, None] * (anchor - shown)
 
 
+def _led(mapping: BoundMapping, source: Motion, moves: dict[int, _Move]) -> tuple[Array, Array]:
+    """How other controls turn a control (T, 3, 3), and where they take its head."""
+    lead, head = rot.EYE[None], source.head(mapping.control)
+    for other, move in moves.items():
+        share, carries = mapping.moved_by.get(other, (0, False))
+        lead = rot.to_matrix(rot.exp(share * move.turn)) @ lead if share else lead
+        head = rot.rotate(rot.exp(move.turn), head - move.start) + move.end if carries else head
+    return lead, head
+
+
+def _hook_shifts(
+    hooks: list[BoundMapping], source: Motion, wanted: Motion, moves: dict[int, _Move]
+) -> dict[int, Array]:
+    """For the hooks of one curve, the moves (T, 3) that best bring its joints to their places, above all its ends."""
+    line, skeleton = sorted(hooks[0].bends), source.skeleton
+    tip, above = rot.EYE[1] * skeleton.bones[line[-1]].length, skeleton.bones[line[0]].parent
+    before, after = (np.stack([*map(own.head, line), own.point(line[-1], tip)], 1) for own in (source, wanted))
+    shares = np.array([[*(hook.bends[bone][0] for bone in line), hook.bends[line[-1]][1]] for hook in hooks]).T
+    led = np.stack([_led(hook, source, moves)[1] - source.head(hook.control) for hook in hooks], 1)
+    left = after - before - shares @ led
+    if above >= 0:  # What no hook holds goes with the bone that the curve starts from.
+        turn, pivots = _change(source, wanted, above), [own.head(above)[:, None] for own in (source, wanted)]
+        left -= (1 - shares.sum(1))[:, None] * ((before - pivots[0]) @ transposed(turn) + pivots[1] - before)
+    weights = np.pad(np.ones(len(line) - 1), 1, constant_values=ENDS)[:, None]
+    shifts = np.linalg.pinv(weights * shares, 1e-3) @ (weights * left)
+    if not hooks[0].stretches:  # Each joint also slides back along the curve, by as much as that grows before it.
+        ways = unit(np.diff(before + after, axis=1))
+        growth = np.cumsum(np.diff(shares, axis=0)[:, :, None] * ways[:, :, None], 1)
+        rates = np.tile(shares[:, None, :, None] * rot.EYE[:, None], (len(left), 1, 1, 1, 1))
+        rates[:, 1:] -= ways[..., None, None] * growth[:, :, None]
+        rates = (rates * weights[:, :, None, None]).reshape(len(left), -1, 3 * len(hooks))
+        short = (weights * left).reshape(len(left), -1) - apply(rates, shifts.reshape(len(left), -1))
+        damped = transposed(rates) @ rates + DAMPING * np.eye(3 * len(hooks))
+        shifts = shifts + np.linalg.solve(damped, apply(transposed(rates), short)[..., None]).reshape(shifts.shape)
+    return {hook.control: shifts[:, at] for at, hook in enumerate(hooks)}
+
+
 def carried(
     mappings: list[BoundMapping], source: Motion, wanted: Motion, exact: set[int], aim: Motion | None = None
 ) -> tuple[dict[int, Array], dict[int, Array]]:
     """By control, new local rotations and locations. Knees in `exact` point just as in `aim`, or else as wanted."""
     moves: dict[int, _Move] = {}
-    rotations, locations = {}, {}
+    rotations, locations, shifts = {}, {}, dict[int, Array]()
     all_axes = rot.orientation(source.world[:, [mapping.control for mapping in mappings], :3, :3])
     for mapping, axes in zip(mappings, all_axes.swapaxes(0, 1), strict=True):
         control = mapping.control
-        lead, head = rot.EYE[None], source.head(control)
-        for other, move in moves.items():
-            share, carries = mapping.moved_by.get(other, (0, False))
-            lead = rot.to_matrix(rot.exp(share * move.turn)) @ lead if share else lead
-            head = rot.rotate(rot.exp(move.turn), head - move.start) + move.end if carries else head
+        lead, head = _led(mapping, source, moves)
         if mapping.rides is not None and not any(
             other.bone == mapping.rides and other.kind == ControlKind.DIRECT for other in mappings
         ):
@@ -97,6 +134,11 @@ def carried(
             basis, hip = source if pole is None else wanted, wanted.head(mapping.joints[0])
             turn = rot.about(unit(basis.head(mapping.joints[2]) - basis.head(mapping.joints[0])), angle)
             change, end = (rot.to_matrix(turn), head) if pole is None else (lead, hip + rot.rotate(turn, head - hip))
+        elif mapping.kind == ControlKind.HOOK:
+            if control not in shifts:
+                hooks = [other for other in mappings if other.bends.keys() == mapping.bends.keys()]
+                shifts |= _hook_shifts(hooks, source, wanted, moves)
+            end = head + shifts[control]
         else:
             change = _change(source, wanted, mapping.bone) if mapping.turns else lead
             if mapping.slides:

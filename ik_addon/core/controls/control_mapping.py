@@ -11,6 +11,7 @@ from ..arrays import Array, across, cross, dot, norm, unit
 
 FULLY, SOMEWHAT = 0.85, 0.1  # shares of a nudge
 STILL = 0.03  # of a nudge: less is noise, or the give of a stretchy bone
+BENDING = 0.005  # radians that a nudge turns a bone by, against the one above it
 NEAR_HIPS = 0.5  # of a limb's length: a control that is further from the pelvis is the root's
 
 
@@ -20,12 +21,26 @@ class ProbeResponse(NamedTuple):
     nudge: Array  # (3,); zero if the control cannot be nudged that way
     turns: Array  # (N, 3), rotation vectors
     moves: Array  # (N, 3), of their heads
+    tails: Array  # (N, 3), and of their tails
 
 
 class Probe(NamedTuple):
     heads: Array  # (N, 3), before
     turned: ProbeResponse
     moved: ProbeResponse
+    ways: Array  # (N, 3): from the head of each bone to its tail
+
+    def bends(self, bone: int) -> tuple[float, float]:
+        """The shares of its move, across a bone, that the bone's head and tail take."""
+        nudge = across(self.moved.nudge, unit(self.ways[bone]))
+        return _share(self.moved.moves[bone], nudge), _share(self.moved.tails[bone], nudge)
+
+    def stretches(self, bones: list[int]) -> float:
+        """The share of its move by which some bones together grow or shrink."""
+        steps = (self.moved.tails - self.moved.moves)[bones]
+        return abs(float((norm(self.ways[bones] + steps) - norm(self.ways[bones])).sum())) / float(
+            norm(self.moved.nudge)
+        )
 
     def follows_turn(self, bone: int) -> float:
         return _share(self.turned.turns[bone], self.turned.nudge)
@@ -47,11 +62,17 @@ def _share(answer: Array, nudge: Array) -> float:
     return float(answer @ nudge / (nudge @ nudge)) if nudge.any() else 0.0
 
 
+def control_size(body: Body) -> float:
+    """The length that moves of controls are measured by."""
+    return body.limbs[0].length if body.limbs else body.tree.size / 2
+
+
 class ControlKind(StrEnum):
     DIRECT = "DIRECT"  # It turns or carries its bone.
     HANDLE = "HANDLE"  # It places the end of an IK limb.
     POLE = "POLE"  # Moving it swings the knee round.
     SWIVEL = "SWIVEL"  # Turning it does.
+    HOOK = "HOOK"  # Moving it bends the curve that some bones lie along.
 
 
 @dataclass(eq=False)
@@ -68,6 +89,8 @@ class ControlMapping:
     serves: set[int] = field(default_factory=set)  # bones that it moves beside its own
     anchor: int | None = None  # for a handle: the bone whose head the limb reaches for
     rides: int | None = None  # the bone of an IK limb that it turns with
+    bends: dict[int, tuple[float, float]] = field(default_factory=dict)  # for a hook, by bone: see `Probe.bends`
+    stretches: bool = True  # whether those bones grow with their curve
     moved_by: dict[int, tuple[float, bool]] = field(default_factory=dict)
 
 
@@ -98,6 +121,7 @@ class ControlMapper:
         body, size = self.body, max(limb.length for limb in self.body.limbs)
         riders = [bone, *(limb.upper for limb in body.limbs)]
         found = [option for option in self._free() if all(option[1].follows_move(rider) > FULLY for rider in riders)]
+        found = [option for option in found if option[0] < len(body.skeleton.bones)]
         rests = [body.skeleton.bones[part].rest[:3, 3] for part in (bone, *(control for control, _ in found))]
         near = [
             option for option, rest in zip(found, rests[1:], strict=True) if norm(rest - rests[0]) < NEAR_HIPS * size
@@ -160,6 +184,24 @@ class ControlMapper:
                     )
                     return
 
+    def curve(self, hooks: list[int], wanted: list[int]) -> None:
+        """Maps the controls that bend one curve to the bones that lie along it."""
+        probes = {control: probe for control, probe in self._free() if control in hooks and probe.moved.nudge.any()}
+        parents = [bone.parent for bone in self.body.skeleton.bones]
+
+        def bent(bone: int, turns: Array) -> bool:
+            above = turns[parents[bone]] if parents[bone] >= 0 else 0
+            return bool(min(norm(turns[bone]), norm(turns[bone] - above)) > BENDING)
+
+        line = [bone for bone in sorted(wanted) if any(bent(bone, probe.moved.turns) for probe in probes.values())]
+        # A limb that hangs from the curve and holds on to its handle bends too.
+        line = [bone for bone in line if not any(bone in {m.bone, *m.serves} for m in self.mappings.values() if m.limb)]
+        stretches = any(probe.stretches(line) > SOMEWHAT for probe in probes.values())
+        for control, probe in probes.items() if line else ():
+            bends = {bone: probe.bends(bone) for bone in line}
+            self.mappings[control] = ControlMapping(ControlKind.HOOK, control, line[-1], False, True, None, set(line))
+            self.mappings[control].bends, self.mappings[control].stretches = bends, stretches
+
     def direct(self, bone: int, least: float) -> None:
         """The control that turns a bone about its own joint. It may take those above along in part, as a chest does."""
         body, tip, above = self.body, self._tip(bone), self._above(bone)
@@ -203,7 +245,7 @@ class ControlMapper:
                     if norm(shin) > 0.01 and _share(turned, shin) > FULLY:
                         mapping.rides = other.limb.lower
                 if (
-                    other.kind in (ControlKind.DIRECT, ControlKind.HANDLE)
+                    other.kind in (ControlKind.DIRECT, ControlKind.HANDLE, ControlKind.HOOK)
                     and (share > STILL or carries)
                     and mapping.kind != ControlKind.SWIVEL
                 ):
@@ -217,13 +259,20 @@ class ControlMapper:
         return sorted(self.mappings.values(), key=lambda mapping: (depths[mapping.control], mapping.control))
 
 
-def mappings(body: Body, probes: dict[int, Probe], wanted: list[int], sliding: set[int]) -> list[ControlMapping]:
-    """For the `wanted` bones. Those that are `sliding` have to be put in their place as well as turned."""
+def mappings(
+    body: Body, probes: dict[int, Probe], wanted: list[int], sliding: set[int], curves: list[list[int]]
+) -> list[ControlMapping]:
+    """For the `wanted` bones. Those that are `sliding` have to be put in their place as well as turned.
+
+    `curves` has the hooks of each Spline IK.
+    """
     mapper = ControlMapper(body, probes, sliding)
     carriers = [] if body.pelvis is None else [body.pelvis, *body.skeleton.lineage(body.pelvis)[1:][-1:]]
     for bone in carriers:
         mapper.carrier(bone)
     in_ik = {limb: mapper.handle(limb) for limb in body.limbs}
+    for hooks in curves:
+        mapper.curve(hooks, wanted)
     for bone in sorted(wanted, key=lambda bone: -len(body.skeleton.lineage(bone))):
         limb = body.limb_of.get(bone)
         owners = [

@@ -93,11 +93,13 @@ class _Reading:
         control, main = Control(rig), main_bones(body)
         steered = [bone for bone in main if body.roles[bone] not in (Role.NECK, Role.HEAD, Role.HELPER, Role.TWIST)]
         self.loose = [bone for limb in body.limbs for bone in limb.line if visible.is_loose(body.tree, skeleton, bone)]
-        self.is_control_rig = bool(body.limbs) and (
+        is_hooked = any(dependence.hooks(constraint) for each in control.acting.values() for _, constraint in each)
+        is_steered = (
             bool(self.loose)
             or any(visible.is_loose(body.tree, body.skeleton, bone) for bone in main)
             or any(control.steers(body.name(bone)) for bone in steered)
         )
+        self.is_control_rig = is_hooked or (bool(body.limbs) and is_steered)
         self.inputs = dependence.inputs(rig) if control.acting or self.is_control_rig else {}
         self.outputs = dependence.reversed_links(self.inputs)
         self.body = visible.joined(body) if self.is_control_rig else body

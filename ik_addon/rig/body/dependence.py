@@ -14,11 +14,25 @@ def bone_of(path: str) -> str | None:
     return re.sub(r"\\(.)", r"\1", found[1]) if found else None
 
 
+def hooks(constraint: Any) -> list[tuple[Any, str]]:
+    """The objects, each with its bone or with none, that bend the curve of a Spline IK constraint."""
+    modifiers = constraint.target.modifiers if constraint.type == "SPLINE_IK" and constraint.target else ()
+    return [(hook.object, hook.subtarget) for hook in modifiers if hook.type == "HOOK" and hook.object]
+
+
 def _targets(rig: Any, constraint: Any) -> list[str]:
     holders = [constraint, *getattr(constraint, "targets", ())]
     pairs = [(getattr(holder, "target", None), getattr(holder, "subtarget", "")) for holder in holders]
     pairs += [(constraint.pole_target, constraint.pole_subtarget)] if constraint.type == "IK" else []
+    pairs += hooks(constraint)
+    pairs += [(item.parent, item.parent_bone) for item, _ in pairs if item and item.parent_type == "BONE"]
     return [name for owner, name in pairs if owner == rig and name in rig.pose.bones]
+
+
+def _steering(constraint: Any) -> list[Any]:
+    pairs = [(constraint.target, ""), (getattr(constraint, "pole_target", None), ""), *hooks(constraint)]
+    found = [(item.name, bone, item.parent and item.parent.name, item.parent_bone) for item, bone in pairs if item]
+    return [getattr(constraint, "y_scale_mode", ""), *found]
 
 
 def signature(rig: Any) -> tuple[Any, ...]:
@@ -31,6 +45,7 @@ def signature(rig: Any) -> tuple[Any, ...]:
             getattr(constraint, "subtarget", ""),
             getattr(constraint, "pole_subtarget", ""),
             getattr(constraint, "chain_count", 0),
+            *(_steering(constraint) if constraint.type in ("IK", "SPLINE_IK") else ()),
         )
         for bone in rig.pose.bones
         for constraint in bone.constraints

@@ -3,16 +3,17 @@
 from typing import Any
 
 import numpy as np
+from bpy.types import Object
 
 from ...core import rotations as rot
 from ...core.arrays import Array, across, norm, transposed, unit
-from ...core.controls.control_mapping import Probe, ProbeResponse
+from ...core.controls.control_mapping import Probe, ProbeResponse, control_size
 from ...core.model import channels
 from .. import scene
 from ..body import dependence
 from ..body.anatomy_cache import Anatomy
 from ..bones import rotation_property
-from ..constraints import Control
+from ..constraints import Control, driven_channels
 
 TURN = 0.15  # radians
 MOVE = 0.08  # of a limb's length
@@ -23,10 +24,12 @@ def free_axes(bone: Any, control: Control) -> tuple[tuple[bool, ...], tuple[bool
     """Those of its rotation and of its location that an animator can key."""
     turning, moving = (bone.path_from_id(name) for name in (rotation_property(bone.rotation_mode)[0], "location"))
     offset = int(bone.rotation_mode in ("QUATERNION", "AXIS_ANGLE"))
-    connected = bone.bone.use_connect and bone.parent is not None
+    is_object = isinstance(bone, Object)
+    connected = not is_object and bone.bone.use_connect and bone.parent is not None
+    driven = driven_channels(bone) if is_object else control.driven
     return (
-        tuple(not (bone.lock_rotation[i] or (turning, i + offset) in control.driven) for i in range(3)),
-        tuple(not (bone.lock_location[i] or connected or (moving, i) in control.driven) for i in range(3)),
+        tuple(not (bone.lock_rotation[i] or (turning, i + offset) in driven) for i in range(3)),
+        tuple(not (bone.lock_location[i] or connected or (moving, i) in driven) for i in range(3)),
     )
 
 
@@ -46,38 +49,41 @@ def candidates(anatomy: Anatomy, control: Control, names: list[str]) -> list[Any
 
 
 class Prober:
-    """Use it on an evaluated scene."""
+    """Use it on an evaluated scene. The `outside` controls are numbered after the bones."""
 
-    def __init__(self, anatomy: Anatomy, control: Control) -> None:
-        self.anatomy, self.rig, self.control = anatomy, anatomy.rig, control
+    def __init__(self, anatomy: Anatomy, control: Control, outside: dict[Object, set[str]]) -> None:
+        self.anatomy, self.rig, self.control, self.outside = anatomy, anatomy.rig, control, outside
         rows = {name: row for row, name in enumerate(self.rig.pose.bones.keys())}
         self.order = [rows[bone.name] for bone in anatomy.body.skeleton.bones]
+        self.lengths = np.array([bone.length for bone in anatomy.body.skeleton.bones] + [0] * len(outside))[:, None]
         self.axes, self.heads, self.linear = self._look()
 
     def _look(self) -> tuple[Array, Array, Array]:
         scene.update()
         matrices = transposed(scene.read(self.rig.pose.bones, "matrix", 16).reshape(-1, 4, 4)[self.order].astype(float))
-        matrices = np.nan_to_num(matrices)
+        others = [self.rig.matrix_world.inverted_safe() @ item.matrix_world for item in self.outside]
+        matrices = np.nan_to_num(np.concatenate([matrices, np.reshape(others, (-1, 4, 4))]))
         return rot.orientation(matrices), matrices[:, :3, 3], matrices[:, :3, :3]
 
-    def _answer(self, bone: Any, name: str, values: Array) -> ProbeResponse:
-        before, index = tuple(getattr(bone, name)), self.anatomy.body.index[bone.name]
+    def _answer(self, bone: Any, index: int, name: str, values: Array) -> ProbeResponse:
+        before = tuple(getattr(bone, name))
         try:
             setattr(bone, name, values.tolist())
-            axes, heads, _ = self._look()
+            axes, heads, linear = self._look()
         finally:
             setattr(bone, name, before)
         turns, moves = rot.log(rot.from_matrix(axes @ transposed(self.axes))), heads - self.heads
         nudge = moves[index] if name == "location" else turns[index]
         # A bone that its constraints hold does not answer its own channels.
         is_heard = norm(nudge) > (1e-3 * self.anatomy.body.tree.size if name == "location" else 0.1 * TURN)
-        return ProbeResponse(nudge * is_heard, turns.astype(np.float32), moves.astype(np.float32))
+        tails = moves + (linear - self.linear)[:, :, 1] * self.lengths
+        return ProbeResponse(nudge * is_heard, *(values.astype(np.float32) for values in (turns, moves, tails)))
 
-    def probe(self, bone: Any) -> Probe:
+    def probe(self, bone: Any, index: int) -> Probe:
         body, (turns, slides) = self.anatomy.body, free_axes(bone, self.control)
-        index, shown = (body.index[name] for name in (bone.name, self.anatomy.visible(bone.name)[0]))
+        shown = body.index[self.anatomy.visible(min(self.outside[bone]) if bone in self.outside else bone.name)[0]]
         limb, nothing = body.limb_of.get(shown), np.zeros((len(self.heads), 3), np.float32)
-        turned = moved = ProbeResponse(np.zeros(3), nothing, nothing)
+        turned = moved = ProbeResponse(np.zeros(3), nothing, nothing, nothing)
         (name, width), mode = rotation_property(bone.rotation_mode), bone.rotation_mode
         values = np.zeros((1, 4))
         values[0, :width] = getattr(bone, name)
@@ -87,12 +93,12 @@ class Prober:
             axis = unit(ASKEW * turns) if not all(turns) else axis
             locked = tuple(not free for free in turns) if mode in rot.EULER_ORDERS else ()
             new = channels.from_quaternion(rot.multiply(start, rot.exp(TURN * axis)), mode, values, locked)
-            turned = self._answer(bone, name, new[0, :width])
+            turned = self._answer(bone, index, name, new[0, :width])
         if any(slides):  # Partly toward the hip, so that a straight limb can follow.
             inward = unit(self.heads[limb.upper] - self.heads[limb.last]) if limb else np.zeros(3)
             way = inward + 0.7 * unit(across(ASKEW, inward))
             space = self.linear[index] @ rot.to_matrix(start[0]).T
-            size = (limb or body.limbs[0]).length * float(norm(self.linear[shown, :, 1]))
+            size = (limb.length if limb else control_size(body)) * float(norm(self.linear[shown, :, 1]))
             step = np.linalg.lstsq(space, MOVE * size * way, rcond=None)[0] * slides
-            moved = self._answer(bone, "location", np.array(bone.location, float) + step)
-        return Probe(self.heads, turned, moved)
+            moved = self._answer(bone, index, "location", np.array(bone.location, float) + step)
+        return Probe(self.heads, turned, moved, (self.linear[:, :, 1] * self.lengths).astype(np.float32))

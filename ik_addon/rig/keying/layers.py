@@ -143,7 +143,7 @@ class Layer:
             poses = []
             for time in [*np.linspace(*frames, 5), *np.clip(middles, *frames)[:: 1 + len(middles) // 20]]:
                 scene.go_to(float(time))
-                poses.append(scene.read(self.rig.pose.bones, "matrix_basis", 16))
+                poses.append(np.concatenate(list(scene.Pose(self.rig).values.values()), 1))
             return np.array(poses, float)
 
         pose, whole = scene.Pose(self.rig), shown()

@@ -46,6 +46,7 @@ def channels_of(plan: Plan, joints: list[Joint]) -> dict[Object, dict[Channel, s
     found: dict[Object, dict[Channel, str]] = {}
     for joint in joints:
         bone = plan.pose_bone(joint.bone)
+        found.setdefault(plan.rig_of(joint.bone), {})
         for prop, index in keyed_channels(bone, joint):
             found.setdefault(bone.id_data, {})[bone.path_from_id(prop), index] = bone.name
     return found
@@ -186,6 +187,8 @@ def write_all(
 ) -> Steps[None]:
     _choose_rows(tracks, times, keying, timing)
     paths = {(plan.bones[track.bone][0], plan.pose_bone(track.bone).path_from_id(track.name)) for track in tracks}
+    # A rig gets an action for its list of edits even if only its separate controls get keys.
+    paths |= {(plan.rig_of(track.bone), "") for track in tracks if plan.bones[track.bone][0] in plan.outside}
     for member, layer in layers.items():
         if own := {path for owner, path in paths if owner == member}:
             layer.open(own)

@@ -1,9 +1,10 @@
 """A control rig in a plan: the joints that its controls give the visible bones, and those controls as bones to key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
+from bpy.types import Object
 
 from ...core.anatomy import ranges
 from ...core.arrays import Array
@@ -11,6 +12,7 @@ from ...core.controls.back_solve import BoundMapping
 from ...core.controls.control_mapping import ControlKind, ControlMapping
 from ...core.errors import IKError
 from ...core.model.joints import Joint
+from .. import scene
 from ..body.anatomy_cache import Anatomy
 from ..constraints import Control
 from ..controls import control_rig, probing
@@ -29,11 +31,16 @@ class ControlBinding:
         markers: list[str],
         times: Array | None,
         visible: Callable[[str], int],
-        real: Callable[[str], int],
+        real: Callable[[Object, str], int],
+        taken: Collection[tuple[Object, str]],
     ) -> None:
         """`visible` and `real` give a bone its place in the plan: as the viewer sees it, and with its own channels."""
         self.anatomy, self.control, self.rig = anatomy, control, anatomy.rig
-        found, name = control_rig.state_mappings(anatomy, control, names, markers, times), anatomy.body.name
+        found, name = (
+            control_rig.state_mappings(anatomy, control, names, markers, times, taken=taken),
+            anatomy.body.name,
+        )
+        self.controls = controls = control_rig.controls_of(anatomy)
         self.mappings = [mapping for state_mapping in found for mapping in state_mapping.mappings]
         self.keyed: dict[int, Joint] = {}  # by control: the channels that may be keyed
 
@@ -44,11 +51,11 @@ class ControlBinding:
                 frozenset(visible(name(served)) for served in mapping.serves),
                 mapping.rides and visible(name(mapping.rides)),
             )
-            anchor = bone if mapping.anchor is None else real(name(mapping.anchor))
-            moved_by = {real(name(control)): how for control, how in mapping.moved_by.items()}
+            anchor = bone if mapping.anchor is None else real(*controls[mapping.anchor])
+            moved_by = {real(*controls[control]): how for control, how in mapping.moved_by.items()}
             return BoundMapping(
                 mapping.kind,
-                real(name(mapping.control)),
+                real(*controls[mapping.control]),
                 bone,
                 mapping.turns,
                 mapping.slides,
@@ -57,13 +64,15 @@ class ControlBinding:
                 anchor,
                 rides,
                 moved_by,
+                {visible(name(bent)): shares for bent, shares in mapping.bends.items()},
+                mapping.stretches,
             )
 
         self.states = [
             (state_mapping.frames, [lead(mapping) for mapping in state_mapping.mappings]) for state_mapping in found
         ]
         for mapping in self.mappings:
-            bone, index = self.rig.pose.bones[name(mapping.control)], real(name(mapping.control))
+            bone, index = scene.holder(*controls[mapping.control]), real(*controls[mapping.control])
             turns, slides = probing.free_axes(bone, control)
             self.keyed[index] = Joint(index, turns, slides=slides, euler=armature.has_euler_locks(bone))
 
@@ -74,8 +83,11 @@ class ControlBinding:
     def _locks(self, mapping: ControlMapping) -> tuple[armature.Locks, bool]:
         """A control's locks along the nearest axes of its bone, and whether the two have the same axes."""
         bones = self.anatomy.body.skeleton.bones
+        holder = scene.holder(*self.controls[mapping.control])
+        turns, slides = probing.free_axes(holder, self.control)
+        if isinstance(holder, Object):  # It has no rest pose to compare.
+            return ((not (mapping.turns and all(turns)),) * 3, (not (mapping.slides and all(slides)),) * 3), False
         overlap = bones[mapping.bone].rest[:3, :3].T @ bones[mapping.control].rest[:3, :3]
-        turns, slides = probing.free_axes(self.rig.pose.bones[bones[mapping.control].name], self.control)
         nearest = np.abs(overlap).argmax(1)
         locks = (
             tuple(not (mapping.turns and turns[i]) for i in nearest),
@@ -93,7 +105,8 @@ class ControlBinding:
         ]
         if not mapped and not any(body.index[name] in mapping.serves for mapping in self.mappings):
             return None
-        locks: armature.Locks = NOTHING, (True,) * 3
+        is_bent = any(body.index[name] in mapping.bends for mapping in self.mappings)  # Hooks give it no twist.
+        locks: armature.Locks = (False, is_bent, False), (True,) * 3
         if mapped:
             each = [self._locks(mapping) for mapping in mapped]
             locks = (
@@ -110,7 +123,9 @@ class ControlBinding:
     def joints(self, names: list[str], indices: list[int], free_root: bool) -> list[Joint]:
         body = self.anatomy.body
         carried = [
-            name for name in names if any(w.bone == body.index[name] and w.slides and not w.limb for w in self.mappings)
+            name
+            for name in names
+            if any(w.bone == body.index[name] and w.slides and not (w.limb or w.bends) for w in self.mappings)
         ]
         top = carried[-1] if free_root and carried else None
         joints = [

@@ -17,10 +17,10 @@ from ...core.model.joints import OPENINGS, Joint
 from ...core.model.skeleton import Bone, Skeleton
 from ...core.natural.fitting import idle_bones, main_bones
 from ...core.solvers import Options
-from .. import bounds
+from .. import bounds, scene
 from ..body import doubts, soles
 from ..body.anatomy_cache import Anatomy
-from ..bones import read_bone
+from ..bones import object_as_bone, read_bone
 from ..constraints import Control
 from ..controls.probing import free_axes
 from ..stored import grounds
@@ -66,6 +66,7 @@ class Plan:
         self.packs: list[PlannedGoal] = []  # its goals as a bake solves them, once they have been packed
         self.lengths: dict[tuple[Any, ...], float] = {}  # of its goals' chains, once they have been measured
         self.rigs: list[Object] = []
+        self.outside: list[Object] = []  # controls that are separate objects
         self.controls: dict[Object, Control] = {}
         self.index: dict[tuple[Object, str], int] = {}
         self._read: list[Bone] = []
@@ -215,14 +216,18 @@ class Plan:
             parent = self.index[rig, part]
         return parent
 
-    def _add_real(self, rig: Object, name: str) -> int:
-        """A control rig's bone with its own channels, apart from all others."""
-        if (rig, name) not in self._real:
-            anatomy, self._real[rig, name] = self.anatomy(rig), len(self._read)
-            bone = read_bone(rig.pose.bones[name], -1, self.rigs.index(rig), constrained=True)
-            self._read.append(replace(bone, rest=anatomy.real_skeleton.offsets[anatomy.body.index[name]]))
-            self.bones.append((rig, name))
-        return self._real[rig, name]
+    def _add_real(self, rig: Object, owner: Object, name: str) -> int:
+        """A control rig's bone with its own channels, apart from all others. With no name it is a separate object."""
+        if (owner, name) not in self._real:
+            anatomy, self._real[owner, name] = self.anatomy(rig), len(self._read)
+            if name:
+                bone = read_bone(rig.pose.bones[name], -1, self.rigs.index(rig), constrained=True)
+                self._read.append(replace(bone, rest=anatomy.real_skeleton.offsets[anatomy.body.index[name]]))
+            else:
+                self._read.append(object_as_bone(owner, self.rigs.index(rig)))
+                self.outside.append(owner)
+            self.bones.append((owner, name))
+        return self._real[owner, name]
 
     def is_control_rig(self, rig: Object) -> bool:
         return not self.as_rigged and self.anatomy(rig).is_control_rig
@@ -250,7 +255,11 @@ class Plan:
             for name in names:
                 self._add(rig, name)
             places = partial(self._add, rig), partial(self._add_real, rig)
-            self.bindings[rig] = ControlBinding(anatomy, control, names, [bone.name for bone in bones], times, *places)
+            taken = {(spec.rig, spec.bone) for spec in self.specs} | {(rig, name) for name in dragged}
+            taken |= {(spec.target, "") for spec in self.specs if spec.target}
+            self.bindings[rig] = ControlBinding(
+                anatomy, control, names, [bone.name for bone in bones], times, *places, taken
+            )
 
     def joints(self, rig: Object, names: list[str], free_root: bool = False) -> list[Joint]:
         data: Any = rig.data
@@ -284,8 +293,16 @@ class Plan:
         return body.limb_of.get(body.index[name]) if body else None
 
     def pose_bone(self, index: int) -> Any:
-        rig, name = self.bones[index]
-        return rig.pose.bones[name]
+        """Or the object, for a control that is one."""
+        return scene.holder(*self.bones[index])
+
+    @property
+    def posed(self) -> list[Object]:
+        """All whose channels a solve may change."""
+        return [*self.rigs, *self.outside]
+
+    def rig_of(self, index: int) -> Object:
+        return self.rigs[self.skeleton.bones[index].armature]
 
     @property
     def constrained(self) -> bool:

@@ -14,6 +14,7 @@ from ...core.model.joints import Joint
 from .. import bounds, scene
 from ..body import skin
 from ..body.anatomy_cache import Anatomy
+from ..controls import outside
 from ..stored import grasps, grounds, links, pins, properties
 
 NEEDS_TARGET = ("AIM", "POLE")
@@ -182,6 +183,7 @@ def involved(rig: Object) -> list[Object]:
     rigs = partners(rig)
     targets = [goal.target for member in rigs for goal in properties.settings(member).goals if goal.target]
     targets += [ground for member in rigs for ground in grounds.meshes(member)]
+    targets += [item for member in rigs for item in outside.objects(member)]
     return list(dict.fromkeys([*rigs, *(target for target in targets if target.users_collection)]))
 
 

@@ -108,12 +108,20 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
         for (name, width), ours in wanted.items():
             theirs = np.array([order[plan.bones[index][1]] for index in ours])
             reads.append((rig, name, width, stores.get(name, values), theirs, np.array(ours)))
-    stored = 0
+    stored, outside = 0, [(index, owner) for index, (owner, name) in enumerate(plan.bones) if not name]
     for row, time in enumerate(times.tolist()):
         if move:
             scene.go_to(time)
         for rig, name, width, store, theirs, slots in reads:
             store[row, slots, :width] = scene.read(rig.pose.bones, name, width)[theirs]
+        for index, item in outside:
+            name, width = rotation_property(item.rotation_mode)
+            location[row, index], values[row, index, :width], scale[row, index] = (
+                item.location[:],
+                getattr(item, name),
+                item.scale[:],
+            )
+            pose[row, index] = np.array(plan.rig_of(index).matrix_world.inverted_safe() @ item.matrix_world).T
         objects[row] = [_rows(rig.matrix_world) for rig in plan.rigs]
         for item, matrix in matrices.items():
             matrix[row] = _rows(item.matrix_world)

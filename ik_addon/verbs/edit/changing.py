@@ -9,6 +9,7 @@ from bpy.types import Object
 from ...core.errors import IKError, choose, unknown
 from ...core.steps import Steps
 from ...rig import compat, lookup, values
+from ...rig.controls import outside
 from ...rig.keying import curve_states
 from ...rig.keying.transaction import Transaction
 from ...rig.stored import edit_properties, properties
@@ -40,6 +41,7 @@ def staleness(rig: Object) -> str:
     states = curve_states.read_all(stored.source, compat.same_slot(stored.source, compat.slot_of(rig.animation_data)))
     now = entries.list_digest(edits), str(curve_states.digest_of(states))
     inputs = "".join(_changed_inputs(Step(rig, edit, edits)) for edit in edits)
+    inputs += "".join(staleness(item) for item in (outside.objects(rig) if rig.pose else ()))
     return " ".join([*now, inputs]) if inputs or now != (stored.list_digest, stored.source_digest) else ""
 
 

@@ -107,6 +107,6 @@ def together(rig: Object, result: Any = result_of) -> list[Object]:
     members = [rig]
     for member in members:
         for item in bpy.context.scene.objects if (marks := shared(member)) else ():
-            if item.pose and item not in members and result(item) != result(member) and marks & shared(item):
+            if item not in members and result(item) != result(member) and marks & shared(item):
                 members.append(item)
     return members

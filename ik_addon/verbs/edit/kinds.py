@@ -9,6 +9,7 @@ from bpy.types import Object
 from ...core.errors import IKError
 from ...core.steps import Steps
 from ...rig import curves, scene
+from ...rig.controls import outside
 from ...rig.keying import stamps
 from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
@@ -45,6 +46,11 @@ class Kind:
     def rigs(self, step: Step) -> list[Object]:
         """The armatures that it may key."""
         return [step.rig]
+
+    def keyed(self, step: Step) -> list[Object]:
+        """Those, and their controls that are separate objects."""
+        rigs = self.rigs(step)
+        return list(dict.fromkeys([*rigs, *(item for rig in rigs for item in outside.objects(rig))]))
 
     def problem(self, step: Step) -> str:
         """Why it cannot be solved now, or nothing."""

@@ -123,6 +123,8 @@ def to_layer(rig: Object, allowed: float | None) -> Steps[Report]:
         raise IKError(applying.NO_EDITS.format(rig.name))
     members, keyed, made = entries.together(rig), set[tuple[Object, str]](), []
     for member in members:
+        if not member.pose:
+            raise IKError(f"A layer cannot hold the keys of '{member.name}', which is a separate object. Use Apply.")
         if problem := result.problem_with(member, entries.result_of(member)):
             raise IKError(problem)
     with replay.borrowed(rig, keyed), ExitStack() as undo:

@@ -49,7 +49,8 @@ class LivePins:
     def take_back(self, objects: Any) -> None:
         """Whatever the animator has posed since is theirs, and stays."""
         for (rig, name, channel), (own, shown) in self.changed.items():
-            bone = objects[rig].pose.bones.get(name) if rig in objects and objects[rig].pose else None
+            bone = objects.get(rig)
+            bone = (bone.pose and bone.pose.bones.get(name)) if bone and name else bone
             if bone and getattr(bone, channel)[:] == shown:
                 setattr(bone, channel, own)
         self.changed = {}
@@ -78,7 +79,7 @@ class LivePins:
 
     def _solve_frame(self, rig: Object) -> None:
         plan = self._plan(rig, None)
-        before = [scene.Pose(member) for member in plan.rigs]
+        before = [scene.Pose(member) for member in plan.posed]
         with scene.evaluated([]):
             posing.converge(
                 plan, options_of(rig), lambda now, source: GoalBuilder(plan, now, source=source).goals(), False
@@ -86,7 +87,7 @@ class LivePins:
         for pose in before:
             for channel, values in scene.Pose(pose.rig).values.items():
                 for row in np.flatnonzero((values != pose.values[channel]).any(1)).tolist():
-                    key = pose.rig.name, pose.rig.pose.bones[row].name, channel
+                    key = pose.rig.name, pose.bone(row), channel
                     self.changed[key] = pose.values[channel][row].tolist(), tuple(values[row].tolist())
 
     def show(self, rig: Object) -> None:

@@ -51,7 +51,7 @@ def basis_of(step: Step, digests: list[int]) -> str:
 
 @contextmanager
 def borrowed(rig: Object, keyed: set[tuple[Object, str]]) -> Iterator[None]:
-    objects = list(dict.fromkeys(item for member in entries.together(rig) for item in involved(member)))
+    objects = list(dict.fromkeys(item for member in entries.together(rig) if member.pose for item in involved(member)))
     scene.drop_previews()
     with scene.evaluated(objects), scene.time_kept(objects, keyed):
         yield
@@ -88,7 +88,7 @@ class Replay:
         result = self.result(rig)
         result.add(edit)
         self.forced[edit.mark] = runner
-        for member in KINDS[edit.kind].rigs(Step(rig, edit, result.edits))[1:]:
+        for member in KINDS[edit.kind].keyed(Step(rig, edit, result.edits))[1:]:
             self._invite(self.result(member), edit, None)
 
     def _invite(self, result: Result, edit: Edit, at: int | None) -> None:
@@ -164,7 +164,7 @@ class Replay:
         if not edit.is_guest and kind.is_baked_for_good(step):
             self.keep_keys_only(edit)
         is_solvable = edit.enabled and edit.kind != "KEYS" and not edit.is_guest
-        for member in kind.rigs(step)[1:] if is_solvable else ():
+        for member in kind.keyed(step)[1:] if is_solvable else ():
             if not (result := self.result(member)).find(edit.mark):
                 self._invite(result, edit, result.done)
         holders = self.holders(edit)

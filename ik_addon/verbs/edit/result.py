@@ -51,7 +51,7 @@ def show_beneath(rig: Object, result: Any, paths: set[str]) -> None:
     for path in paths & known:
         owner, _, name = path.rpartition(".")
         rest = [1.0 if name == "scale" else layers.default(name, index) for index in range(scene.CHANNELS[name])]
-        setattr(rig.path_resolve(owner), name, values.get(path, rest))
+        setattr(rig.path_resolve(owner) if owner else rig, name, values.get(path, rest))
 
 
 def play(rig: Object, action: Any, like: Any) -> None:
@@ -262,7 +262,8 @@ class Result:
         )
         if stored.source != self.source:
             stored.source, stored.has_source = self.source, self.source is not None
-        properties.edited(self.rig)
+        if self.rig.pose:
+            properties.edited(self.rig)
 
 
 def plays_frame_for_frame(rig: Object) -> bool:

@@ -11,6 +11,7 @@ from bpy.types import Object
 from ...core.errors import IKError
 from ...core.steps import Steps, finish
 from ...rig import scene
+from ...rig.controls import outside
 from ...rig.keying import stamps
 from ...rig.keying.curve_states import Span
 from ...rig.keying.transaction import Transaction
@@ -58,6 +59,8 @@ class PathKind(_Grounded):
 
     def run(self, step: Step, job: Transaction) -> Steps[Report]:
         given = step.settings
+        for item in outside.objects(step.rig):
+            raise IKError(f"Follow Path cannot take the control '{item.name}' along, since it is a separate object.")
         if given.frame_end - given.frame_start < 3:
             raise IKError(f"Frames {given.frame_start} to {given.frame_end} are too few to follow a path on.")
         request = following.Request(given.curve, given.frame_start, given.frame_end, given.speed, given.stop_at_end)

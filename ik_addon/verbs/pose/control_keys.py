@@ -9,7 +9,7 @@ from ...core.arrays import Array, norm
 from ...core.clip.solution import Solution
 from ...core.controls import back_solve, markers, visible
 from ...core.controls.back_solve import BoundMapping
-from ...core.controls.control_mapping import ControlKind
+from ...core.controls.control_mapping import ControlKind, control_size
 from ...core.goals.goal import merged_joints
 from ...core.model.joints import Joint
 from ...core.model.motion import Motion
@@ -95,7 +95,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
     for name in ("joints", "rotations", "locations", "touched"):
         setattr(out, name, {bone: values for bone, values in getattr(solution, name).items() if bone not in derived})
     for bindings in plan.bindings.values():
-        size = bindings.anatomy.body.limbs[0].length
+        size = control_size(bindings.anatomy.body)
         for frames, mappings in bindings.states:
             mappings = [mapping for mapping in mappings if _movers(plan, mapping, moved)]
             rotations, locations = back_solve.carried(mappings, source, wanted, exact, aim) if mappings else ({}, {})

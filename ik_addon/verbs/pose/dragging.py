@@ -75,7 +75,7 @@ class Drag:
             [(rig, bone)],
             replace(options, fix_overlap=False, avoid_body=options.avoid_body or options.fix_overlap),
         )
-        self.start = [scene.Pose(member) for member in self.plan.rigs]
+        self.start = [scene.Pose(member) for member in self.plan.posed]
         sampled = sampling.present(self.plan)
         self.motion = self.source = sampled.motion
         self.bone = self.plan.index[rig, bone]

@@ -96,7 +96,7 @@ class HandleMove:
                 self.name = editing.add_pole(rig, handle.bone, empty)
                 undo.callback(lambda: editing.remove_goals(rig, [stored.goals.find(self.name)]))
             undo.callback(targets.restorer(self.goal))
-            self.poses = [scene.Pose(member) for member in posing.pose_plan(rig, options_of(rig)).rigs]
+            self.poses = [scene.Pose(member) for member in posing.pose_plan(rig, options_of(rig)).posed]
             for pose in self.poses:
                 undo.callback(pose.restore)
             self.undo = undo.pop_all()

@@ -106,7 +106,7 @@ class LiveSolver:
     def _through_controls(self, plan: Plan, options: Options, sampled: SampledScene) -> bool:
         """Only Blender can tell what a control rig's controls do, so this evaluates the scene a few times."""
         setup, seen = _setup(plan, options), _seen(plan, sampled)
-        now = [scene.Pose(rig) for rig in plan.rigs]
+        now = [scene.Pose(rig) for rig in plan.posed]
         if setup != self.setup:
             self.setup, self.seen = setup, b""
             self.poses = [
@@ -117,7 +117,7 @@ class LiveSolver:
             for name, (given, left) in kept.items():
                 changed = (pose.values[name] != left).any(1)
                 given[changed] = pose.values[name][changed]
-                grabbed |= {(pose.rig, pose.rig.pose.bones[int(row)].name) for row in np.flatnonzero(changed)}
+                grabbed |= {(pose.rig, pose.bone(row)) for row in np.flatnonzero(changed).tolist()}
         if seen == self.seen and not grabbed:
             return False
         self.seen = seen
@@ -138,7 +138,7 @@ class LiveSolver:
                 _, _, result, goals = posing.converge(plan, options, partial(_without, plan, frozen), restarts=False)
                 if not shortfall(goals, result.motion):
                     break
-        for rig, kept in zip(plan.rigs, self.poses, strict=True):
+        for rig, kept in zip(plan.posed, self.poses, strict=True):
             for name, values in scene.Pose(rig).values.items():
                 kept[name][1] = values
         return True

@@ -124,7 +124,7 @@ def converge(
             return attempt, source, sampled, goals_in(sampled, source)
         if not left or expected.agrees(sampled):
             break
-        best, stalled = (left, attempt, [scene.Pose(member) for member in plan.rigs]), 0
+        best, stalled = (left, attempt, [scene.Pose(member) for member in plan.posed]), 0
     return attempt, source, sampled, goals
 
 
@@ -135,7 +135,7 @@ def solve(rig: Object, options: Options) -> Report:
         if not plan.specs:
             raise IKError(f"'{rig.name}' has no goals to solve. Add a goal first.")
         undo.callback(scene.update)
-        for member in plan.rigs:
+        for member in plan.posed:
             undo.callback(scene.Pose(member).restore)
         found = converge(plan, options, lambda sampled, source: GoalBuilder(plan, sampled, source=source).goals())
         report = assess(plan, *found)

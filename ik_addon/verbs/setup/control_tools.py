@@ -14,7 +14,8 @@ from ...rig.stored import properties
 def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | None:
     """By visible bone, its controls on this frame; None if they would have to be nudged first and may not be."""
     body, found = anatomy.body, dict[str, list[str]]()
-    bones = main_bones(body)
+    bones, controls = main_bones(body) if body.limbs else body.tree.bones, control_rig.controls_of(anatomy)
+    bones = [*bones, *(bone for tail in body.tails for bone in tail if bone not in bones)]
     state_mappings = control_rig.state_mappings(
         anatomy, Control(anatomy.rig), list(map(body.name, bones)), [], None, may_nudge
     )
@@ -23,7 +24,7 @@ def known(anatomy: Anatomy, may_nudge: bool = False) -> dict[str, list[str]] | N
         key=lambda mapping: mapping.kind != ControlKind.DIRECT,
     ):
         for bone in (bone for bone in bones if bone == mapping.bone or bone in mapping.serves):
-            found.setdefault(body.name(bone), []).append(body.name(mapping.control))
+            found.setdefault(body.name(bone), []).append(scene.holder(*controls[mapping.control]).name)
     return found if state_mappings else None
 
 
