@@ -1,4 +1,4 @@
-"""One measurement for releases.py, in a process of its own. It only uses what release 1.1.0 made public.
+"""One measurement for releases.py, in a process of its own. It only uses what release 1.1.0 has too.
 
 python scripts/benchmarks/job.py WORK FILE [NUMBER], with the release to measure on PYTHONPATH.
 """
@@ -8,6 +8,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,21 @@ def body(rig: Any) -> list[float]:
     return [time.process_time() - start, megabytes("VmHWM") - before]
 
 
+def drag(rig: Any) -> list[float]:
+    """The median seconds of a step in dragging a Rigify rig's torso over pinned feet, and of Blender's part in it."""
+    try:
+        from ik_addon.verbs.pose.dragging import Drag
+        from ik_addon.verbs.setup.solver_options import options_of
+    except ImportError:  # where 1.1.0 has them
+        Drag = import_module("ik_addon.verbs.dragging").Drag  # type: ignore[misc]
+        options_of = import_module("ik_addon.verbs.requests").options
+    for name in ("foot_ik.L", "foot_ik.R"):
+        api.add_goal(rig, name, "POSE")
+    move, path = Drag(rig, "torso", 0, "BRANCH", "", options_of(rig)).move, np.linspace(0, 1, 100)[1:, None]
+    steps = np.array([(timed(move, shift), timed(bpy.context.view_layer.update)) for shift in path * (0, 0.1, -0.3)])
+    return [float(np.median(steps.sum(1))), float(np.median(steps[:, 1]))]
+
+
 def clip(path: str) -> list[float]:
     """The seconds of Fix Feet itself on a BVH file."""
     times = []
@@ -96,6 +112,6 @@ if __name__ == "__main__":
     else:
         bpy.ops.wm.open_mainfile(filepath=file)
         armature = next(item for item in bpy.data.objects if item.pose)
-        figures = {"solve": solve, "goals": goals, "memory": memory, "body": body}[work](armature, *more)
+        figures = {"solve": solve, "goals": goals, "memory": memory, "body": body, "drag": drag}[work](armature, *more)
     print(f"\nFigures: {json.dumps(figures)}", flush=True)
     os._exit(0)  # bpy can hang as it shuts down.

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import control_rigs
 import numpy as np
 import studio
 from timing import Rows
@@ -60,6 +61,17 @@ def one_solve() -> Rows:
         file = saved(folder)
         old, new = np.min([[job(root, "solve", file)[0] for root in roots] for _ in range(3)], 0)
     yield [f"{1e3 * old:.1f} ms", f"{1e3 * new:.1f} ms", f"{new / old:.2f}"]
+
+
+def rigify_drag() -> Rows:
+    """A step of dragging the torso of the full Rigify human over pinned feet: the least of three runs."""
+    yield ["1.1.0", "Now", "Ratio", "Blender's own update in each"]
+    with checkouts() as (folder, roots):
+        studio.new_scene()
+        control_rigs.walk(control_rigs.rigify("human"), 60)
+        file = saved(folder)
+        (old, _), (new, update) = np.min([[job(root, "drag", file) for root in roots] for _ in range(3)], 0)
+    yield [f"{1e3 * old:.1f} ms", f"{1e3 * new:.1f} ms", f"{new / old:.2f}", f"{1e3 * update:.1f} ms"]
 
 
 def _five_points(count: int) -> Any:

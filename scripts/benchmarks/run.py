@@ -339,7 +339,7 @@ def reading() -> Rows:
         yield [title, len(rig.pose.bones), f"{seconds:.2f}"]
 
 
-RELEASE = releases.body, releases.bones, releases.one_solve, releases.goals, releases.folder
+RELEASE = releases.body, releases.bones, releases.one_solve, releases.rigify_drag, releases.goals, releases.folder
 SECTIONS = {
     section.__name__: section
     for section in (
