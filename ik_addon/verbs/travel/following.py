@@ -126,7 +126,7 @@ class _Following:
         try:
             return (yield from course.plan(gait, pacing, route, ground, scene.fps(), self.request.stops)), ground
         except NoWayError as error:
-            where = ", ".join(units.length(value * (abs(value) > 1e-3 * gait.size), 0) for value in error.place)
+            where = ", ".join(units.length(value, 0) if abs(value) > 1e-3 * gait.size else "0" for value in error.place)
             when = f"on frame {self.request.first + max(error.row, 0)}, at ({where})"
             raise IKError(OBSTACLES[error.cause].format(when)) from None
 
