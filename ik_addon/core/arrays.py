@@ -9,10 +9,11 @@ Array = NDArray[Any]
 TINY = 1e-12
 FEW_ROWS = 200  # Below this, numpy's cost for each call outweighs its cost for each number.
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)
+_einsum = getattr(np.einsum, "__wrapped__", np.einsum)  # without numpy's search for other kinds of array
 
 
 def dot(a: Array, b: Array) -> Array:
-    return np.einsum("...i,...i->...", a, b)
+    return _einsum("...i,...i->...", a, b)
 
 
 def norm(a: Array) -> Array:
@@ -42,7 +43,7 @@ def across(vector: Array, axis: Array) -> Array:
 
 
 def apply(matrix: Array, vector: Array) -> Array:
-    return np.einsum("...ij,...j->...i", matrix, vector)
+    return _einsum("...ij,...j->...i", matrix, vector)
 
 
 def product(a: Array, b: Array) -> Array:
@@ -82,6 +83,12 @@ def inverse(matrix: Array) -> Array:
     volume = determinant(matrix)[..., None, None]
     linear = np.stack([cross(y, z), cross(z, x), cross(x, y)], -2) / np.where(volume == 0, 1, volume)
     return compose(linear, -apply(linear, matrix[..., :3, 3]))
+
+
+def median(values: Array) -> Array:
+    """Along the first axis. For a few values it is several times as quick as numpy's."""
+    ordered = np.sort(values, 0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def smoothstep(t: Array) -> Array:

@@ -40,7 +40,7 @@ def by_continuation(objective: Objective, method: Method, q: Array, keys: Array)
     part, q = objective.problem.take(keys), q.copy()
     # Straight knees only learn that they have to fold once the hips have moved.
     for iterations, grip, rest, share in (
-        ((3, 3.0, np.inf, 0), (5, 0.3, 0.1, 0.5)) if part.anchors else ((5, 0.02, 0.01, 0),)
+        ((3, 3.0, np.inf, 0), (5, 0.3, 0.1, 0.5)) if part.anchors else ((3, 0.01, 0.01, 0),)
     ):
         folded = part.space.limits.project(method.folding.start(part, q[keys]))
         q[keys] = np.where(objective.free[keys, None], folded, q[keys])

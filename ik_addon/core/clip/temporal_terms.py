@@ -73,13 +73,18 @@ class TemporalTerms:
             banded.difference_bands(times, velocity**2 * steps[:, None], acceleration**4 * bends)
             for velocity, acceleration in (JOINT_TIMES if cloud.bones else CHAIN_TIMES, POINT_TIMES)
         )
-        self.cloud, self.bands = cloud, point_bands if cloud.bones else self.joint_bands * space.curve_stiffness
+        # Weighted terms only make a clip give way a little, and for small turns a ball needs no fourth number.
+        self.is_slight = not (problem.anchors or cloud.bones)
+        stiffness = space.scale**-2 if self.is_slight else space.curve_stiffness
+        self.cloud, self.bands = cloud, point_bands if cloud.bones else self.joint_bands * stiffness
         if cloud.bones:
             self.sizes = space.sizes[[skeleton.bones[bone].armature for bone in cloud.bones], None]
             self.reference = problem.chain.pose(problem.zeros(), jacobians=False).points(cloud)
 
     def linearised(self, posed: Posed) -> Across:
         space, count = posed.space, len(posed.q)
+        if self.is_slight:
+            return Across(posed.q, np.eye(space.size)[None], 0.0, 0.0)
         curve = space.unwrapped(posed.q)
         if not self.cloud.bones:
             return Across(curve, space.pulled_back(curve, rows_of(np.eye(curve.shape[1])[None], count)), 0.0, 0.0)

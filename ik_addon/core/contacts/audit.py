@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, norm, runs
+from ..arrays import Array, median, norm, runs
 from ..model.motion import Motion
 from ..numerics.filters import velocity
 from .parts import ROLLING, Part
@@ -40,7 +40,7 @@ def _usual(heights: Array, borne: Array, fps: float) -> Array:
     rows = np.flatnonzero(borne)
     knots = rows[:: max(1, round(fps / 8))]
     bounds = np.searchsorted(rows, [knots - fps, knots + fps]).T
-    levels = [np.median(heights[rows[start:stop]]) for start, stop in bounds]
+    levels = [median(heights[rows[start:stop]]) for start, stop in bounds]
     return np.interp(np.arange(len(heights)), knots, levels)
 
 

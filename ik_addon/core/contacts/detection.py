@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dot, norm, runs, unit, widened
+from ..arrays import Array, dot, median, norm, runs, unit, widened
 from ..goals.handles import Point
 from ..numerics.filters import lowest, middling, velocity
 from .legs import Leg
@@ -63,7 +63,7 @@ def _resting(slips: Array, support: SupportFoot, sensitivity: float) -> Array:
     resting = level & (norm(speed) < still)
     for start, stop in runs(level & (norm(speed) < (SLIDING + 0.2 * pace) * sensitivity)):
         speeds = speed[start:stop]
-        resting[start:stop] |= norm(speeds - np.median(speeds, 0)) < 0.6 * still[start:stop]
+        resting[start:stop] |= norm(speeds - median(speeds)) < 0.6 * still[start:stop]
     return resting
 
 
@@ -77,7 +77,7 @@ def _exact(mask: Array, path: Array, support: SupportFoot, tracks: Tracks) -> Ar
     for start, stop in runs(mask):
         within = steps[start : stop - 1]
         if len(within) > 1:
-            usual = within[norm(within - np.median(within, 0)).argmin()]
+            usual = within[norm(within - median(within)).argmin()]
             same[start : stop - 1] = (norm(within - usual) < EXACT) & (in_place or norm(usual) * tracks.fps < EVEN)
     return same
 

@@ -41,30 +41,32 @@ class _Move(NamedTuple):
     end: Array
 
 
-def _change(source: Motion, wanted: Motion, bone: int) -> Array:
-    """(T, 3, 3). The two have the same scale."""
+def _change(source: Motion, wanted: Motion, bone: int | list[int]) -> Array:
+    """(T, 3, 3), or (T, K, 3, 3) for several. The two have the same scale."""
     before, after = source.world[:, bone, :3, :3], wanted.world[:, bone, :3, :3]
     return rot.orientation(after) @ transposed(rot.orientation(before))
 
 
-def _swivel(
-    mapping: BoundMapping, source: Motion, wanted: Motion, aim: Motion, pole: Array | None, exact: bool
+def _swivels(
+    mappings: list[BoundMapping], source: Motion, wanted: Motion, aim: Motion, poles: Array | None, exact: set[int]
 ) -> Array:
-    """The angle (T,) about the wanted limb's line from where the rig would put the knee to where `aim` has it."""
-    (hip, knee, ankle), (new_hip, _, new_ankle) = (
-        [motion.head(bone) for bone in mapping.joints] for motion in (source, wanted)
+    """The angles (T, K) about the wanted limbs' lines from where the rig would put each knee to where `aim` has it."""
+    joints = np.array([mapping.joints for mapping in mappings]).T
+    (hip, knee, ankle), (new_hip, _, new_ankle), (aimed_hip, aimed_knee, aimed_ankle) = (
+        motion.world[:, joints][..., :3, 3].swapaxes(0, 1) for motion in (source, wanted, aim)
     )
-    axis, line = unit(ankle - hip), unit(new_ankle - new_hip)
-    aimed_hip, aimed_knee, aimed_ankle = map(aim.head, mapping.joints)
+    span, axis, line = norm(ankle - hip), unit(ankle - hip), unit(new_ankle - new_hip)
     goal, now = across(aimed_knee - aimed_hip, unit(aimed_ankle - aimed_hip)), across(knee - hip, axis)
-    clear = smoothstep(norm(goal) / (BENT * norm(ankle - hip) + 1e-300))
-    if pole is None:
+    clear = smoothstep(norm(goal) / (BENT * span + 1e-300))
+    if poles is None:
         expected = rot.rotate(rot.arc(axis, line), now)
     else:  # The knee keeps its angle to the pole.
-        apart = rot.signed_angle(source.head(mapping.control) - hip, now, axis)
-        expected = rot.rotate(rot.about(line, apart), pole - new_hip)
-    angle = np.unwrap(rot.signed_angle(expected, goal, line) * clear * (norm(now) > 1e-5 * norm(ankle - hip)))
-    return angle if exact else angle - np.clip(angle, -UNHEEDED, UNHEEDED)
+        before = np.stack([source.head(mapping.control) for mapping in mappings], 1)
+        apart = rot.signed_angle(before - hip, now, axis)
+        expected = rot.rotate(rot.about(line, apart), poles - new_hip)
+    angle = rot.signed_angle(expected, goal, line) * clear * (norm(now) > 1e-5 * span)
+    angle = np.unwrap(angle, axis=0) if len(angle) > 1 else angle
+    return angle - np.clip(angle, -UNHEEDED, UNHEEDED) * [mapping.joints[1] not in exact for mapping in mappings]
 
 
 def _held(mapping: BoundMapping, source: Motion) -> Array:
@@ -120,8 +122,15 @@ def carried(
     moves: dict[int, _Move] = {}
     rotations, locations, shifts = {}, {}, dict[int, Array]()
     all_axes = rot.orientation(source.world[:, [mapping.control for mapping in mappings], :3, :3])
-    for mapping, axes in zip(mappings, all_axes.swapaxes(0, 1), strict=True):
+    changes = _change(source, wanted, [mapping.bone for mapping in mappings])
+    leaders = {leader for mapping in mappings for leader in mapping.moved_by}
+    turning = [mapping for mapping in mappings if mapping.kind == ControlKind.SWIVEL]
+    angles = _swivels(turning, source, wanted, aim or wanted, None, exact).T if turning else ()
+    swivels = {mapping.control: angle for mapping, angle in zip(turning, angles, strict=True)}
+    for mapping, axes, own in zip(mappings, all_axes.swapaxes(0, 1), changes.swapaxes(0, 1), strict=True):
         control = mapping.control
+        if control in swivels and not swivels[control].any():
+            continue
         lead, head = _led(mapping, source, moves)
         if mapping.rides is not None and not any(
             other.bone == mapping.rides and other.kind == ControlKind.DIRECT for other in mappings
@@ -130,7 +139,11 @@ def carried(
         change, end = lead, head
         if mapping.kind in (ControlKind.POLE, ControlKind.SWIVEL):
             pole = head if mapping.kind == ControlKind.POLE else None
-            angle = _swivel(mapping, source, wanted, aim or wanted, pole, mapping.joints[1] in exact)
+            angle = (
+                swivels[control]
+                if pole is None
+                else _swivels([mapping], source, wanted, aim or wanted, pole[:, None], exact)[:, 0]
+            )
             basis, hip = source if pole is None else wanted, wanted.head(mapping.joints[0])
             turn = rot.about(unit(basis.head(mapping.joints[2]) - basis.head(mapping.joints[0])), angle)
             change, end = (rot.to_matrix(turn), head) if pole is None else (lead, hip + rot.rotate(turn, head - hip))
@@ -140,10 +153,11 @@ def carried(
                 shifts |= _hook_shifts(hooks, source, wanted, moves)
             end = head + shifts[control]
         else:
-            change = _change(source, wanted, mapping.bone) if mapping.turns else lead
+            change = own if mapping.turns else lead
             if mapping.slides:
                 end = wanted.head(mapping.bone) + apply(change, source.head(control) - _held(mapping, source))
-        moves[control] = _Move(rot.log(rot.from_matrix(change @ transposed(lead))), head, end)
+        if control in leaders:
+            moves[control] = _Move(rot.log_of_matrix(change @ transposed(lead)), head, end)
         if mapping.turns:
             local = rot.from_matrix(transposed(lead @ axes) @ change @ axes)
             rotations[control] = rot.multiply(source.rotation[:, control], local)

@@ -119,4 +119,4 @@ def unstretched(motion: Motion, source: Motion, limbs: list[list[int]]) -> Motio
                 bone: np.where(longer, source.location[:, bone], motion.location[:, bone]) for bone in line[1:]
             }
             locations[line[0]] = motion.location[:, line[0]]
-    return motion.replaced(scale=scale).changed({}, locations) if locations else motion
+    return motion.replaced(scale=scale).changed({}, locations, anew=True) if locations else motion

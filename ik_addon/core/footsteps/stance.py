@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import Array, apply, norm, runs, smoothstep, transposed, unit
+from ..arrays import Array, apply, norm, place, runs, smoothstep, transposed, unit
 from ..contacts.detection import Contact
 from ..contacts.extent import Loop
 from ..contacts.legs import Leg
@@ -65,11 +65,15 @@ def _foot(motion: Motion, leg: Leg, contacts: list[Contact], free: Array, loop: 
     ankle = loop.points(motion.point(leg.ankle.bone, leg.ankle.local))
     insisted = loop.mask(rows_of_contacts([c for c in contacts if c.leg is leg and not c.yields], len(motion)))
     rounding = np.zeros((len(ankle) - 1, 3))
+    by_point: dict[bytes, list[Contact]] = {}
     for contact in (contact for contact in contacts if contact.leg is leg and not contact.heel):
-        lever = paths_[0] - loop.points(motion.point(contact.point.bone, contact.point.local))
-        if lever.any():
-            rows = loop.mask(rows_of_contacts([contact], len(motion)))
-            rounding[rows[1:] & rows[:-1]] = np.diff(lever, axis=0)[rows[1:] & rows[:-1]]
+        by_point.setdefault(np.append(contact.point.local, contact.point.bone).tobytes(), []).append(contact)
+    for alike in by_point.values():
+        rows, point = np.flatnonzero(loop.mask(rows_of_contacts(alike, len(motion)))), alike[0].point
+        path = place(motion.world[loop.rows[rows], point.bone], point.local) + loop.turns[rows, None] * loop.travel
+        joined = np.diff(rows) == 1
+        rounding[rows[:-1][joined]] = np.diff(paths_[0][rows] - path, axis=0)[joined]
+    rounding[np.abs(rounding) < 1e-12 * leg.length] = 0
     return Foot(
         ankle, paths_[0], paths_[1], masks[0], masks[1], loop.mask(free), leg.length, leg.hand, insisted, rounding
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import rotations as rot
-from ..arrays import FEW_ROWS, Array, Batched, inverse, place, product, rows_of, squeezed
+from ..arrays import FEW_ROWS, Array, Batched, apply, inverse, place, product, rows_of, squeezed
 from . import channels
 from .skeleton import Skeleton
 
@@ -94,15 +94,47 @@ class Motion(Batched):
             )
         return self.replaced(values=values)
 
-    def changed(self, rotations: dict[int, Array], locations: dict[int, Array]) -> "Motion":
-        """The motion with new local rotations and locations for some bones. `values` are left as they were."""
+    def _carry(self, new: "Motion", bones: list[int], slid: list[int]) -> bool:
+        """Give `new` its matrices by what each changed bone does to all below it. False where that would be wrong.
+
+        It takes a few calls for all the bones together, which is what counts on few frames.
+        """
+        skeleton, carriers = self.skeleton, dict[int, int]()
+        for index, settings in enumerate(skeleton.bones):
+            if index in bones or settings.parent in carriers:
+                carriers[index] = bones.index(index) if index in bones else carriers[settings.parent]
+        moved, scale = [skeleton.bones[index] for index in carriers], self.scale[:, bones]
+        modes = {bone.inherit_scale for bone in moved if bone.parent >= 0}
+        is_plain = all(bone.inherit_rotation and not bone.constrained for bone in moved)
+        if not (is_plain and modes in (set(), {"FULL"}, {"NONE"}) and scale.all()):
+            return False
+        before, turn = self.world[:, bones], rot.to_matrix(rot.between(self.rotation[:, bones], new.rotation[:, bones]))
+        after = before.copy()
+        after[..., :3, :3] = before[..., :3, :3] @ (turn * scale[..., None, :] / scale[..., None])
+        for bone in (bone for bone in slid if not skeleton.bones[bone].connected):
+            if (shift := new.location[:, bone] - self.location[:, bone]).any():
+                after[:, bones.index(bone), :3, 3] += apply(self.location_axes(bone), shift)
+        changes = after @ inverse(before)
+        for at, bone in enumerate(bones):
+            if (above := carriers.get(skeleton.bones[bone].parent)) is not None:
+                changes[:, at] = changes[:, above] @ changes[:, at]
+        new.world[:, list(carriers)] = changes[:, list(carriers.values())] @ self.world[:, list(carriers)]
+        return True
+
+    def changed(self, rotations: dict[int, Array], locations: dict[int, Array], *, anew: bool = False) -> "Motion":
+        """The motion with new local rotations and locations for some bones. `values` are left as they were.
+
+        With `anew`, the matrices need not have followed from the channels before.
+        """
         location = _copy(self.location) if locations else self.location
         new = self.replaced(rotation=_copy(self.rotation), location=location, world=_copy(self.world))
         for bone, rotation in rotations.items():
             new.rotation[:, bone] = rotation
         for bone, shift in locations.items():
             new.location[:, bone] = shift
-        poses: dict[int, Array] = {}
+        bones, poses = sorted({*rotations, *locations}), dict[int, Array]()
+        if bones and len(self) <= FEW_ROWS and not anew and self._carry(new, bones, list(locations)):
+            return new
         for index, settings in enumerate(self.skeleton.bones):
             if index in rotations or index in locations or settings.parent in poses:
                 parent = poses[settings.parent] if settings.parent in poses else self.pose(settings.parent)

@@ -149,7 +149,7 @@ class PenaltySqp(Batched):
             gradient, stiffness = gradient + features.gradient, stiffness + features.curvature
         self.misses = rows.misses(rows.goals.residual, rows.gaps.residual)
         room, strongest = rows.gaps.residual, FORCES[rows.gaps.ranks] * (HASTE if coupling else 1)
-        pushing, passes = (room < 0) | self.pushing, PASSES if not coupling else 2 if room.size else 1
+        pushing, passes = (room < 0) | self.pushing, PASSES if not coupling else 1 + bool(room.size and problem.anchors)
         pressure = np.where(self.pressure > 0, self.pressure, FORCES[0] / (1 + (np.maximum(room, 0) / FAR) ** 2))
         for done in range(passes):
             # The damping stands in for the curve of each joint's path, which the Jacobian leaves out.

@@ -14,7 +14,6 @@ from ...core.anatomy.inference import reading
 from ...core.anatomy.tree import OUT
 from ...core.arrays import Array, inverse
 from ...core.controls import visible
-from ...core.controls.control_mapping import Probe
 from ...core.errors import IKError
 from ...core.model.joints import Joint
 from ...core.model.skeleton import Skeleton
@@ -78,7 +77,7 @@ class _Reading:
         self.stamps: dict[Callable[[Object], Any], Any] = {}  # of the skin and the actions, if the roles rest on them
         self.kept: dict[str, tuple[Any, Any]] = {}
         self.joints: dict[int, Joint | None] = {}
-        self.probes: dict[bytes, dict[Any, Probe]] = {}  # by the state of the rig's switches, then by control
+        self.probes: dict[bytes, dict[Any, Any]] = {}  # by the state of the rig's switches, then by control
         roles, kinds = (
             {at: said for at, b in enumerate(order) if (said := getattr(b.pinned_ik, name)) != "AUTO"}
             for name in ("role", "limb")

@@ -115,17 +115,14 @@ def state_mappings(
                 prober = probing.Prober(anatomy, control, others)
                 known |= {(index, axes): prober.probe(bone, index) for bone, index, axes in missing}
             scene.update()
-        mappings = control_mapping.mappings(
-            body,
-            {index: known[index, axes] for index, axes in zip(indices, free, strict=True)},
-            wanted,
-            sliding,
-            curves,
-        )
-        for mapping in (mapping for mapping in mappings if mapping.kind == ControlKind.HANDLE and mapping.limb):
-            blended = any(other.kind == ControlKind.DIRECT and other.bone in mapping.serves for other in mappings)
-            mapping.anchor = _anchor(anatomy, control, mapping, blended)
-        found.append(StateMappings(frames, mappings))
+        asked = repr([indices, free, sorted(wanted), sorted(sliding), curves])
+        if asked not in known:  # What follows from the probes is kept with them.
+            probes = {index: known[index, axes] for index, axes in zip(indices, free, strict=True)}
+            known[asked] = mappings = control_mapping.mappings(body, probes, sorted(wanted), sliding, curves)
+            for mapping in (mapping for mapping in mappings if mapping.kind == ControlKind.HANDLE and mapping.limb):
+                blended = any(other.kind == ControlKind.DIRECT and other.bone in mapping.serves for other in mappings)
+                mapping.anchor = _anchor(anatomy, control, mapping, blended)
+        found.append(StateMappings(frames, known[asked]))
     while len(anatomy.probes) > KEPT:
         del anatomy.probes[next(iter(anatomy.probes))]
     return found

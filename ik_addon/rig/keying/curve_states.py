@@ -98,13 +98,14 @@ class CurveState:
 
     @cached_property
     def blocks(self) -> Array:
-        return (self.places[:, 0] // BLOCK).astype(int)
+        return np.floor(self.places[:, 0] / BLOCK).astype(int)
 
     @cached_property
     def digests(self) -> Digests:
         starts = np.flatnonzero(np.diff(self.blocks, prepend=self.blocks[:1] - 1)).tolist()
+        data, size = self.facts.tobytes(), self.facts[:1].nbytes
         rows = zip(self.blocks[starts].tolist(), starts, [*starts[1:], len(self.blocks)], strict=False)
-        return {block: zlib.crc32(self.facts[start:stop].data) for block, start, stop in rows}
+        return {block: zlib.crc32(data[size * start : size * stop]) for block, start, stop in rows}
 
     def digest(self, span: Span | None = None) -> int:
         """It changes with anything that shapes the curve in a span of time, or anywhere."""

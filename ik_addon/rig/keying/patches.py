@@ -54,13 +54,19 @@ def _values_at(state: CurveState | None, times: Array) -> Array:
     return np.interp(times, *state.places.T).astype(np.float32)
 
 
+def _same_times(one: Array, other: Array) -> bool:
+    """As they are after most bakes, which spares all searching."""
+    return np.array_equal(one[:, 0], other[:, 0])
+
+
 def _changed_rows(before: CurveState | None, after: CurveState) -> Array:
     if before is None or not len(before.places):
         return np.ones(len(after.places), bool)
     is_dense = before.is_dense or after.is_dense
     ours, theirs = (state.places if is_dense else state.facts for state in (after, before))
-    at = np.searchsorted(before.places[:, 0], after.places[:, 0]).clip(0, len(theirs) - 1)
-    changed: Array = (ours != theirs[at]).any(1)
+    if not _same_times(before.places, after.places):
+        theirs = theirs[np.searchsorted(before.places[:, 0], after.places[:, 0]).clip(0, len(theirs) - 1)]
+    changed: Array = np.logical_or.reduce((ours != theirs).T)
     if is_dense:  # A key beside a changed one may have another shape, which was not read.
         changed = np.convolve(changed, np.ones(3))[1:-1] > 0 if len(changed) else changed
     return changed | (before.is_dense != after.is_dense)
@@ -76,7 +82,8 @@ def between(
     if after is None:
         return CurvePatch("", "", False, np.zeros(0), np.zeros((0, 3)), None) if before else None
     rows = np.flatnonzero(_changed_rows(before, after) & only(after.places[:, 0]))
-    removed = np.setdiff1d((before.places if before else NO_PLACES)[:, 0], after.places[:, 0])
+    old = before.places if before and not _same_times(before.places, after.places) else NO_PLACES
+    removed = np.setdiff1d(old[:, 0], after.places[:, 0]) if len(old) else old[:, 0]
     removed, sets_settings = removed[only(removed)], before is None or before.settings != after.settings
     if not (len(rows) or len(removed) or sets_settings):
         return None
@@ -100,7 +107,8 @@ def applied(states: States, patch: Patch) -> States:
             found.pop(channel, None)
             continue
         old, times = state.places if state else NO_PLACES, change.places[:, 0]
-        kept = ~np.isin(old[:, 0], np.concatenate([change.removed, times]))
+        is_whole = _same_times(old, change.places)
+        kept = np.zeros(len(old), bool) if is_whole else ~np.isin(old[:, 0], np.concatenate([change.removed, times]))
         places = np.concatenate([old[kept], np.column_stack([times, change.values_on(state)])])
         order = np.argsort(places[:, 0], kind="stable")
         settings = change.settings if state is None or change.sets_settings else state.settings

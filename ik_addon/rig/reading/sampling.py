@@ -97,7 +97,7 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
     matrices = {item: np.empty((count, 4, 4)) for item in plan.objects}
     weights = {spec: np.empty(count) for spec in _animated_weights(plan)}
     surfaces = {item: np.full(count if solids.may_deform(item) else 1, None) for item in plan.meshes}
-    reads = []  # (bones, property, width, where to, which rows of Blender's, which of ours)
+    reads = []  # (bones, property, room for it, where to, which rows of Blender's, which of ours)
     for rig in plan.rigs:
         order = {name: row for row, name in enumerate(rig.pose.bones.keys())}
         mine = [index for index, (owner, _) in enumerate(plan.bones) if owner == rig]
@@ -107,13 +107,15 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
         stores = {"matrix": pose.reshape(count, size, 16), "location": location, "scale": scale}
         for (name, width), ours in wanted.items():
             theirs = np.array([order[plan.bones[index][1]] for index in ours])
-            reads.append((rig, name, width, stores.get(name, values), theirs, np.array(ours)))
+            buffer = np.empty((len(order), width), np.float32)
+            reads.append((rig.pose.bones, name, buffer, stores.get(name, values), theirs, np.array(ours)))
     stored, outside = 0, [(index, owner) for index, (owner, name) in enumerate(plan.bones) if not name]
     for row, time in enumerate(times.tolist()):
         if move:
             scene.go_to(time)
-        for rig, name, width, store, theirs, slots in reads:
-            store[row, slots, :width] = scene.read(rig.pose.bones, name, width)[theirs]
+        for bones, name, buffer, store, theirs, slots in reads:
+            bones.foreach_get(name, buffer.ravel())
+            store[row, slots, : buffer.shape[1]] = buffer[theirs]
         for index, item in outside:
             name, width = rotation_property(item.rotation_mode)
             location[row, index], values[row, index, :width], scale[row, index] = (
@@ -252,6 +254,24 @@ def sample(plan: Plan, times: Array) -> Steps[SampledScene]:
         if sampled.at(rows).agrees(finish(played(plan, times[rows]))):
             return sampled
     return (yield from played(plan, times))
+
+
+def reused(plan: Plan, times: Array, other: Plan, seen: SampledScene) -> SampledScene | None:
+    """From what was `seen` for another plan, if that has it all. A control rig is dear to step."""
+
+    def slots(each: Plan) -> dict[Any, int]:
+        derived = set(each.derived)
+        return {(*bone, index in derived): index for index, bone in enumerate(each.bones)}
+
+    known, wanted, rows = slots(other), slots(plan), np.searchsorted(seen.times, times).clip(0, len(seen.times) - 1)
+    has_things = seen.matrices.keys() >= set(plan.objects) and seen.surfaces.keys() >= set(plan.meshes)
+    has_bones = plan.rigs == other.rigs and known.keys() >= wanted.keys() and len(wanted) == len(plan.bones)
+    if not (has_things and has_bones) or (seen.times[rows] != times).any() or _animated_weights(plan):
+        return None
+    seen, columns = seen.at(rows), [known[bone] for bone in wanted]
+    arrays = {name: getattr(seen.motion, name)[:, columns] for name in Motion.batched if name != "objects"}
+    matrices, surfaces = {o: seen.matrices[o] for o in plan.objects}, {o: seen.surfaces[o] for o in plan.meshes}
+    return SampledScene(times, seen.motion.replaced(skeleton=plan.skeleton, **arrays), matrices, {}, True, surfaces)
 
 
 def surroundings(plan: Plan, times: Array) -> Steps[SampledScene]:

@@ -66,7 +66,7 @@ def stored_offset(goal: Any) -> Array:
 
 def capture(goal: Any) -> None:
     """Remember where the bone is now, relative to the target if there is one."""
-    if goal.bone in goal.id_data.pose.bones:
+    if goal.kind != "CONTACT" and goal.bone in goal.id_data.pose.bones:
         matrix = handle_frame(goal)
         if goal.kind in FOLLOWS_NORMAL:  # Level, or parallel to the target: never tilted with the bone.
             matrix[:3, :3] = target_frame(goal)[:3, :3]

@@ -62,6 +62,7 @@ class Request:
     bones: tuple[str, ...] = ()  # that `more_goals` needs; with any, there is work even without a stored goal
     posed: tuple[str, ...] = ()  # that it poses from nothing. The keys are then a whole clip, with nothing to join.
     specs: tuple[PlannedGoal, ...] = ()  # goals that are not stored
+    seen: tuple[Plan, SampledScene] | None = None  # a look at the scene as it is now, which may spare another
 
 
 class Baked(NamedTuple):
@@ -230,7 +231,8 @@ class _Bake:
 
     def run(self) -> Steps[Report]:
         sample, keying = sampling.unanimated if self.request.posed else sampling.sample, self.request.keying
-        source = yield from within(sample(self.plan, self.times), 0, 0.25)
+        source = sampling.reused(self.plan, self.times, *self.request.seen) if self.request.seen else None
+        source = source or (yield from within(sample(self.plan, self.times), 0, 0.25))
         is_whole, notes = bool(self.request.posed), [note for layer in self.layers.values() for note in layer.notes]
         self.timing = (
             Timing.plain(len(self.times)) if is_whole else timing_of(list(self.layers.values()), source, self.keyed)

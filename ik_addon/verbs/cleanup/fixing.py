@@ -33,13 +33,15 @@ class _Fix:
     def __init__(self, rig: Object, request: Request, transaction: Transaction) -> None:
         self.rig, self.request, self.transaction, self.recipe = rig, request, transaction, request.recipe
 
-    def bake(self, source: Any, bones: tuple[str, ...], contacts: bool) -> Steps[baking.Baked]:
+    def bake(self, source: Any, bones: tuple[str, ...], contacts: bool, seen: Any = None) -> Steps[baking.Baked]:
         def wanted(goal: Any) -> bool:
             mine = goal.id_data == self.rig or not self.recipe.cleans
             return contacts and mine and goal.kind == "CONTACT" and belongs(goal)
 
         window = Window(self.request.first, self.request.last)
-        request = baking.Request(window, Options(), Keying(), wanted, source, bones)
+        request = baking.Request(
+            window, Options(), Keying(), wanted, source, bones, seen=None if self.transaction.keyed else seen
+        )
         return baking.run(self.rig, request, self.transaction)
 
     def run(self) -> Steps[Report]:
@@ -47,7 +49,9 @@ class _Fix:
         limbs = detecting.limbs_in_use(rig)
         if self.recipe.cleans and not limbs:
             raise IKError(detecting.NO_LEGS.format(rig.name))
-        analysis = before = yield from within(analyse(rig, limbs, first, last, request.sensitivity), 0, 0.15)
+        analysis = before = yield from within(
+            analyse(rig, limbs, first, last, request.sensitivity, bakes=True), 0, 0.15
+        )
         cleaning, middle = Cleaning(self.recipe, self), 0.5 if self.recipe.cleans else 0.15
         if analysis:
             analysis = yield from within(cleaning.prepare(analysis), 0.15, middle)
@@ -61,7 +65,9 @@ class _Fix:
             if plants and not cleaning.holds_body:
                 before.release()
         if plants or cleaning.holds_body:
-            baked = yield from within(self.bake(cleaning.goals, bones, plants), middle, 0.9)
+            baked = yield from within(
+                self.bake(cleaning.goals, bones, plants, analysis and analysis.whole), middle, 0.9
+            )
         report = baked.report if baked else Report()
         baked = baked if baked and baked.plan.bindings else None  # Its arrays are large, and only that needs them.
         report.notes = list(dict.fromkeys(report.notes + cleaning.notes))

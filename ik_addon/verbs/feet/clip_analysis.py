@@ -21,6 +21,7 @@ from ...core.ground.ground import Ground
 from ...core.ground.ground_frame import GroundFrame
 from ...core.model.motion import Motion
 from ...core.natural.fitting import main_bones
+from ...core.solvers import Options
 from ...core.steps import Steps
 from ...rig import scene
 from ...rig.body.anatomy_cache import Anatomy
@@ -53,6 +54,7 @@ class ClipAnalysis:
     sensitivity: float
     seams: list[Seam]
     points: list[Point] | None = None  # the balls, as an earlier look found them
+    whole: tuple[Plan, SampledScene] | None = None  # of a control rig: all that a bake of these frames will need
 
     @property
     def times(self) -> Array:
@@ -117,14 +119,9 @@ class ClipAnalysis:
 
     def again(self, baked: Baked | None = None) -> Steps["ClipAnalysis"]:
         """After the rig's keys have changed. A control rig is dear to step, and a bake has just stepped all of it."""
-        if baked and baked.plan.bindings and all(bone in baked.plan.index for bone in self.plan.bones):
-            seen, slots = baked.shown.at(np.searchsorted(baked.shown.times, self.times)), baked.plan.index
-            columns = [slots[bone] for bone in self.plan.bones]
-            arrays = {name: getattr(seen.motion, name)[:, columns] for name in Motion.batched if name != "objects"}
-            seen = replace(self.seen, motion=self.seen.motion.replaced(**arrays))
-        else:
-            seen = yield from sampling.sample(self.plan, self.times)
-        return replace(self, seen=seen, points=self.tracks.points)
+        seen = sampling.reused(self.plan, self.times, baked.plan, baked.shown) if baked else None
+        seen = seen or (yield from sampling.sample(self.plan, self.times))
+        return replace(self, seen=seen, points=self.tracks.points, whole=None)
 
 
 def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
@@ -135,8 +132,10 @@ def _leg(plan: Plan, motion: Motion, limb: Any) -> Leg:
     return leg
 
 
-def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: float) -> Steps[ClipAnalysis | None]:
-    """None if nothing moves on these frames. Call it inside `scene.time_kept`."""
+def analyse(
+    rig: Object, limbs: list[Any], first: int, last: int, sensitivity: float, bakes: bool = False
+) -> Steps[ClipAnalysis | None]:
+    """None if nothing moves on these frames. Call it inside `scene.time_kept`. Say if a job then `bakes` them."""
     anatomy = Anatomy(rig)
     body, ends = anatomy.body, [anatomy.body.index[anatomy.visible(limb.bone)[0]] for limb in limbs]
     feet = {body.limb_of.get(end) for end, limb in zip(ends, limbs, strict=True) if not limb.hand}
@@ -160,7 +159,14 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
     ]
     plan = Plan([], [(rig, name) for name in names])
     terrain = Terrain(plan, rig)
-    seen = yield from sampling.sample(plan, np.arange(first, last + 1, dtype=float))
+    times, whole = np.arange(first - 1, last + 2, dtype=float), None
+    if bakes and anatomy.is_control_rig:
+        toes = [toe for limb in limbs for toe in plan.toes_of(rig, anatomy.visible(limb.bone)[0])]
+        wider = Plan([], [(rig, name) for name in names], Options(), times, guarded=False, posed=toes)
+        wider.watch(plan.objects, plan.meshes)
+        whole = wider, (yield from sampling.sample(wider, times))
+    seen = sampling.reused(plan, times[1:-1], *whole) if whole else None
+    seen = seen or (yield from sampling.sample(plan, times[1:-1]))
     slots = {body.index[name]: slot for (_, name), slot in plan.index.items()}
     others = [leg_of(body, leg, seen.motion, slots) for leg in left_out]
     legs = [_leg(plan, seen.motion, limb) for limb in limbs] + others
@@ -171,4 +177,6 @@ def analyse(rig: Object, limbs: list[Any], first: int, last: int, sensitivity: f
     ends_open = goes_on(rig, seen.times, first)
     found = [Seam(slots[seam.upper], slots[seam.lower], seam.point) for seam in found]
     frame = terrain.frame(seen, legs)
-    return ClipAnalysis(rig, plan, terrain, legs, others, parts, seen, frame, ends_open, sensitivity, found)
+    return ClipAnalysis(
+        rig, plan, terrain, legs, others, parts, seen, frame, ends_open, sensitivity, found, whole=whole
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array, runs
+from ...core.arrays import Array, place, runs
 from ...core.contacts.detection import Contact
 from ...core.footsteps import stance
 from ...core.model.motion import Motion
@@ -29,7 +29,7 @@ def slides(
         if contact.heel:  # While the ball is down too, the ankle rolls over it.
             rows = rows[: int(np.append(balls[contact.leg][rows], True).argmax())]
         before, after = (
-            stance.slide(motion.take(rows).point(point.bone, point.local)[: len(rows)] - belt[rows])
+            stance.slide(place(motion.world[rows, point.bone], point.local) - belt[rows])
             for motion, belt in zip(motions, belts, strict=True)
         )
         assert spec.frames

@@ -70,13 +70,14 @@ def _store(rig: Object, plan: Plan, found: list[Contact], first: int, within_fra
         taken += [(goal.bone, pins.is_heel(goal), *span) for span in spans]
     bounds.check("goals", len(stored.goals) - len(stale) + len(found))
     editing.remove_goals(rig, stale, dismiss=False)
+    names = dict.fromkeys(stored.goals.keys())
     for contact in sorted(found, key=lambda contact: (contact.start, contact.leg.thigh)):
         name, local = plan.bones[contact.point.bone][1], contact.point.local
         start, end = first + contact.start, first + contact.stop - 1
         if any((bone, heel) == (name, not local.any()) and a <= end and start <= b for bone, heel, a, b in taken):
             continue
         label = f"{plan.bones[contact.leg.end][1]} {'heel' if contact.heel else 'ball'} {start}"
-        goal = editing.new_goal(rig, label, "CONTACT", name, plan.bones[contact.leg.thigh][1])
+        goal = editing.new_goal(rig, label, "CONTACT", name, plan.bones[contact.leg.thigh][1], names)
         length = plan.skeleton.bones[contact.point.bone].length
         if norm(local - (0, length, 0)) > 1e-3 * length:
             goal.point, goal.offset = "HEAD", local.tolist()

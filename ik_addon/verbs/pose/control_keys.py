@@ -99,7 +99,7 @@ def for_keys(plan: Plan, source: Motion, wanted: Motion, solution: Solution, aim
         for frames, mappings in bindings.states:
             mappings = [mapping for mapping in mappings if _movers(plan, mapping, moved)]
             rotations, locations = back_solve.carried(mappings, source, wanted, exact, aim) if mappings else ({}, {})
-            for mapping in mappings:
+            for mapping in (mapping for mapping in mappings if mapping.control in rotations | locations):
                 rows = frames & np.any([solution.touched[bone] for bone in _movers(plan, mapping, moved)], 0)
                 _take(out, source, _used(bindings.keyed[mapping.control], mapping), rows, rotations, locations, size)
     return out
@@ -117,7 +117,7 @@ def _take(
     """Add a control's new channels on some rows, but for those that hardly change."""
     bone = joint.bone
     rotation, place = source.rotation[:, bone], source.location[:, bone]
-    turns = any(joint.turns) and norm(rot.log(rot.between(rotation, rotations[bone])))[rows].max(initial=0) > UNCHANGED
+    turns = any(joint.turns) and 2 * norm(rot.between(rotation, rotations[bone])[rows, 1:]).max(initial=0) > UNCHANGED
     shift = (locations[bone] - place) * joint.slides if any(joint.slides) else 0 * place
     slides = norm(shift)[rows].max(initial=0) > UNCHANGED * size
     if turns:

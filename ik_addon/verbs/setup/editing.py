@@ -26,10 +26,14 @@ def free_name(taken: Any, name: str) -> str:
     return next(option for option in options if option not in names)
 
 
-def new_goal(rig: Object, name: str, kind: str, bone: str, base: str | None) -> Any:
-    """A stored goal with nothing checked and no pin captured yet."""
+def new_goal(
+    rig: Object, name: str, kind: str, bone: str, base: str | None, taken: dict[str, None] | None = None
+) -> Any:
+    """A stored goal with nothing checked and no pin captured yet. `taken` keeps track of the names, for many goals."""
     stored = properties.edited(rig)
-    name, goal = free_name(stored.goals, name), stored.goals.add()
+    name, goal = free_name(stored.goals if taken is None else taken, name), stored.goals.add()
+    if taken is not None:
+        taken[name] = None
     goal.name, goal.kind = name, kind
     goal.blend_in = goal.blend_out = max(
         1, round((CONTACT_BLEND if kind in ("CONTACT", "GRIP") else BLEND) * scene.fps())
