@@ -11,6 +11,7 @@ from pathlib import Path
 
 import bpy
 import build
+import numpy as np
 import pytest
 import watch
 from commands import ASSETS
@@ -18,6 +19,7 @@ from needs import ROOT, real_blender
 
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 CROUCH = ["bake", ASSETS / "figure.blend", "--job", ASSETS / "crouch.toml", "-o", "out.blend"]
+RETARGET = ["retarget", ASSETS / "walk.blend", "--onto", ASSETS / "stocky.blend"]
 INSTALL = """
 import os, sys, bpy
 assert bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
@@ -51,6 +53,13 @@ def crouches(path):
         abs(heights - 0.025).max() < 1e-4
         and watch.worst(rig, "hand.L", bpy.data.objects["Hand Target"], range(1, 61)) < 1e-4
     )
+
+
+def walks_on(path):
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    [rig] = [own for own in bpy.data.objects if own.type == "ARMATURE"]
+    toes = watch.over(range(1, 100), lambda: watch.head(rig, "toe.L"))
+    return rig.name == "Stocky" and np.ptp(toes[:, 1]) > 1 and np.sum(np.abs(np.diff(toes[:, 1])) < 1e-4) > 20
 
 
 def test_the_zip_installs_and_bakes_in_a_scratch_profile(tmp_path):
@@ -89,16 +98,26 @@ def test_a_script_that_registers_the_add_on_exits_cleanly():
 
 @pytest.mark.once
 @pytest.mark.slow
-def test_the_pip_package_bakes_from_another_folder(tmp_path):
-    succeeds(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+@pytest.mark.parametrize("source", ["wheel", "git URL"])
+def test_the_pip_package_bakes_and_retargets_from_another_folder(source, tmp_path):
+    if source == "wheel":
+        succeeds(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+        package = next(tmp_path.glob("*.whl"))
+    else:  # Of a repository of its own, so that it is the working tree that is tested, with or without its history.
+        git = "git", f"--git-dir={tmp_path / 'clone.git'}", "-c", "user.name=Test", "-c", "user.email=test@example.com"
+        succeeds("git", "init", "--bare", tmp_path / "clone.git", cwd=tmp_path)
+        succeeds(*git, f"--work-tree={ROOT}", "add", "--all", cwd=ROOT)
+        succeeds(*git, f"--work-tree={ROOT}", "commit", "--no-gpg-sign", "-m", "Copy", cwd=ROOT)
+        package = f"git+{(tmp_path / 'clone.git').as_uri()}"
     succeeds(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    # The new environment borrows this one's bpy, which spares a second gigabyte.
+    # The new environment borrows this one's bpy and hatchling, which spares a second gigabyte and the network.
     (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("platlib"))
-    succeeds(tmp_path / "env/bin/pip", "install", "--no-index", next(tmp_path.glob("*.whl")), cwd=tmp_path)
+    succeeds(tmp_path / "env/bin/pip", "install", "--no-index", "--no-build-isolation", package, cwd=tmp_path)
     assert "bpy" in succeeds(tmp_path / "env/bin/pip", "show", "ik-addon", cwd=tmp_path).partition("Requires:")[2]
     assert succeeds(tmp_path / "env/bin/ik-addon", "--version", cwd=tmp_path) == "Pinned IK 1.2.0\n"
     succeeds(tmp_path / "env/bin/ik-addon", *CROUCH, cwd=tmp_path)
-    assert crouches(tmp_path / "out.blend")
+    succeeds(tmp_path / "env/bin/ik-addon", *RETARGET, "-o", "stocky.blend", cwd=tmp_path)
+    assert crouches(tmp_path / "out.blend") and walks_on(tmp_path / "stocky.blend")
 
 
 @pytest.mark.once
@@ -118,8 +137,8 @@ def test_a_real_blender_installs_the_extension_and_runs_its_command(tmp_path):
     succeeds(*command, *install, cwd=tmp_path, **profile)
     succeeds(*command, "ik_addon", *CROUCH, cwd=tmp_path, **profile)
     assert crouches(tmp_path / "out.blend")
-    clips = ASSETS / "walk.blend", "--onto", ASSETS / "stocky.blend", "--format", "glb", "--jobs", "2"
-    assert "Retargeted" in succeeds(*command, "ik_addon", "retarget", *clips, "-o", "out", cwd=tmp_path, **profile)
+    succeeds(*command, "ik_addon", *RETARGET, "--jobs", "2", "-o", "stocky.blend", cwd=tmp_path, **profile)
+    assert walks_on(tmp_path / "stocky.blend")
 
 
 @pytest.mark.once

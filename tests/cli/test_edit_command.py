@@ -9,8 +9,10 @@ import pytest
 import skins
 import watch
 from commands import ASSETS, run
+from needs import ROOT
 
 from ik_addon import api
+from ik_addon.jobs import job_file
 
 pytestmark = pytest.mark.once
 JOB = """
@@ -97,3 +99,23 @@ def test_a_mistake_in_an_edit_is_named(job, cause, tmp_path):
     (tmp_path / "job.toml").write_text(job)
     said = run("edit", ASSETS / "walk.blend", "--job", "job.toml", "-o", "made.blend", status=2, cwd=tmp_path)
     assert cause in "".join(said) and not (tmp_path / "made.blend").exists()
+
+
+def test_a_job_of_format_3_is_read_whole(tmp_path):
+    """The job is that of version 1.2.0, and is never changed."""
+    skins.box(edits.path(opened(ASSETS / "walk.blend"), "hand.L", [20])[0] + (0, -0.1, 0.1), (0.03, 0.03, 0.1))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "box.blend"))
+    job = ROOT / "tests" / "fixtures" / "format_3.toml"
+    run("edit", "box.blend", "--job", job, "-o", "made.blend", cwd=tmp_path)
+    rig = opened(tmp_path / "made.blend")
+    listed = {edit.kind: edit.settings for edit in api.list_edits(rig)}
+    assert [
+        kind for kind in listed if kind != "PHYSICS"
+    ] == "FIX_FEET PATH FOOTPRINT NUDGE FOLLOW_THROUGH GOALS".split()
+    assert (listed["FIX_FEET"]["sensitivity"], listed["FOLLOW_THROUGH"]["frequency"]) == (1.5, 3)
+    assert listed["FOOTPRINT"]["turn"] == pytest.approx(np.radians(20)) and rig.pinned_ik.goals["hold"].mass == 2
+    assert job_file.read(job).settings["retarget"] == {
+        "root_motion": "HIPS",
+        "join_hands": False,
+        "bones": {"head": "neck"},
+    }

@@ -11,8 +11,9 @@ from commands import ASSETS
 from trips import head, node, process, reopened, walker
 
 from ik_addon.formats import rates
-from ik_addon.formats.gltf.document import Document
+from ik_addon.formats.gltf.document import Document, EncodedError
 
+MESHOPT = "EXT_meshopt_compression"
 PIN = {"frames": (14, 18), "goal": [{"bone": "foot.L", "base": "thigh.L", "kind": "POSITION", "point": "HEAD"}]}
 
 
@@ -60,11 +61,24 @@ def test_uris_with_backslashes(tmp_path):
     assert not process("bake", source, tmp_path / "out" / "out.gltf", **PIN)["notes"]
 
 
-@pytest.mark.skipif(bpy.app.version < (5, 2), reason="Blender reads meshopt since 5.2")
-def test_compressed_data_is_exported_with_a_note(tmp_path):
-    source = walker(tmp_path / "in.glb", export_meshopt_compression_enable=True)
+def test_a_fallback_buffer_is_never_taken_for_the_files_own_data(tmp_path):
+    document = Document(walker(tmp_path / "in.glb"))
+    accessor = document.json["animations"][0]["samplers"][0]["output"]
+    document.json["buffers"].append({"byteLength": 1 << 20, "extensions": {MESHOPT: {"fallback": True}}})
+    document.json["bufferViews"][document.json["accessors"][accessor]["bufferView"]]["buffer"] = 1
+    with pytest.raises(EncodedError, match=MESHOPT):
+        document.read(accessor)
+
+
+def test_data_that_an_extension_encodes_is_exported_with_a_note(tmp_path):
+    """The wheels have no meshopt decoder, so an extension that changes nothing stands in for it."""
+    document = Document(source := walker(tmp_path / "in.glb"))
+    document.json["extensionsUsed"] = ["EXT_packed"]
+    for view in document.json["bufferViews"]:
+        view["extensions"] = {"EXT_packed": {}}
+    document.save(source)
     outcome = process("bake", source, tmp_path / "out.glb", **PIN)
-    assert "exported anew" in outcome["notes"][0] and "meshopt" in outcome["notes"][0]
+    assert "exported anew" in outcome["notes"][0] and "EXT_packed" in outcome["notes"][0]
     rig = reopened(tmp_path / "out.glb")
     assert np.ptp(watch.over(range(13, 18), lambda: head(rig, "foot.L")), axis=0).max() < 2e-4
 

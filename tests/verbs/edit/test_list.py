@@ -369,6 +369,25 @@ def test_a_result_of_format_2_gets_its_list():
     assert rig.animation_data.action.name == "FigureAction"
 
 
+def test_format_3_opens_whole():
+    """The file was saved by version 1.2.0 in Blender 4.2, and is never made again."""
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "fixtures" / "format_3.blend"))
+    rig, frames = bpy.data.objects["Stocky"], range(1, 61)
+    listed, hands = api.list_edits(rig), edits.path(rig, "hand.R", frames)
+    assert [(edit.kind, edit.enabled) for edit in listed] == [
+        *((kind, True) for kind in ("RETARGET", "FIX_FEET", "PATH", "FOOTPRINT", "NUDGE")),
+        ("FOLLOW_THROUGH", False),
+        ("GOALS", True),
+    ]
+    assert not listed[0].settings["join_hands"] and listed[1].settings["sensitivity"] == 1.5
+    assert listed[2].settings["curve"].name == "Route" and listed[3].settings["turn"] == pytest.approx(0.3)
+    assert rig.pinned_ik.goals["hand.L grip"].carries and not changing.staleness(rig)
+    assert api.change_edit(rig, "Nudge hand.R 30", enabled=False).reached
+    assert hands[29] - edits.path(rig, "hand.R", [30])[0] == pytest.approx((0, -0.1, 0.1), abs=2e-3)
+    assert api.change_edit(rig, "Nudge hand.R 30", enabled=True).reached
+    assert np.abs(edits.path(rig, "hand.R", frames) - hands).max() < 2e-3
+
+
 def _act(rig, rng, folder):
     """One random thing that an animator does to a list."""
     listed, frame = api.list_edits(rig), int(rng.integers(8, 42))
