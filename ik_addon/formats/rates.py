@@ -32,14 +32,9 @@ def fitting(clips: list[Array]) -> float | None:
         unusual = [round(densest)] * bool(np.mean(gaps < 1.4 * gaps.min()) > 0.9)  # Thinned keys would be uneven.
         near = [rate for rate in (*USUAL, *unusual) if 10 <= rate <= USUAL[-1] and abs(densest / rate - 1) < 0.02]
         near.sort(key=lambda rate: round(float(_misses(times[:-1], rate).max()), 5))
-        if rate := next(
-            (
-                rate
-                for rate in (*near, *USUAL[:9], *[round(densest)] * bool(10 <= densest <= USUAL[-1]))
-                if fits(times, rate)
-            ),
-            None,
-        ):
+        options = [*near, *USUAL[:9], *[round(densest)] * bool(10 <= densest <= USUAL[-1])]
+        # Best is a rate that puts the keys on whole frames, and not only whole frames apart.
+        if rate := next((rate for own in (np.append(0, times), times) for rate in options if fits(own, rate)), None):
             votes[rate] = votes.get(rate, 0) + len(times)
     return max(votes, key=votes.__getitem__, default=None)
 

@@ -51,6 +51,11 @@ def test_the_rate_of_keys_that_were_thinned(rate):
     assert rates.fitting([rng.random(50) * 5]) is None
 
 
+def test_keys_on_twos_that_begin_on_an_odd_frame_stay_on_whole_frames():
+    assert rates.fitting([np.arange(1, 30, 2) / 24]) == 24
+    assert rates.fitting([np.arange(30) / 30 + 0.0123]) == 30
+
+
 def test_uris_with_backslashes(tmp_path):
     for name in ("data", "out"):
         (tmp_path / name).mkdir()

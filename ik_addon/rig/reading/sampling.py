@@ -123,7 +123,7 @@ def _from_scene(plan: Plan, times: Array, move: bool) -> Steps[SampledScene]:
                 getattr(item, name),
                 item.scale[:],
             )
-            pose[row, index] = np.array(plan.rig_of(index).matrix_world.inverted_safe() @ item.matrix_world).T
+            pose[row, index] = np.array(plan.rig_of(index).matrix_world.inverted_safe() @ item.matrix_world, float).T
         objects[row] = [_rows(rig.matrix_world) for rig in plan.rigs]
         for item, matrix in matrices.items():
             matrix[row] = _rows(item.matrix_world)
