@@ -1,6 +1,6 @@
 """Runs the quick tests on one bpy wheel (BLENDER=4.2, 4.5, 5.2 or pip).
 
-Arguments go to pytest, and --slow adds the long sweeps.
+Arguments go to pytest. --programs adds the tests that start other programs, and --slow adds the long sweeps too.
 """
 
 import os

@@ -11,13 +11,17 @@ from ik_addon.rig import compat
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the long sweeps")
+    parser.addoption("--programs", action="store_true", help="also run the tests that start other programs")
+    parser.addoption("--slow", action="store_true", help="run everything, the long sweeps too")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    left_out = (
+        set() if config.getoption("--slow") else {"slow"} if config.getoption("--programs") else {"slow", "programs"}
+    )
+    skipped = {item for item in items if any(mark.name in left_out for mark in item.iter_markers())}
+    config.hook.pytest_deselected(items=list(skipped))
+    items[:] = [item for item in items if item not in skipped]
 
 
 def pytest_sessionfinish(exitstatus):

@@ -97,7 +97,7 @@ def test_a_script_that_registers_the_add_on_exits_cleanly():
 
 
 @pytest.mark.once
-@pytest.mark.slow
+@pytest.mark.programs
 @pytest.mark.parametrize("source", ["wheel", "git URL"])
 def test_the_pip_package_bakes_and_retargets_from_another_folder(source, tmp_path):
     if source == "wheel":
@@ -121,7 +121,7 @@ def test_the_pip_package_bakes_and_retargets_from_another_folder(source, tmp_pat
 
 
 @pytest.mark.once
-@pytest.mark.slow
+@pytest.mark.programs
 def test_a_real_blender_bakes_in_the_background(tmp_path):
     script = ROOT / "ik_addon" / "__main__.py"
     succeeds(real_blender(), "--background", "--factory-startup", "--python", script, "--", *CROUCH, cwd=tmp_path)
@@ -129,7 +129,7 @@ def test_a_real_blender_bakes_in_the_background(tmp_path):
 
 
 @pytest.mark.once
-@pytest.mark.slow
+@pytest.mark.programs
 def test_a_real_blender_installs_the_extension_and_runs_its_command(tmp_path):
     (tmp_path / "profile").mkdir()
     command, profile = (real_blender(), "--command"), {"BLENDER_USER_RESOURCES": str(tmp_path / "profile")}
@@ -142,7 +142,7 @@ def test_a_real_blender_installs_the_extension_and_runs_its_command(tmp_path):
 
 
 @pytest.mark.once
-@pytest.mark.slow
+@pytest.mark.programs
 def test_the_demo(tmp_path):
     out = succeeds(sys.executable, ROOT / "scripts" / "demo.py", "here", cwd=tmp_path)
     assert "All 3 goals met" in out and "mm to none" in out and crouches(tmp_path / "here" / "crouch.blend")

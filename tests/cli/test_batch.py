@@ -116,7 +116,7 @@ def test_nothing_is_overwritten_unasked(clips, tmp_path, capsys, monkeypatch):
         assert expected in capsys.readouterr().out
 
 
-@pytest.mark.slow
+@pytest.mark.programs
 def test_a_crash_and_a_time_limit_cost_one_file_each(clips, tmp_path):
     with start("fix-feet", "in", "-o", "out", "--timeout", 12, cwd=tmp_path) as process:
         first = until(lambda: workers(tmp_path))[0]
@@ -169,7 +169,7 @@ def test_a_terminal_gets_a_progress_bar(clips, tmp_path):
     os.close(theirs)
 
 
-@pytest.mark.slow
+@pytest.mark.programs
 def test_a_cluster_that_loses_a_worker_gives_the_same_keys(clips, tmp_path):
     import distributed
 

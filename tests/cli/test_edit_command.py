@@ -109,9 +109,14 @@ def test_a_job_of_format_3_is_read_whole(tmp_path):
     run("edit", "box.blend", "--job", job, "-o", "made.blend", cwd=tmp_path)
     rig = opened(tmp_path / "made.blend")
     listed = {edit.kind: edit.settings for edit in api.list_edits(rig)}
-    assert [
-        kind for kind in listed if kind != "PHYSICS"
-    ] == ["FIX_FEET", "PATH", "FOOTPRINT", "NUDGE", "FOLLOW_THROUGH", "GOALS"]
+    assert [kind for kind in listed if kind != "PHYSICS"] == [
+        "FIX_FEET",
+        "PATH",
+        "FOOTPRINT",
+        "NUDGE",
+        "FOLLOW_THROUGH",
+        "GOALS",
+    ]
     assert (listed["FIX_FEET"]["sensitivity"], listed["FOLLOW_THROUGH"]["frequency"]) == (1.5, 3)
     assert listed["FOOTPRINT"]["turn"] == pytest.approx(np.radians(20)) and rig.pinned_ik.goals["hold"].mass == 2
     assert job_file.read(job).settings["retarget"] == {

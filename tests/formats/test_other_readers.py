@@ -8,7 +8,7 @@ from commands import ASSETS
 from needs import data
 from trips import dressed_as_from_maya, head, node, pinned, process, reopened, walker
 
-pytestmark = [pytest.mark.once, pytest.mark.slow]
+pytestmark = [pytest.mark.once, pytest.mark.programs]
 
 
 @pytest.mark.parametrize("name", ["Fox.glb", "RiggedFigure.glb", "RobotExpressive.glb", "m2m_human.glb"])

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from needs import program, real_blender
 
-pytestmark = [pytest.mark.once, pytest.mark.slow]
+pytestmark = [pytest.mark.once, pytest.mark.programs]
 
 
 def test_a_newcomer_pins_drags_undoes_and_bakes_in_a_real_window(tmp_path, monkeypatch):
