@@ -9,6 +9,10 @@ import studio
 import ik_addon
 from ik_addon.rig import compat
 
+# Importing bpy 5.2 points this at its own colour settings. An older Blender that a test starts would abort on them.
+os.environ.pop("OCIO", None)
+os.unsetenv("OCIO")
+
 
 def pytest_addoption(parser):
     parser.addoption("--programs", action="store_true", help="also run the tests that start other programs")
